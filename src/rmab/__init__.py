@@ -1,0 +1,61 @@
+"""Finite-state restless multi-armed bandits: indexability, Whittle indices and policies.
+
+The names in `__all__` are the public interface. Each loads on first use, so that importing the
+package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rmab.arms.arm import Arm as Arm
+    from rmab.arms.examples import example as example
+    from rmab.arms.files import load_arms as load_arms
+    from rmab.control.bandit import Bandit as Bandit
+    from rmab.control.bound import upper_bound as upper_bound
+    from rmab.control.comparison import compare as compare
+    from rmab.control.exact import exact_value as exact_value
+    from rmab.control.exact import optimal_value as optimal_value
+    from rmab.control.policies import Priority as Priority
+    from rmab.control.policies import Rollout as Rollout
+    from rmab.control.simulation import controller as controller
+    from rmab.errors import InputError as InputError
+    from rmab.errors import RmabWarning as RmabWarning
+    from rmab.index.analysis import analyze as analyze
+    from rmab.index.batch import analyze_many as analyze_many
+    from rmab.index.matrix import policy_matrix as policy_matrix
+    from rmab.index.structure import threshold_conditions as threshold_conditions
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Arm": "arms.arm",
+    "example": "arms.examples",
+    "load_arms": "arms.files",
+    "analyze": "index.analysis",
+    "analyze_many": "index.batch",
+    "policy_matrix": "index.matrix",
+    "threshold_conditions": "index.structure",
+    "Bandit": "control.bandit",
+    "Priority": "control.policies",
+    "Rollout": "control.policies",
+    "compare": "control.comparison",
+    "controller": "control.simulation",
+    "exact_value": "control.exact",
+    "optimal_value": "control.exact",
+    "upper_bound": "control.bound",
+    "InputError": "errors",
+    "RmabWarning": "errors",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rmab' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"rmab.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])
