@@ -1,0 +1,68 @@
+"""Writing files: whole or not at all, with users' text kept as text."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+Row = dict[str, Any]
+"""One line of a tidy table."""
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+@contextmanager
+def atomic(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` if the block ends well."""
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.with_name(f".{target.name}.{os.urandom(4).hex()}.part")
+    try:
+        yield scratch
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: str | Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_table(path: str | Path, rows: Sequence[Row]) -> None:
+    """Write a CSV file atomically."""
+    write_text(path, csv_text(rows))
+
+
+def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Rows as CSV, with the columns in order of appearance and floats to 12 digits."""
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    return _lines([columns, *([_cell(row.get(column)) for column in columns] for row in rows)])
+
+
+def spreadsheet_text(label: str) -> str:
+    """`label`, behind an apostrophe if a spreadsheet would run it as a formula."""
+    return f"'{label}" if _FORMULA.match(label) and not _NUMBER.fullmatch(label) else label
+
+
+def plain_text(cell: str) -> str:
+    """The label that `spreadsheet_text` turned into `cell`."""
+    return cell[1:] if spreadsheet_text(cell[1:]) == cell and cell[:1] == "'" else cell
+
+
+def _lines(records: Iterable[list[str]]) -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(records)
+    return buffer.getvalue()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if value != value else f"{value + 0.0:.12g}"
+    return "" if value is None else spreadsheet_text(str(value))
