@@ -1,0 +1,85 @@
+import pytest
+
+from rmab.arms.files.documents import parse_document, read_document
+from rmab.errors import InputError, RmabWarning, TooLargeError
+
+
+def read(tmp_path, name, content):
+    path = tmp_path / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_document(path)
+
+
+def test_scalars_stay_as_typed():
+    text = "a: [no, 007, 1e-6, 1:30, 'null', ~, null, '']\nb:\nnull: 1"
+    assert parse_document(text, "text") == {
+        "a": ["no", "007", "1e-6", "1:30", "null", None, None, ""],
+        "b": None,
+        "null": "1",
+    }
+    assert parse_document("", "text") is None
+
+
+def test_json_scalars_stay_as_typed(tmp_path):
+    content = read(tmp_path, "a.json", '{"a": [1.50, 2, true, null, NaN], "b": false}')
+    assert content == {"a": ["1.50", "2", "true", None, "NaN"], "b": "false"}
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("name", ["a.yaml", "a.json"])
+def test_encodings(tmp_path, name, encoding):
+    assert read(tmp_path, name, '{"größe":\r\n "é"}\r\n'.encode(encoding)) == {"größe": "é"}
+
+
+def test_a_code_page_that_is_not_western_warns(tmp_path):
+    with pytest.warns(RmabWarning, match="line 2.*Windows-1252"):
+        assert read(tmp_path, "a.yaml", "a: 1\nb: станок".encode("cp1251"))["a"] == "1"
+
+
+def test_aliases_and_merges():
+    text = "a: &a {x: 1, y: 2}\nb: {y: 3, <<: *a}\nc: *a\n---\n"
+    content = parse_document(text, "text")
+    assert content["b"] == {"x": "1", "y": "3"}
+    assert content["c"] == content["a"]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.yaml", "", "a.yaml: the file is empty"),
+        ("a.yaml", "# nothing\n", "the file is empty"),
+        ("a.json", " \n", "the file is empty"),
+        ("a.yaml", "a: 1\nb: 2\na: 3", "line 3: the key 'a' appears twice"),
+        ("a.json", '{"a": {"b": "}"},\n"b": 2,\n"a": 3}', "line 3: the key 'a' appears twice"),
+        ("a.json", '{"a": 1,\n}', "line 2, column 1: not valid JSON"),
+        ("a.yaml", "a:\n\t- 1", "line 2.*spaces, not tabs"),
+        ("a.yaml", "a: [1\nb: 2", "line 2.*from line 1"),
+        ("a.yaml", "a: 1\nb: \x07", r"line 2.*\\x07"),
+        ("a.yaml", "a: !!python/object/apply:print [1]", "line 1: the tag"),
+        ("a.yaml", "a: &a [*a]", "no finished anchor"),
+        ("a.yaml", "[1]: 2", "a key must be a word"),
+        ("a.yaml", "a: 1\n---\na: 2", "line 3: a second document"),
+        ("a.yaml", b"abc\0\1\2def", "binary"),
+        ("a.yaml", b"\xef\xbb\xbfa: 1\nb: \xff", "line 2: not valid UTF-8"),
+    ],
+)
+def test_refusals(tmp_path, name, content, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, name, content)
+
+
+@pytest.mark.parametrize("name", ["a.yaml", "a.json"])
+@pytest.mark.parametrize("depth", [33, 100_000])
+def test_nesting_limit(tmp_path, name, depth):
+    assert read(tmp_path, name, "[" * 32 + "]" * 32)
+    with pytest.raises(TooLargeError, match="limit of 32 levels"):
+        read(tmp_path, name, "[" * depth + "]" * depth)
+
+
+@pytest.mark.parametrize(("copies", "message"), [(9, "aliases expand"), (1, "nested past")])
+def test_aliases_count_as_what_they_stand_for(copies, message):
+    lines = [f"k{n + 1}: &k{n + 1} [{f'*k{n}, ' * copies}]" for n in range(40)]
+    with pytest.raises(TooLargeError, match=message):
+        parse_document("\n".join(["k0: &k0 x", *lines]), "text")
