@@ -20,6 +20,8 @@ def parse_yaml(text: str, source: str) -> Any:
     try:
         return _Builder(text, source).document()
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # libyaml looks ahead, and may stop first
+            raise TooLargeError(f"{source}: nested past the limit of {MAX_DEPTH} levels") from None
         raise InputError(_syntax_message(error, text, source)) from None
     except (yaml.YAMLError, UnicodeError):
         odd = yaml.reader.Reader.NON_PRINTABLE.search(text)
