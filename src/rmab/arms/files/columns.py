@@ -68,7 +68,8 @@ class _Codes:
 class _Reader:
     def __init__(self, header: Header, source: str) -> None:
         self.header, self._source = header, source
-        self._arms, self._states, self._numbers = _Codes(), _Codes(), Numbers()
+        self._arms, self._states = _Codes(), _Codes()
+        self._numbers = Numbers(usual_mark="," if header.delimiter == ";" else ".")
         self._action = cache(action_number)
         self._blocks: dict[str, list[Any]] = defaultdict(list)
 

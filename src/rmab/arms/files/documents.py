@@ -30,7 +30,7 @@ def parse_document(text: str, source: str) -> Any:
     """The content of YAML text, or None if it has none. Messages call it `source`."""
     from rmab.arms.files.safe_yaml import parse_yaml
 
-    _require_few_values(text.count(",") + text.count("- "), source)
+    _require_few_values(sum(map(text.count, ",\n")), source)
     return parse_yaml(text, source)
 
 

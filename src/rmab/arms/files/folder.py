@@ -32,7 +32,8 @@ def read_folder(folder: Path) -> Stack:
         )
     fields = ["R"] if "R" in files else ["R0", "R1"]
     shape = (size, 2 // len(fields))
-    grids += [_upright(read_grid(files[field], numbers, shape), shape) for field in fields]
+    states = grids[0].row_labels or grids[1].row_labels
+    grids += [_upright(read_grid(files[field], numbers, shape), shape, states) for field in fields]
     numbers.finish()
     labels = next((grid.row_labels for grid in grids if grid.row_labels), None)
     passive, active, *rewards = (_in_order(grid, labels) for grid in grids)
@@ -66,15 +67,21 @@ def _square(grid: Grid) -> Grid:
     return replace(grid, row_labels=grid.row_labels or grid.column_labels)
 
 
-def _upright(grid: Grid, shape: tuple[int, int]) -> Grid:
+def _upright(grid: Grid, shape: tuple[int, int], states: Labels) -> Grid:
     """Rewards with a row for each state."""
     axes = {"states": shape[0], "actions": 2} if shape[1] == 2 else {"states": shape[0]}
     as_shape(grid.values, axes, f"{grid.path}: the matrix")
-    rows_are_actions = {keyword(label) for label in grid.row_labels or ()} in _ACTION_ROWS
-    if grid.values.shape == shape and not (rows_are_actions and not _actions(grid.column_labels)):
+    if grid.values.shape == shape and not _rows_are_actions(grid, states):
         return grid
     lines = grid.lines[:1] * shape[0]
     return Grid(grid.path, grid.values.T, lines, grid.column_labels, grid.row_labels)
+
+
+def _rows_are_actions(grid: Grid, states: Labels) -> bool:
+    """With two states, only its labels can show that a reward matrix lies on its side."""
+    rows = set(grid.row_labels or ())
+    named = set(map(keyword, rows)) in _ACTION_ROWS
+    return named and rows != set(states or ()) and not _actions(grid.column_labels)
 
 
 def _in_order(grid: Grid, labels: Labels) -> Grid:

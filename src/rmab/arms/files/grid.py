@@ -8,7 +8,7 @@ import numpy as np
 
 from rmab.arms.files.numbers import Numbers, parse_number
 from rmab.arms.files.records import DELIMITERS, Record, record_blocks
-from rmab.arms.files.text import read_text
+from rmab.arms.files.text import read_text, shown
 from rmab.arms.files.words import cell_label, keyword
 from rmab.arrays import Floats
 from rmab.errors import InputError
@@ -80,16 +80,16 @@ def _split_header(
         header, body = body[0][1], body[1:]
     _require_even(body, path)
     width = len(body[0][1])
-    if header is None or not max(width - 1, min(width, 2)) <= _filled(header) + (not header[0]):
-        return None, body  # at most a title
+    if not header or _filled(header) + (not header[0]) < max(width - 1, min(width, 2)):
+        return None, body  # too few cells for a header: a title
     return [""] * (width - len(header)) + header[:width], body
 
 
 def _is_header_of_numbers(rows: list[_Row], shape: tuple[int, int] | None) -> bool:
     first, width = rows[0][1], len(rows[-1][1])
-    if _is_corner(first[0]):
+    if _is_corner(first[0]) and (first[0].strip() or _counts(first[1:])):
         return True
-    if [cell_label(cell) for cell in first[1:]] == [cell_label(cells[0]) for _, cells in rows[1:]]:
+    if {cell_label(cell) for cell in first[1:]} == {cell_label(cells[0]) for _, cells in rows[1:]}:
         return parse_number(first[0]) is None
     one_too_many = len(rows) - 1 in shape if shape else len(rows) - 1 == len(first)
     return one_too_many and len(first) >= width - 1 and _counts(first)
@@ -116,7 +116,11 @@ def _require_even(rows: list[_Row], path: Path) -> None:
 
 
 def _values(cells: Record, skip: int, place: str, numbers: Numbers) -> Floats:
-    return numbers.read(cells[skip:], lambda at: f"{place}, column {skip + at + 1}")
+    values = numbers.read(cells[skip:], lambda at: f"{place}, column {skip + at + 1}")
+    if not (finite := np.isfinite(values)).all():
+        at = skip + int(finite.argmin())
+        raise InputError(f"{place}, column {at + 1}: {shown(cells[at])} is not a finite number")
+    return values
 
 
 def _labels(cells: Sequence[str]) -> tuple[str, ...] | None:

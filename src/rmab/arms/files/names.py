@@ -28,11 +28,14 @@ def find_fields(keys: Iterable[str], place: str) -> dict[str, str]:
     """The key of each field present. Other keys are left out."""
     found: dict[str, str] = {}
     for key in keys:
-        if (field := field_name(key)) and found.setdefault(field, key) is not key:
+        if (field := field_name(key)) is None:
+            continue
+        if field in found:
             raise InputError(
                 f"{place}: {field} is given twice, as {shown(found[field])} and {shown(key)}; "
                 "keep one"
             )
+        found[field] = key
     return found
 
 

@@ -33,7 +33,8 @@ _DECIMAL = {
 class Numbers:
     """Reads the numbers of one file, and checks that its decimal mark is beyond doubt."""
 
-    def __init__(self) -> None:
+    def __init__(self, usual_mark: str = ".") -> None:
+        self._usual_mark = usual_mark
         self.decimal_marks: set[str] = set()
         self._doubts: dict[str, tuple[str, str]] = {}
 
@@ -50,7 +51,7 @@ class Numbers:
 
     def finish(self) -> None:
         """Refuse a number such as 1,200 unless the other numbers settle what it means."""
-        marks = self.decimal_marks or {"."}
+        marks = self.decimal_marks or {self._usual_mark}
         for mark, (place, cell) in self._doubts.items():
             if marks != {mark}:
                 raise InputError(
@@ -121,15 +122,16 @@ def _shortest(narrow: Any) -> Floats:
     """Round to ever more digits, which is much faster than printing each number."""
     wide = narrow.astype(float)
     pending = np.flatnonzero(np.isfinite(wide) & (wide != 0))
-    fewest = np.finfo(narrow.dtype).precision
-    for digits in range(fewest, fewest + 4):
+    kind = np.finfo(narrow.dtype)
+    for digits in range(kind.precision, kind.precision + 4):
         places = digits - 1 - np.floor(np.log10(np.abs(wide[pending])))
         scale = 10.0**places
         rounded = np.rint(wide[pending] * scale) / scale
-        exact_scale = (places >= 0) & (places <= 22)
-        found = exact_scale & (rounded.astype(narrow.dtype) == narrow[pending])
+        # Powers of ten are exact up to 22; the few numbers that need others are printed.
+        easy = (places >= 0) & (places <= 22) & (np.abs(wide[pending]) >= kind.smallest_normal)
+        found = easy & (rounded.astype(narrow.dtype) == narrow[pending])
         wide[pending[found]] = rounded[found]
-        printed = pending[~exact_scale]
+        printed = pending[~easy]
         wide[printed] = narrow[printed].astype(str).astype(float)
-        pending = pending[exact_scale & ~found]
+        pending = pending[easy & ~found]
     return wide

@@ -38,7 +38,11 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     begun = (
         f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
     )
-    mend = "indent with spaces, not tabs" if "\t" in line else "check brackets, quotes and indents"
+    mend = "check brackets, quotes and indents"
+    if "\t" in line:
+        mend = "indent with spaces, not tabs"
+    elif "\xa0" in text:
+        mend = "replace the file's no-break spaces by ordinary ones"
     return (
         f"{source}, line {number + 1}: not valid YAML at {shown(line.strip())}: "
         f"{error.problem}{begun}; {mend}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 
@@ -32,7 +33,10 @@ class States:
 def find_states(table: Columns) -> States:
     """States keep the order of the `state` column, or numeric order if all are whole numbers."""
     base = table.arm.astype(np.int64) * len(table.labels)
-    keys, first, current = np.unique(base + table.state, return_index=True, return_inverse=True)
+    spelling = _respelled(table)
+    keys, first, current = np.unique(
+        base + spelling[table.state], return_index=True, return_inverse=True
+    )
     arms, codes = np.divmod(keys, len(table.labels))
     order = np.lexsort((first, _numeric_rank(table.labels, arms, codes), arms))
     sizes = np.bincount(arms)
@@ -41,7 +45,7 @@ def find_states(table: Columns) -> States:
     within[order] = np.arange(len(keys)) - starts[arms]
     labels = [table.labels[code] for code in codes[order].tolist()]
 
-    wanted = base + _respelled(table.labels, codes)[table.next_state]
+    wanted = base + spelling[table.next_state]
     following = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
     states = States(labels, starts, sizes, within[current], within[following])
     if (unknown := keys[following] != wanted).any():
@@ -57,10 +61,15 @@ def _numeric_rank(labels: Sequence[str], arms: Ints, codes: Ints) -> Ints:
     return np.where(np.bincount(arms, is_text)[arms] > 0, 0, values)
 
 
-def _respelled(labels: Sequence[str], state_codes: Ints) -> Ints:
-    """Each label's own code, except that a next state "Good" or "2.0" finds "good" or "2"."""
-    codes = np.arange(len(labels))
-    is_state = np.isin(codes, state_codes)
+def _respelled(table: Columns) -> Ints:
+    """The code that each label stands for.
+
+    A label with lines for both actions is a state. A stray "Good" or "2.0" is "good" or "2".
+    """
+    labels, codes = table.labels, np.arange(len(table.labels))
+    listed = np.zeros((2, len(labels)), bool)
+    listed[table.action, table.state] = True
+    is_state = listed[0] & listed[1]
     if is_state.all():
         return codes
     alike: dict[int | str, list[int]] = {}
@@ -74,7 +83,7 @@ def _respelled(labels: Sequence[str], state_codes: Ints) -> Ints:
 
 def _loosely(label: str) -> int | str:
     number = whole_number(label)
-    return " ".join(label.casefold().split()) if number is None else number
+    return " ".join(normalize("NFKC", label).casefold().split()) if number is None else number
 
 
 def _unknown_state(table: Columns, states: States, at: int) -> str:

@@ -52,7 +52,11 @@ def arm_to_table(arm: Arm) -> str:
 def _require_table_labels(arm: Arm) -> None:
     """A table trims its labels and sorts those that are whole numbers."""
     for label in (arm.name, *arm.states):
-        if not label or "\r" in label or cell_label(spreadsheet_text(label)) != label:
+        if (
+            not label
+            or set(label) & set("\r\0\ufeff")
+            or cell_label(spreadsheet_text(label)) != label
+        ):
             raise InputError(f"a table cannot keep the label {label!r} as it is; write YAML")
     numbers = [n for n in map(whole_number, arm.states) if n is not None]
     if len(numbers) == arm.size and numbers != sorted(numbers):

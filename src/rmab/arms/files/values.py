@@ -63,8 +63,8 @@ def _from_lists(value: Any, what: str, numbers: Numbers) -> Floats:
         level = list(chain.from_iterable(level))
     for at, item in enumerate(level):
         if type(item) is not str:
-            kind = "nested" if item else "empty"
-            raise InputError(f"{place(at)} is {kind}; write a matrix as a list of rows of numbers")
+            fault = "nested too deeply, or a mapping" if item else "empty"
+            raise InputError(f"{place(at)} is {fault}; write numbers, in a list for each row")
     return numbers.read(level, place).reshape(shape)
 
 
