@@ -167,3 +167,8 @@ def test_a_list_of_arms_keeps_its_order(load, wrapper):
 def test_faults_of_documents(load, text, message):
     with pytest.raises(InputError, match=message):
         load("yaml", text)
+
+
+def test_labels_that_are_not_unicode(load):
+    with pytest.raises(InputError, match=r"not a readable \.npz"):
+        load("npz", FIRST | {"states": np.frombuffer(b"\xff" * 12, "U1")})

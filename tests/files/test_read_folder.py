@@ -42,6 +42,7 @@ def test_as_pandas_saves_them(folder, header, index, states, form):
         "Rewards\n\n,1,0.6,\n,0.55,0.3,\n,0,-0.25,\n",
         "# saved by numpy\n1e0 6e-1\n5.5e-1 3e-1\n0 -2.5e-1\n",
         "1,0.55,0\n0.6,0.3,-0.25\n",
+        ",1,0.6\naside\n,0.55,0.3\n,0,-0.25\n",
         "active,0.6,0.3,-0.25\npassive,1,0.55,0\n",
         "state,reward_active,reward_passive\n1,0.6,1\n2,0.3,0.55\n3,-0.25,0\n",
         "0,1\n1,0.6\n0.55,0.3\n0,-0.25\n",

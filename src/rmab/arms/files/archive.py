@@ -25,10 +25,7 @@ def read_archive(path: Path, source: str) -> dict[str, Any]:
             wanted = {key: members[key] for key in keys.values()}
             entries = (_entries(archive, name, f"{source}: {key}") for key, name in wanted.items())
             require_room(sum(entries), source)
-            return {
-                key: npy.read_array(archive.open(name), allow_pickle=False)
-                for key, name in wanted.items()
-            }
+            return {key: _array(archive, name) for key, name in wanted.items()}
     except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:  # zipfile, zlib and NumPy raise a dozen kinds on damaged bytes
@@ -36,6 +33,14 @@ def read_archive(path: Path, source: str) -> dict[str, Any]:
             f"{source}: not a readable .npz file ({str(error)[:100]}); save it again with "
             "numpy.savez"
         ) from None
+
+
+def _array(archive: ZipFile, name: str) -> Any:
+    with archive.open(name) as member:
+        array = npy.read_array(member, allow_pickle=False)
+    if array.dtype.kind == "U":  # NumPy does not check that text is Unicode
+        array.tobytes().decode("utf-32-be" if array.dtype.str[0] == ">" else "utf-32-le")
+    return array
 
 
 def _entries(archive: ZipFile, name: str, what: str) -> int:

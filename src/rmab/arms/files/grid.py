@@ -56,7 +56,8 @@ def _rows(text: str, path: Path, numbers: Numbers) -> list[_Row]:
     ]
     data = [cells for _, cells in rows if _has_number(cells)]
     used = {at for cells in data for at, cell in enumerate(cells) if cell.strip()}
-    return [(line, [cell for at, cell in enumerate(cells) if at in used]) for line, cells in rows]
+    rows = [(line, [cell for at, cell in enumerate(cells) if at in used]) for line, cells in rows]
+    return [(line, cells) for line, cells in rows if _filled(cells)]
 
 
 def _delimiter(text: str, numbers: Numbers) -> str:

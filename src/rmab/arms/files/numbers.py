@@ -120,15 +120,17 @@ def as_printed(array: Any) -> Floats:
 
 def _shortest(narrow: Any) -> Floats:
     """Round to ever more digits, which is much faster than printing each number."""
+    if narrow.itemsize == 2:  # half precision has few values, and ties in rounding are common
+        distinct, inverse = np.unique(narrow, return_inverse=True)
+        return distinct.astype(str).astype(float)[inverse]
     wide = narrow.astype(float)
     pending = np.flatnonzero(np.isfinite(wide) & (wide != 0))
-    kind = np.finfo(narrow.dtype)
-    for digits in range(kind.precision, kind.precision + 4):
+    for digits in range(6, 10):  # single precision keeps 6 digits, and 9 identify any number
         places = digits - 1 - np.floor(np.log10(np.abs(wide[pending])))
         scale = 10.0**places
         rounded = np.rint(wide[pending] * scale) / scale
         # Powers of ten are exact up to 22; the few numbers that need others are printed.
-        easy = (places >= 0) & (places <= 22) & (np.abs(wide[pending]) >= kind.smallest_normal)
+        easy = (places >= 0) & (places <= 22)
         found = easy & (rounded.astype(narrow.dtype) == narrow[pending])
         wide[pending[found]] = rounded[found]
         printed = pending[~easy]
