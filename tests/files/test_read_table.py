@@ -130,3 +130,8 @@ def test_line_numbers_count_lines_inside_quotes_and_across_blocks(load):
 def test_too_many_states_for_dense_matrices(load):
     with pytest.raises(TooLargeError, match=r"12,000 states.*past the limit"):
         load(HEADER + loops(range(12_000)))
+
+
+def test_a_misspelt_arm_is_named(load):
+    with pytest.raises(InputError, match=r"line 2 \(arm 'PRESS'\).*one spelling"):
+        load((INPUTS / "fleet.csv").read_text().replace("press", "PRESS", 1))

@@ -38,7 +38,8 @@ class Columns:
     reward: Floats
 
     def place(self, at: int) -> str:
-        return f"{self.source}, line {self.line[at]}"
+        arm = f" (arm {shown(self.arm_names[self.arm[at]])})" if len(self.arm_names) > 1 else ""
+        return f"{self.source}, line {self.line[at]}{arm}"
 
 
 def read_columns(text: str, source: str) -> Columns:
