@@ -1,0 +1,134 @@
+"""The joint chain of all arms, without its matrix.
+
+A function of the joint state is a tensor with an axis for each group of interchangeable arms,
+indexed by the multiset of their states. Its expectation under an action takes one contraction for
+each arm, and actions that treat the leading groups alike share those contractions.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from rmab.arrays import Floats, Ints
+from rmab.control.bandit import Bandit, models_of
+from rmab.control.multisets import Multisets, multiset_count, step_back
+
+Split = tuple[int, ...]
+"""How many arms of each group are played."""
+
+
+class Cost(NamedTuple):
+    """Of one sweep over every action."""
+
+    operations: float
+    largest_array: float
+
+
+def joint_states(bandit: Bandit, groups: Sequence[Ints]) -> float:
+    """The number of joint states, or infinity if there are far too many to count."""
+    total = 1
+    for states, count in _shapes(bandit, groups):
+        if min(states - 1, count) > 40 or (total := total * multiset_count(states, count)) > 1e18:
+            return math.inf
+    return total
+
+
+def sweep_cost(bandit: Bandit, groups: Sequence[Ints]) -> Cost:
+    """Follows `JointChain.action_values`, adding up sizes instead of computing."""
+    shapes, operations, largest = list(_shapes(bandit, groups)), 0.0, 0.0
+    inner, arms_left = joint_states(bandit, groups), len(bandit)
+    outer = {bandit.plays: (1.0, 1.0)}  # by plays left: the sum and the most of the outer sizes
+    for states, count in shapes:
+        inner, arms_left = inner / multiset_count(states, count), arms_left - count
+        sets = np.array([multiset_count(states, j) for j in range(count + 1)], float)
+        following: dict[int, tuple[float, float]] = {}
+        for left, (total, most) in outer.items():
+            choices = _choices(left, count, arms_left)
+            stages = [(sets * sets[::-1])[choices[0] : count]]
+            stages += [sets[count - m] * sets[:m] * sets[m:0:-1] for m in choices]
+            sizes = np.concatenate(stages) * inner
+            operations += total * (states + 2) * sizes.sum() + 1e4 * len(sizes)
+            largest = max(largest, most * sizes.max())
+            for m in choices:
+                before, width = following.get(left - m, (0, 0)), sets[m] * sets[count - m]
+                following[left - m] = before[0] + total * width, max(before[1], most * width)
+        outer = following
+    return Cost(operations, largest)
+
+
+class JointChain:
+    """A bandit whose arms are split into groups of one model each."""
+
+    def __init__(self, bandit: Bandit, groups: Sequence[Ints]) -> None:
+        models = models_of(bandit)
+        self.plays, self.counts = bandit.plays, [len(group) for group in groups]
+        self.arrays = [models.arrays(models.of_arm[group[0]]) for group in groups]
+        tables = cache(Multisets)
+        self.sets = [tables(*shape) for shape in _shapes(bandit, groups)]
+        self.shape = [sets.count(n) for sets, n in zip(self.sets, self.counts, strict=True)]
+        self.start = 0
+        for sets, size, group in zip(self.sets, self.shape, groups, strict=True):
+            self.start = self.start * size + sets.index(bandit.start[group])
+
+    def action_values(self, later: Floats) -> Iterator[tuple[Split, Floats]]:
+        """For each split, the reward plus the mean of `later` after the step.
+
+        Each group's axis becomes two: the states of its played arms, and of its resting ones.
+        """
+        return self._descend(later.reshape(1, -1), ())
+
+    def places(self, split: Split) -> Ints:
+        """The joint state of each entry that `action_values` gives for this split."""
+        places = np.zeros(1, np.int64)
+        for sets, count, size, m in zip(self.sets, self.counts, self.shape, split, strict=True):
+            places = np.add.outer(places * size, sets.unions(m, count - m)).ravel()
+        return places
+
+    def follows(self, split: Split, keys: Sequence[Floats]) -> Ints:
+        """The entries of the split in which no resting arm has a higher key than a played one."""
+        lowest, highest = [], []
+        for sets, count, key, m in zip(self.sets, self.counts, keys, split, strict=True):
+            played = sets.reduce(np.minimum, key, m, np.inf)
+            resting = sets.reduce(np.maximum, key, count - m, -np.inf)
+            lowest.append(np.repeat(played, len(resting)))
+            highest.append(np.tile(resting, len(played)))
+        low = reduce(lambda a, b: np.minimum.outer(a, b).ravel(), lowest)
+        return np.flatnonzero(low >= reduce(lambda a, b: np.maximum.outer(a, b).ravel(), highest))
+
+    def _descend(self, tensor: Floats, split: Split) -> Iterator[tuple[Split, Floats]]:
+        """`tensor` is [the groups that are done, the others]."""
+        g = len(split)
+        if g == len(self.counts):
+            yield split, tensor.ravel()
+            return
+        count, outer, inner = self.counts[g], len(tensor), tensor.shape[1] // self.shape[g]
+        choices = _choices(self.plays - sum(split), count, sum(self.counts[g + 1 :]))
+        tensor = tensor.reshape(outer, self.shape[g], inner)
+        for m in range(count, choices[0] - 1, -1):
+            if m in choices:
+                played = tensor
+                for k in range(m):
+                    played = self._step_back(g, played, 1, m - k, k)
+                yield from self._descend(played.reshape(-1, inner), (*split, m))
+            if m > choices[0]:
+                tensor = self._step_back(g, tensor, 0, m, count - m)
+
+    def _step_back(self, g: int, later: Floats, action: int, moved: int, waiting: int) -> Floats:
+        sets, (transitions, rewards) = self.sets[g], self.arrays[g]
+        width = later.shape[2] // sets.count(waiting) * sets.count(waiting + 1)
+        earlier = np.empty((len(later), sets.count(moved - 1), width))
+        p, reward = transitions[action].copy(), rewards[:, action].copy()
+        step_back(later, p, reward, sets.added[moved - 1], sets.starts[waiting], earlier)
+        return earlier
+
+
+def _shapes(bandit: Bandit, groups: Sequence[Ints]) -> Iterator[tuple[int, int]]:
+    models = models_of(bandit)
+    return ((int(models.sizes[models.of_arm[group[0]]]), len(group)) for group in groups)
+
+
+def _choices(plays_left: int, count: int, arms_left: int) -> range:
+    return range(max(0, plays_left - arms_left), min(count, plays_left) + 1)

@@ -1,0 +1,175 @@
+"""Running a policy: many seeded runs on all cores, or one decision at a time."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmab.arrays import Floats, Ints
+from rmab.compiled import in_threads, thread_count
+from rmab.control import runs as compiled
+from rmab.control.bandit import Bandit, check_states, flat_states, models_of, whole_number
+from rmab.control.bound import relax
+from rmab.control.lookahead import Lookahead, lookahead_of, workspace_of
+from rmab.control.policies import Policy, Priority, Ranking, Rollout, name_of, named, ranking
+from rmab.control.runs import Board, Rule, World
+from rmab.control.sampling import Key, chain_of
+from rmab.errors import InputError
+from rmab.memory import require_memory
+from rmab.progress import progress
+
+NEGLIGIBLE = 1e-4
+"""By default a run lasts until the discount weight falls below this."""
+
+_MARKS = 200
+
+Function = Callable[[Ints], ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Discounted totals of each run, as they stood after each of `times` steps."""
+
+    times: Ints
+    reward: Floats
+    """[run, time]."""
+    luck: Floats
+    """[run, time] a quantity with mean 0 that moves with the reward: the control variate."""
+    remainder: Floats
+    """[run] what the steps after the last would add, at the mean reward of the second half."""
+
+
+def default_steps(discount: float) -> int:
+    """The least number of steps that leaves a negligible discount weight."""
+    return math.floor(math.log(NEGLIGIBLE) / math.log(discount)) + 1
+
+
+def world_of(bandit: Bandit) -> World:
+    """The simulator's tables."""
+    models, relaxation = models_of(bandit), relax(bandit)
+    payoffs = np.stack([models.rewards, relaxation.expected], axis=-1)
+    start = flat_states(bandit, bandit.start).astype(np.uint32)
+    return World(chain_of(models), payoffs, relaxation.value, start, bandit.plays, bandit.discount)
+
+
+def prepare(bandit: Bandit, world: World, policy: Policy) -> Rule | Function:
+    """Check a policy against the bandit, and build its tables."""
+    policy = named(policy) if isinstance(policy, str) else policy
+    if isinstance(policy, Rollout):
+        return Rule(ranking(bandit, policy.base), lookahead_of(bandit, world.chain, policy))
+    if isinstance(policy, str) and policy == "random":
+        return Rule(Ranking(np.empty(0, np.int64), np.empty(0, np.int64)), Lookahead())
+    if isinstance(policy, str | Priority):
+        return Rule(ranking(bandit, policy), Lookahead())
+    if not callable(policy) or isinstance(policy, type):
+        raise InputError(
+            "a policy is a name, an rmab.Rollout(...), an rmab.Priority(table) or a function "
+            f"of the states, not {policy!r:.60}"
+        )
+    return _guarded(bandit, policy)
+
+
+def simulate(
+    world: World, rule: Rule | Function, runs: int, steps: int, seed: int, label: str = ""
+) -> Runs:
+    """Run `r` depends on (seed, r) alone, so the number of cores changes nothing."""
+    threads = min(runs, thread_count()) if isinstance(rule, Rule) else 1
+    require_memory(48.0 * (threads * steps + runs * _MARKS), f"{runs:,} runs of {steps:,} steps")
+    keys = _run_keys(seed, runs)
+    times = np.unique(np.linspace(0, steps, _MARKS + 1).round().astype(np.int64))[1:]
+    weights = world.discount ** np.arange(steps)[:, None] * [1, world.discount]
+    totals, late_mean = np.empty((runs, len(times), 2)), np.empty(runs)
+    signals = np.zeros((threads, 16), np.int64)  # a row each, and a cache line apart
+    queue = itertools.count()
+
+    def work(thread: int, tick: Callable[[], None] = lambda: None) -> None:
+        board, record, signal = _board(world), np.empty((steps, 2)), signals[thread]
+        if isinstance(rule, Rule):
+            space = workspace_of(rule.lookahead, len(world.start), world.plays)
+        while (run := next(queue)) < runs and not signal[1]:
+            if isinstance(rule, Rule):
+                compiled.play(world, rule, space, board, keys[run], record, signal)
+            else:
+                _play_function(world, rule, board, keys[run], record)
+                signal[0] += steps
+            totals[run] = np.cumsum(record * weights, axis=0)[times - 1]
+            late_mean[run] = record[steps // 2 :, 0].mean()
+            tick()
+
+    with progress(f"Simulating {label}") as report:
+
+        def tick() -> None:
+            report(signals[:, 0].sum() / (runs * steps))
+
+        if isinstance(rule, Rule):
+            _compile(world, rule)
+            in_threads(work, range(threads), tick=tick, cancel=lambda: signals[:, 1].fill(1))
+        else:
+            work(0, tick)
+    remainder = late_mean * world.discount**steps / (1 - world.discount)
+    return Runs(times, totals[..., 0], totals[..., 1], remainder)
+
+
+def controller(bandit: Bandit, policy: Policy, seed: int = 0) -> Callable[[ArrayLike], Ints]:
+    """A function from the arms' states to the arms to play, for use in your own system.
+
+    States and arms count from 0. The same seed and the same calls give the same answers.
+    """
+    world = world_of(bandit)
+    rule, key = prepare(bandit, world, policy), _run_keys(seed, 1)[0]
+    if not isinstance(rule, Rule):
+        return lambda states: np.asarray(rule(check_states(bandit, states, "states")))
+    space, board = workspace_of(rule.lookahead, len(bandit), bandit.plays), _board(world)
+    calls = itertools.count()
+
+    def choose(states: ArrayLike) -> Ints:
+        board.states[:] = world.chain.origins + check_states(bandit, states, "states")
+        compiled.decide(world, rule, space, board, key, next(calls))
+        return np.flatnonzero(board.played)
+
+    return choose
+
+
+def _run_keys(seed: int, runs: int) -> Key:
+    return np.random.SeedSequence(whole_number(seed, "seed", 0)).generate_state(runs, np.uint64)
+
+
+def _board(world: World) -> Board:
+    count = len(world.start)
+    return Board(world.start.copy(), np.zeros(count, np.int64), np.zeros(count, bool))
+
+
+def _compile(world: World, rule: Rule) -> None:
+    """Play no steps in the main thread, where Ctrl-C can interrupt a first compilation."""
+    space = workspace_of(rule.lookahead, len(world.start), world.plays)
+    nothing, signal = np.empty((0, 2)), np.zeros(2, np.int64)
+    compiled.play(world, rule, space, _board(world), np.uint64(0), nothing, signal)
+
+
+def _play_function(world: World, rule: Function, board: Board, key: Key, record: Floats) -> None:
+    board.states[:] = world.start
+    for step in range(len(record)):
+        board.played[:] = False
+        board.played[np.asarray(rule(board.states - world.chain.origins))] = True
+        record[step] = compiled.advance(world, board, key, step)
+
+
+def _guarded(bandit: Bandit, function: Function) -> Function:
+    """`function`, refusing any answer that is not M distinct arms."""
+
+    def choose(states: Ints) -> Ints:
+        answer = function(states)
+        arms = np.ravel(sorted(answer) if isinstance(answer, set | frozenset) else answer)
+        listed = sorted(arms.tolist()) if arms.dtype.kind in "iu" else []
+        distinct = len(set(listed)) == len(listed) == bandit.plays
+        if not (distinct and 0 <= listed[0] <= listed[-1] < len(bandit)):
+            raise InputError(
+                f"policy {name_of(function)} returned {answer!r:.80} in states {states}; it must "
+                f"return {bandit.plays} distinct arm numbers from 0 to {len(bandit) - 1}"
+            )
+        return np.array(listed)
+
+    return choose

@@ -1,0 +1,86 @@
+"""Many arms of one size in one call."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmab.arms.arm import checked_arm
+from rmab.arms.validation import Places, as_numbers, check_stack, check_stack_shapes, warn_rescaled
+from rmab.arrays import Bools, Floats, Ints
+from rmab.compiled import in_threads
+from rmab.index.analysis import analyze, check_discount
+from rmab.index.lanes import INDEXABLE, UNDECIDED, analyze_lanes
+from rmab.progress import progress
+
+_LANE_LIMIT = 32
+"""Arms with more states are faster one at a time."""
+
+_CHUNK_NUMBERS = 2**19
+
+
+@dataclass(frozen=True, eq=False)
+class BatchAnalysis:
+    """`indexable` [n], and `indices` [n, K] with a row of NaN for each arm that is not."""
+
+    indexable: Bools
+    indices: Floats
+
+
+def analyze_many(transitions: ArrayLike, rewards: ArrayLike, discount: float) -> BatchAnalysis:
+    """`analyze` for a stack of arms, on all cores.
+
+    Args:
+        transitions: [arm, action, state, next state].
+        rewards: [arm, state, action].
+    """
+    p, r = _stack(transitions, "transitions"), _stack(rewards, "rewards")
+    check_stack_shapes(p.shape, r.shape)
+    return analyze_stack(p, r, check_discount(discount), Places())
+
+
+def analyze_stack(p: Floats, r: Floats, discount: float, places: Places) -> BatchAnalysis:
+    """`analyze_many` with the shapes known to be right, naming arms as `places` does."""
+    count, size = r.shape[:2]
+    verdicts, indices = np.full(count, UNDECIDED, np.int8), np.full((count, size), np.nan)
+    chunk = max(1, _CHUNK_NUMBERS // (2 * size**2))
+    in_lanes = size <= _LANE_LIMIT and count > 16
+    notes = []
+
+    def clear_cases(first: int) -> None:
+        part = slice(first, first + chunk)
+        if in_lanes:
+            analyze_lanes(p[part], r[part], discount, verdicts[part], indices[part])
+        if (left := first + np.flatnonzero(verdicts[part] == UNDECIDED)).size:
+            p_left, r_left, note = _checked(p, r, left, places)
+            notes.append((first, note))
+            if in_lanes:  # they may have been left only because their rows needed rescaling
+                again = verdicts[left], indices[left]
+                analyze_lanes(p_left, r_left, discount, *again)
+                verdicts[left], indices[left] = again
+
+    in_threads(clear_cases, range(0, count, chunk))
+    warn_rescaled(next((note for _, note in sorted(notes) if note), None))
+    doubtful = np.flatnonzero(verdicts == UNDECIDED)
+    with progress("Analyzing arms") as report:
+        for done, n in enumerate(doubtful.tolist()):
+            p_one, r_one, _ = _checked(p, r, np.array([n]), places)
+            result = analyze(checked_arm(p_one[0], r_one[0], places.arm(n).rstrip(": ")), discount)
+            verdicts[n] = result.indexable
+            if result.indices is not None:
+                indices[n] = result.indices
+            report(done / len(doubtful))
+    return BatchAnalysis(verdicts == INDEXABLE, indices)
+
+
+def _stack(values: ArrayLike, what: str) -> Floats:
+    """Arrays of any real type are converted a chunk at a time, to spare a copy of the whole."""
+    if type(values) is np.ndarray and values.dtype.kind in "fiub":
+        return values  # type: ignore[return-value]
+    return as_numbers(values, what)
+
+
+def _checked(p: Floats, r: Floats, arms: Ints, places: Places) -> tuple[Floats, Floats, str | None]:
+    transitions, rewards = (x[arms].astype(np.float64, copy=False) for x in (p, r))
+    renumbered = Places(lambda k: places.arm(int(arms[k])), lambda k: places.states(int(arms[k])))
+    return transitions, rewards, check_stack(transitions, rewards, renumbered)

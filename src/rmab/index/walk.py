@@ -1,0 +1,100 @@
+"""The path in floating point, with an estimate of how far to trust it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgetrf
+
+from rmab.arms.arm import Arm
+from rmab.arrays import Floats
+from rmab.index import blas, steps
+from rmab.index.path import Path, grid_slack
+from rmab.memory import require_memory
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A floating-point path, or None where the walk broke down."""
+
+    path: Path | None
+    doubtful: bool = True
+    """A tie, or a near one, could have changed the verdict."""
+    error: float = np.inf
+    """The estimated error of the switch points, relative to the spread of the rewards."""
+
+
+def float_path(arm: Arm, discount: float, whole: bool) -> Estimate:
+    """Walk to the end of the path, or unless `whole`, to its first violation."""
+    walk = _begin(arm, discount)
+    if walk is None:
+        return Estimate(None)
+    logs: list[Floats] = []
+    most_blocks = 2 + 50 * arm.size // len(walk.updates)  # only rounding error can make it cycle
+    while (status := steps.advance(walk, whole)) == steps.FULL and len(logs) < most_blocks:
+        logs.append(walk.log.copy())
+        _apply_updates(walk)
+    log = np.concatenate([*logs, walk.log[: walk.counts[steps.HELD]]])
+    never_rests = status == steps.FINISHED and not walk.passive.all()
+    if status in (steps.FULL, steps.SINGULAR) or (never_rests and discount < 1):
+        return Estimate(None)
+    if whole:
+        log = _without_false_starts(log)
+    _, known_until, error, shift, scale, _, _ = walk.levels.tolist()
+    path = Path(
+        size=arm.size,
+        subsidies=shift + scale * log[:, 0],
+        states=log[:, 1].astype(np.int64),
+        to_passive=log[:, 2] > 0,
+        slack=max(grid_slack(arm.rewards), min(error, steps.WIDEST_TIE) * scale),
+        known_until=shift + scale * known_until if known_until < np.inf else np.inf,
+    )
+    # An infinite index needs g to be exactly 0, which floating point cannot show.
+    return Estimate(path, never_rests or walk.counts[steps.DOUBTS] > 0, error)
+
+
+def _begin(arm: Arm, discount: float) -> steps.Walk | None:
+    size = arm.size
+    require_memory(2.1 * 8 * size**2, f"analyzing an arm with {size:,} states")
+    system, columns = np.empty((size, size)), np.empty((size, size))
+    steps.fill_system(arm.transitions, discount, system, columns)
+    factors, swaps, _ = dgetrf(system.T, overwrite_a=True)
+    least_pivot = np.abs(factors.diagonal()).min()
+    if least_pivot <= (1e-13 * size if discount == 1 else 0):
+        return None
+    blas.divide_by_upper(columns.T, factors)
+    blas.divide_by_unit_lower(columns.T, factors)
+    held = min(size + 1, 48 if size < 1500 else 96)
+    walk = steps.Walk(
+        columns=columns,
+        slots=np.empty((2, size), np.int64),
+        lines=np.empty((4, size)),
+        passive=np.zeros(size, bool),
+        updates=np.empty((held, size)),
+        triangle=np.zeros((held, held)),
+        log=np.empty((held, 3)),
+        counts=np.zeros(3, np.int64),
+        levels=np.zeros(7),
+    )
+    steps.begin(walk, arm.rewards, swaps, least_pivot, discount)
+    return walk
+
+
+def _apply_updates(walk: steps.Walk) -> None:
+    """Bring the live columns up to date, in one matrix product."""
+    live = walk.columns[: walk.counts[steps.LIVE]]
+    weights = live.take(walk.log[:, 1].astype(np.int64), axis=1)
+    blas.solve_unit_lower(weights.T, walk.triangle.T)
+    blas.subtract_product(live.T, walk.updates.T, weights.T)
+    walk.counts[steps.HELD] = 0
+
+
+def _without_false_starts(log: Floats) -> Floats:
+    """Drop each return to activity that is undone at the same subsidy, as ties can cause."""
+    keep = np.ones(len(log), bool)
+    returned: dict[float, int] = {}
+    for k, (subsidy, state, rests) in enumerate(log.tolist()):
+        if not rests:
+            returned[state] = k
+        elif state in returned and log[returned[state], 0] == subsidy:
+            keep[[k, returned.pop(state)]] = False
+    return log[keep]
