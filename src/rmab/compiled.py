@@ -48,16 +48,15 @@ def thread_count() -> int:
 
 
 def in_threads(
-    work: Callable[[Any], None],
-    tasks: Iterable[Any],
+    tasks: Iterable[Callable[[], None]],
     *,
     tick: Callable[[], None] = lambda: None,
     cancel: Callable[[], None] = lambda: None,
 ) -> None:
-    """Run `work` on each task. Call `tick` now and then, and `cancel` if the wait is cut short."""
+    """Run the tasks. Call `tick` now and then, and `cancel` if the wait is cut short."""
     with ThreadPoolExecutor(thread_count()) as pool:
         try:
-            pending = {pool.submit(work, task) for task in tasks}
+            pending = {pool.submit(task) for task in tasks}
             while pending:
                 done, pending = wait(pending, timeout=0.1)
                 for future in done:
@@ -72,7 +71,7 @@ def in_threads(
 @cache
 def _kernels_hash(folder: Path) -> str:
     sources = (file.read_bytes() for file in [Path(__file__), *sorted(folder.glob("*.py"))])
-    marks = b"@kernel", b"@inlined", b"@subroutine"
+    marks = b"@kernel", b"@inlined", b"@subroutine", b"intrinsic("
     return hashlib.sha256(b"".join(s for s in sources if any(m in s for m in marks))).hexdigest()[
         :8
     ]

@@ -79,7 +79,7 @@ def evaluate(
         raise InputError("policies must be a list of at least one policy, such as ['myopic']")
     runs, world = whole_number(runs, "runs", 2), world_of(bandit)
     length = default_steps(bandit.discount) if steps is None else whole_number(steps, "steps", 1)
-    rules = [prepare(bandit, world, policy) for policy in listed]
+    rules = [prepare(bandit, policy) for policy in listed]
     return [
         _outcome(name, simulate(world, rule, runs, length, seed, name), forever=steps is None)
         for name, rule in zip(_distinct_names(listed), rules, strict=True)

@@ -22,7 +22,7 @@ STATE_LIMIT = 2_200_000
 SWEEP_LIMIT = 1e10
 """The most arithmetic operations in one sweep."""
 
-_ACCURACY = 1e-9
+_ACCURACY = 1e-8
 _AFFORDABLE = 4e10
 """The most operations that a comparison spends on its yardstick."""
 

@@ -2,7 +2,7 @@
 
 A function of the joint state is a tensor with an axis for each group of interchangeable arms,
 indexed by the multiset of their states. Its expectation under an action takes one contraction for
-each arm, and actions that treat the leading groups alike share those contractions.
+each arm, and actions that treat the last groups alike share those contractions.
 """
 
 import math
@@ -39,23 +39,25 @@ def joint_states(bandit: Bandit, groups: Sequence[Ints]) -> float:
 def sweep_cost(bandit: Bandit, groups: Sequence[Ints]) -> Cost:
     """Follows `JointChain.action_values`, adding up sizes instead of computing."""
     shapes, operations, largest = list(_shapes(bandit, groups)), 0.0, 0.0
-    inner, arms_left = joint_states(bandit, groups), len(bandit)
-    outer = {bandit.plays: (1.0, 1.0)}  # by plays left: the sum and the most of the outer sizes
-    for states, count in shapes:
-        inner, arms_left = inner / multiset_count(states, count), arms_left - count
+    ahead, arms_left = joint_states(bandit, groups), len(bandit)
+    done = {
+        bandit.plays: (1.0, 1.0)
+    }  # by plays left: the sum and the most of the sizes of the groups that are done
+    for states, count in reversed(shapes):
+        ahead, arms_left = ahead / multiset_count(states, count), arms_left - count
         sets = np.array([multiset_count(states, j) for j in range(count + 1)], float)
         following: dict[int, tuple[float, float]] = {}
-        for left, (total, most) in outer.items():
+        for left, (total, most) in done.items():
             choices = _choices(left, count, arms_left)
             stages = [(sets * sets[::-1])[choices[0] : count]]
             stages += [sets[count - m] * sets[:m] * sets[m:0:-1] for m in choices]
-            sizes = np.concatenate(stages) * inner
+            sizes = np.concatenate(stages) * ahead
             operations += total * (states + 2) * sizes.sum() + 1e4 * len(sizes)
             largest = max(largest, most * sizes.max())
             for m in choices:
                 before, width = following.get(left - m, (0, 0)), sets[m] * sets[count - m]
                 following[left - m] = before[0] + total * width, max(before[1], most * width)
-        outer = following
+        done = following
     return Cost(operations, largest)
 
 
@@ -78,7 +80,7 @@ class JointChain:
 
         Each group's axis becomes two: the states of its played arms, and of its resting ones.
         """
-        return self._descend(later.reshape(1, -1), ())
+        return self._descend(later.reshape(-1, 1), ())
 
     def places(self, split: Split) -> Ints:
         """The joint state of each entry that `action_values` gives for this split."""
@@ -99,20 +101,23 @@ class JointChain:
         return np.flatnonzero(low >= reduce(lambda a, b: np.maximum.outer(a, b).ravel(), highest))
 
     def _descend(self, tensor: Floats, split: Split) -> Iterator[tuple[Split, Floats]]:
-        """`tensor` is [the groups that are done, the others]."""
-        g = len(split)
-        if g == len(self.counts):
+        """`tensor` is [the groups to do, the groups that are done].
+
+        The last group goes first, so that the contractions that are repeated most often have the
+        longest contiguous rows.
+        """
+        if (g := len(self.counts) - len(split) - 1) < 0:
             yield split, tensor.ravel()
             return
-        count, outer, inner = self.counts[g], len(tensor), tensor.shape[1] // self.shape[g]
-        choices = _choices(self.plays - sum(split), count, sum(self.counts[g + 1 :]))
-        tensor = tensor.reshape(outer, self.shape[g], inner)
+        count, outer = self.counts[g], len(tensor) // self.shape[g]
+        choices = _choices(self.plays - sum(split), count, sum(self.counts[:g]))
+        tensor = tensor.reshape(outer, self.shape[g], -1)
         for m in range(count, choices[0] - 1, -1):
             if m in choices:
                 played = tensor
                 for k in range(m):
                     played = self._step_back(g, played, 1, m - k, k)
-                yield from self._descend(played.reshape(-1, inner), (*split, m))
+                yield from self._descend(played.reshape(outer, -1), (m, *split))
             if m > choices[0]:
                 tensor = self._step_back(g, tensor, 0, m, count - m)
 

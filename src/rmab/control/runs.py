@@ -6,11 +6,13 @@ import numpy as np
 
 from rmab.arrays import Bools, Floats, Ints
 from rmab.compiled import kernel
-from rmab.control.lookahead import Lookahead, Workspace
+from rmab.control.lockstep import Lockstep, score_lockstep
+from rmab.control.lookahead import Lookahead, best_candidate, flip, list_candidates
 from rmab.control.policies import Ranking
-from rmab.control.rollout import improve
 from rmab.control.sampling import Chain, Key, States, derive, draw, uniform
 from rmab.control.selection import key_of, pack, threshold
+from rmab.control.strays import Strays, score_strays
+from rmab.control.vectors import WIDTH
 
 ENVIRONMENT, DECISIONS = 0, 1
 """A run's two streams. Every policy meets the same first one, so comparisons are paired."""
@@ -27,38 +29,53 @@ class World(NamedTuple):
     discount: float
 
 
-class Rule(NamedTuple):
-    """A policy as the kernels see it. With no ranks it plays at random."""
-
-    ranking: Ranking
-    lookahead: Lookahead
-
-
 class Board(NamedTuple):
     """The arms of one run."""
 
     states: States
     keys: Ints
     played: Bools
+    scratch: Ints
 
 
 @kernel
-def decide(world: World, rule: Rule, work: Workspace, board: Board, run: Key, step: int) -> None:
-    """Set `board.played`."""
-    states, keys, played = board
+def decide(
+    plays: int,
+    board: Board,
+    run: Key,
+    step: int,
+    ranking: Ranking,
+    look: Lookahead | None,
+    lockstep: Lockstep | None,
+    strays: Strays | None,
+) -> None:
+    """Set `board.played`. With no ranks, play at random; with a lookahead, improve on the choice.
+
+    Numba drops the branches whose argument is None, so a policy compiles only what it uses.
+    """
+    states, keys, played, scratch = board
     stream = derive(derive(run, DECISIONS), step)
-    if len(rule.ranking.ranks):
+    if len(ranking.ranks):
         for n in range(len(keys)):
-            keys[n] = key_of(rule.ranking, n, states[n])
+            keys[n] = key_of(ranking, n, states[n])
     else:
         for n in range(len(keys)):
             keys[n] = pack(np.int64(derive(stream, n) >> np.uint64(33)), n)
-    bar = threshold(keys, world.plays, work.scratch[0])
+    bar = threshold(keys, plays, scratch)
     for n in range(len(keys)):
         played[n] = keys[n] >= bar
-    if rule.lookahead.trajectories:
-        chain, plays = world.chain, world.plays
-        improve(chain, rule.ranking, rule.lookahead, work, plays, states, keys, played, stream)
+    if look is None:
+        return
+    list_candidates(look, states, keys, played)
+    for first in range(0, look.trajectories if look.horizon else 0, WIDTH):
+        lanes = min(WIDTH, look.trajectories - first)
+        for only in range(-1, 0) if look.common else range(len(look.scores)):
+            block = derive(derive(stream, first), only + 1)
+            if lockstep is not None:
+                score_lockstep(lockstep, look, states, played, block, lanes, only)
+            if strays is not None:
+                score_strays(strays, look, states, played, block, lanes, only)
+    flip(look, best_candidate(look), played)
 
 
 @kernel
@@ -76,7 +93,15 @@ def advance(world: World, board: Board, run: Key, step: int) -> tuple[float, flo
 
 @kernel
 def play(
-    world: World, rule: Rule, work: Workspace, board: Board, run: Key, record: Floats, signal: Ints
+    world: World,
+    board: Board,
+    run: Key,
+    record: Floats,
+    signal: Ints,
+    ranking: Ranking,
+    look: Lookahead | None,
+    lockstep: Lockstep | None,
+    strays: Strays | None,
 ) -> None:
     """Fill `record` [step, 2] with rewards and luck, counting steps in `signal[0]`.
 
@@ -87,6 +112,6 @@ def play(
     for step in range(len(record)):
         if signal[1]:
             return
-        decide(world, rule, work, board, run, step)
+        decide(world.plays, board, run, step, ranking, look, lockstep, strays)
         record[step, 0], record[step, 1] = advance(world, board, run, step)
         signal[0] += 1

@@ -32,12 +32,12 @@ def arm_of(key: int) -> int:
 @inlined
 def threshold(keys: Ints, plays: int, scratch: Ints) -> int:
     """The `plays`-th highest key."""
-    if plays > 1:
+    if plays > 8:
         return _quickselect(keys, plays, scratch)
-    best = -1
-    for n in range(len(keys)):
-        best = max(best, keys[n])
-    return best
+    bar = HIGHEST
+    for _ in range(plays):
+        bar = highest_below(keys, bar)
+    return bar
 
 
 @inlined

@@ -4,19 +4,22 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arrays import Floats, Ints
+from rmab.arrays import Floats, Ints, aligned
 from rmab.compiled import in_threads, thread_count
 from rmab.control import runs as compiled
 from rmab.control.bandit import Bandit, check_states, flat_states, models_of, whole_number
 from rmab.control.bound import relax
-from rmab.control.lookahead import Lookahead, lookahead_of, workspace_of
+from rmab.control.lockstep import Lockstep, lockstep_of, suits_lockstep
+from rmab.control.lookahead import Lookahead, lookahead_of
 from rmab.control.policies import Policy, Priority, Ranking, Rollout, name_of, named, ranking
-from rmab.control.runs import Board, Rule, World
-from rmab.control.sampling import Key, chain_of
+from rmab.control.runs import Board, World
+from rmab.control.sampling import Chain, Key, chain_of
+from rmab.control.strays import Strays, strays_of
 from rmab.errors import InputError
 from rmab.memory import require_memory
 from rmab.progress import progress
@@ -27,6 +30,8 @@ NEGLIGIBLE = 1e-4
 _MARKS = 200
 
 Function = Callable[[Ints], ArrayLike]
+Player = Callable[[Key, Floats, Ints], None]
+"""Plays one run: takes its key, the record to fill and the signal, as `runs.play` does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,31 @@ class Runs:
     """[run] what the steps after the last would add, at the mean reward of the second half."""
 
 
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A policy on the compiled path."""
+
+    bandit: Bandit
+    ranking: Ranking
+    rollout: Rollout | None = None
+
+    def equipment(
+        self, chain: Chain
+    ) -> tuple[Ranking, Lookahead | None, Lockstep | None, Strays | None]:
+        """The last arguments of the kernels, with a fresh workspace for one thread."""
+        if self.rollout is None:
+            return self.ranking, None, None, None
+        look = lookahead_of(self.bandit, self.rollout)
+        if suits_lockstep(chain, look):
+            return self.ranking, look, lockstep_of(chain, self.ranking, look), None
+        return (
+            self.ranking,
+            look,
+            None,
+            strays_of(models_of(self.bandit), chain, self.ranking, look),
+        )
+
+
 def default_steps(discount: float) -> int:
     """The least number of steps that leaves a negligible discount weight."""
     return math.floor(math.log(NEGLIGIBLE) / math.log(discount)) + 1
@@ -55,15 +85,15 @@ def world_of(bandit: Bandit) -> World:
     return World(chain_of(models), payoffs, relaxation.value, start, bandit.plays, bandit.discount)
 
 
-def prepare(bandit: Bandit, world: World, policy: Policy) -> Rule | Function:
+def prepare(bandit: Bandit, policy: Policy) -> Rule | Function:
     """Check a policy against the bandit, and build its tables."""
     policy = named(policy) if isinstance(policy, str) else policy
     if isinstance(policy, Rollout):
-        return Rule(ranking(bandit, policy.base), lookahead_of(bandit, world.chain, policy))
+        return Rule(bandit, ranking(bandit, policy.base), policy)
     if isinstance(policy, str) and policy == "random":
-        return Rule(Ranking(np.empty(0, np.int64), np.empty(0, np.int64)), Lookahead())
+        return Rule(bandit, Ranking(np.empty(0, np.int64), np.empty(0, np.int64)))
     if isinstance(policy, str | Priority):
-        return Rule(ranking(bandit, policy), Lookahead())
+        return Rule(bandit, ranking(bandit, policy))
     if not callable(policy) or isinstance(policy, type):
         raise InputError(
             "a policy is a name, an rmab.Rollout(...), an rmab.Priority(table) or a function "
@@ -85,19 +115,12 @@ def simulate(
     signals = np.zeros((threads, 16), np.int64)  # a row each, and a cache line apart
     queue = itertools.count()
 
-    def work(thread: int, tick: Callable[[], None] = lambda: None) -> None:
-        board, record, signal = _board(world), np.empty((steps, 2)), signals[thread]
-        if isinstance(rule, Rule):
-            space = workspace_of(rule.lookahead, len(world.start), world.plays)
+    def work(thread: int, play: Player) -> None:
+        record, signal = np.empty((steps, 2)), signals[thread]
         while (run := next(queue)) < runs and not signal[1]:
-            if isinstance(rule, Rule):
-                compiled.play(world, rule, space, board, keys[run], record, signal)
-            else:
-                _play_function(world, rule, board, keys[run], record)
-                signal[0] += steps
+            play(keys[run], record, signal)
             totals[run] = np.cumsum(record * weights, axis=0)[times - 1]
             late_mean[run] = record[steps // 2 :, 0].mean()
-            tick()
 
     with progress(f"Simulating {label}") as report:
 
@@ -105,10 +128,11 @@ def simulate(
             report(signals[:, 0].sum() / (runs * steps))
 
         if isinstance(rule, Rule):
-            _compile(world, rule)
-            in_threads(work, range(threads), tick=tick, cancel=lambda: signals[:, 1].fill(1))
+            players = [_compiled_player(world, rule) for _ in range(threads)]
+            tasks = [partial(work, thread, player) for thread, player in enumerate(players)]
+            in_threads(tasks, tick=tick, cancel=lambda: signals[:, 1].fill(1))
         else:
-            work(0, tick)
+            work(0, _function_player(world, rule, tick))
     remainder = late_mean * world.discount**steps / (1 - world.discount)
     return Runs(times, totals[..., 0], totals[..., 1], remainder)
 
@@ -119,15 +143,15 @@ def controller(bandit: Bandit, policy: Policy, seed: int = 0) -> Callable[[Array
     States and arms count from 0. The same seed and the same calls give the same answers.
     """
     world = world_of(bandit)
-    rule, key = prepare(bandit, world, policy), _run_keys(seed, 1)[0]
+    rule, key = prepare(bandit, policy), _run_keys(seed, 1)[0]
     if not isinstance(rule, Rule):
         return lambda states: np.asarray(rule(check_states(bandit, states, "states")))
-    space, board = workspace_of(rule.lookahead, len(bandit), bandit.plays), _board(world)
+    equipment, board = rule.equipment(world.chain), _board(world)
     calls = itertools.count()
 
     def choose(states: ArrayLike) -> Ints:
         board.states[:] = world.chain.origins + check_states(bandit, states, "states")
-        compiled.decide(world, rule, space, board, key, next(calls))
+        compiled.decide(world.plays, board, key, next(calls), *equipment)
         return np.flatnonzero(board.played)
 
     return choose
@@ -138,23 +162,34 @@ def _run_keys(seed: int, runs: int) -> Key:
 
 
 def _board(world: World) -> Board:
-    count = len(world.start)
-    return Board(world.start.copy(), np.zeros(count, np.int64), np.zeros(count, bool))
+    shape = (len(world.start),)  # aligned, so that two threads' boards share no cache line
+    return Board(*(aligned(shape, kind) for kind in (np.uint32, np.int64, bool, np.int64)))
 
 
-def _compile(world: World, rule: Rule) -> None:
-    """Play no steps in the main thread, where Ctrl-C can interrupt a first compilation."""
-    space = workspace_of(rule.lookahead, len(world.start), world.plays)
-    nothing, signal = np.empty((0, 2)), np.zeros(2, np.int64)
-    compiled.play(world, rule, space, _board(world), np.uint64(0), nothing, signal)
+def _compiled_player(world: World, rule: Rule) -> Player:
+    board, equipment = _board(world), rule.equipment(world.chain)
+
+    def play(key: Key, record: Floats, signal: Ints) -> None:
+        compiled.play(world, board, key, record, signal, *equipment)
+
+    # No steps, in the calling thread, where Ctrl-C can interrupt a first compilation.
+    play(np.uint64(0), np.empty((0, 2)), np.zeros(2, np.int64))
+    return play
 
 
-def _play_function(world: World, rule: Function, board: Board, key: Key, record: Floats) -> None:
-    board.states[:] = world.start
-    for step in range(len(record)):
-        board.played[:] = False
-        board.played[np.asarray(rule(board.states - world.chain.origins))] = True
-        record[step] = compiled.advance(world, board, key, step)
+def _function_player(world: World, choose: Function, tick: Callable[[], None]) -> Player:
+    board = _board(world)
+
+    def play(key: Key, record: Floats, signal: Ints) -> None:
+        board.states[:] = world.start
+        for step in range(len(record)):
+            board.played[:] = False
+            board.played[np.asarray(choose(board.states - world.chain.origins))] = True
+            record[step] = compiled.advance(world, board, key, step)
+        signal[0] += len(record)
+        tick()
+
+    return play
 
 
 def _guarded(bandit: Bandit, function: Function) -> Function:

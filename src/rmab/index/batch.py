@@ -1,6 +1,7 @@
 """Many arms of one size in one call."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,7 +60,7 @@ def analyze_stack(p: Floats, r: Floats, discount: float, places: Places) -> Batc
                 analyze_lanes(p_left, r_left, discount, *again)
                 verdicts[left], indices[left] = again
 
-    in_threads(clear_cases, range(0, count, chunk))
+    in_threads(partial(clear_cases, first) for first in range(0, count, chunk))
     warn_rescaled(next((note for _, note in sorted(notes) if note), None))
     doubtful = np.flatnonzero(verdicts == UNDECIDED)
     with progress("Analyzing arms") as report:

@@ -5,12 +5,10 @@ only the clear cases. An arm that is invalid, needs rescaling or raises a doubt 
 The last axis of every array is the lane.
 """
 
-import math
-
 import numpy as np
 
 from rmab.arms.validation import ROUNDING_SLACK
-from rmab.arrays import Floats, Ints
+from rmab.arrays import Floats, Ints, aligned
 from rmab.compiled import inlined, kernel
 from rmab.index.steps import ACCURACY, EPSILON, MARGIN, WARNING_ERROR, centre
 
@@ -29,14 +27,8 @@ def analyze_lanes(
     """Fill `verdicts` [n] and `indices` [n, K]; a row is NaN unless its arm is INDEXABLE."""
     size = indices.shape[1]
     shapes = (size, size + 4), (size, size + 2), (7,), (size + 6,)
-    workspace = tuple(_aligned((*shape, LANES)) for shape in shapes)
+    workspace = tuple(aligned((*shape, LANES)) for shape in shapes)
     _run(_frozen(transitions), _frozen(rewards), discount, verdicts, indices, *workspace)
-
-
-def _aligned(shape: tuple[int, ...]) -> Floats:
-    """An empty array that starts on a cache line, so that no vector straddles two."""
-    memory = np.empty(math.prod(shape) + 8)
-    return memory[-memory.ctypes.data // 8 % 8 :][: math.prod(shape)].reshape(shape)
 
 
 def _frozen(array: Floats) -> Floats:
