@@ -1,4 +1,4 @@
-"""Writing files: whole or not at all, with users' text kept as text."""
+"""Result files: written whole or not at all, with users' text kept as text."""
 
 import csv
 import io
@@ -11,6 +11,9 @@ from typing import Any
 
 Row = dict[str, Any]
 """One line of a tidy table."""
+
+Table = list[dict[str, str]]
+"""A table as it is read back: every cell is text, so that a label like 007 stays what it is."""
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -38,6 +41,12 @@ def write_text(path: str | Path, text: str) -> None:
 def write_table(path: str | Path, rows: Sequence[Row]) -> None:
     """Write a CSV file atomically."""
     write_text(path, csv_text(rows))
+
+
+def read_table(path: str | Path) -> Table:
+    """What `write_table` wrote."""
+    with Path(path).open(encoding="utf-8", newline="") as stream:
+        return [{k: plain_text(cell) for k, cell in row.items()} for row in csv.DictReader(stream)]
 
 
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:

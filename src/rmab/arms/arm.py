@@ -111,6 +111,14 @@ def from_costs(arm: Arm) -> Arm:
     return checked_arm(arm.transitions, 0.0 - arm.rewards, arm.name, arm._labels)
 
 
+def by_size(arms: Iterable[Arm]) -> list[list[Arm]]:
+    """The distinct objects among `arms`, grouped by their number of states."""
+    groups: dict[int, list[Arm]] = {}
+    for arm in dict.fromkeys(arms):
+        groups.setdefault(arm.size, []).append(arm)
+    return list(groups.values())
+
+
 def require_arm(arm: object, what: str = "arm") -> None:
     """Refuse anything but an `Arm`."""
     if not isinstance(arm, Arm):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arms.arm import Arm
+from rmab.arms.arm import Arm, by_size
 from rmab.arrays import Floats, Ints
 
 
@@ -29,19 +29,15 @@ class Models:
 
     @classmethod
     def of_arms(cls, arms: Sequence[Arm]) -> "Models":
-        objects = {id(arm): arm for arm in arms}
-        by_size: dict[int, list[Arm]] = {}
-        for arm in objects.values():
-            by_size.setdefault(arm.size, []).append(arm)
         stacks: list[Stack] = []
-        numbers: dict[int, int] = {}
-        for group in by_size.values():
+        numbers: dict[Arm, int] = {}
+        for group in by_size(arms):
             firsts, which = _distinct((arm.transitions, arm.rewards) for arm in group)
             offset = sum(len(stack.rewards) for stack in stacks)
-            numbers.update(zip(map(id, group), (offset + which).tolist(), strict=True))
+            numbers.update(zip(group, (offset + which).tolist(), strict=True))
             transitions = np.array([group[k].transitions for k in firsts])
             stacks.append(Stack(transitions, np.array([group[k].rewards for k in firsts])))
-        return cls(tuple(stacks), np.array([numbers[id(arm)] for arm in arms]))
+        return cls(tuple(stacks), np.array([numbers[arm] for arm in arms]))
 
     @classmethod
     def of_stack(cls, transitions: Floats, rewards: Floats, copies: Ints) -> "Models":

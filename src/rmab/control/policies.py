@@ -16,6 +16,7 @@ from rmab.arrays import Floats, Ints
 from rmab.control.bandit import Bandit, models_of, whole_number
 from rmab.control.bound import relax
 from rmab.control.models import flatten
+from rmab.control.names import NAMES, PRIORITY_NAMES, ROLLOUTS
 from rmab.errors import InputError, NotIndexableError, suggestion
 from rmab.index.analysis import analyze
 from rmab.index.batch import analyze_stack
@@ -103,12 +104,7 @@ def lagrangian(bandit: Bandit) -> Floats:
     return advantage[:, 1] - advantage[:, 0]
 
 
-PRIORITIES = {rule.__name__: rule for rule in (myopic, myopic_active, whittle, lagrangian)}
-ROLLOUTS: dict[str, dict[str, Any]] = {
-    "rollout": {},
-    "lagrangian_rollout": {"base": "lagrangian", "shaped": True},
-}
-NAMES = ("random", *PRIORITIES, *ROLLOUTS)
+PRIORITIES = dict(zip(PRIORITY_NAMES, (myopic, myopic_active, whittle, lagrangian), strict=True))
 
 
 def named(name: str, **rollout: Any) -> str | Rollout:

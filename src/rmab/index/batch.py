@@ -1,22 +1,24 @@
 """Many arms of one size in one call."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.arm import checked_arm
+from rmab.arms.arm import Arm, by_size, checked_arm
 from rmab.arms.validation import Places, as_numbers, check_stack, check_stack_shapes, warn_rescaled
 from rmab.arrays import Bools, Floats, Ints
 from rmab.compiled import in_threads
-from rmab.index.analysis import analyze, check_discount
+from rmab.index.analysis import Analysis, analyze, check_discount
 from rmab.index.lanes import INDEXABLE, UNDECIDED, analyze_lanes
 from rmab.progress import progress
 
 _LANE_LIMIT = 32
 """Arms with more states are faster one at a time."""
 
+_WORTH_COMPILING = 64
 _CHUNK_NUMBERS = 2**19
 
 
@@ -40,12 +42,27 @@ def analyze_many(transitions: ArrayLike, rewards: ArrayLike, discount: float) ->
     return analyze_stack(p, r, check_discount(discount), Places())
 
 
+def analyze_each(arms: Sequence[Arm], discount: float) -> list[Analysis]:
+    """`analyze` for arms of any sizes, in batches. Only those that need a witness go one by one."""
+    results: dict[Arm, Analysis] = {}
+    for group in by_size(arms):
+        p, r = (
+            np.array([arm.transitions for arm in group]),
+            np.array([arm.rewards for arm in group]),
+        )
+        places = Places(lambda n, group=group: f"{group[n].name}: ")  # type: ignore[misc]
+        batch = analyze_stack(p, r, discount, places)
+        for arm, indexable, indices in zip(group, batch.indexable, batch.indices, strict=True):
+            results[arm] = Analysis(True, indices, None) if indexable else analyze(arm, discount)
+    return [results[arm] for arm in arms]
+
+
 def analyze_stack(p: Floats, r: Floats, discount: float, places: Places) -> BatchAnalysis:
     """`analyze_many` with the shapes known to be right, naming arms as `places` does."""
     count, size = r.shape[:2]
     verdicts, indices = np.full(count, UNDECIDED, np.int8), np.full((count, size), np.nan)
     chunk = max(1, _CHUNK_NUMBERS // (2 * size**2))
-    in_lanes = size <= _LANE_LIMIT and count > 16
+    in_lanes = size <= _LANE_LIMIT and count >= _WORTH_COMPILING
     notes = []
 
     def clear_cases(first: int) -> None:

@@ -1,0 +1,19 @@
+"""Reproduce the paper: config -> tables -> figures -> report. Run `snakemake` or `rmab reproduce`."""
+
+from pathlib import Path
+
+from rmab.pipeline.reproduction import Reproduction
+
+PLAN = Reproduction.from_snakemake(config, Path(workflow.basedir))
+OUT, CONFIG = PLAN.out, PLAN.config
+
+
+rule all:
+    input:
+        f"{OUT}/report.html",
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/report.smk"

@@ -1,0 +1,49 @@
+"""The arms that a command names, and the files that it may write."""
+
+import os
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from rmab.arms.arm import Arm, from_costs
+from rmab.arms.examples import EXAMPLES, example
+from rmab.arms.files import load_arms
+from rmab.errors import InputError, suggestion
+
+_FIGURE_SUFFIXES = ".png", ".pdf", ".svg"
+
+
+def read_arms(source: str, arguments: Namespace) -> list[Arm]:
+    """From a file, or if there is none of that name, the example."""
+    if not os.path.lexists(source) and source in EXAMPLES:
+        arms = [example(source)]
+    elif not os.path.lexists(source) and source.isidentifier():
+        raise InputError(f"{source}: no such file or example; {suggestion(source, EXAMPLES)}")
+    else:
+        arms = load_arms(source, arguments.layout)
+    return list(map(from_costs, arms)) if arguments.costs else arms
+
+
+def check_outputs(sources: Sequence[str], arguments: Namespace) -> None:
+    """Before any work: the outputs can be written, and none of them is an input."""
+    if arguments.json and arguments.csv == "-":
+        raise InputError("--json and --csv would both print; give --csv a FILE")
+    if arguments.plot and arguments.plot.suffix.lower() not in _FIGURE_SUFFIXES:
+        raise InputError(f"--plot {arguments.plot}: end the name in {', '.join(_FIGURE_SUFFIXES)}")
+    outputs = [Path(name) for name in (arguments.plot, arguments.csv) if name not in (None, "-")]
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError("--plot and --csv name the same file")
+    inputs = [
+        file
+        for path in map(Path, sources)
+        for file in (path.iterdir() if path.is_dir() else [path])
+        if file.exists()
+    ]
+    for output in outputs:
+        if output.is_dir():
+            raise InputError(f"{output} is a folder; name a file to write")
+        if output.exists() and any(output.samefile(file) for file in inputs):
+            raise InputError(f"{output} is an input, and would be overwritten; choose another name")
+        folder = next(parent for parent in output.resolve().parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"{output} cannot be written: {folder} is not a writable folder")

@@ -1,0 +1,44 @@
+"""Start Snakemake, in this process, so that the run and its lock live and die together."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import chdir, redirect_stdout
+from importlib.util import find_spec
+from pathlib import Path
+
+from rmab.errors import InputError
+from rmab.pipeline.project import PROJECT
+
+
+def snakemake_options(arguments: Namespace) -> list[str]:
+    """The options that `reproduce` and `sweep` share, checked before anything is written."""
+    options, profile = list(arguments.snakemake), arguments.profile
+    if arguments.cores is not None:
+        options += ["--cores", str(arguments.cores)]
+    if profile == "slurm" and not Path(profile).is_dir():
+        if not find_spec("snakemake_executor_plugin_slurm"):
+            raise InputError('--profile slurm needs the extra "slurm": pip install ".[slurm]"')
+        profile = str(PROJECT / "profiles" / profile)
+    if profile:
+        options += [
+            "--profile",
+            str(Path(profile).resolve()) if Path(profile).exists() else profile,
+        ]
+    return options
+
+
+def run_snakemake(snakefile: str, folder: Path, options: Sequence[str]) -> bool:
+    """Run a workflow of the project with `folder` as its working directory. True on success."""
+    from snakemake.cli import main
+
+    arguments = [*options, "--snakefile", str(PROJECT / snakefile)]
+    arguments += ["--workflow-profile", str(PROJECT / "profiles" / "default")]
+    if not {"-n", "--dry-run", "--dryrun", "--verbose", "-q", "--quiet"} & set(options):
+        arguments += ["--quiet", "rules", "host", "reason"]
+    try:
+        with chdir(folder), redirect_stdout(sys.stderr):
+            main(arguments)
+    except SystemExit as end:
+        return not end.code
+    return True

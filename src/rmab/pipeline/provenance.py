@@ -1,0 +1,39 @@
+"""provenance.json: what made these results."""
+
+import hashlib
+import json
+import platform
+import subprocess
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from rmab.output import write_text
+from rmab.pipeline.project import PROJECT
+
+_PACKAGES = "rmab numpy scipy numba gmpy2 pandas matplotlib seaborn pydantic snakemake"
+
+
+def run(inputs: list[Path], outputs: list[Path], *, config: dict[str, Any]) -> None:
+    record = {
+        "versions": {"python": platform.python_version()}
+        | {name: metadata.version(name) for name in _PACKAGES.split()},
+        "platform": f"{platform.system()} {platform.machine()}",
+        "commit": _commit(),
+        "seed": config["seed"],
+        "config": config,
+        "sha256": {table.name: hashlib.sha256(table.read_bytes()).hexdigest() for table in inputs},
+    }
+    write_text(outputs[0], json.dumps(record, indent=2) + "\n")
+
+
+def _commit() -> str | None:
+    """Of the checkout, marked if it has edits, or of the repository that pip installed from."""
+    if (PROJECT / ".git").exists():
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+        try:
+            return subprocess.check_output(command, cwd=PROJECT, text=True).strip()
+        except (OSError, subprocess.CalledProcessError):
+            return None
+    origin = json.loads(metadata.distribution("rmab").read_text("direct_url.json") or "{}")
+    return origin.get("vcs_info", {}).get("commit_id")

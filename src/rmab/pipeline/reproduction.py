@@ -1,0 +1,84 @@
+"""What the Snakefile builds from a config, and the slice of it that each job gets."""
+
+import math
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rmab.errors import InputError
+from rmab.studies.config import Config, load_config
+from rmab.studies.paper import ARM_FIGURES, BANDIT_FIGURES
+from rmab.studies.recipe import Recipe, file_digests
+from rmab.studies.schema import read_settings
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    config: Config
+    out: str
+
+    @classmethod
+    def from_snakemake(cls, given: dict[str, Any], project: Path) -> "Reproduction":
+        """From `--config` and `--configfile`, or from what `rmab reproduce` has resolved."""
+        try:
+            if "resolved" in given:
+                return cls(load_config([given["resolved"]]), given["out"])
+            defaults = read_settings(project / "config.yaml")
+            config = load_config([defaults, given], source="config.yaml", folders=[project])
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2)
+        return cls(config, "results")
+
+    def cases(self) -> list[tuple[str, int]]:
+        """Each scenario at each number of arms."""
+        comparisons = self.config.comparisons
+        scenarios = [name for name, recipe in comparisons.scenarios.items() if recipe]
+        return [(scenario, arms) for scenario in scenarios for arms in comparisons.arms]
+
+    def single_arms(self) -> dict[str, Any]:
+        settings, plain = self.config.single_arms, self.config.plain()
+        files = _digests(*settings.arms)
+        return {"settings": plain["single_arms"], "seed": self.config.seed, "files": files}
+
+    def scenario(self, name: str, arms: int) -> dict[str, Any]:
+        settings = self.config.plain()["comparisons"]
+        recipe = settings.pop("scenarios")[name]
+        own = {"scenario": name, "recipe": recipe, "arms": arms, "seed": self.config.seed}
+        return settings | own | {"files": _digests(self.config.comparisons.scenarios[name])}
+
+    def minutes_to_simulate(self, arms: int) -> int:
+        """A generous first guess, for a cluster."""
+        c = self.config.comparisons
+        work = c.runs * 10 / (1 - c.discount) * arms * sum(c.horizons) * c.trajectories
+        return 10 + math.ceil(work * min(c.plays, 4) * 2e-7 / 60)
+
+    def arm_figures(self) -> dict[str, dict[str, Any]]:
+        """The paper's single-arm figures that this config covers, by file name."""
+        settings = self.config.single_arms
+        return {
+            f"fig{number:02}_{shown.example}": {
+                "example": shown.example,
+                "discount": shown.discount,
+            }
+            for number, shown in ARM_FIGURES.items()
+            if Recipe(model=(shown.example,)) in settings.arms
+            and shown.discount in settings.discounts
+        }
+
+    def bandit_figures(self) -> dict[str, dict[str, Any]]:
+        """Likewise its comparisons."""
+        return {
+            f"fig{number:02}_{scenario}_n{arms}_h{horizon}": {
+                "scenario": scenario,
+                "arms": arms,
+                "horizon": horizon,
+            }
+            for number, (_, scenario, arms, horizon) in BANDIT_FIGURES.items()
+            if (scenario, arms) in self.cases() and horizon in self.config.comparisons.horizons
+        }
+
+
+def _digests(*recipes: Recipe | None) -> dict[str, str]:
+    return file_digests(source for recipe in recipes if recipe for source in recipe.model)

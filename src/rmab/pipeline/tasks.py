@@ -1,0 +1,16 @@
+"""What a rule hands to its job."""
+
+import json
+from typing import Any
+
+from rmab.fingerprint import code_hash
+
+
+def task(module: str, *, files: dict[str, str] | None = None, **arguments: Any) -> str:
+    """A call of `module.run`, as text.
+
+    Snakemake reruns a job when this text changes, so it also holds a hash of the module's code and
+    of the arm `files` that it will read.
+    """
+    call = {"module": module, "arguments": arguments, "code": code_hash(module), "files": files}
+    return json.dumps(call, sort_keys=True)

@@ -1,0 +1,1 @@
+"""Tables in, figures and pages out. Nothing here computes a result."""

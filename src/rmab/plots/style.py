@@ -1,0 +1,83 @@
+"""One look for every figure. Colours are from Okabe and Ito's colour-blind-safe palette."""
+
+import textwrap
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from rmab.output import atomic
+
+POLICY_COLOURS = {
+    "myopic": "#4d4d4d",
+    "myopic_active": "#E69F00",
+    "whittle": "#0072B2",
+    "rollout": "#D55E00",
+    "lagrangian": "#56B4E9",
+    "lagrangian_rollout": "#009E73",
+    "random": "#CC79A7",
+}
+SERIES_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#4d4d4d"]
+ACTIVE, PASSIVE, VIOLATION, INK = "#8fbfe0", "#f1f1f1", "#D55E00", "#1a1a1a"
+WIDTH = 6.5
+"""Inches: a journal's text width."""
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 10.5,
+    "axes.titlesize": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "legend.fontsize": 9.5,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # a label such as $x$ is text
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def canvas(
+    paths: Iterable[Path], height: float, dpi: int = 200, width: float = WIDTH
+) -> Iterator[Figure]:
+    """Yield an empty figure, and then save it to each path, in the format of its suffix."""
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure((width, height), layout="constrained")
+        yield figure
+        for path in paths:
+            kind = path.suffix[1:].lower()
+            with atomic(path) as scratch:
+                undated = {"CreationDate": None} if kind == "pdf" else None
+                figure.savefig(scratch, format=kind, dpi=dpi, metadata=undated)
+
+
+def headline(figure: Figure, finding: str, setting: str) -> None:
+    """The finding in bold, over a line that says what is shown."""
+    columns = figure.get_figwidth() / WIDTH
+    top, below = (
+        textwrap.fill(finding, int(64 * columns)),
+        textwrap.fill(setting, int(88 * columns)),
+    )
+    height, used = figure.get_figheight(), 0.06
+    for text, size, weight, colour in ((top, 11.5, "bold", INK), (below, 9.5, "normal", "#555")):
+        figure.text(0.01, 1 - used / height, text, size=size, weight=weight, color=colour, va="top")
+        used += (text.count("\n") + 1) * size / 72 * 1.25 + 0.03
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - used / height))
+
+
+def clipped(label: str, most: int = 24) -> str:
+    """A user's label, short enough for an axis."""
+    label = " ".join(label.split())
+    return label if len(label) <= most else label[: most - 1] + "…"
+
+
+def both_formats(stem: Path) -> list[Path]:
+    return [stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "pdf")]

@@ -1,0 +1,1 @@
+"""Settings in, tidy tables out: the reproduction, its claims, and sweeps."""

@@ -1,0 +1,88 @@
+"""The paper's general claims: about its grid method, and about when arms are indexable."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rmab.arms.arm import Arm
+from rmab.output import Table
+from rmab.studies.claims.arms import describe
+from rmab.studies.claims.claim import Claim
+from rmab.studies.single_arms import best_path
+
+COUNTEREXAMPLE = Arm(
+    [[0.8712, 0.0191, 0.1097], [0.3942, 0.1902, 0.4156], [0.0133, 0.5676, 0.4191]],
+    [[0.3198, 0.2901, 0.3901], [0.1301, 0.7796, 0.0903], [0.6234, 0.1903, 0.1863]],
+    [0.1, 0.11, 0.12],
+    [0.2, 1.44, 1.55],
+)
+"""The transitions of Niño-Mora's non-indexable arm, reordered, with rewards that rise."""
+
+COUNTEREXAMPLE_DISCOUNT = 0.9
+_FAMILY_WORDS = {"dense": "dense", "banded": "birth-death"}
+
+
+def grid_claims(indices: Table) -> Iterator[Claim]:
+    """From the paper's figures in indices.csv."""
+    rows = [row for row in indices if row["figure"]]
+    figures = {row["figure"] for row in rows}
+    fooled = sorted({int(r["figure"]) for r in rows if r["grid_indexable"] != r["indexable"]})
+    measured = (
+        f"it gives the exact verdict in {len(figures) - len(fooled)} of {len(figures)} figures"
+    )
+    measured += "".join(
+        f"; in Fig. {number} no grid point shows the violation" for number in fooled
+    )
+    claim, holds = "Algorithm 1's policy matrix verifies indexability", not fooled if rows else None
+    yield Claim("grid_verdict", "Sec. III-B", claim, "it does", measured, holds, "general")
+
+    unreached = [row for row in rows if row["index"] and not row["grid_index"]]
+    measured = "it does in every figure"
+    if unreached:
+        top = max(unreached, key=lambda row: float(row["index"]))
+        measured = (
+            f"{len(unreached)} states are passive at no grid point; in Fig. {top['figure']} "
+            f"indices reach {float(top['index']):.2f}"
+        )
+    claim, holds = (
+        "The grid of subsidies gives an index for each state",
+        not unreached if rows else None,
+    )
+    yield Claim(
+        "grid_indices", "Sec. I-A, Algorithm 1", claim, "it does", measured, holds, "general"
+    )
+
+
+def reward_claims() -> Iterator[Claim]:
+    """One arm can refute these, and none can confirm them."""
+    arm = COUNTEREXAMPLE
+    path, rising = best_path(arm, COUNTEREXAMPLE_DISCOUNT), (np.diff(arm.rewards, axis=0) > 0).all()
+    measured = (
+        f"an arm with passive rewards {arm.r_passive.tolist()} and active rewards "
+        f"{arm.r_active.tolist()} is, at discount {COUNTEREXAMPLE_DISCOUNT}, {describe(path)}"
+    )
+    holds = False if rising and not path.indexable else None
+    claim = "An arm whose rewards rise with the state under both actions is indexable"
+    yield Claim("monotone_rewards", "App. G", claim, "always", measured, holds, "general")
+    claim = "Non-indexability needs the two actions' rewards to be ordered in reverse"
+    yield Claim("reverse_rewards", "App. G", claim, "necessary", measured, holds, "general")
+
+
+def rarity_claims(prevalence: Table, rare_below: float) -> Iterator[Claim]:
+    """From prevalence.csv: "a very restrictive setting" is read as a small share of random arms."""
+    for row in prevalence:
+        if family := _FAMILY_WORDS.get(row["model"]):
+            share, low, high = (1 - float(row[key]) for key in ("share", "ci_high", "ci_low"))
+            criterion = (
+                "average reward" if row["discount"] == "1" else f"discount {row['discount']}"
+            )
+            yield Claim(
+                id=f"rare_{row['model']}_{row['discount']}",
+                source="App. G1",
+                claim=f"Non-indexability needs a very restrictive setting ({family} arms, {criterion})",
+                paper=f"rare, read as under {100 * rare_below:g}%",
+                measured=f"{share:.1%} of {int(row['samples']):,} random {row['states']}-state arms "
+                f"are not indexable (95% interval {low:.2%} to {high:.2%})",
+                holds=True if high < rare_below else False if low > rare_below else None,
+                kind="general",
+            )

@@ -1,0 +1,91 @@
+"""From a recipe to arms, with every draw derived from the seed."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from rmab.arms.arm import Arm, checked_arm, from_costs
+from rmab.arms.examples import example
+from rmab.arms.families import Arrays
+from rmab.arms.files import load_arms
+from rmab.errors import InputError
+from rmab.index.batch import analyze_many
+from rmab.memory import require_memory
+from rmab.studies.recipe import FAMILIES, FIXED, RANDOM, Recipe, is_file
+
+_MOST_REJECTED = 200_000
+
+
+def derived_seed(*labels: object) -> int:
+    """A seed that depends on these plain values alone."""
+    text = json.dumps(labels, sort_keys=True)
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
+
+
+def build_arms(recipe: Recipe, count: int | None, discount: float, seed: int) -> list[Arm]:
+    """`count` arms, or one round of the models. The first arms do not depend on the count."""
+    require_memory(200.0 * (count or 0), f"a bandit of {count:,} arms" if count else "")
+    streams: list[Iterator[Arm]] = []
+    drawn: dict[str, Iterator[Arm]] = {}
+    for source in recipe.model:
+        if source in RANDOM:
+            streams.append(drawn.setdefault(source, _random_arms(recipe, source, discount, seed)))
+        else:
+            streams += map(itertools.repeat, _given_arms(recipe, source))
+    return [
+        next(stream) for stream in itertools.islice(itertools.cycle(streams), count or len(streams))
+    ]
+
+
+def random_stacks(
+    recipe: Recipe, family: str, discount: float, seed: int, size: int
+) -> Iterator[Arrays]:
+    """Endless stacks of at most `size` arms that pass the recipe's `keep`."""
+    arguments = recipe.family_arguments(family)
+    rng = np.random.default_rng(derived_seed(seed, family, arguments, recipe.instance))
+    size = max(1, min(size, 2**20 // recipe.states**2))
+    _require_room(recipe)
+    rejected = 0
+    while rejected < _MOST_REJECTED:
+        transitions, rewards = RANDOM[family](rng, size, **arguments)
+        if recipe.keep == "any":
+            yield transitions, rewards
+            continue
+        result = analyze_many(transitions, rewards, discount)
+        kept = result.indexable
+        if recipe.keep == "rising":
+            kept = kept & (result.indices[:, 1:] > result.indices[:, :-1]).all(axis=1)
+        rejected = 0 if kept.any() else rejected + size * recipe.states
+        yield transitions[kept], rewards[kept]
+    raise InputError(
+        f"almost no {family} arm with {recipe.states} states passes keep: {recipe.keep} at "
+        f"discount {discount}"
+    )
+
+
+def _random_arms(recipe: Recipe, family: str, discount: float, seed: int) -> Iterator[Arm]:
+    stacks = random_stacks(recipe, family, discount, seed, 16)
+    arms = itertools.chain.from_iterable(zip(*stack, strict=True) for stack in stacks)
+    return (checked_arm(*arrays, f"{family}_{k}") for k, arrays in enumerate(arms, 1))
+
+
+def _given_arms(recipe: Recipe, source: str) -> list[Arm]:
+    if source in FAMILIES:
+        _require_room(recipe)
+        transitions, rewards = FIXED[source](**recipe.family_arguments(source))
+        return [Arm(*transitions, *rewards.T, name=source)]
+    return _file_arms(source, recipe.layout, recipe.costs) if is_file(source) else [example(source)]
+
+
+@lru_cache(maxsize=8)
+def _file_arms(path: str, layout: str | None, costs: bool) -> list[Arm]:
+    arms = load_arms(path, layout)
+    return list(map(from_costs, arms)) if costs else arms
+
+
+def _require_room(recipe: Recipe) -> None:
+    require_memory(80.0 * recipe.states**2, f"an arm with {recipe.states:,} states")

@@ -1,0 +1,127 @@
+"""What the config and sweep files share: strictness, value types, overrides and messages."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from rmab.arms.files.documents import parse_document, read_document
+from rmab.control.names import NAMES
+from rmab.errors import InputError, suggestion
+
+T = TypeVar("T")
+
+
+class Strict(BaseModel):
+    """An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+Model = TypeVar("Model", bound=Strict)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
+    if not values:
+        raise ValueError("give at least one value")
+    if repeated := [value for k, value in enumerate(values) if value in values[:k]]:
+        raise ValueError(f"{repeated[0]} is listed twice")
+    return values
+
+
+def _policy(name: str) -> str:
+    if name not in NAMES:
+        raise ValueError(f"there is no such policy; {suggestion(name, NAMES)}")
+    return name
+
+
+OneOrMore = Annotated[tuple[T, ...], BeforeValidator(_listed), Field(min_length=1)]
+Several = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
+Count = Annotated[int, Field(ge=1)]
+Whole = Annotated[int, Field(ge=0)]
+Runs = Annotated[int, Field(ge=2)]
+Positive = Annotated[float, Field(gt=0)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Discount = Annotated[float, Field(gt=0, le=1)]
+PolicyName = Annotated[str, AfterValidator(_policy)]
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """A file of keys and values."""
+    document = read_document(path)
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: expected lines of the form 'key: value'")
+    return document
+
+
+def parse_assignments(assignments: Iterable[str]) -> list[dict[str, Any]]:
+    """Each `key.path=value`, with the value in YAML, as nested keys."""
+    layers = []
+    for assignment in assignments:
+        path, equals, text = assignment.partition("=")
+        if not equals or not all(keys := path.strip().split(".")):
+            raise InputError(f"--set {assignment}: write it as key.path=value")
+        value = parse_document(text, f"--set {path}")
+        for key in reversed(keys):
+            value = {key: value}
+        layers.append(value)
+    return layers
+
+
+def merged(base: Any, *layers: Any) -> Any:
+    """Later layers replace values, key by key at every depth."""
+    for layer in layers:
+        if isinstance(base, Mapping) and isinstance(layer, Mapping):
+            base = {**base, **{key: merged(base.get(key), value) for key, value in layer.items()}}
+        else:
+            base = layer
+    return base
+
+
+def validated(
+    model: type[Model], settings: Any, source: str, folders: Sequence[Path] = ()
+) -> Model:
+    """Check settings against a schema. Arm files are looked for in `folders`, and then here."""
+    try:
+        return model.model_validate(settings, context={"folders": [*folders, Path()]})
+    except ValidationError as error:
+        faults = error.errors()
+        # A misspelt key also shows as a missing one, and a bad item as a list that is too short.
+        causes = [fault for fault in faults if fault["type"] not in ("missing", "too_short")]
+        lines = [f"{source}: {_describe(model, fault)}" for fault in (causes or faults)[:10]]
+        raise InputError("\n".join(lines)) from None
+
+
+def _describe(model: type[Strict], fault: Any) -> str:
+    keys = [str(key) for key in fault["loc"] if not isinstance(key, int) and key != "[key]"]
+    place, cause = ".".join(keys), fault["msg"].removeprefix("Value error, ")
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key {place}; {suggestion(keys[-1], _keys_at(model, keys[:-1]))}"
+    if fault["type"] == "missing":
+        return f"{place} is missing"
+    if fault["type"] in ("model_type", "dict_type"):
+        cause = "it should hold keys and values"
+    if fault["type"] == "string_pattern_mismatch":
+        cause = "a name has at most 64 letters, digits, hyphens and underscores"
+    if isinstance(fault["input"], Mapping):
+        return f"{place}: {cause}" if place else cause
+    return f"{place} is {fault['input']!r:.80}: {cause[0].lower()}{cause[1:]}"
+
+
+def _keys_at(model: type[Strict], path: list[str]) -> list[str]:
+    for key in path:
+        if key in model.model_fields:
+            model = _model_in(model.model_fields[key].annotation) or model
+    return list(model.model_fields)
+
+
+def _model_in(annotation: Any) -> type[Strict] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Strict):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)

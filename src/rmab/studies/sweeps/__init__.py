@@ -1,0 +1,1 @@
+"""Parameter sweeps: a file becomes points, missing points become batches, batches a table."""

@@ -1,0 +1,36 @@
+"""One job of a sweep. A point that fails is recorded as such, and the others go on."""
+
+import json
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from rmab.errors import InputError
+from rmab.output import write_text
+from rmab.studies.sweeps import answers
+from rmab.studies.sweeps.spec import Point
+from rmab.studies.sweeps.store import Record, point_keys
+
+
+def run(inputs: list[Path], outputs: list[Path]) -> None:
+    batch = json.loads(inputs[0].read_text(encoding="utf-8"))
+    ask, seed, points = batch["ask"], batch["seed"], batch["points"]
+    records = [
+        {"key": key, **_attempt(ask, point, seed)}
+        for key, point in zip(point_keys(ask, seed, points), points, strict=True)
+    ]
+    write_text(outputs[0], "".join(json.dumps(record) + "\n" for record in records))
+
+
+def _attempt(ask: str, point: Point, seed: int) -> Record:
+    start = time.perf_counter()
+    try:
+        record = {"result": getattr(answers, ask)(point, seed)}
+    except MemoryError:  # fail the whole job, which a cluster then retries with more memory
+        raise
+    except Exception as error:
+        print(f"Point {point} failed:\n{traceback.format_exc()}", file=sys.stderr)
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        record = {"result": {}, "error": cause}
+    return record | {"seconds": time.perf_counter() - start}

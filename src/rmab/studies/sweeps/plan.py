@@ -1,0 +1,128 @@
+"""Which points of a sweep are still missing, and the batches that will compute them."""
+
+import json
+import math
+import shutil
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from rmab.output import Row, write_text
+from rmab.studies.recipe import Recipe, short_name
+from rmab.studies.sweeps.effort import Effort, effort
+from rmab.studies.sweeps.spec import POINTS, Point, Sweep
+from rmab.studies.sweeps.store import digest, point_keys, read_records
+
+_SHORTEST_JOB, _LONGEST_JOB, _JOBS_WANTED = 1.0, 120.0, 24
+_BANDIT_KEYS = [*Recipe.model_fields, "discount", "arms", "plays"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    sweep: Sweep
+    folder: Path
+    points: dict[str, Point]
+    """By key, in the order of the table."""
+    finished: dict[str, str]
+    """The batch that holds each finished point."""
+    batches: dict[str, list[str]]
+    """The keys of the points in each batch that is still to run."""
+
+    def write(self) -> None:
+        """Write what the workflow reads, and remove a table that is no longer the answer."""
+        names = sorted({*self.finished.values(), *self.batches})
+        for name, keys in self.batches.items():
+            points = [self.points[key] for key in keys]
+            batch = {"ask": self.sweep.ask, "seed": self.sweep.seed, "points": points}
+            self._update(f"batches/{name}.json", batch)
+            (self.folder / "points" / f"{name}.jsonl").unlink(missing_ok=True)  # earlier failures
+        columns = self._columns()
+        rows = [
+            {"key": key, "parameters": _cells(point, columns), "beside": self._published(point)}
+            for key, point in self.points.items()
+        ]
+        if self._update("rows.json", rows) or self.batches:
+            for stale in ("table.csv", "timings.csv", "provenance.json"):
+                (self.folder / stale).unlink(missing_ok=True)
+            shutil.rmtree(self.folder / "figures", ignore_errors=True)
+        axes = [
+            key for key, values in self.sweep.grid.items() if len(values) > 1 and key in columns
+        ]
+        batches = {name: self._resources(self.batches.get(name, [])) for name in names}
+        self._update(
+            "plan.json", {"batches": batches, "axes": axes, "settings": asdict(self.sweep)}
+        )
+
+    def failures(self) -> list[str]:
+        """After a run: each point that failed, and each job that did not finish, with its log."""
+        lines = []
+        for name, keys in self.batches.items():
+            file, log = (
+                self.folder / "points" / f"{name}.jsonl",
+                self.folder / "logs" / f"{name}.log",
+            )
+            if not file.exists():
+                lines += [f"a job of {len(keys)} points did not finish; log: {log}"] * log.exists()
+                continue
+            for key, record in read_records([file]).items():
+                if "error" in record and key in self.points:
+                    cells = _cells(self.points[key], [*self.sweep.grid] or ["model"])
+                    point = ", ".join(f"{k}={v}" for k, v in cells.items() if v is not None)
+                    lines.append(f"point {point}: {record['error']}; log: {log}")
+        return lines
+
+    def _columns(self) -> list[str]:
+        used = {key for point in self.points.values() for key in point if point[key] is not None}
+        return [key for key in POINTS[self.sweep.ask].model_fields if key in used]
+
+    def _published(self, point: Point) -> Row:
+        shares = (share for where, share in self.sweep.published if where.items() <= point.items())
+        return {"published_share": next(shares, None)} if self.sweep.published else {}
+
+    def _resources(self, keys: list[str]) -> dict[str, int]:
+        """Room for start-up, compilation and an exact optimum, and a wide margin on the guess."""
+        efforts = [effort(self.points[key]) for key in keys] or [Effort(0, 0)]
+        minutes = 10 + math.ceil(5 * sum(seconds for seconds, _ in efforts) / 60)
+        return {"minutes": minutes, "mem_mb": 1500 + math.ceil(max(size for _, size in efforts))}
+
+    def _update(self, name: str, value: Any) -> bool:
+        """Write JSON unless the file holds it already, so that its age means something."""
+        file, text = self.folder / name, json.dumps(value)
+        if changed := not file.exists() or file.read_bytes() != text.encode():
+            write_text(file, text)
+        return changed
+
+
+def make_plan(sweep: Sweep, folder: Path) -> Plan:
+    """Compare the sweep with what the folder holds. Writes nothing."""
+    listed = sweep.points()
+    points = dict(zip(point_keys(sweep.ask, sweep.seed, listed), listed, strict=True))
+    records = read_records(folder.glob("points/*.jsonl"))
+    finished = {
+        key: records[key]["batch"]
+        for key in points
+        if key in records and "error" not in records[key]
+    }
+    missing = {key: point for key, point in points.items() if key not in finished}
+    return Plan(sweep, folder, points, finished, _batches(missing, sweep.job_seconds))
+
+
+def _batches(points: dict[str, Point], job_seconds: float | None) -> dict[str, list[str]]:
+    """Points of one bandit stay together, since they share work."""
+    seconds = {key: effort(point).seconds for key, point in points.items()}
+    even = sum(seconds.values()) / _JOBS_WANTED
+    length = job_seconds or min(max(even, _SHORTEST_JOB), _LONGEST_JOB)
+    batches: list[list[str]] = []
+    filled = length
+    for key in sorted(points, key=lambda key: repr([points[key].get(k) for k in _BANDIT_KEYS])):
+        if filled >= length:
+            batches.append([])
+            filled = 0.0
+        batches[-1].append(key)
+        filled += seconds[key]
+    return {digest(keys): keys for keys in batches}
+
+
+def _cells(point: Point, columns: list[str]) -> Row:
+    model = " + ".join(map(short_name, point["model"]))
+    return {key: model if key == "model" else point.get(key) for key in columns}

@@ -1,0 +1,43 @@
+"""Finished points, kept by a key that covers everything their numbers depend on."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from rmab.fingerprint import code_hash
+from rmab.studies.recipe import file_digests, short_name
+from rmab.studies.sweeps.spec import Point
+
+Record = dict[str, Any]
+"""`key`, `result`, `seconds`, and for a point that failed, `error`; `batch` once read back."""
+
+
+def point_keys(ask: str, seed: int, points: list[Point]) -> list[str]:
+    """From the parameters, the seed, the code, and the content of any arm files."""
+    code = code_hash("rmab.studies.sweeps.answers")
+    files = file_digests({source for point in points for source in point["model"]})
+    names = {source: f"{short_name(source)} {content}" for source, content in files.items()}
+    return [
+        digest([ask, seed, code, point | {"model": [names.get(s, s) for s in point["model"]]}])
+        for point in points
+    ]
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def read_records(files: Iterable[Path]) -> dict[str, Record]:
+    """By key. A success outranks a failure, and a file that is cut short counts as absent."""
+    records: dict[str, Record] = {}
+    for file in sorted(files):
+        try:
+            lines = [json.loads(line) for line in file.read_text(encoding="utf-8").splitlines()]
+        except ValueError:
+            continue
+        for record in lines:
+            if record["key"] not in records or "error" in records[record["key"]]:
+                records[record["key"]] = record | {"batch": file.stem}
+    return records

@@ -1,0 +1,94 @@
+"""Config in, tidy tables out."""
+
+SCENARIO_TABLES = ["comparisons", "differences", "curves", "scenario_arms"]
+
+
+rule single_arms:
+    output:
+        expand(
+            f"{OUT}/tables/{{table}}.csv",
+            table=["indices", "switches", "policy_matrices", "conditions"],
+        ),
+    log:
+        f"{OUT}/logs/single_arms.log",
+    threads: 1
+    resources:
+        mem_mb=growing(1500),
+        runtime=growing(10),
+    params:
+        task=task("rmab.studies.single_arms", **PLAN.single_arms()),
+    shell:
+        RUN
+
+
+rule prevalence:
+    output:
+        f"{OUT}/tables/prevalence.csv",
+    log:
+        f"{OUT}/logs/prevalence.log",
+    priority: 1
+    threads: 1
+    resources:
+        mem_mb=growing(1500),
+        runtime=growing(10),
+    params:
+        task=task("rmab.studies.prevalence", seed=CONFIG.seed, **dict(CONFIG.claims.random_arms)),
+    shell:
+        RUN
+
+
+rule simulate:
+    output:
+        expand(f"{OUT}/parts/{{{{scenario}}}}/{{{{arms}}}}/{{table}}.csv", table=SCENARIO_TABLES),
+    log:
+        f"{OUT}/logs/simulate/{{scenario}}_{{arms}}.log",
+    threads: 1
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(lambda wildcards: PLAN.minutes_to_simulate(int(wildcards.arms))),
+    params:
+        task=lambda wildcards: task(
+            "rmab.studies.scenarios", **PLAN.scenario(wildcards.scenario, int(wildcards.arms))
+        ),
+    shell:
+        RUN
+
+
+rule gather:
+    input:
+        [f"{OUT}/parts/{scenario}/{arms}/{{table}}.csv" for scenario, arms in PLAN.cases()],
+    output:
+        f"{OUT}/tables/{{table}}.csv",
+    log:
+        f"{OUT}/logs/gather_{{table}}.log",
+    wildcard_constraints:
+        table="|".join(SCENARIO_TABLES),
+    localrule: True
+    params:
+        task=task("rmab.studies.gather"),
+    shell:
+        RUN
+
+
+rule claims:
+    input:
+        expand(
+            f"{OUT}/tables/{{table}}.csv",
+            table=["indices", "prevalence", "comparisons", "differences"],
+        ),
+    output:
+        f"{OUT}/tables/claims.csv",
+    log:
+        f"{OUT}/logs/claims.log",
+    threads: 1
+    resources:
+        mem_mb=growing(1500),
+        runtime=growing(10),
+    params:
+        task=task(
+            "rmab.studies.claims.table",
+            equal_within=CONFIG.claims.equal_within,
+            rare_below=CONFIG.claims.rare_below,
+        ),
+    shell:
+        RUN
