@@ -1,7 +1,7 @@
 # What share of random arms is indexable, and how often does a grid miss a violation?
 ask: indexability
 base:
-  samples: 10000
+  samples: 5000
 grid:
   model: [banded, dense]
   bandwidth: [1, 2]

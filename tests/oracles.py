@@ -83,3 +83,39 @@ def _solve(matrix, right):
         rows = rows - np.outer(rows[:, k], pivot_row)
         rows[k] = pivot_row
     return rows[:, len(rows) :]
+
+
+def joint_mdp(bandit):
+    """Every joint state, and for each set of arms its transition matrix and rewards."""
+    arms = list(bandit)
+    states = list(itertools.product(*(range(arm.size) for arm in arms)))
+    actions = {}
+    for played in itertools.combinations(range(len(arms)), bandit.plays):
+        matrix, reward = np.ones((1, 1)), np.zeros(1)
+        for n, arm in enumerate(arms):
+            matrix = np.kron(matrix, arm.transitions[int(n in played)])
+            reward = np.add.outer(reward, arm.rewards[:, int(n in played)]).ravel()
+        actions[played] = matrix, reward
+    return states, actions
+
+
+def highest(priorities, states, plays):
+    """The arms to play; the sort is stable, so ties go to the lowest arm."""
+    order = sorted(range(len(states)), key=lambda n: -priorities[n][states[n]])
+    return tuple(sorted(order[:plays]))
+
+
+def joint_value(bandit, priorities=None):
+    """The value of a priority policy, or with none the optimum, by dense linear algebra."""
+    states, actions = joint_mdp(bandit)
+    matrices, rewards = map(np.array, zip(*actions.values(), strict=True))
+    rows, policy = np.arange(len(states)), np.zeros(len(states), int)
+    if priorities is not None:
+        policy = np.array([[*actions].index(highest(priorities, s, bandit.plays)) for s in states])
+    while True:
+        system = np.eye(len(states)) - bandit.discount * matrices[policy, rows]
+        value = np.linalg.solve(system, rewards[policy, rows])
+        q = rewards + bandit.discount * matrices @ value
+        if priorities is not None or (q.max(axis=0) <= value + 1e-10).all():
+            return value[states.index(tuple(bandit.start))]
+        policy = q.argmax(axis=0)

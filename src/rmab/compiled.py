@@ -70,8 +70,9 @@ def in_threads(
 
 @cache
 def _kernels_hash(folder: Path) -> str:
-    sources = (file.read_bytes() for file in [Path(__file__), *sorted(folder.glob("*.py"))])
-    marks = b"@kernel", b"@inlined", b"@subroutine", b"intrinsic("
+    shared = [Path(__file__), Path(__file__).with_name("vectors.py")]
+    sources = (file.read_bytes() for file in [*shared, *sorted(folder.glob("*.py"))])
+    marks = b"@kernel", b"@inlined", b"@subroutine", b"lower_builtin"
     return hashlib.sha256(b"".join(s for s in sources if any(m in s for m in marks))).hexdigest()[
         :8
     ]

@@ -62,7 +62,7 @@ def spreadsheet_text(label: str) -> str:
 
 def plain_text(cell: str) -> str:
     """The label that `spreadsheet_text` turned into `cell`."""
-    return cell[1:] if spreadsheet_text(cell[1:]) == cell and cell[:1] == "'" else cell
+    return cell[1:] if cell[:1] == "'" and spreadsheet_text(cell[1:]) == cell else cell
 
 
 def _lines(records: Iterable[list[str]]) -> str:

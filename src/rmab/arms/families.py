@@ -15,16 +15,20 @@ def restart(states: int, reset: float = 0.1, decay: float = 0.9) -> Arrays:
     Resting in state k earns decay^k, and acting earns nothing.
     """
     transitions = np.zeros((2, states, states))
-    transitions[:, :, 0] = [[reset], [1]]
+    transitions[0, :, 0], transitions[1, :, 0] = reset, 1
     transitions[0] += (1 - reset) * _step(states, 1)
     return _tidy(transitions), np.column_stack([_powers(decay, states), np.zeros(states)])
 
 
 def random_walk(states: int, up: float = 0.7, down: float = 0.1, decay: float = 0.9) -> Arrays:
-    """A walk with reflecting ends that ignores the action. Acting in state k earns decay^k."""
+    """A walk that ignores the action. Acting in state k earns decay^k.
+
+    As in the paper, the last state holds only by a step up, and otherwise steps down.
+    """
     if up + down > 1 + 1e-12:
         raise InputError(f"up ({up}) and down ({down}) add up to more than 1")
     walk = up * _step(states, 1) + down * _step(states, -1) + (1 - up - down) * np.eye(states)
+    walk[-1] = up * _step(states, 1)[-1] + (1 - up) * _step(states, -1)[-1]
     rewards = np.column_stack([np.zeros(states), _powers(decay, states)])
     return _tidy(np.stack([walk, walk])), rewards
 

@@ -28,14 +28,14 @@ def run(arguments: Namespace) -> int:
     rows = sorted(
         (summary(outcome, baseline, best) for outcome in outcomes), key=lambda row: -row["value"]
     )
-    setting = f"{bandit.plays} of {len(bandit):,} arms played, discount {bandit.discount}, {arguments.runs:,} runs"
-    setting += "; values are minus costs" * arguments.costs
+    setting = f"{bandit.plays} of {len(bandit):,} arms played, discount {bandit.discount}, "
+    setting += f"{arguments.runs:,} runs" + "; values are minus costs" * arguments.costs
     if arguments.plot:
         from rmab.plots.comparison import save_comparison
 
         curves = [row for outcome in outcomes for row in curve(outcome, baseline)]
         save_comparison(rows, curves, baseline.name, setting, [arguments.plot])
-    facts = {"arms": len(bandit), "plays": bandit.plays, "discount": bandit.discount}
+    facts: Row = {"arms": len(bandit), "plays": bandit.plays, "discount": bandit.discount}
     facts |= {"runs": arguments.runs, "seed": arguments.seed, "baseline": baseline.name}
     deliver(
         arguments,
@@ -50,7 +50,7 @@ def _arms(arguments: Namespace) -> list[Arm]:
     files, copies = arguments.files, arguments.copies
     if len(copies) not in (1, len(files)):
         raise InputError(
-            f"--copies has {len(copies)} numbers; give one, or one for each of the {len(files)} files"
+            f"--copies has {len(copies)} numbers for {len(files)} files; give one, or one each"
         )
     counts = copies * len(files) if len(copies) == 1 else copies
     listed = [
@@ -103,7 +103,8 @@ def _default_names(bandit: Bandit) -> list[str]:
     if len(bandit) <= _MOST_ARMS_FOR_ROLLOUT:
         return names + _ROLLOUT_DEFAULTS
     print(
-        f"note: rollouts are slow past {_MOST_ARMS_FOR_ROLLOUT} arms, and left out unless --policies names them",
+        f"note: rollouts are slow past {_MOST_ARMS_FOR_ROLLOUT} arms, "
+        "and left out unless --policies names them",
         file=sys.stderr,
     )
     return names
@@ -122,7 +123,9 @@ def _show(rows: list[Row], baseline: str, setting: str) -> None:
             row["policy"],
             spread(row, "value", "ci_high"),
             spread(row, "difference", "difference_high", "+") * (row["policy"] != baseline),
-            f"{row['gap_percent']:.2f}%" if row["yardstick_value"] else f"{row['gap']:{form}}",
+            f"{round(row['gap_percent'], 2) + 0.0:.2f}%"
+            if row["yardstick_value"]
+            else f"{row['gap']:{form}}",
         ]
         for row in rows
     ]
@@ -138,5 +141,5 @@ def _show(rows: list[Row], baseline: str, setting: str) -> None:
         )
         say(
             f"{words} {rows[0]['yardstick_value']:{form}}."
-            + " A gap below 0 is sampling error." * (rows[0]["gap"] < 0)
+            + " A gap below 0 is sampling error." * (rows[0]["gap_percent"] < -0.005)
         )

@@ -47,7 +47,7 @@ def _parser() -> ArgumentParser:
     make = partial(ArgumentParser, formatter_class=RawDescriptionHelpFormatter, allow_abbrev=False)
     parser = make(
         prog="rmab",
-        description="Exact indexability, Whittle indices and policy comparisons for restless bandits.",
+        description="Exact Whittle indices and policy comparisons for restless bandits.",
         epilog="examples:\n" + "\n".join(text.splitlines()[0] for text in _EXAMPLES.values()),
     )
     parser.add_argument("--version", action="version", version=f"rmab {__version__}")

@@ -42,7 +42,8 @@ def run(arguments: Namespace) -> int:
         return 1
     if failures:
         print(
-            f"error: {len(failures):,} of {len(plan.points):,} points failed; the table's `error` column gives each cause",
+            f"error: {len(failures):,} of {len(plan.points):,} points failed; "
+            "the table's `error` column gives each cause",
             file=sys.stderr,
         )
     print("Table:", folder / "table.csv")

@@ -16,7 +16,7 @@ from rmab.compiled import inlined, subroutine
 from rmab.control.lookahead import FACES, Lookahead, exact_move, roll
 from rmab.control.policies import Ranking
 from rmab.control.sampling import Chain, Key, States
-from rmab.control.vectors import WIDTH, at_least, count, equal, load, store, unequal, where, zeros
+from rmab.vectors import WORD_LANES, bits, count, load, most, store, where
 
 Vectors = NDArray[np.uint16]
 
@@ -30,9 +30,10 @@ class Lockstep(NamedTuple):
     cuts: Vectors  # [pair, action, next state] the die that the distribution function falls in
     rewards: Ints  # [pair, 2] the passive reward and the gain from acting, in multiples of `unit`
     unit: float
+    numbers: Vectors  # [1] each lane's own number
     targets: Vectors  # [state, action] the next codes of one arm at one step
     lanes: Vectors  # [N, candidate] the present codes
-    tops: Vectors  # [candidate, M] the highest of them
+    bars: Vectors  # [candidate] the lowest of them that is played
     totals: Ints  # [candidate]
 
 
@@ -43,7 +44,7 @@ def suits_lockstep(chain: Chain, look: Lookahead) -> bool:
     per_block = tables + candidates * (5 * sizes.sum() + 3 * look.plays * len(sizes))
     shared = 20 * len(sizes) + 50 * min(look.plays, 2) * candidates
     per_trajectory = shared if look.common else 20 * len(sizes) * candidates
-    faster = per_block * -(-look.trajectories // WIDTH) < per_trajectory * look.trajectories
+    faster = per_block * -(-look.trajectories // WORD_LANES) < per_trajectory * look.trajectories
     return bool(faster and len(sizes) <= 128 and sizes.max() <= 64)
 
 
@@ -65,15 +66,16 @@ def lockstep_of(chain: Chain, base: Ranking, look: Lookahead) -> Lockstep:
         cuts=_in_every_lane(np.minimum(chain.cumulative[entries] * FACES, FACES - 1)),
         rewards=np.column_stack([rewards[:, 0], rewards[:, 1] - rewards[:, 0]]),
         unit=unit,
-        targets=aligned((widest, 2, WIDTH), np.uint16),
-        lanes=aligned((len(sizes), candidates, WIDTH), np.uint16),
-        tops=aligned((candidates, look.plays, WIDTH), np.uint16),
+        numbers=np.arange(WORD_LANES, dtype=np.uint16)[None],
+        targets=aligned((widest, 2, WORD_LANES), np.uint16),
+        lanes=aligned((len(sizes), candidates, WORD_LANES), np.uint16),
+        bars=aligned((candidates, WORD_LANES), np.uint16),
         totals=np.zeros(candidates, np.int64),
     )
 
 
 def _in_every_lane(values: NDArray[np.number]) -> Vectors:
-    vectors = aligned((*values.shape, WIDTH), np.uint16)
+    vectors = aligned((*values.shape, WORD_LANES), np.uint16)
     vectors[:] = values[..., None]
     return vectors
 
@@ -90,7 +92,7 @@ def score_lockstep(
 ) -> None:
     """Add a block of `lanes` trajectories to the score of candidate `only`, or if -1, of all."""
     first, last = (0, len(look.scores)) if only < 0 else (only, only + 1)
-    in_use, weight = (1 << lanes) - 1, work.unit / look.trajectories
+    in_use, weight = load(work.numbers, (0,)) < lanes, work.unit / look.trajectories
     roll(look, block)
     for n in range(len(states)):
         s = states[n] - work.chain.origins[n]
@@ -99,16 +101,15 @@ def score_lockstep(
             action = played[n]
             for k in range(1, 1 + look.flips[c, 0]):
                 action ^= look.flips[c, k] == n
-            store(work.lanes, (n, c), where(in_use, load(work.targets, (s, int(action))), zeros()))
+            store(work.lanes, (n, c), where(in_use, load(work.targets, (s, int(action))), 0))
     for h in range(1, look.horizon + 1):
         for c in range(first, last):
-            _find_tops(work, c)
+            _find_bar(work, c, look.plays)
             work.totals[c] = 0
         for n in range(len(states)):
             if h < look.horizon:
                 _find_targets(work, look, block, h, n, 0, work.chain.sizes[n])
-            for c in range(first, last):
-                _step(work, n, c)
+            _step(work, n, first, last)
         weight *= look.discount
         for c in range(first, last):
             look.scores[c] += weight * (work.totals[c] - (work.totals[0] if only < 0 else 0))
@@ -120,47 +121,58 @@ def _find_targets(
 ) -> None:
     """Where arm n goes at step h, from each of these states, under each action, in each lane."""
     dice, first, origin = load(look.dice, (h, n)), work.firsts[n], work.chain.origins[n]
+    size = work.chain.sizes[n]
     for s in range(start, stop):
         passive = active = load(work.codes, (first,))
-        decided = 2**WIDTH - 1
-        for t in range(work.chain.sizes[n] - 1):
+        decided = dice == dice
+        for t in range(size - 1):
             code = load(work.codes, (first + t + 1,))
             cut0, cut1 = load(work.cuts, (first + s, 0, t)), load(work.cuts, (first + s, 1, t))
-            passive = where(at_least(dice, cut0), code, passive)
-            active = where(at_least(dice, cut1), code, active)
-            decided &= unequal(dice, cut0) & unequal(dice, cut1)
+            passive, active = where(dice > cut0, code, passive), where(dice > cut1, code, active)
+            decided = decided & (dice != cut0) & (dice != cut1)
         store(work.targets, (s, 0), passive)
         store(work.targets, (s, 1), active)
-        for lane in range(0 if decided == 2**WIDTH - 1 else WIDTH):
-            for action in range(0 if decided >> lane & 1 else 2):
-                state = exact_move(work.chain, look, block, h, n, lane, origin + s, action)
-                work.targets[s, action, lane] = work.codes[first + state - origin, 0]
+        unsure = bits(~decided)
+        if unsure != 0:
+            for lane in range(WORD_LANES):
+                for action in range(2 if unsure >> lane & 1 else 0):
+                    state = exact_move(work.chain, look, block, h, n, lane, origin + s, action)
+                    work.targets[s, action, lane] = work.codes[first + state - origin, 0]
 
 
 @inlined
-def _find_tops(work: Lockstep, c: int) -> None:
-    """The M highest codes in each lane, each the highest that is below the one before."""
-    for m in range(work.tops.shape[1]):
-        top = zeros()
+def _find_bar(work: Lockstep, c: int, plays: int) -> None:
+    """The M-th highest code in each lane: M times over, the highest below the one before."""
+    bar = load(work.lanes, (0, c))
+    for n in range(1, len(work.lanes)):
+        bar = most(bar, load(work.lanes, (n, c)))
+    for _ in range(plays - 1):
+        above, bar = bar, where(bar == bar, 0, 0)
         for n in range(len(work.lanes)):
             code = load(work.lanes, (n, c))
-            if m:
-                code = where(at_least(code, load(work.tops, (c, m - 1))), zeros(), code)
-            top = where(at_least(code, top), code, top)
-        store(work.tops, (c, m), top)
+            bar = where(code < above, most(bar, code), bar)
+    store(work.bars, (c,), bar)
 
 
 @inlined
-def _step(work: Lockstep, n: int, c: int) -> None:
-    """Collect arm n's reward under the base policy, and move it on."""
-    code, first = load(work.lanes, (n, c)), work.firsts[n]
-    acts = at_least(code, load(work.tops, (c, work.tops.shape[1] - 1)))
-    passive = active = zeros()
-    total = 0
-    for s in range(work.chain.sizes[n]):
-        here, pair = equal(code, load(work.codes, (first + s,))), np.uint64(first + s)
-        passive = where(here, load(work.targets, (s, 0)), passive)
-        active = where(here, load(work.targets, (s, 1)), active)
-        total += count(here) * work.rewards[pair, 0] + count(here & acts) * work.rewards[pair, 1]
-    store(work.lanes, (n, c), where(acts, active, passive))
-    work.totals[c] += total
+def _step(work: Lockstep, n: int, first: int, last: int) -> None:
+    """For these candidates, collect arm n's reward under the base policy, and move it on."""
+    pair = np.uint32(work.firsts[n])
+    seen = following = load(work.codes, (pair,))
+    seen_acts, reward = -1, 0
+    for c in range(first, last):
+        code = load(work.lanes, (n, c))
+        acts = code >= load(work.bars, (c,))
+        # An arm is often just as it was for the candidate before, and then so is its outcome.
+        if bits(code != seen) | (bits(acts) ^ seen_acts) != 0:
+            passive = active = seen = code
+            seen_acts, reward = bits(acts), 0
+            for s in range(work.chain.sizes[n]):
+                here = code == load(work.codes, (pair + s,))
+                passive = where(here, load(work.targets, (s, 0)), passive)
+                active = where(here, load(work.targets, (s, 1)), active)
+                reward += count(here) * work.rewards[pair + s, 0]
+                reward += count(here & acts) * work.rewards[pair + s, 1]
+            following = where(acts, active, passive)
+        store(work.lanes, (n, c), following)
+        work.totals[c] += reward

@@ -18,8 +18,8 @@ from rmab.control.bound import relax
 from rmab.control.policies import Rollout
 from rmab.control.sampling import Chain, Key, States, derive, draw
 from rmab.control.selection import arm_of, highest_below, lowest_above, threshold
-from rmab.control.vectors import WIDTH
 from rmab.memory import require_memory
+from rmab.vectors import WORD_LANES
 
 FACES = 2**16
 
@@ -49,7 +49,7 @@ def lookahead_of(bandit: Bandit, policy: Rollout) -> Lookahead:
     require_memory(80.0 * horizon * count, f"a rollout of horizon {horizon:,}")
     subsets, swaps = _candidates(count, plays, int(policy.candidates))
     candidates = count if plays == 1 else len(subsets) or 1 + len(swaps)
-    dice = aligned((horizon, count, WIDTH), np.uint16)
+    dice = aligned((horizon, count, WORD_LANES), np.uint16)
     rewards = relax(bandit).advantage if policy.shaped else models_of(bandit).rewards
     return Lookahead(
         horizon=horizon,
@@ -160,6 +160,6 @@ def exact_move(
     chain: Chain, look: Lookahead, block: Key, h: int, n: int, lane: int, state: int, action: int
 ) -> int:
     """Arm n's next state at step h of a trajectory, from its die and 37 further bits."""
-    rest = derive(block, len(look.words) + (h * len(chain.sizes) + n) * WIDTH + lane)
+    rest = derive(block, len(look.words) + (h * len(chain.sizes) + n) * WORD_LANES + lane)
     u = (look.dice[h, n, lane] + np.int64(rest >> np.uint64(27)) * 2.0**-37) / FACES
     return draw(chain, n, state, action, u)

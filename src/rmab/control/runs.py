@@ -12,7 +12,7 @@ from rmab.control.policies import Ranking
 from rmab.control.sampling import Chain, Key, States, derive, draw, uniform
 from rmab.control.selection import key_of, pack, threshold
 from rmab.control.strays import Strays, score_strays
-from rmab.control.vectors import WIDTH
+from rmab.vectors import WORD_LANES
 
 ENVIRONMENT, DECISIONS = 0, 1
 """A run's two streams. Every policy meets the same first one, so comparisons are paired."""
@@ -67,8 +67,8 @@ def decide(
     if look is None:
         return
     list_candidates(look, states, keys, played)
-    for first in range(0, look.trajectories if look.horizon else 0, WIDTH):
-        lanes = min(WIDTH, look.trajectories - first)
+    for first in range(0, look.trajectories if look.horizon else 0, WORD_LANES):
+        lanes = min(WORD_LANES, look.trajectories - first)
         for only in range(-1, 0) if look.common else range(len(look.scores)):
             block = derive(derive(stream, first), only + 1)
             if lockstep is not None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rmab.arrays import Floats, Ints
+from rmab.arrays import Floats, Index, Ints
 from rmab.compiled import inlined
 from rmab.control.models import Models
 
@@ -58,7 +58,7 @@ def uniform(key: Key, counter: int) -> float:
 
 
 @inlined
-def draw(chain: Chain, arm: int, state: int, action: int, u: float) -> int:
+def draw(chain: Chain, arm: int, state: Index, action: Index, u: float) -> int:
     """The next flat state, by a binary search without branches."""
     first = place = chain.rows[state, action]
     left = chain.sizes[arm]

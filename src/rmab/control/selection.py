@@ -6,7 +6,7 @@ arm, and a choice is a threshold: the arms whose keys reach it are played.
 
 import numpy as np
 
-from rmab.arrays import Ints
+from rmab.arrays import Index, Ints
 from rmab.compiled import inlined, subroutine
 from rmab.control.policies import Ranking
 
@@ -20,7 +20,7 @@ def key_of(ranking: Ranking, arm: int, state: int) -> int:
 
 
 @inlined
-def pack(rank: int, arm: int) -> int:
+def pack(rank: Index, arm: int) -> int:
     return (rank << 31) + (LAST_ARM - arm)
 
 

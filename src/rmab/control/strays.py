@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
+from rmab.arrays import Bools, Floats, Index, Ints
 from rmab.compiled import inlined, subroutine
 from rmab.control.lookahead import Lookahead, exact_move, flip, roll
 from rmab.control.models import Models
@@ -92,7 +92,14 @@ def score_strays(
 
 @inlined
 def _move(
-    work: Strays, look: Lookahead, block: Key, h: int, n: int, lane: int, state: int, action: int
+    work: Strays,
+    look: Lookahead,
+    block: Key,
+    h: int,
+    n: Index,
+    lane: int,
+    state: Index,
+    action: Index,
 ) -> int:
     following = work.guide[state, action, np.uint64(look.dice[h, n, lane] >> work.coarseness)]
     if following == _UNSURE:

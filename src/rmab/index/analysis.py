@@ -14,7 +14,7 @@ from rmab.index.steps import ACCURACY, WARNING_ERROR
 from rmab.index.walk import float_path
 
 SETTLE_LIMIT = 60
-"""Up to this many states, a doubtful floating-point result is redone in rationals."""
+"""Up to this many states, a doubtful floating-point result is redone at higher precision."""
 
 
 @dataclass(frozen=True)
@@ -76,11 +76,12 @@ def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True)
         return exact_path(arm, discount)
     estimate = float_path(arm, discount, whole=False)
     small = arm.size <= SETTLE_LIMIT
-    if estimate.path and not estimate.path.indexable and (whole or estimate.doubtful):
+    redo = whole or (estimate.doubtful and not small)  # a doubt may dissolve past the violation
+    if estimate.path and not estimate.path.indexable and redo:
         estimate = float_path(arm, discount, whole=True)
     if estimate.path and not estimate.doubtful:
         only_a_witness = not whole and not estimate.path.indexable
-        if estimate.error <= (ACCURACY if small and not only_a_witness else WARNING_ERROR):
+        if only_a_witness or estimate.error <= (ACCURACY if small else WARNING_ERROR):
             return estimate.path
     if small:
         from rmab.index.rational import settled_path

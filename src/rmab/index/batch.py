@@ -94,7 +94,7 @@ def analyze_stack(p: Floats, r: Floats, discount: float, places: Places) -> Batc
 def _stack(values: ArrayLike, what: str) -> Floats:
     """Arrays of any real type are converted a chunk at a time, to spare a copy of the whole."""
     if type(values) is np.ndarray and values.dtype.kind in "fiub":
-        return values  # type: ignore[return-value]
+        return values
     return as_numbers(values, what)
 
 

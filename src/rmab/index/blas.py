@@ -7,8 +7,9 @@ from ctypes import CFUNCTYPE, byref, c_double, c_int, c_void_p
 from typing import Any
 
 from numba.extending import get_cython_function_address
+from scipy.linalg.lapack import dgetrf
 
-from rmab.arrays import Floats
+from rmab.arrays import Floats, Ints
 
 _LEAF = 96
 
@@ -33,26 +34,37 @@ def solve_unit_lower(target: Floats, lower: Floats) -> None:
     _solve(b"L", b"L", b"U", lower, target)
 
 
-def divide_by_upper(target: Floats, factors: Floats) -> None:
+def divide(target: Floats, matrix: Floats) -> tuple[float, Ints]:
+    """target = target @ inverse(matrix), up to swaps of its columns; `matrix` is overwritten.
+
+    Returns the least pivot, and the swaps in LAPACK's form.
+    """
+    factors, swaps, _ = dgetrf(matrix, overwrite_a=True)
+    _divide_by_upper(target, factors)
+    _divide_by_unit_lower(target, factors)
+    return float(abs(factors.diagonal()).min()), swaps
+
+
+def _divide_by_upper(target: Floats, factors: Floats) -> None:
     """target = target @ inverse(U), split so that most of the work is matrix products."""
     if len(factors) <= _LEAF:
         _solve(b"R", b"U", b"N", factors, target)
         return
     first, second = _halves(len(factors))
-    divide_by_upper(target[:, first], factors[first, first])
+    _divide_by_upper(target[:, first], factors[first, first])
     subtract_product(target[:, second], target[:, first], factors[first, second])
-    divide_by_upper(target[:, second], factors[second, second])
+    _divide_by_upper(target[:, second], factors[second, second])
 
 
-def divide_by_unit_lower(target: Floats, factors: Floats) -> None:
+def _divide_by_unit_lower(target: Floats, factors: Floats) -> None:
     """target = target @ inverse(L), likewise."""
     if len(factors) <= _LEAF:
         _solve(b"R", b"L", b"U", factors, target)
         return
     first, second = _halves(len(factors))
-    divide_by_unit_lower(target[:, second], factors[second, second])
+    _divide_by_unit_lower(target[:, second], factors[second, second])
     subtract_product(target[:, first], target[:, second], factors[second, first])
-    divide_by_unit_lower(target[:, first], factors[first, first])
+    _divide_by_unit_lower(target[:, first], factors[first, first])
 
 
 def _halves(size: int) -> tuple[slice, slice]:

@@ -2,23 +2,29 @@
 
 It takes the steps of `steps`, with the same error estimates, but without branches, and decides
 only the clear cases. An arm that is invalid, needs rescaling or raises a doubt stays UNDECIDED.
-The last axis of every array is the lane.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from rmab.arms.validation import ROUNDING_SLACK
 from rmab.arrays import Floats, Ints, aligned
 from rmab.compiled import inlined, kernel
-from rmab.index.steps import ACCURACY, EPSILON, MARGIN, WARNING_ERROR, centre
+from rmab.index.steps import ACCURACY, EPSILON, MARGIN
+from rmab.vectors import REAL_LANES, Vector, bits, gather, least, load, most, prefetch, store, where
 
-LANES = 64
 NOT_INDEXABLE, INDEXABLE, UNDECIDED = range(3)
 
-# A tableau row holds the state's row of X, and then these, counted back from its end.
-F, G, GROWTH, INDEX = -4, -3, -2, -1
-# What each arm keeps for itself. OUTCOME stays INDEXABLE for as long as the walk goes well.
-OUTCOME, SHIFT, SCALE, REWARD_NOISE, NOW, STATE, NOISE = range(7)
+# A row of the tableau holds these, and from X on, the state's row of X.
+INDEX, GROWTH, F, G, X = range(5)
+
+
+class _Work(NamedTuple):
+    tableau: Floats  # [K, X + K, lane]
+    system: Floats  # [K, K, lane] I - discount P1, and then its triangular factors
+    rewards: Floats  # [K, 2, lane]
+    row: Floats  # [X + K, lane] the pivot row
 
 
 def analyze_lanes(
@@ -26,9 +32,9 @@ def analyze_lanes(
 ) -> None:
     """Fill `verdicts` [n] and `indices` [n, K]; a row is NaN unless its arm is INDEXABLE."""
     size = indices.shape[1]
-    shapes = (size, size + 4), (size, size + 2), (7,), (size + 6,)
-    workspace = tuple(aligned((*shape, LANES)) for shape in shapes)
-    _run(_frozen(transitions), _frozen(rewards), discount, verdicts, indices, *workspace)
+    shapes = (size, X + size), (size, size), (size, 2), (X + size,)
+    work = _Work(*(aligned((*shape, REAL_LANES)) for shape in shapes))
+    _run(_frozen(transitions), _frozen(rewards), discount, verdicts, indices, work)
 
 
 def _frozen(array: Floats) -> Floats:
@@ -45,181 +51,196 @@ def _run(
     discount: float,
     verdicts: Ints,
     indices: Floats,
-    tableau: Floats,
-    system: Floats,
-    own: Floats,
-    scratch: Floats,
+    work: _Work,
 ) -> None:
     count, size = indices.shape
-    for first in range(0, count, LANES):
-        _load(transitions, rewards, first, tableau, system)
-        _normalise(discount, tableau, system, own, scratch)
-        _solve(tableau, system, scratch)
-        own[NOW] = -np.inf
-        for step in range(size):
-            _choose(tableau, own, scratch)
-            _pivot(tableau, own, scratch, 3 / (1 - discount), step == size - 1)
-        for lane in range(min(LANES, count - first)):
-            verdicts[first + lane] = int(own[OUTCOME, lane])
-            shift = own[SHIFT, lane] if own[OUTCOME, lane] == INDEXABLE else np.nan
+    for first in range(0, count, REAL_LANES):
+        _gather(transitions, rewards, first, work)
+        valid = _form_system(discount, work)
+        shift, scale, reward_noise = _normalise_rewards(work)
+        _divide(work)
+        indexable, refuted = _walk(work, valid, reward_noise, 3 / (1 - discount))
+        for i in range(size):
+            index = shift + scale * load(work.tableau, (i, INDEX))
+            store(work.tableau, (i, INDEX), where(indexable, index, np.nan))
+        yes, no = bits(indexable), bits(refuted)
+        for lane in range(min(REAL_LANES, count - first)):
+            other = NOT_INDEXABLE if no >> lane & 1 else UNDECIDED
+            verdicts[first + lane] = INDEXABLE if yes >> lane & 1 else other
             for i in range(size):
-                indices[first + lane, i] = shift + own[SCALE, lane] * tableau[i, INDEX, lane]
+                indices[first + lane, i] = work.tableau[i, INDEX, lane]
 
 
 @inlined
-def _load(transitions: Floats, rewards: Floats, first: int, x: Floats, system: Floats) -> None:
-    """Put P0 in `x`, and P1 followed by r0 and r1 in `system`."""
-    size = len(x)
-    for lane in range(LANES):
-        arm = min(first + lane, len(rewards) - 1)
-        for i in range(size):
-            system[i, size, lane] = rewards[arm, i, 0]
-            system[i, size + 1, lane] = rewards[arm, i, 1]
-            for j in range(size):
-                x[i, j, lane] = transitions[arm, 0, i, j]
-                system[i, j, lane] = transitions[arm, 1, i, j]
-
-
-@inlined
-def _normalise(discount: float, x: Floats, system: Floats, own: Floats, scratch: Floats) -> None:
-    """Validate, form the pinned matrices, and centre and scale the rewards."""
-    size = len(x)
-    low0, high0, low1, high1, sum0, sum1 = (
-        scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
-    )  # fmt: skip
-    for n in range(LANES):
-        own[OUTCOME, n] = INDEXABLE
-        low0[n], high0[n], low1[n], high1[n] = np.inf, -np.inf, np.inf, -np.inf
+def _gather(transitions: Floats, rewards: Floats, first: int, work: _Work) -> None:
+    """P0 goes where X will be, and P1 where the system will be. Spare lanes repeat the last arm."""
+    size = len(work.system)
     for i in range(size):
-        for n in range(LANES):
-            r0, r1 = system[i, size, n], system[i, size + 1, n]
-            low0[n], high0[n] = min(low0[n], r0), max(high0[n], r0)
-            low1[n], high1[n] = min(low1[n], r1), max(high1[n], r1)
-            sum0[n], sum1[n] = r0 * 0 - 1, r1 * 0 - 1  # NaN unless the reward is finite
+        for action in range(2):
+            store(work.rewards, (i, action), gather(rewards, (first, i, action)))
         for j in range(size):
-            for n in range(LANES):
-                p0, p1 = x[i, j, n], system[i, j, n]
-                sum0[n] += abs(p0) + 2 * (p0 < 0)
-                sum1[n] += abs(p1) + 2 * (p1 < 0)
-                x[i, j, n] = discount * (p1 - p0) if j < size - 1 else 0.0
-                system[i, j, n] = (i == j) - discount * p1 if j < size - 1 else 1.0
-        for n in range(LANES):
-            valid = (abs(sum0[n]) <= ROUNDING_SLACK) & (abs(sum1[n]) <= ROUNDING_SLACK)
-            own[OUTCOME, n] = own[OUTCOME, n] if valid else UNDECIDED
-    for n in range(LANES):
-        c0, c1 = centre(low0[n], high0[n]), centre(low1[n], high1[n])
-        scale = max(high0[n] - c0, c0 - low0[n], high1[n] - c1, c1 - low1[n])
-        low0[n], low1[n], high0[n] = c0, c1, 1 / scale if scale > 0 else 0.0
-        own[SHIFT, n], own[SCALE, n] = c1 - c0, scale
-        own[REWARD_NOISE, n] = max(abs(c0), abs(c1)) * high0[n]
-    for i in range(size):
-        for n in range(LANES):
-            system[i, size, n] = (system[i, size, n] - low0[n]) * high0[n]
-            system[i, size + 1, n] = (system[i, size + 1, n] - low1[n]) * high0[n]
+            store(work.tableau, (i, X + j), gather(transitions, (first, 0, i, j)))
+            store(work.system, (i, j), gather(transitions, (first, 1, i, j)))
+            for line in range(4):  # the next 16 arms are four cache lines for each (i, j)
+                prefetch(transitions, (first + REAL_LANES, 0, 0, 8 * (4 * (i * size + j) + line)))
+        for line in range(4):
+            prefetch(rewards, (first + REAL_LANES, 0, 8 * (4 * i + line)))
 
 
 @inlined
-def _solve(x: Floats, system: Floats, scratch: Floats) -> None:
-    """Divide `x` by `system` from the right, and fill in f and g. Dominance spares pivoting."""
-    size, growth = len(x), scratch[0]
-    growth[:] = 1.0
+def _form_system(discount: float, work: _Work) -> Vector:
+    """Make the pinned matrices. Return which arms are valid as they stand."""
+    size, valid = len(work.system), abs(load(work.rewards, (0, 0))) < np.inf
+    for i in range(size):
+        # These sums start as NaN unless the reward is finite.
+        sum0, sum1 = 0 * load(work.rewards, (i, 0)), 0 * load(work.rewards, (i, 1))
+        for j in range(size):
+            p0, p1 = load(work.tableau, (i, X + j)), load(work.system, (i, j))
+            sum0, sum1, valid = sum0 + p0, sum1 + p1, valid & (least(p0, p1) >= 0)
+            store(work.tableau, (i, X + j), discount * (p1 - p0))
+            store(work.system, (i, j), (1.0 if i == j else 0.0) - discount * p1)
+        store(work.tableau, (i, X + size - 1), 0)
+        store(work.system, (i, size - 1), 1)
+        valid = valid & (abs(sum0 - 1) <= ROUNDING_SLACK) & (abs(sum1 - 1) <= ROUNDING_SLACK)
+    return valid
+
+
+@inlined
+def _normalise_rewards(work: _Work) -> tuple[Vector, Vector, Vector]:
+    rewards = work.rewards
+    low0 = high0 = load(rewards, (0, 0))
+    low1 = high1 = load(rewards, (0, 1))
+    for i in range(len(rewards)):
+        r0, r1 = load(rewards, (i, 0)), load(rewards, (i, 1))
+        low0, high0, low1, high1 = (
+            least(low0, r0),
+            most(high0, r0),
+            least(low1, r1),
+            most(high1, r1),
+        )
+    c0, c1 = least(most(low0, 0), high0), least(most(low1, 0), high1)
+    scale = most(most(high0 - c0, c0 - low0), most(high1 - c1, c1 - low1))
+    inverse = where(scale > 0, 1 / scale, 0)
+    for i in range(len(rewards)):
+        store(rewards, (i, 0), (load(rewards, (i, 0)) - c0) * inverse)
+        store(rewards, (i, 1), (load(rewards, (i, 1)) - c1) * inverse)
+    return c1 - c0, scale, most(abs(c0), abs(c1)) * inverse
+
+
+@inlined
+def _divide(work: _Work) -> None:
+    """Turn the gap into X, and fill in the rest. A dominant diagonal spares pivoting."""
+    tableau, system, size = work.tableau, work.system, len(work.system)
+    growth = 0 * load(system, (0, size - 1)) + 1
     for k in range(size):
-        for n in range(LANES):
-            system[k, k, n] = 1 / system[k, k, n]
-            growth[n] = max(growth[n], abs(system[k, k, n]))
+        inverse = 1 / load(system, (k, k))
+        growth = most(growth, abs(inverse))
         for i in range(size):
-            for n in range(LANES):
-                x[i, k, n] *= system[k, k, n]
-            _eliminate(x, i, k, system, k + 1, size)
+            store(tableau, (i, X + k), load(tableau, (i, X + k)) * inverse)
+            _eliminate(tableau, i, X, system, k, k + 1, size)
         for i in range(k + 1, size):
-            for n in range(LANES):
-                system[i, k, n] *= system[k, k, n]
-            _eliminate(system, i, k, system, k + 1, size)
+            store(system, (i, k), load(system, (i, k)) * inverse)
+            _eliminate(system, i, 0, system, k, k + 1, size)
     for i in range(size):
-        for n in range(LANES):
-            x[i, F, n] = system[i, size + 1, n] - system[i, size, n]
-            x[i, G, n], x[i, GROWTH, n], x[i, INDEX, n] = 1.0, growth[n], np.inf
+        f, own = load(work.rewards, (i, 1)) - load(work.rewards, (i, 0)), growth
         for k in range(size - 1, -1, -1):
-            _eliminate(x, i, k, system, 0, k)
-            for n in range(LANES):
-                x[i, F, n] += x[i, k, n] * system[k, size + 1, n]
-                x[i, GROWTH, n] += abs(x[i, k, n])
+            _eliminate(tableau, i, X, system, k, 0, k)
+            x = load(tableau, (i, X + k))
+            f, own = f + x * load(work.rewards, (k, 1)), own + abs(x)
+        store(tableau, (i, F), f)
+        store(tableau, (i, G), 1)
+        store(tableau, (i, GROWTH), own)
+        store(tableau, (i, INDEX), np.inf)
 
 
 @inlined
-def _eliminate(target: Floats, i: int, k: int, source: Floats, start: int, stop: int) -> None:
+def _eliminate(
+    target: Floats, i: int, offset: int, system: Floats, k: int, start: int, stop: int
+) -> None:
+    factor = load(target, (i, offset + k))
     for j in range(start, stop):
-        for n in range(LANES):
-            target[i, j, n] -= target[i, k, n] * source[k, j, n]
+        store(
+            target, (i, offset + j), load(target, (i, offset + j)) - factor * load(system, (k, j))
+        )
 
 
 @inlined
-def _choose(x: Floats, own: Floats, scratch: Floats) -> None:
-    """Find each arm's next switch, and end the walks that meet a violation or a doubt."""
-    least, runner_up, spread, rests, doubt = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-    )
-    for n in range(LANES):
-        least[n], runner_up[n], doubt[n] = np.inf, np.inf, 0.0
-        own[NOISE, n], own[STATE, n] = 1.0, -1.0
-    for i in range(len(x)):
-        for n in range(LANES):
-            own[NOISE, n] = max(own[NOISE, n], abs(x[i, F, n]) + abs(x[i, G, n]))
-    for i in range(len(x)):
-        for n in range(LANES):
-            f, g, now = x[i, F, n], x[i, G, n], own[NOW, n]
-            sign = -1.0 if x[i, INDEX, n] < np.inf else 1.0
-            error, inverse = EPSILON * own[NOISE, n] * x[i, GROWTH, n], 1 / g
-            tied = sign * (f - now * g) <= MARGIN * error * (1 + abs(now) + own[REWARD_NOISE, n])
-            unsure = ((g <= MARGIN * error) & tied) | (not abs(g) > MARGIN * error)
-            doubt[n] = 1.0 if unsure else doubt[n]
-            subsidy = f * inverse if sign * g > 0 else np.inf
-            first = subsidy < least[n]
-            runner_up[n] = min(runner_up[n], max(subsidy, least[n]))
-            least[n] = subsidy if first else least[n]
-            own[STATE, n] = i if first else own[STATE, n]
-            spread[n] = error * abs(inverse) if first else spread[n]
-            rests[n] = sign if first else rests[n]
-    for n in range(LANES):
-        error = spread[n] * (1 + abs(least[n]))
-        apart = runner_up[n] - least[n] > MARGIN * error * (1 + own[REWARD_NOISE, n])
-        violation = NOT_INDEXABLE if apart & (spread[n] <= WARNING_ERROR) else UNDECIDED
-        outcome = violation if rests[n] < 0 else INDEXABLE if spread[n] <= ACCURACY else UNDECIDED
-        outcome = outcome if (doubt[n] == 0) & (own[STATE, n] >= 0) else UNDECIDED
-        own[OUTCOME, n] = outcome if own[OUTCOME, n] == INDEXABLE else own[OUTCOME, n]
-        own[NOW, n] = least[n] if least[n] - own[NOW, n] > min(2 * error, 1e-12) else own[NOW, n]
+def _walk(work: _Work, going: Vector, reward_noise: Vector, cap: float) -> tuple[Vector, Vector]:
+    """Which arms are clearly indexable, and which clearly not."""
+    tableau, size = work.tableau, len(work.tableau)
+    refuted, now = going & ~going, load(tableau, (0, F))
+    for i in range(size):
+        now = least(now, load(tableau, (i, F)))
+    for step in range(size):
+        noise = 0 * now + 1
+        for i in range(size):
+            noise = most(noise, abs(load(tableau, (i, F))) + abs(load(tableau, (i, G))))
+        state, subsidy, error, clear, returns = _next_switch(
+            tableau, now, EPSILON * noise, reward_noise
+        )
+        refuted = refuted | (going & clear & returns)
+        going = going & clear & ~returns & (error <= ACCURACY)
+        now = where(subsidy - now > least(2 * error * (1 + abs(subsidy)), 1e-12), subsidy, now)
+        for i in range(size):
+            store(tableau, (i, INDEX), where(state == i, now, load(tableau, (i, INDEX))))
+        if step < size - 1:  # the last pivot equals g, which was clearly positive
+            going = going & _pivot(work, state, EPSILON * noise, cap)
+    return going, refuted
 
 
 @inlined
-def _pivot(x: Floats, own: Floats, row: Floats, cap: float, last: bool) -> None:
-    """Make each arm's chosen state passive."""
-    size = len(x)
+def _next_switch(
+    tableau: Floats, now: Vector, noise: Vector, reward_noise: Vector
+) -> tuple[Vector, Vector, Vector, Vector, Vector]:
+    """The active state that switches first, its subsidy and its relative error.
+
+    Also whether the step is beyond doubt, and whether a passive state returns before it.
+    """
+    clear = abs(now) < np.inf
+    state = subsidy = error = surely_back = maybe_back = 0 * now + np.inf
+    for i in range(len(tableau)):
+        f, g, rests = (
+            load(tableau, (i, F)),
+            load(tableau, (i, G)),
+            load(tableau, (i, INDEX)) < np.inf,
+        )
+        own, inverse = noise * load(tableau, (i, GROWTH)), 1 / g
+        crossing, spread = f * inverse, own * abs(inverse)
+        blur = MARGIN * spread * (1 + abs(crossing) + reward_noise)
+        clear = clear & (MARGIN * spread < 1) & ((g > 0) | (abs(crossing - now) > blur))
+        first = ~rests & (g > 0) & (crossing < subsidy)
+        state, subsidy, error = (
+            where(first, i, state),
+            where(first, crossing, subsidy),
+            where(first, spread, error),
+        )
+        maybe_back = where(rests & (g < 0), least(maybe_back, crossing - blur), maybe_back)
+        surely_back = where(rests & (g < 0), least(surely_back, crossing + blur), surely_back)
+    blur = MARGIN * error * (1 + abs(subsidy) + reward_noise)
+    returns = surely_back < subsidy - blur
+    return state, subsidy, error, clear & (returns | (maybe_back > subsidy + blur)), returns
+
+
+@inlined
+def _pivot(work: _Work, state: Vector, noise: Vector, cap: float) -> Vector:
+    """Make each arm's chosen state passive. Return where the pivot was clearly not 0."""
+    tableau, row, size = work.tableau, work.row, len(work.tableau)
+    for j in range(GROWTH, X + size):
+        entry = load(tableau, (0, j))
+        for i in range(1, size):
+            entry = where(state == i, load(tableau, (i, j)), entry)
+        store(row, (j,), entry)
+    pivot = load(row, (X,))
+    for j in range(1, size):
+        pivot = where(state == j, load(row, (X + j,)), pivot)
+    inverse, growth = 1 / (1 + pivot), load(row, (GROWTH,))
     for i in range(size):
-        for n in range(LANES):
-            x[i, INDEX, n] = own[NOW, n] if own[STATE, n] == i else x[i, INDEX, n]
-    if last:  # a positive g has already shown that this pivot is not 0
-        return
-    width, column, inverse = size + 4, size + 4, size + 5
-    for n in range(LANES):
-        state = int(max(own[STATE, n], 0.0))
-        for j in range(width - 1):
-            row[j, n] = x[state, j, n]
-        row[inverse, n] = 1 + x[state, state, n]
-    for n in range(LANES):
-        pivot = row[inverse, n]
-        sound = pivot > MARGIN * EPSILON * own[NOISE, n] * row[width + GROWTH, n]
-        own[OUTCOME, n] = own[OUTCOME, n] if sound | (own[OUTCOME, n] != INDEXABLE) else UNDECIDED
-        row[inverse, n] = 1 / pivot
-    for i in range(size):
-        for n in range(LANES):
-            row[column, n] = x[i, int(max(own[STATE, n], 0.0)), n] * row[inverse, n]
-        for j in range(size + 2):
-            for n in range(LANES):
-                x[i, j, n] -= row[column, n] * row[j, n]
-        for n in range(LANES):
-            grown = min(abs(row[column, n]) * row[width + GROWTH, n], cap)
-            x[i, GROWTH, n] = max(x[i, GROWTH, n], grown)
+        factor = load(tableau, (i, X))
+        for j in range(1, size):
+            factor = where(state == j, load(tableau, (i, X + j)), factor)
+        factor = factor * inverse
+        for j in range(F, X + size):
+            store(tableau, (i, j), load(tableau, (i, j)) - factor * load(row, (j,)))
+        grown = least(abs(factor) * growth, cap)
+        store(tableau, (i, GROWTH), most(load(tableau, (i, GROWTH)), grown))
+    return 1 + pivot > MARGIN * noise * growth

@@ -9,20 +9,25 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from gmpy2 import lcm, mpq, mpz
+from gmpy2 import divexact, lcm, mpq, mpz
 from numpy.typing import NDArray
 
 from rmab.arms.arm import Arm
 from rmab.arrays import Floats
 from rmab.errors import TooLargeError
 from rmab.index.path import Path, grid_slack, multichain
+from rmab.index.wide import Switch, wide_switches
 from rmab.progress import progress
 
 EXACT_LIMIT = 120
 """The most states that `exact=True` takes."""
 
-Exact = NDArray[np.object_]
+Exact = NDArray[Any]
+"""An array of exact numbers."""
+
 _EPSILON = float(np.finfo(float).eps)
+_ALWAYS_QUICK = 10
+_quotient = np.frompyfunc(divexact, 2, 1)
 
 
 def exact_path(arm: Arm, discount: float) -> Path:
@@ -32,48 +37,60 @@ def exact_path(arm: Arm, discount: float) -> Path:
             f"exact arithmetic takes at most {EXACT_LIMIT} states, and {arm.name} has "
             f"{arm.size:,}; the floating-point analysis has no such limit"
         )
-    return _path(arm, _each(_decimal, arm.transitions), _each(_decimal, arm.rewards), discount)
+    matrices = _pinned(_each_distinct(_decimal, arm.transitions), discount)
+    return _path(arm, _switches(arm.name, *matrices, _each(_decimal, arm.rewards)), exact=True)
 
 
 def settled_path(arm: Arm, discount: float) -> Path:
-    """As `exact_path`, but a float within rounding error of a simple fraction is that fraction.
+    """The path of an arm on which double precision fell short.
 
-    So 0.1 * 3 is 3/10, and a tie survives the scaling or shifting of the rewards.
+    Here a float within rounding error of a simple fraction is that fraction. So 0.1 * 3 is 3/10,
+    and a tie survives the scaling or shifting of the rewards.
     """
-    transitions = _each(lambda p: _simple(p, _EPSILON * p) or _decimal(p), arm.transitions)
-    return _path(arm, transitions, _simple_rewards(arm.rewards), discount)
+    transitions = _each_distinct(lambda p: _simple(p, _EPSILON * p) or _decimal(p), arm.transitions)
+    problem = *_pinned(transitions, discount), _simple_rewards(arm.rewards)
+    if arm.size > _ALWAYS_QUICK and (switches := wide_switches(*problem)):
+        return _path(arm, switches, exact=False)
+    as_printed = all(
+        (read == _each_distinct(_decimal, given)).all()
+        for read, given in ((transitions, arm.transitions), (problem[2], arm.rewards))
+    )
+    return _path(arm, _switches(arm.name, *problem), exact=as_printed)
 
 
-def _path(arm: Arm, transitions: Exact, rewards: Exact, discount: float) -> Path:
+def _pinned(transitions: Exact, discount: float) -> tuple[Exact, Exact]:
+    """I - discount P1 and discount (P1 - P0), with rows rescaled to sum to exactly 1."""
+    passive, active = transitions * (_decimal(discount) / transitions.sum(axis=2, keepdims=True))
+    system, gap = np.eye(len(active), dtype=object) - active, active - passive
+    system[:, -1], gap[:, -1] = mpq(1), mpq(0)
+    return system, gap
+
+
+def _switches(name: str, system: Exact, gap: Exact, rewards: Exact) -> list[Switch]:
     reward_unit = lcm(*(reward.denominator for reward in rewards.flat))
-    tableau = _Tableau(arm.name, transitions, rewards * reward_unit, _decimal(discount))
-    switches: list[tuple[Any, int, bool]] = []
+    tableau = _Tableau(name, system, gap, rewards * reward_unit)
+    switches: list[Switch] = []
     with progress("Exact arithmetic") as report:
         while (subsidy := tableau.next_switch()) is not None:
             before = tableau.passive.copy()
             tied = tableau.settle(subsidy)
             # A tied state is in the passive set at this subsidy, whatever it does on either side.
-            switches += [(subsidy, s, True) for s in tied if not before[s]]
-            switches += [(subsidy, s, False) for s in tied if not tableau.passive[s]]
+            switches += [(subsidy / reward_unit, s, True) for s in tied if not before[s]]
+            switches += [(subsidy / reward_unit, s, False) for s in tied if not tableau.passive[s]]
             report(tableau.passive.mean())
-    return Path(
-        size=arm.size,
-        subsidies=np.array([float(subsidy / reward_unit) for subsidy, _, _ in switches]),
-        states=np.array([state for _, state, _ in switches], np.int64),
-        to_passive=np.array([rests for _, _, rests in switches], bool),
-        slack=grid_slack(arm.rewards),
-        exact=True,
-    )
+    return switches
+
+
+def _path(arm: Arm, switches: list[Switch], exact: bool) -> Path:
+    subsidies, states, to_passive = zip(*switches, strict=True)
+    columns = np.array([*map(float, subsidies)]), np.array(states), np.array(to_passive)
+    return Path(arm.size, *columns, slack=grid_slack(arm.rewards), exact=exact)
 
 
 class _Tableau:
     """[X f g] times `determinant`, with each state's row and column scaled to whole numbers."""
 
-    def __init__(self, name: str, transitions: Exact, rewards: Exact, discount: Any) -> None:
-        size = len(rewards)
-        passive, active = discount * transitions / transitions.sum(axis=2, keepdims=True)
-        system, gap = np.eye(size, dtype=object) - active, active - passive
-        system[:, -1], gap[:, -1] = mpq(1), mpq(0)
+    def __init__(self, name: str, system: Exact, gap: Exact, rewards: Exact) -> None:
         denominators = _each(lambda x: x.denominator, np.hstack([system, gap]))
         unit = np.array([[lcm(*row)] for row in denominators], object)
         x, determinant = _divide(_each(mpz, unit * gap), _each(mpz, unit * system))
@@ -83,7 +100,7 @@ class _Tableau:
         f, g = determinant * (r1 - r0) + x @ r1, determinant * unit[:, 0]
         self.entries = np.column_stack([x, f, g]) * (1 if determinant > 0 else -1)
         self.determinant = abs(determinant)
-        self.passive = np.zeros(size, bool)
+        self.passive = np.zeros(len(rewards), bool)
         self.name = name
 
     def next_switch(self) -> Any:
@@ -105,7 +122,7 @@ class _Tableau:
         if pivot == 0:
             raise multichain(self.name, "under a policy that some subsidy makes optimal,")
         update = np.outer(sign * self.entries[:, state], self.entries[state])
-        self.entries = (self.entries * pivot - update) // self.determinant
+        self.entries = _quotient(self.entries * pivot - update, self.determinant)
         self.determinant = pivot
         self.passive[state] ^= True
 
@@ -119,13 +136,18 @@ def _divide(numerator: Exact, denominator: Exact) -> tuple[Exact, Any]:
             return rows, 0
         rows[[k, k + usable[0]]] = rows[[k + usable[0], k]]
         pivot, kept = rows[k, 0], rows[k, 1:]
-        rows = (rows[:, 1:] * pivot - np.outer(rows[:, 0], kept)) // previous
+        rows = _quotient(rows[:, 1:] * pivot - np.outer(rows[:, 0], kept), previous)
         rows[k], previous = kept, pivot
     return rows.T, previous
 
 
 def _each(convert: Callable[[Any], Any], values: NDArray[Any]) -> Exact:
     return np.frompyfunc(convert, 1, 1)(values)
+
+
+def _each_distinct(convert: Callable[[Any], Any], values: Floats) -> Exact:
+    distinct, places = np.unique(values, return_inverse=True)
+    return _each(convert, distinct)[places].reshape(values.shape)
 
 
 def _decimal(value: float) -> Any:

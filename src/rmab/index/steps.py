@@ -47,17 +47,38 @@ class Walk(NamedTuple):
 def fill_system(transitions: Floats, discount: float, system: Floats, gap: Floats) -> None:
     """Write the transposes of I - discount P1 and discount (P1 - P0), the last state pinned."""
     size = len(system)
-    for top in range(0, size, 32):
+    for top in range(0, size, 16):
         for j in range(size - 1):
-            for i in range(top, min(top + 32, size)):
+            for i in range(top, min(top + 16, size)):
                 system[j, i] = (i == j) - discount * transitions[1, i, j]
                 gap[j, i] = discount * (transitions[1, i, j] - transitions[0, i, j])
     for i in range(size):
         system[size - 1, i], gap[size - 1, i] = 1.0, 0.0
 
 
+@kernel
+def divide_small(system: Floats, gap: Floats) -> float:
+    """Turn `gap` into the columns of X, and return the least pivot. Quicker than calling LAPACK."""
+    size, least = len(system), np.inf
+    for k in range(size):
+        best = k
+        for j in range(k, size):
+            best = j if abs(system[j, k]) > abs(system[best, k]) else best
+        pivot = system[best, k]
+        least = min(least, abs(pivot))
+        for rows in (gap, system):
+            for i in range(size):
+                rows[best, i], rows[k, i] = rows[k, i], rows[best, i] / pivot
+        for j in range(size):
+            factor = system[j, k] if j != k else 0.0
+            for i in range(size):
+                system[j, i] -= factor * system[k, i]
+                gap[j, i] -= factor * gap[k, i]
+    return least
+
+
 @inlined
-def centre(low: float, high: float) -> float:
+def _centre(low: float, high: float) -> float:
     """The point of [low, high] nearest to 0: shifting by it never costs precision."""
     return min(max(low, 0.0), high)
 
@@ -73,11 +94,12 @@ def begin(walk: Walk, rewards: Floats, swaps: Ints, least_pivot: float, discount
         low0, high0 = min(low0, rewards[i, 0]), max(high0, rewards[i, 0])
         low1, high1 = min(low1, rewards[i, 1]), max(high1, rewards[i, 1])
         owner[i] = i
-    c0, c1 = centre(low0, high0), centre(low1, high1)
+    c0, c1 = _centre(low0, high0), _centre(low1, high1)
     scale = max(high0 - c0, c0 - low0, high1 - c1, c1 - low1)
     unit = scale if scale > 0 else 1.0
-    for i in range(size):
+    for i in range(len(swaps)):
         owner[i], owner[swaps[i]] = owner[swaps[i]], owner[i]
+    for i in range(size):
         f[i] = (rewards[i, 1] - c1) / unit - (rewards[i, 0] - c0) / unit
         g[i], growth[i], switched[i] = 1.0, 1 / min(least_pivot, 1.0), np.nan
     for j in range(size):
@@ -102,19 +124,23 @@ def advance(walk: Walk, whole: bool) -> int:
     f, g, growth, switched = walk.lines[0], walk.lines[1], walk.lines[2], walk.lines[3]
     while counts[HELD] < len(walk.updates):
         noise = _noise(f, g)
-        state, subsidy, runner_up = _next_switch(walk, noise)
+        state, subsidy, runner_up, maybe_back = _next_switch(walk, noise)
         if state < 0:
             return FINISHED
-        error = noise * growth[state] * (1 + abs(subsidy)) / abs(g[state])
-        if subsidy - levels[SUBSIDY] > min(2 * error, 1e-12):  # or else a repeated index
-            levels[SUBSIDY] = subsidy
+        error = noise * growth[state] / abs(g[state])
+        if subsidy - levels[SUBSIDY] > min(2 * error * (1 + abs(subsidy)), 1e-12):
+            levels[SUBSIDY] = subsidy  # or else it is a repeated index
         if subsidy == f[state] / g[state]:  # a crossing, and not a lasting tie
-            levels[ERROR] = max(levels[ERROR], error / (1 + abs(subsidy)))
+            levels[ERROR] = max(levels[ERROR], error)
+        # It matters which comes first, a return or another switch.
+        rival = runner_up if walk.passive[state] else maybe_back
+        counts[DOUBTS] += (
+            rival - subsidy <= MARGIN * error * (1 + abs(subsidy) + levels[REWARD_NOISE]) < np.inf
+        )
         entry = walk.log[counts[HELD]]
         entry[0], entry[1], entry[2] = levels[SUBSIDY], state, not walk.passive[state]
         if walk.passive[state] and not whole:
             levels[KNOWN_UNTIL] = runner_up
-            counts[DOUBTS] += runner_up - subsidy <= MARGIN * error * (1 + levels[REWARD_NOISE])
             counts[HELD] += 1
             return VIOLATION
         switched[state] = levels[SUBSIDY]
@@ -128,27 +154,35 @@ def advance(walk: Walk, whole: bool) -> int:
 @inlined
 def _noise(f: Floats, g: Floats) -> float:
     """The error in f or g of a row that has not grown."""
-    largest = 1.0
-    for i in range(len(f)):
-        largest = max(largest, abs(f[i]) + abs(g[i]))
-    return EPSILON * largest
+    largest = other = 1.0
+    for i in range(0, len(f), 2):  # two running maxima, so that neither waits for the other
+        j = min(i + 1, len(f) - 1)
+        largest, other = max(largest, abs(f[i]) + abs(g[i])), max(other, abs(f[j]) + abs(g[j]))
+    return EPSILON * max(largest, other)
 
 
 @inlined
-def _next_switch(walk: Walk, noise: float) -> tuple[int, float, float]:
-    """The state that switches next, its subsidy and the runner-up's. Counts doubts on the way."""
+def _next_switch(walk: Walk, noise: float) -> tuple[int, float, float, float]:
+    """The state that switches next, its subsidy, the runner-up's, and the soonest possible return.
+
+    Counts doubts on the way.
+    """
     f, g, growth, switched = walk.lines[0], walk.lines[1], walk.lines[2], walk.lines[3]
     now = walk.levels[SUBSIDY]
     reach = 1 + abs(now) + walk.levels[REWARD_NOISE]
-    state, least, runner_up, doubts = -1, np.inf, np.inf, 0
+    state, least, runner_up, maybe_back, doubts = -1, np.inf, np.inf, np.inf, 0
     for i in range(len(f)):
         rests, advantage, blur = walk.passive[i], f[i] - now * g[i], MARGIN * noise * growth[i]
+        if (g[i] > blur) & (rests | (f[i] > runner_up * g[i])):
+            continue  # nearly every state: in no doubt, and not next
         tie = min(blur, WIDEST_TIE)
         subsidy = f[i] / g[i] if (-g[i] if rests else g[i]) > tie else np.inf
-        if g[i] <= blur:  # not clearly heading for passive: rare, and worth a closer look
+        if g[i] <= blur:  # not clearly heading for passive
             returned = not rests and switched[i] == now
             tied = (-advantage if rests else advantage) <= blur * reach
             doubts += tied and not (returned and g[i] < -blur)
+            if rests and g[i] < 0:
+                maybe_back = min(maybe_back, (f[i] + blur * (reach + abs(f[i] / g[i]))) / g[i])
             if g[i] <= tie and not rests and advantage <= tie * reach:
                 # Passive wins a tie, even one that lasts for a single subsidy.
                 subsidy = now if g[i] >= -tie or not returned else np.inf
@@ -157,7 +191,7 @@ def _next_switch(walk: Walk, noise: float) -> tuple[int, float, float]:
                 state, least, subsidy = i, subsidy, least
             runner_up = subsidy
     walk.counts[DOUBTS] += doubts
-    return state, least, runner_up
+    return state, least, runner_up, maybe_back
 
 
 @inlined

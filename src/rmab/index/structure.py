@@ -63,7 +63,9 @@ def threshold_conditions(arm: Arm) -> list[Condition]:
         Condition(1, "rewards do not fall with the state", not first, first),
         Condition(2, "transitions are stochastically monotone", not second, second),
         _additive(3, "rewards are super- or subadditive", third),
-        _additive(4, "transitions are so too, in the same way", {d: fourth[d] for d in directions}),
+        _additive(
+            4, "transitions are additive in the same direction", {d: fourth[d] for d in directions}
+        ),
     ]
 
 

@@ -3,13 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf
 
 from rmab.arms.arm import Arm
 from rmab.arrays import Floats
-from rmab.index import blas, steps
+from rmab.index import steps
 from rmab.index.path import Path, grid_slack
 from rmab.memory import require_memory
+
+_SMALL = 20
+"""Up to this many states, SciPy is neither needed nor imported."""
+
+_NO_SWAPS = np.empty(0, np.int32)
 
 
 @dataclass(frozen=True)
@@ -57,13 +61,15 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
     require_memory(2.1 * 8 * size**2, f"analyzing an arm with {size:,} states")
     system, columns = np.empty((size, size)), np.empty((size, size))
     steps.fill_system(arm.transitions, discount, system, columns)
-    factors, swaps, _ = dgetrf(system.T, overwrite_a=True)
-    least_pivot = np.abs(factors.diagonal()).min()
-    if least_pivot <= (1e-13 * size if discount == 1 else 0):
+    if size <= _SMALL:
+        least_pivot, swaps = steps.divide_small(system, columns), _NO_SWAPS
+    else:
+        from rmab.index.blas import divide
+
+        least_pivot, swaps = divide(columns.T, system.T)
+    if not least_pivot > (1e-13 * size if discount == 1 else 0):
         return None
-    blas.divide_by_upper(columns.T, factors)
-    blas.divide_by_unit_lower(columns.T, factors)
-    held = min(size + 1, 48 if size < 1500 else 96)
+    held = min(3 * size, 48 if size < 1500 else 96 if size < 3000 else 128)
     walk = steps.Walk(
         columns=columns,
         slots=np.empty((2, size), np.int64),
@@ -81,6 +87,8 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
 
 def _apply_updates(walk: steps.Walk) -> None:
     """Bring the live columns up to date, in one matrix product."""
+    from rmab.index import blas
+
     live = walk.columns[: walk.counts[steps.LIVE]]
     weights = live.take(walk.log[:, 1].astype(np.int64), axis=1)
     blas.solve_unit_lower(weights.T, walk.triangle.T)

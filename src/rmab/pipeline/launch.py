@@ -1,5 +1,6 @@
 """Start Snakemake, in this process, so that the run and its lock live and die together."""
 
+import logging
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -34,11 +35,18 @@ def run_snakemake(snakefile: str, folder: Path, options: Sequence[str]) -> bool:
 
     arguments = [*options, "--snakefile", str(PROJECT / snakefile)]
     arguments += ["--workflow-profile", str(PROJECT / "profiles" / "default")]
-    if not {"-n", "--dry-run", "--dryrun", "--verbose", "-q", "--quiet"} & set(options):
-        arguments += ["--quiet", "rules", "host", "reason"]
+    if not {"--dry-run", "--verbose"} & set(options):
+        logging.getLogger("snakemake.logging").addFilter(_worth_showing)
     try:
         with chdir(folder), redirect_stdout(sys.stderr):
             main(arguments)
     except SystemExit as end:
         return not end.code
     return True
+
+
+def _worth_showing(record: logging.LogRecord) -> bool:
+    """The jobs to do, progress, and trouble. What was asked for, such as a summary, is printed."""
+    event = str(getattr(record, "event", ""))
+    nothing_to_do = str(record.msg).startswith("Nothing to be done")
+    return record.levelno >= logging.WARNING or event in ("run_info", "progress") or nothing_to_do

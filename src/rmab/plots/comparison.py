@@ -41,9 +41,7 @@ def save_comparison(
             _draw_policy(left, right, row, [c for c in curves if c["policy"] == row["policy"]])
         if kind := rows[0]["yardstick"]:
             best = float(rows[0]["yardstick_value"])
-            base = next(float(row["value"]) for row in rows if row["policy"] == baseline)
             left.axhline(best, color=INK, lw=0.7, ls="-.", label=kind)
-            right.axhline(best - base, color=INK, lw=0.7, ls="-.")
         left.set(xlabel="Step", ylabel="Discounted reward so far")
         right.set(xlabel="Step", ylabel=f"Difference from {baseline}")
         right.set_title("Paired, with 95% bands", loc="right", size=9, color="#555")
@@ -67,18 +65,13 @@ def _draw_policy(left: Axes, right: Axes, row: Row, curve: list[Row]) -> None:
 
 
 def _finding(rows: list[Row], baseline: str) -> str:
-    """Each policy against the baseline, as its paired interval has it."""
-    groups: dict[str, list[str]] = {}
-    for row in rows:
-        if row["policy"] != baseline:
-            low, high = float(row["difference_low"]), float(row["difference_high"])
-            side = "above" if low > 0 else "below" if high < 0 else "level with"
-            groups.setdefault(side, []).append(row["policy"])
-    parts = [
-        f"{', '.join(names[:-1])} and {names[-1]} end {side}"
-        if names[1:]
-        else f"{names[0]} ends {side}"
-        for side, names in groups.items()
-    ]
-    text = "; ".join(f"{part} {baseline}" for part in parts) or f"{baseline} over time"
-    return text[0].upper() + text[1:]
+    """The two best policies against the baseline, as their paired intervals have it."""
+    base = next(abs(float(row["value"])) for row in rows if row["policy"] == baseline)
+    others = [row for row in rows if row["policy"] != baseline]
+    parts: list[str] = []
+    for row in sorted(others, key=lambda row: -float(row["value"]))[:2]:
+        size = f"{abs(float(row['difference'])) / base:.2%} " if base else ""
+        low, high = float(row["difference_low"]), float(row["difference_high"])
+        side = f"{size}more" if low > 0 else f"{size}less" if high < 0 else "about the same"
+        parts.append(f"{row['policy']} {'earns ' * (not parts)}{side}")
+    return f"Against {baseline}, {', '.join(parts)}" if parts else f"The reward of {baseline}"

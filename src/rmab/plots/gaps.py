@@ -23,7 +23,7 @@ class Gaps:
         return cls(sorted(columns, key=lambda c: (policies.index(c[0]), int(c[1] or 0))), lines)
 
     def worst(self) -> dict[str, float]:
-        """Each policy's largest gap in percent, at any horizon, from the best policy to the worst."""
+        """Each policy's largest gap in percent, at any horizon, with the best policy first."""
         worst: dict[str, float] = {}
         for line in self.lines.values():
             for (policy, _), row in line.items():

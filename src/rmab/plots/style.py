@@ -57,6 +57,7 @@ def canvas(
             with atomic(path) as scratch:
                 undated = {"CreationDate": None} if kind == "pdf" else None
                 figure.savefig(scratch, format=kind, dpi=dpi, metadata=undated)
+            figure.set_layout_engine("none")  # laid out once, for all formats
 
 
 def headline(figure: Figure, finding: str, setting: str) -> None:

@@ -15,6 +15,8 @@ from rmab.output import Row, write_table
 from rmab.studies.instances import random_stacks
 from rmab.studies.recipe import RANDOM, Recipe
 
+_MOST_TRIED_ON_GRID = 500
+
 
 def run(
     inputs: list[Path],
@@ -39,25 +41,27 @@ def survey(
     recipe: Recipe, samples: int, discount: float, seed: int, grid_step: float | None = None
 ) -> Row:
     """Draw arms from the recipe's one random family, and count."""
-    indexable = missed = 0
+    indexable = 0
+    misses: list[bool] = []
     for transitions, rewards in _sample(recipe, samples, discount, seed):
         verdicts = analyze_many(transitions, rewards, discount).indexable
         indexable += int(verdicts.sum())
-        for n in np.flatnonzero(~verdicts) if grid_step else ():
-            missed += grid_misses(checked_arm(transitions[n], rewards[n]), discount, grid_step or 0)
-    return tally(samples, indexable, missed if grid_step else None)
+        if grid_step:
+            others = np.flatnonzero(~verdicts)[: _MOST_TRIED_ON_GRID - len(misses)]
+            arms = (checked_arm(transitions[n], rewards[n]) for n in others)
+            misses += (grid_misses(arm, discount, grid_step) for arm in arms)
+    return tally(samples, indexable, misses)
 
 
-def tally(samples: int, indexable: int, missed: int | None) -> Row:
-    """The share that is indexable and, of the rest, the share that the grid calls indexable."""
+def tally(samples: int, indexable: int, misses: list[bool]) -> Row:
+    """The share that is indexable and, of the others tried on a grid, the share that fool it."""
     low, high = share_interval(indexable, samples)
     row: Row = {"samples": samples, "indexable": indexable, "share": indexable / samples}
     row |= {"ci_low": low, "ci_high": high}
-    if missed is not None:
-        row["missed"] = missed
-    if missed is not None and (others := samples - indexable):
-        low, high = share_interval(missed, others)
-        row |= {"missed_share": missed / others, "missed_low": low, "missed_high": high}
+    if misses:
+        low, high = share_interval(sum(misses), len(misses))
+        row |= {"tried_on_grid": len(misses), "missed": sum(misses)}
+        row |= {"missed_share": sum(misses) / len(misses), "missed_low": low, "missed_high": high}
     return row
 
 

@@ -46,7 +46,8 @@ def run(
     case = {"scenario": scenario, "arms": arms}
     setting = {"plays": plays, "discount": discount, "trajectories": trajectories, "runs": runs}
     reconstructed = any(shown.scenario == scenario for shown in paper.BANDIT_FIGURES.values())
-    comparisons, differences, curves = [], [], []  # type: list[Row], list[Row], list[Row]
+    comparisons, differences = [], []
+    curves: list[Row] = []
     for horizon, name in itertools.product(horizons, policies):
         outcome = outcomes[name, horizon if name in ROLLOUTS else None]
         head, own = case | {"horizon": horizon}, {"policy": name}

@@ -25,7 +25,8 @@ def run(inputs: list[File], outputs: list[File], *, settings: dict[str, Any], se
     config = SingleArms.model_validate(settings)
     grid = np.array(config.grid.subsidies())
     figures = {(shown.example, shown.discount): number for number, shown in ARM_FIGURES.items()}
-    indices, switches, matrices, conditions = tables = [[], [], [], []]  # type: list[list[Row]]
+    tables: list[list[Row]] = [[], [], [], []]
+    indices, switches, matrices, conditions = tables
     for arm in _named_arms(config, seed):
         conditions += ({"example": arm.name, **asdict(c)} for c in threshold_conditions(arm))
         for discount in config.discounts:
@@ -67,7 +68,7 @@ def switch_rows(arm: Arm, path: Path) -> list[Row]:
 def _named_arms(config: SingleArms, seed: int) -> list[Arm]:
     """The arms, under names that differ from each other and leave the paper's to the paper."""
     seen = Counter(shown.example for shown in ARM_FIGURES.values())
-    arms = []
+    arms: list[Arm] = []
     for recipe in config.arms:
         as_published = recipe.model_fields_set == {"model"} and not any(map(is_file, recipe.model))
         for arm in build_arms(recipe, None, config.discounts[0], seed):

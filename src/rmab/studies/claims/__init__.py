@@ -1,1 +1,1 @@
-"""The paper's claims. Its side is data, in `stated`; what is measured and each verdict are computed."""
+"""The paper's claims. Its side is data, in `stated`; measurements and verdicts are computed."""

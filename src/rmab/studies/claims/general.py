@@ -79,10 +79,11 @@ def rarity_claims(prevalence: Table, rare_below: float) -> Iterator[Claim]:
             yield Claim(
                 id=f"rare_{row['model']}_{row['discount']}",
                 source="App. G1",
-                claim=f"Non-indexability needs a very restrictive setting ({family} arms, {criterion})",
+                claim="Non-indexability needs a very restrictive setting "
+                f"({family} arms, {criterion})",
                 paper=f"rare, read as under {100 * rare_below:g}%",
-                measured=f"{share:.1%} of {int(row['samples']):,} random {row['states']}-state arms "
-                f"are not indexable (95% interval {low:.2%} to {high:.2%})",
+                measured=f"{share:.1%} of {int(row['samples']):,} random {row['states']}-state "
+                f"arms are not indexable (95% interval {low:.2%} to {high:.2%})",
                 holds=True if high < rare_below else False if low > rare_below else None,
                 kind="general",
             )

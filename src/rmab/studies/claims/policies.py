@@ -90,14 +90,14 @@ def _longer_horizon(evidence: Evidence, short: int, long: int) -> Claim:
     before, after = (evidence.between(figure, "whittle", "rollout") for figure in (short, long))
     measured, holds = _NOT_RUN, None
     if before and after:
-        order = (long, short) if before.mean > 0 else (short, long)
-        narrowing = evidence.between(order[0], "rollout", "rollout", order[1])
+        order = (short, long) if before.mean > 0 else (long, short)
+        change = evidence.between(order[0], "rollout", "rollout", order[1])
         measured = (
             f"whittle less rollout is {before.mean:+.3f} at H = {low} and {after.mean:+.3f} at "
-            f"H = {high}; the gap narrows by {narrowing}"
+            f"H = {high}; the gap changes by {change}"
         )
-        if narrowing and before.is_positive() is after.is_positive() is not None:
-            holds = narrowing.is_positive()
+        if change and before.is_positive() is after.is_positive() is not None:
+            holds = Difference(-change.mean, -change.high, -change.low).is_positive()
     claim = f"Rollout comes closer to the index policy as H rises from {low} to {high}"
     return _about(long, "longer_horizon", claim, "closer", measured, holds)
 

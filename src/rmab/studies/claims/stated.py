@@ -54,7 +54,7 @@ RETURNING_STATE = {3: 3, 12: 2}
 """The state whose action is said not to be monotone in the subsidy."""
 
 THRESHOLD_IN_STATE = {1: "no", 2: "yes", 7: "yes", 9: "falling", 11: "falling", 12: "no"}
-"""Whether every subsidy's policy has a single threshold, and if the paper says so, its direction."""
+"""Whether every subsidy's policy has a single threshold; "falling" also gives its direction."""
 
 NO_THRESHOLD_AT = {13: [-0.1, -0.05, 0.0, 0.05], 14: [0.15, 0.2, 0.25, 0.3]}
 

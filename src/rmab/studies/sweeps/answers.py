@@ -23,8 +23,8 @@ def indexability(point: Point, seed: int) -> Row:
     arms = build_arms(recipe, None, discount, seed)
     results = [analyze(arm, discount) for arm in arms]
     others = [arm for arm, result in zip(arms, results, strict=True) if not result.indexable]
-    missed = sum(grid_misses(arm, discount, step) for arm in others) if step else None
-    row = tally(len(arms), len(arms) - len(others), missed)
+    misses = [grid_misses(arm, discount, step) for arm in others if step]
+    row = tally(len(arms), len(arms) - len(others), misses)
     # These arms are all that there is, and not a sample, so the shares have no interval.
     row = {key: value for key, value in row.items() if not key.endswith(("_low", "_high"))}
     if len(arms) == 1:

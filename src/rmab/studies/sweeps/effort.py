@@ -27,7 +27,9 @@ def effort(point: Point) -> Effort:
     one_analysis = 1e-7 * states**2 + 2e-10 * states**3
     megabytes = 1e-6 * (160 * distinct * states**2 + 1000 * arms)
     if "policy" not in point:
-        each = one_analysis * (4 if point["grid_step"] else 1)
+        # Long narrow chains are ill conditioned near discount 1, and often need more precision.
+        delicate = "bandwidth" in point and point["discount"] > 0.999 and 20 < states <= 60
+        each = one_analysis * (2 if point["grid_step"] else 1) * (40 if delicate else 1)
         return Effort(1e-3 * listed + listed * point.get("samples", 1) * each, megabytes)
     decision = 4e-8 * arms
     if point["policy"] in ROLLOUTS:

@@ -110,7 +110,7 @@ class Sweep:
 
 
 def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool = False) -> Sweep:
-    """Read and check a sweep, with its `quick` section if asked, and then the layers, laid over it."""
+    """Read and check a sweep. Over it go its `quick` section, if asked, and then the layers."""
     settings, source = read_settings(path), path.name
     file = validated(SweepFile, settings, source)
     for layer in [file.quick] * quick + list(layers):

@@ -1,0 +1,40 @@
+# Each target sets up what it needs in .venv, from the pinned versions in constraints.txt.
+PYTHON ?= python3
+RUN := .venv/bin/python -m
+
+.PHONY: reproduce quick test lint test-cluster test-wheel bench
+
+reproduce: .venv/.base
+	$(RUN) rmab reproduce $(ARGS)
+
+quick: .venv/.base
+	$(RUN) rmab reproduce --quick $(ARGS)
+
+test: .venv/.dev
+	$(RUN) pytest -n 2 --dist loadgroup $(ARGS)
+
+lint: .venv/.dev
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	PATH="$$PWD/.venv/bin:$$PATH" snakefmt --check Snakefile workflow
+
+# Needs root on Debian or Ubuntu: it installs Slurm and starts a node of its own.
+test-cluster: .venv/.dev .venv/.slurm
+	$(RUN) pytest -m cluster
+
+test-wheel: .venv/.dev
+	$(RUN) pytest -m wheel
+
+bench: .venv/.bench
+	$(RUN) benchmarks $(ARGS)
+
+.venv/.base: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "rmab needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(RUN) pip install --quiet --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/.dev .venv/.slurm .venv/.bench: .venv/.%: .venv/.base
+	$(RUN) pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,24 @@
+"""python -m benchmarks [PART...]: check that the answers agree, and print the tables."""
+
+import sys
+
+from benchmarks import indices, policies
+
+PARTS = {
+    "one_arm": indices.one_arm,
+    "many_arms": indices.many_arms,
+    "policy_matrix": indices.policy_matrix,
+    "memory": indices.memory,
+    "rollout": policies.rollout,
+    "scale": policies.scale,
+    "quality": policies.quality,
+}
+
+if unknown := set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+for name in sys.argv[1:] or PARTS:
+    print(f"\n{PARTS[name].__doc__}\n")
+    for k, row in enumerate(PARTS[name]()):
+        if k == 0:
+            print(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")
+        print(f"| {' | '.join(map(str, row.values()))} |", flush=True)

@@ -1,0 +1,115 @@
+"""The speed of simulation, and how much of the gap to the optimum each policy leaves."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import rmab
+from benchmarks.measure import duration, peak_bytes, race
+from benchmarks.numpy_rollout import rollout_values
+from rmab.arms import families
+from rmab.control.simulation import default_steps
+from rmab.output import Row
+from tests.oracles import joint_mdp
+
+DISCOUNT = 0.99
+
+
+def rollout() -> Iterator[Row]:
+    """Rollout at N = 10, K = 5, H = 4, L = 30 and 200 runs, through compare, against NumPy."""
+    rng = np.random.default_rng(0)
+    p, r = families.dense(rng, 10, 5)
+    runs, few, steps = 200, 60, default_steps(DISCOUNT)
+
+    def ours(steps: int | None = None) -> Row:
+        bandit = rmab.Bandit.from_arrays(p, r, 1, DISCOUNT)
+        return dict(rmab.compare(bandit, [rmab.Rollout(4, 30)], runs, steps).iloc[0])
+
+    plain = partial(
+        rollout_values, p, r, DISCOUNT, horizon=4, trajectories=30, runs=runs, steps=few, rng=rng
+    )
+    found = ours(few)
+    (our_time, _), (plain_time, values) = race(ours, plain)
+    error = np.hypot(values.std() / np.sqrt(runs), (found["ci_high"] - found["value"]) / 2)
+    np.testing.assert_allclose(found["value"], values.mean(), atol=4 * error)
+    our_time, plain_time = our_time / (runs * steps), plain_time / (runs * few)
+    yield {
+        "rmab, a decision": duration(our_time),
+        "NumPy, a decision": duration(plain_time),
+        "speed-up": f"{plain_time / our_time:.0f}x",
+    }
+
+
+def scale() -> Iterator[Row]:
+    """The Whittle policy with M = N / 10 and K = 5: 4 runs of 100 steps, through compare."""
+    p, r = families.dense(np.random.default_rng(0), 101_000, 5)
+    indexable = rmab.analyze_many(p, r, 0.9).indexable
+    p, r = p[indexable], r[indexable]
+    for kind, count in itertools.product(("distinct", "identical"), (10_000, 100_000)):
+        models = count if kind == "distinct" else 1
+        build = partial(
+            rmab.Bandit.from_arrays,
+            p[:models],
+            r[:models],
+            count // 10,
+            0.9,
+            copies=count // models,
+        )
+
+        def whole(build: partial[rmab.Bandit] = build) -> None:
+            rmab.compare(build(), ["whittle"], 4, 100)
+
+        (building, _), (total, _) = race(build, whole)
+        yield {
+            "arms": kind,
+            "N": f"{count:,}",
+            "building": duration(building),
+            "building and comparing": duration(total),
+            "peak memory": f"{peak_bytes(whole) / 1e6:.1f} MB",
+        }
+
+
+def quality() -> Iterator[Row]:
+    """Mean gap to the optimum on indexable random instances with N = 4 and K = 5, 25 to a row."""
+    rng, everything = np.random.default_rng(0), []
+    for family, plays in itertools.product((families.dense, families.banded), (1, 2)):
+        p, r = family(rng, 200, 5)
+        kept = np.flatnonzero(rmab.analyze_many(p, r, DISCOUNT).indexable)[:100].reshape(25, 4)
+        gaps = [_gaps(rmab.Bandit.from_arrays(p[k], r[k], plays, DISCOUNT)) for k in kept]
+        everything += gaps
+        yield _gap_row(
+            f"{'dense' if family is families.dense else 'birth-death'}, M = {plays}", gaps
+        )
+    yield _gap_row("all", everything)
+
+
+def _gap_row(label: str, gaps: list[dict[str, float]]) -> Row:
+    means = {name: np.mean([gap[name] for gap in gaps]) for name in gaps[0]}
+    losses = np.array([gap["lagrangian_rollout"] - gap["whittle"] for gap in gaps])
+    return {
+        "instances": label,
+        **{name: f"{mean:.3f}%" for name, mean in means.items()},
+        "share of Whittle's gap": f"{means['lagrangian_rollout'] / means['whittle']:.2f}",
+        "loses to Whittle": f"{(losses > 1e-3).sum()}, by at most {max(losses.max(), 0):.3f}%",
+    }
+
+
+def _gaps(bandit: rmab.Bandit, asks: int = 30) -> dict[str, float]:
+    """A rollout is asked repeatedly in every joint state, and that mixed policy is solved exactly."""
+    values = {name: rmab.exact_value(bandit, name) for name in ("myopic", "whittle", "lagrangian")}
+    states, actions = joint_mdp(bandit)
+    for name in ("rollout", "lagrangian_rollout"):
+        choose = rmab.controller(bandit, name)
+        system, reward = np.eye(len(states)), np.zeros(len(states))
+        for k, state in enumerate(states):
+            for played, times in Counter(
+                tuple(choose(state).tolist()) for _ in range(asks)
+            ).items():
+                system[k] -= DISCOUNT * times / asks * actions[played][0][k]
+                reward[k] += times / asks * actions[played][1][k]
+        values[name] = np.linalg.solve(system, reward)[0]
+    optimum = rmab.optimal_value(bandit)
+    return {name: 100 * max(0, 1 - value / optimum) for name, value in values.items()}
