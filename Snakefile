@@ -1,4 +1,4 @@
-"""Reproduce the paper: config -> tables -> figures -> report. Run `snakemake` or `rmab reproduce`."""
+# Reproduce the paper: config -> tables -> figures -> report. Run `snakemake` or `rmab reproduce`.
 
 from pathlib import Path
 

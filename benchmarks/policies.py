@@ -98,7 +98,7 @@ def _gap_row(label: str, gaps: list[dict[str, float]]) -> Row:
 
 
 def _gaps(bandit: rmab.Bandit, asks: int = 30) -> dict[str, float]:
-    """A rollout is asked repeatedly in every joint state, and that mixed policy is solved exactly."""
+    """A rollout is asked many times in each joint state, and that mixture is solved exactly."""
     values = {name: rmab.exact_value(bandit, name) for name in ("myopic", "whittle", "lagrangian")}
     states, actions = joint_mdp(bandit)
     for name in ("rollout", "lagrangian_rollout"):

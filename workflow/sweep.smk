@@ -1,4 +1,4 @@
-"""One sweep, run in its own folder. `rmab sweep` writes the plan and the batches, and calls this."""
+# One sweep, run in its own folder. `rmab sweep` writes the plan and the batches, and calls this.
 
 import json
 from pathlib import Path

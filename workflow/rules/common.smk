@@ -1,4 +1,4 @@
-"""Every rule calls one function of the package, with its slice of the settings."""
+# Every rule calls one function of the package, with its slice of the settings.
 
 import sys
 

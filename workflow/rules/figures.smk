@@ -1,4 +1,4 @@
-"""Tables in, figures out. Each is written as PNG and as PDF."""
+# Tables in, figures out. Each is written as PNG and as PDF.
 
 ARM_FIGURES, BANDIT_FIGURES = PLAN.arm_figures(), PLAN.bandit_figures()
 ARM_TABLES = expand(f"{OUT}/tables/{{table}}.csv", table=["switches", "policy_matrices"])

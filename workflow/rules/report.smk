@@ -1,4 +1,4 @@
-"""LaTeX tables, provenance, and the page that brings everything together."""
+# LaTeX tables, provenance, and the page that brings everything together.
 
 MAIN_TABLES = ["indices", "comparisons", "claims"]
 

@@ -1,4 +1,4 @@
-"""Config in, tidy tables out."""
+# Config in, tidy tables out.
 
 SCENARIO_TABLES = ["comparisons", "differences", "curves", "scenario_arms"]
 

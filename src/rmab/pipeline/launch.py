@@ -15,6 +15,11 @@ from rmab.pipeline.project import PROJECT
 def snakemake_options(arguments: Namespace) -> list[str]:
     """The options that `reproduce` and `sweep` share, checked before anything is written."""
     options, profile = list(arguments.snakemake), arguments.profile
+    if options:
+        from snakemake.cli import get_argument_parser
+
+        if unknown := get_argument_parser().parse_known_args(options)[1]:
+            raise InputError(f"{unknown[0]} is an option of neither rmab nor Snakemake")
     if arguments.cores is not None:
         options += ["--cores", str(arguments.cores)]
     if profile == "slurm" and not Path(profile).is_dir():

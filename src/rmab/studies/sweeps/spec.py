@@ -100,6 +100,17 @@ class Sweep:
             points.setdefault(tuple(point.items()), point)
         return list(points.values())
 
+    def keys_in_effect(self) -> set[str]:
+        """The parameters that at least one point has."""
+        deciding = {
+            key: self.grid[key] for key in ("model", "policy", "baseline") if key in self.grid
+        }
+        kinds = (
+            dict(zip(deciding, values, strict=True))
+            for values in itertools.product(*deciding.values())
+        )
+        return {key for kind in kinds for key in self._keys_of(self.base | kind)}
+
     def _keys_of(self, given: Point) -> list[str]:
         idle = set(Recipe.model_fields) - recipe_keys(given["model"])
         if not {given.get("policy"), given.get("baseline")} & set(ROLLOUTS):
@@ -131,7 +142,10 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
         where = {key: value for key, value in entry.items() if key != "share"}
         share = validated(Published, {"share": entry.get("share")}, f"{source}: published").share
         published.append(({key: checked(where)[key] for key in where}, share))
-    return Sweep(file.ask, file.seed, base, grid, published, file.job_seconds)
+    sweep = Sweep(file.ask, file.seed, base, grid, published, file.job_seconds)
+    if idle := sorted(set(first) - sweep.keys_in_effect()):
+        raise InputError(f"{source}: {idle[0]} has no effect on any model or policy of this sweep")
+    return sweep
 
 
 def _laid_over(settings: dict[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:

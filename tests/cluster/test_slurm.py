@@ -1,0 +1,52 @@
+"""A real one-node Slurm, with no accounting: `make test-cluster`."""
+
+import os
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+from processes import run, start, wait_for
+
+pytestmark = pytest.mark.cluster
+SWEEP = "sweep", "horizon", "--quick", "--set", "job_seconds=1.5"
+
+
+def slurm(*words):
+    return subprocess.run(words, capture_output=True, text=True, check=True).stdout.split()
+
+
+@pytest.fixture
+def cluster(monkeypatch):
+    script = Path(__file__).with_name("slurm.sh")
+    with tempfile.TemporaryDirectory(prefix="rmab-slurm-") as folder:
+        monkeypatch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
+        subprocess.run([script, "up", folder], check=True)
+        try:
+            yield
+        finally:
+            subprocess.run([script, "down", folder], check=True)
+
+
+def test_slurm_gives_the_local_table_though_a_job_is_cancelled(cluster, tmp_path):
+    run(tmp_path, *SWEEP[:3], "--out", "local")
+    passed_on = "--", "--default-resources", "slurm_partition=main"
+    with start(tmp_path, *SWEEP, "--out", "on slurm", "--profile", "slurm", *passed_on) as remote:
+        try:
+            running = ("squeue", "--noheader", "--states=running", "--format=%i")
+            wait_for(
+                lambda: [*tmp_path.glob("on slurm/**/logs/*.log")] or remote.poll() is not None
+            )
+            slurm("scancel", wait_for(lambda: slurm(*running), 30)[0])
+            log = remote.communicate(timeout=400)[1]
+        finally:
+            if remote.poll() is None:
+                os.killpg(remote.pid, signal.SIGKILL)
+    assert remote.returncode == 0, log
+    jobs = slurm("squeue", "--noheader", "--states=all", "--format=%T,%C,%l")
+    assert jobs.count("CANCELLED,1,11:00") == 1, jobs
+    assert jobs.count("COMPLETED,1,22:00") == 1, jobs  # the retry, with twice the time
+    assert jobs.count("COMPLETED,1,11:00") >= 2, jobs
+    here, there = (tmp_path / out / "sweeps/horizon/table.csv" for out in ("local", "on slurm"))
+    assert there.read_bytes() == here.read_bytes()

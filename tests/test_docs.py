@@ -1,0 +1,49 @@
+"""The examples in the README and the docs run, and print what they show."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from processes import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/sweeps.md"]
+)
+def test_examples(cli, page):
+    """A YAML block that opens with `# name.yaml` is that file. `console` and `pycon` are run."""
+    names, ran = {}, 0
+    for language, text in BLOCK.findall((ROOT / page).read_text()):
+        if language == "yaml" and (name := re.match(r"# (\S+\.yaml)\n", text)):
+            Path(name[1]).write_text(text)
+        elif language == "console":
+            for command, shown in re.findall(
+                r"^\$ rmab (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE
+            ):
+                status, out, _ = cli(*shlex.split(command))
+                assert status == 0
+                assert not shown or out.split() == shown.split()
+                ran += 1
+        elif language == "pycon":
+            test = doctest.DocTestParser().get_doctest(text, names, page, page, 0)
+            result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(
+                test, clear_globs=False
+            )
+            assert not result.failed
+            names, ran = test.globs, ran + result.attempted
+    assert ran
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

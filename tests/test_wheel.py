@@ -1,0 +1,48 @@
+"""The wheel, installed with no development packages and used in an empty folder."""
+
+import os
+import subprocess
+import venv
+
+import pytest
+from processes import ROOT
+
+pytestmark = pytest.mark.wheel
+
+
+def test_the_installed_wheel_stands_alone(tmp_path):
+    venv.create(tmp_path / "an env", with_pip=True, symlinks=True)
+    python, empty = tmp_path / "an env/bin/python", tmp_path / "empty"
+    empty.mkdir()
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+
+    def call(*words):
+        done = subprocess.run(words, cwd=empty, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    call(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+    call(
+        python,
+        "-m",
+        "pip",
+        "install",
+        "--no-compile",
+        "-c",
+        ROOT / "constraints.txt",
+        *tmp_path.glob("*.whl"),
+    )
+    # Root can write anywhere, so a file in the way of the cache folder stands for a read-only install.
+    (package,) = tmp_path.glob("an env/lib/*/site-packages/rmab")
+    (package / "index/__pycache__").touch()
+
+    rmab = python.with_name("rmab")
+    assert "circular is indexable" in call(rmab, "index", "circular", "--discount", "0.9")
+    assert [*tmp_path.glob("cache/numba/**/steps.advance*.nbc")]
+    assert "gap to optimum" in call(
+        rmab, "compare", "circular", "--copies", "3", "--discount", "0.9"
+    )
+    assert "report.html" in call(rmab, "reproduce", "--quick")
+    assert "table.csv" in call(rmab, "sweep", "discount", "--quick")
+    assert len([*empty.glob("results/figures/fig*.png")]) == 23
+    assert [path.name for path in empty.iterdir()] == ["results"]
