@@ -10,7 +10,7 @@ OUT, CONFIG = PLAN.out, PLAN.config
 
 rule all:
     input:
-        f"{OUT}/report.html",
+        f"{OUT}report.html",
 
 
 include: "workflow/rules/common.smk"

@@ -14,7 +14,7 @@ def command(*words):
 
 def run(folder, *words, status=0, **options):
     done = subprocess.run(command(*words), cwd=folder, capture_output=True, text=True, **options)
-    assert done.returncode == status, done.stderr
+    assert done.returncode == status, done.stderr[-3000:]
     return done
 
 

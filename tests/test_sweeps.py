@@ -56,7 +56,7 @@ class TestTheSameTable:
         sweep(tmp_path, *MANY_JOBS, "--cores", 2)
         assert output(tmp_path).read_bytes() == expected
         assert kept == {file: file.stat().st_mtime_ns for file in kept}
-        assert "Nothing to be done" in sweep(tmp_path).stderr
+        assert "Nothing to be done" in sweep(tmp_path, *MANY_JOBS).stderr
 
     @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
     def test_a_live_run_keeps_its_lock_and_a_dead_one_is_finished(self, tmp_path, expected, blow):

@@ -32,7 +32,7 @@ def test_the_installed_wheel_stands_alone(tmp_path):
         ROOT / "constraints.txt",
         *tmp_path.glob("*.whl"),
     )
-    # Root can write anywhere, so a file in the way of the cache folder stands for a read-only install.
+    # Root can write anywhere, so a file in place of the cache folder makes the install read-only.
     (package,) = tmp_path.glob("an env/lib/*/site-packages/rmab")
     (package / "index/__pycache__").touch()
 

@@ -1,16 +1,16 @@
 # Tables in, figures out. Each is written as PNG and as PDF.
 
 ARM_FIGURES, BANDIT_FIGURES = PLAN.arm_figures(), PLAN.bandit_figures()
-ARM_TABLES = expand(f"{OUT}/tables/{{table}}.csv", table=["switches", "policy_matrices"])
+ARM_TABLES = expand(f"{OUT}tables/{{table}}.csv", table=["switches", "policy_matrices"])
 
 
 rule arm_figure:
     input:
         ARM_TABLES,
     output:
-        multiext(f"{OUT}/figures/{{figure}}", ".png", ".pdf"),
+        multiext(f"{OUT}figures/{{figure}}", ".png", ".pdf"),
     log:
-        f"{OUT}/logs/figures/{{figure}}.log",
+        f"{OUT}logs/figures/{{figure}}.log",
     wildcard_constraints:
         figure="|".join(ARM_FIGURES) or "none",
     threads: 1
@@ -29,9 +29,9 @@ rule other_arm_figures:
     input:
         ARM_TABLES,
     output:
-        directory(f"{OUT}/figures/more"),
+        directory(f"{OUT}figures/more"),
     log:
-        f"{OUT}/logs/figures/more.log",
+        f"{OUT}logs/figures/more.log",
     threads: 1
     resources:
         mem_mb=growing(1000),
@@ -45,14 +45,14 @@ rule other_arm_figures:
 rule bandit_figure:
     input:
         lambda wildcards: expand(
-            f"{OUT}/parts/{{scenario}}/{{arms}}/{{table}}.csv",
+            f"{OUT}parts/{{scenario}}/{{arms}}/{{table}}.csv",
             table=["comparisons", "curves"],
             **BANDIT_FIGURES[wildcards.figure],
         ),
     output:
-        multiext(f"{OUT}/figures/{{figure}}", ".png", ".pdf"),
+        multiext(f"{OUT}figures/{{figure}}", ".png", ".pdf"),
     log:
-        f"{OUT}/logs/figures/{{figure}}.log",
+        f"{OUT}logs/figures/{{figure}}.log",
     wildcard_constraints:
         figure="|".join(BANDIT_FIGURES) or "none",
     threads: 1
@@ -71,11 +71,11 @@ rule bandit_figure:
 
 rule overview:
     input:
-        f"{OUT}/tables/comparisons.csv",
+        f"{OUT}tables/comparisons.csv",
     output:
-        multiext(f"{OUT}/figures/overview", ".png", ".pdf"),
+        multiext(f"{OUT}figures/overview", ".png", ".pdf"),
     log:
-        f"{OUT}/logs/figures/overview.log",
+        f"{OUT}logs/figures/overview.log",
     threads: 1
     resources:
         mem_mb=growing(1000),

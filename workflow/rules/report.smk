@@ -5,11 +5,11 @@ MAIN_TABLES = ["indices", "comparisons", "claims"]
 
 rule latex:
     input:
-        expand(f"{OUT}/tables/{{table}}.csv", table=MAIN_TABLES),
+        expand(f"{OUT}tables/{{table}}.csv", table=MAIN_TABLES),
     output:
-        expand(f"{OUT}/tables/{{table}}.tex", table=MAIN_TABLES),
+        expand(f"{OUT}tables/{{table}}.tex", table=MAIN_TABLES),
     log:
-        f"{OUT}/logs/latex.log",
+        f"{OUT}logs/latex.log",
     localrule: True
     params:
         task=task("rmab.plots.latex"),
@@ -22,11 +22,11 @@ rule provenance:
         rules.single_arms.output,
         rules.prevalence.output,
         rules.claims.output,
-        expand(f"{OUT}/tables/{{table}}.csv", table=SCENARIO_TABLES),
+        expand(f"{OUT}tables/{{table}}.csv", table=SCENARIO_TABLES),
     output:
-        f"{OUT}/provenance.json",
+        f"{OUT}provenance.json",
     log:
-        f"{OUT}/logs/provenance.log",
+        f"{OUT}logs/provenance.log",
     localrule: True
     params:
         task=task("rmab.pipeline.provenance", config=CONFIG.plain()),
@@ -41,14 +41,14 @@ rule page:
         rules.latex.output,
         rules.other_arm_figures.output,
         expand(
-            f"{OUT}/figures/{{figure}}.{{format}}",
+            f"{OUT}figures/{{figure}}.{{format}}",
             figure=[*ARM_FIGURES, *BANDIT_FIGURES, "overview"],
             format=["png", "pdf"],
         ),
     output:
-        f"{OUT}/report.html",
+        f"{OUT}report.html",
     log:
-        f"{OUT}/logs/report.log",
+        f"{OUT}logs/report.log",
     localrule: True
     params:
         task=task("rmab.plots.report", figures=ARM_FIGURES | BANDIT_FIGURES),

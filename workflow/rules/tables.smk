@@ -6,11 +6,11 @@ SCENARIO_TABLES = ["comparisons", "differences", "curves", "scenario_arms"]
 rule single_arms:
     output:
         expand(
-            f"{OUT}/tables/{{table}}.csv",
+            f"{OUT}tables/{{table}}.csv",
             table=["indices", "switches", "policy_matrices", "conditions"],
         ),
     log:
-        f"{OUT}/logs/single_arms.log",
+        f"{OUT}logs/single_arms.log",
     threads: 1
     resources:
         mem_mb=growing(1500),
@@ -23,9 +23,9 @@ rule single_arms:
 
 rule prevalence:
     output:
-        f"{OUT}/tables/prevalence.csv",
+        f"{OUT}tables/prevalence.csv",
     log:
-        f"{OUT}/logs/prevalence.log",
+        f"{OUT}logs/prevalence.log",
     priority: 1
     threads: 1
     resources:
@@ -39,9 +39,9 @@ rule prevalence:
 
 rule simulate:
     output:
-        expand(f"{OUT}/parts/{{{{scenario}}}}/{{{{arms}}}}/{{table}}.csv", table=SCENARIO_TABLES),
+        expand(f"{OUT}parts/{{{{scenario}}}}/{{{{arms}}}}/{{table}}.csv", table=SCENARIO_TABLES),
     log:
-        f"{OUT}/logs/simulate/{{scenario}}_{{arms}}.log",
+        f"{OUT}logs/simulate/{{scenario}}_{{arms}}.log",
     threads: 1
     resources:
         mem_mb=growing(2000),
@@ -56,11 +56,11 @@ rule simulate:
 
 rule gather:
     input:
-        [f"{OUT}/parts/{scenario}/{arms}/{{table}}.csv" for scenario, arms in PLAN.cases()],
+        [f"{OUT}parts/{scenario}/{arms}/{{table}}.csv" for scenario, arms in PLAN.cases()],
     output:
-        f"{OUT}/tables/{{table}}.csv",
+        f"{OUT}tables/{{table}}.csv",
     log:
-        f"{OUT}/logs/gather_{{table}}.log",
+        f"{OUT}logs/gather_{{table}}.log",
     wildcard_constraints:
         table="|".join(SCENARIO_TABLES),
     localrule: True
@@ -73,13 +73,13 @@ rule gather:
 rule claims:
     input:
         expand(
-            f"{OUT}/tables/{{table}}.csv",
+            f"{OUT}tables/{{table}}.csv",
             table=["indices", "prevalence", "comparisons", "differences"],
         ),
     output:
-        f"{OUT}/tables/claims.csv",
+        f"{OUT}tables/claims.csv",
     log:
-        f"{OUT}/logs/claims.log",
+        f"{OUT}logs/claims.log",
     threads: 1
     resources:
         mem_mb=growing(1500),

@@ -22,7 +22,7 @@ def run(arguments: Namespace) -> int:
     options = snakemake_options(arguments)
     # In a checkout, share Snakemake's records with a bare `snakemake`. Elsewhere keep them in DIR.
     shared = out.name == "results" and (out.parent / "Snakefile").exists()
-    folder, prefix = (out.parent, out.name) if shared else (out, ".")
+    folder, prefix = (out.parent, "results/") if shared else (out, "")
     resolved = json.dumps({"resolved": config.plain(), "out": prefix})
     if arguments.dry_run:
         with tempfile.TemporaryDirectory() as scratch:

@@ -17,6 +17,7 @@ from rmab.studies.schema import read_settings
 class Reproduction:
     config: Config
     out: str
+    """What every output path starts with."""
 
     @classmethod
     def from_snakemake(cls, given: dict[str, Any], project: Path) -> "Reproduction":
@@ -29,7 +30,7 @@ class Reproduction:
         except InputError as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2)
-        return cls(config, "results")
+        return cls(config, "results/")
 
     def cases(self) -> list[tuple[str, int]]:
         """Each scenario at each number of arms."""

@@ -89,7 +89,7 @@ def run(inputs: list[Path], outputs: list[Path], *, axes: list[str]) -> None:
 
 def _layout(table: pd.DataFrame, axes: list[str]) -> Layout:
     numeric = [axis for axis in axes if axis not in _TEXT | {"instance"}]
-    x = max(numeric, key=lambda axis: table[axis].nunique(), default=None)
+    x = max(numeric, key=lambda axis: len({*table[axis]} - {""}), default=None)
     others = [axis for axis in axes if axis not in (x, "instance")]
     wanted = _POLICY_AXES if "policy" in table else _MODEL_AXES
     series = [axis for axis in wanted if axis in others or axis == wanted[0]]
@@ -119,6 +119,8 @@ def _save_measure(
         key: " or ".join(table[key].unique()) for key in ("yardstick", "baseline") if key in table
     }
     label = measure.label.format(**names)
+    if measure.column == "share" and "grid_step" in layout.panels:  # which has no effect on it
+        table = table[table["grid_step"] == table["grid_step"].iloc[0]].assign(grid_step="")
     table = table.assign(series=_labels(table, layout.series), y=_numbers(table[measure.column]))
     looks, panels = _looks(table), list(table.groupby(_labels(table, layout.panels), sort=False))
     pages = [panels[k : k + _PANELS_A_PAGE] for k in range(0, len(panels), _PANELS_A_PAGE)]
