@@ -58,8 +58,9 @@ def _draw_policy(left: Axes, right: Axes, row: Row, curve: list[Row]) -> None:
 
     policy, steps = row["policy"], column("step")
     colour, dashes = POLICY_COLOURS.get(policy, INK), _DASHES.get(policy, "-")
-    left.plot(steps, column("value"), color=colour, ls=dashes, lw=1.8, label=policy)
-    right.plot(steps, column("difference"), color=colour, ls=dashes, lw=1.8)
+    layer = 2 + (policy in _DASHES)  # where curves coincide, dashes show over a solid line
+    left.plot(steps, column("value"), color=colour, ls=dashes, lw=1.8, label=policy, zorder=layer)
+    right.plot(steps, column("difference"), color=colour, ls=dashes, lw=1.8, zorder=layer)
     band = column("difference_low"), column("difference_high")
     right.fill_between(steps, *band, color=colour, alpha=0.2, lw=0)
 

@@ -50,7 +50,12 @@ _MEASURES = [
     ),
     Measure("cost", "steps_per_decision", "Simulated steps a decision"),
     Measure("indexable", "share", "Share indexable", ("ci_low", "ci_high")),
-    Measure("missed", "missed_share", "Non-indexable, yet missed", ("missed_low", "missed_high")),
+    Measure(
+        "missed",
+        "missed_share",
+        "Share of non-indexable arms missed",
+        ("missed_low", "missed_high"),
+    ),
 ]
 
 
@@ -130,7 +135,9 @@ def _save_measure(
         with canvas(
             both_formats(folder / stem), 1.7 + 2.1 * rows, width=max(6.5, 3.0 * columns)
         ) as figure:
-            grid = figure.subplots(rows, columns, squeeze=False, sharey=layout.x is None)
+            grid = figure.subplots(
+                rows, columns, squeeze=False, sharey=layout.x is None or "share" in measure.column
+            )
             for ax, (title, part) in zip(grid.flat, page, strict=False):
                 (_draw_lines if layout.x else _draw_side_by_side)(ax, part, measure, layout, looks)
                 ax.set_title(title.replace(", ", "\n", len(title) > 34), size=9.5)
@@ -184,7 +191,8 @@ def _draw_lines(
             ax.plot(part["x"], part["y"], **look)
             if measure.interval and measure.interval[0] in part:
                 ends = (_numbers(part[end]) for end in measure.interval)
-                ax.fill_between(part["x"], *ends, color=look["color"], alpha=0.15, lw=0)
+                draw, width = (ax.fill_between, 0) if len(part) > 1 else (ax.vlines, 3)
+                draw(part["x"], *ends, color=look["color"], alpha=0.15, lw=width)
     if "published_share" in table and measure.column == "share":
         ax.plot(table["x"], _numbers(table["published_share"]), "x", color=INK, ms=8)
     ax.xaxis.set_major_locator(
@@ -223,6 +231,9 @@ def _draw_side_by_side(
         ax.set_yticks(range(len(order)), order)
     ax.set(xlabel="", ylabel="", ylim=(len(order) - 0.5, -0.5))
     ax.grid(axis="x")
+    if measure.file == "gap" and layout.pooled:  # good policies differ by orders of magnitude
+        ax.set_xscale("symlog", linthresh=0.1)
+        ax.xaxis.set_major_formatter("{x:g}")
 
 
 def _save_verdicts(table: pd.DataFrame, layout: Layout, stem: Path, note: str) -> None:

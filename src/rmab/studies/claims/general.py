@@ -57,14 +57,18 @@ def reward_claims() -> Iterator[Claim]:
     """One arm can refute these, and none can confirm them."""
     arm = COUNTEREXAMPLE
     path, rising = best_path(arm, COUNTEREXAMPLE_DISCOUNT), (np.diff(arm.rewards, axis=0) > 0).all()
-    measured = (
-        f"an arm with passive rewards {arm.r_passive.tolist()} and active rewards "
-        f"{arm.r_active.tolist()} is, at discount {COUNTEREXAMPLE_DISCOUNT}, {describe(path)}"
-    )
+    outcome = f"at discount {COUNTEREXAMPLE_DISCOUNT} it is {describe(path)}"
     holds = False if rising and not path.indexable else None
     claim = "An arm whose rewards rise with the state under both actions is indexable"
+    measured = (
+        f"take P0 = {arm.p_passive.tolist()}, P1 = {arm.p_active.tolist()}, passive rewards "
+        f"{arm.r_passive.tolist()} and active rewards {arm.r_active.tolist()}; {outcome}"
+    )
     yield Claim("monotone_rewards", "App. G", claim, "always", measured, holds, "general")
     claim = "Non-indexability needs the two actions' rewards to be ordered in reverse"
+    measured = (
+        f"in the arm of the claim above they {'both' if rising else 'do not both'} rise; {outcome}"
+    )
     yield Claim("reverse_rewards", "App. G", claim, "necessary", measured, holds, "general")
 
 
