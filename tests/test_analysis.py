@@ -9,7 +9,8 @@ from oracles import advantage, arm_of, brute_force_indices, make_arm, reference,
 import rmab
 from rmab.arms import families
 from rmab.errors import MultichainError
-from rmab.index.analysis import SETTLE_LIMIT, trace
+from rmab.index.analysis import trace
+from rmab.index.rational import EXACT_LIMIT
 
 PAPER = reference("paper_examples.json")["examples"]
 OUTSIDE = reference("outside_checks.json")
@@ -84,7 +85,7 @@ def test_relabelled_states_and_shifted_or_scaled_rewards_change_nothing(scale, s
             np.testing.assert_allclose(result.indices / scale, expected, atol=1e-8)
 
 
-@pytest.mark.parametrize("states", [1, 4, 2 * SETTLE_LIMIT])
+@pytest.mark.parametrize("states", [1, 4, 2 * EXACT_LIMIT])
 def test_closed_forms(states):
     arm = random_arm(states, states, states)
     same = rmab.Arm(arm.p_active, arm.p_active, arm.r_passive, arm.r_active)
@@ -143,7 +144,7 @@ def test_an_index_is_infinite_where_one_play_pays_for_ever():
     assert rmab.analyze(arm, 1).indices.tolist() == [np.inf, 0]
 
 
-@pytest.mark.parametrize("states", [3, 2 * SETTLE_LIMIT])
+@pytest.mark.parametrize("states", [3, 2 * EXACT_LIMIT])
 def test_a_multichain_arm_is_told_to_use_a_discount(states):
     mixing, rewards = np.full((states, states), 1 / states), np.arange(states)
     for active in (np.eye(states), mixing):
@@ -157,6 +158,26 @@ def test_an_ill_conditioned_arm_gets_more_precision():
         found, proved = trace(arm, 1), trace(arm, 1, exact=True)
         np.testing.assert_allclose(found.subsidies, proved.subsidies, rtol=1e-9, atol=1e-9)
         np.testing.assert_array_equal(found.states, proved.states)
+
+
+@pytest.mark.parametrize("states", [61, 130])
+def test_a_long_queue_is_not_mistaken_for_a_multichain(states):
+    """Its average-reward indices are the limit of the discounted ones."""
+    up, down = (np.eye(states)[np.clip(np.arange(states) + k, 0, states - 1)] for k in (1, -1))
+    stay, cost = np.eye(states), -np.arange(states)
+    arm = rmab.Arm(0.3 * up + 0.7 * stay, 0.3 * up + 0.5 * down + 0.2 * stay, cost, cost)
+    assert_matches(rmab.analyze(arm, 1), rmab.analyze(arm, 1 - 1e-12).indices, 1e-5)
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e12])
+def test_a_penalty_that_forbids_an_action_blurs_no_other_state(penalty):
+    plain = random_arm(1, 4, 4)
+    arm = rmab.Arm(*plain.transitions, plain.r_passive, [*plain.r_active[:3], -penalty])
+    expected = brute_force_indices(arm, 0.9)
+    assert_matches(rmab.analyze(arm, 0.9), expected)
+    batch = rmab.analyze_many([arm.transitions] * 64, [arm.rewards] * 64, 0.9)
+    np.testing.assert_allclose(batch.indices[0], expected, rtol=1e-8)
+    assert rmab.policy_matrix(arm, 0.9, expected[0] + np.array([-1e-6, 0]))[0].tolist() == [1, 0]
 
 
 def test_a_close_call_is_settled_exactly():
@@ -173,7 +194,7 @@ def test_a_close_call_on_a_large_arm_says_so():
     flagged = 0
     for case in reference("ties.jsonl"):
         small = arm_of(case)
-        copies = SETTLE_LIMIT // small.size + 1
+        copies = EXACT_LIMIT // small.size + 1
         arm = make_arm(
             np.kron(np.eye(copies), small.transitions), np.tile(small.rewards, (copies, 1))
         )

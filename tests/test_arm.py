@@ -1,3 +1,4 @@
+import copy
 import subprocess
 import sys
 
@@ -40,6 +41,12 @@ def test_a_nearly_right_row_is_rescaled_with_one_warning_and_the_input_is_kept()
     np.testing.assert_allclose(arm.p_passive[0], [1 / 3, 2 / 3])
     assert given[0, 0] == 0.333
     assert not arm.p_passive.flags.writeable
+
+
+def test_rounding_below_zero_is_zero_and_a_copy_stays_immutable():
+    arm = rmab.Arm([[1, 1 - 0.9 - 0.1], [0, 1]], P, [0, 1], [0, 1])
+    assert arm.p_passive[0, 1] == 0
+    assert not copy.deepcopy(arm).transitions.flags.writeable
 
 
 def test_sparse_input_gives_the_dense_arm():

@@ -10,6 +10,7 @@ from oracles import highest
 
 import rmab
 from rmab.arms import families
+from rmab.control import comparison
 from rmab.control.bandit import models_of
 
 MIXED = [rmab.example(name) for name in ("circular", "akbarzadeh", "nino_mora_indexable")]
@@ -39,10 +40,27 @@ def test_intervals_cover_the_exact_value_about_95_times_in_100(bandit):
     )
 
 
-def test_the_control_variate_narrows_the_interval():
+@pytest.mark.parametrize("failure", [0.01, 0.001])
+def test_intervals_cover_where_only_a_rare_event_is_left_to_chance(failure):
+    machine = rmab.Arm([[1 - failure, failure], [0, 1]], [[1, 0], [1, 0]], [1, 0], [0.5, 0])
+    bandit = rmab.Bandit([machine] * 3, 1, 0.9)
+    exact = rmab.exact_value(bandit, "whittle")
+    rows = [rmab.compare(bandit, ["whittle"], seed=seed).iloc[0] for seed in range(100)]
+    assert np.mean([row.ci_low <= exact <= row.ci_high for row in rows]) > 0.85
+
+
+def test_the_interval_of_a_cycle_allows_for_where_the_run_stops():
+    cycle = rmab.Arm(np.eye(3), np.roll(np.eye(3), 1, 1), [0, 0, 0], [1, 0, 0])
+    row = rmab.compare(rmab.Bandit([cycle], 1, 0.9), ["myopic"]).iloc[0]
+    assert row.ci_low < 1 / (1 - 0.9**3) < row.ci_high < row.ci_low + 1e-3
+
+
+def test_the_control_variate_narrows_the_interval(monkeypatch):
     bandit = rmab.Bandit.from_arrays(*RANDOM, 2, 0.9)
-    without, controlled = (rmab.compare(bandit, ["whittle"], runs).iloc[0] for runs in (19, 20))
-    assert controlled.ci_high - controlled.value < (without.ci_high - without.value) / 2
+    controlled = rmab.compare(bandit, ["whittle"]).iloc[0]
+    monkeypatch.setattr(comparison, "_RUNS_TO_FIT", 1000)
+    plain = rmab.compare(bandit, ["whittle"]).iloc[0]
+    assert controlled.ci_high - controlled.value < (plain.ci_high - plain.value) / 2
 
 
 def test_a_function_meets_the_same_randomness_as_the_compiled_policy():

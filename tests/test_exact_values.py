@@ -55,7 +55,7 @@ def test_simulation_agrees_with_the_reference_values(case):
 
 def test_rollout_approaches_its_noise_free_value_as_trajectories_grow():
     case = next(case for case in CASES if case["scenario"] == "mixed")
-    table = rmab.compare(bandit_of(case), [rmab.Rollout(4, count) for count in (3, 30, 2000)], 60)
+    table = rmab.compare(bandit_of(case), [rmab.Rollout(4, count) for count in (3, 30, 1000)], 200)
     errors = (table.value - float(case["noise_free_rollout_h4"])).abs()
     assert errors.is_monotonic_decreasing
     assert errors[2] < 2 * (table.ci_high - table.value)[2] < errors[1]
@@ -112,3 +112,21 @@ def test_too_large_a_bandit_is_pointed_to_the_bound(count, states, plays):
 def test_only_priority_policies_have_exact_values():
     with pytest.raises(rmab.InputError, match="rollout is not one"):
         rmab.exact_value(bandit_of(CASES[0]), "rollout")
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e12])
+def test_a_penalty_that_forbids_an_action_blurs_neither_values_nor_choices(penalty):
+    arms = [rmab.Arm(np.eye(2), np.eye(2), [0, 0], [reward, -penalty]) for reward in (0.1, 0.1005)]
+    bandit = rmab.Bandit(arms, 1, 0.99)
+    values = [rmab.exact_value(bandit, name) for name in ("myopic", "whittle", "lagrangian")]
+    assert [rmab.optimal_value(bandit), *values] == pytest.approx([10.05] * 4, rel=1e-7)
+
+
+@pytest.mark.parametrize("discount", [0.99, 0.999999])
+def test_gittins_indices_are_optimal_for_rested_arms(discount):
+    p, r = families.dense(np.random.default_rng(0), 3, 3)
+    p[:, 0], r[..., 0] = np.eye(3), 0
+    bandit = rmab.Bandit.from_arrays(p, r, 1, discount)
+    expected = joint_value(bandit, rmab.analyze_many(p, r, discount).indices)
+    assert rmab.optimal_value(bandit) == pytest.approx(expected, rel=1e-7)
+    assert rmab.exact_value(bandit, "whittle") == pytest.approx(expected, rel=1e-7)

@@ -139,6 +139,7 @@ def test_whittle_on_a_non_indexable_arm_gives_the_witness():
         ("wittle", "did you mean 'whittle'"),
         (rmab.Priority([1, 2]), "arm 2 2 priorities for 3 states"),
         (rmab.Priority([[1, 2], [1, 2, np.nan], [1, 2, 3, 4]]), "NaN"),
+        (rmab.Priority(np.zeros((0, 3))), "has 0 rows"),
         (lambda states: [0, 0], "2 distinct arm numbers"),
         (lambda states: [0, 3], "from 0 to 2"),
         (lambda states: [-1, 0], "from 0 to 2"),

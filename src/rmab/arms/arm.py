@@ -93,6 +93,9 @@ class Arm:
         """The label of each state."""
         return self._labels or tuple(map(str, range(1, self.size + 1)))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return checked_arm, (self._transitions, self._rewards, self._name, self._labels)
+
     def __repr__(self) -> str:
         return f"<Arm {self.name!r} with {self.size} state{'s' * (self.size > 1)}>"
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,13 @@ def as_numbers(values: Any, what: str) -> Floats:
         raise InputError(f"{what} is not an array of real numbers: {cause}") from None
 
 
+def whole_number(value: Any, what: str, least: int) -> int:
+    """`value` as an int of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} is {value!r}; it must be a whole number, at least {least}")
+    return int(value)
+
+
 def check_stack_shapes(transitions: tuple[int, ...], rewards: tuple[int, ...]) -> None:
     """Refuse shapes other than [n, 2, K, K] and [n, K, 2]."""
     if len(transitions) != 4 or transitions[1] != 2 or not 0 < transitions[2] == transitions[3]:
@@ -84,8 +92,10 @@ def check_stack(transitions: Floats, rewards: Floats, places: Places) -> str | N
     with np.errstate(invalid="ignore", over="ignore"):
         sums = np.einsum("nasj->nas", transitions)
     drift = np.abs(sums - 1)
-    worst = drift.max(initial=0)
-    if not (worst <= ROW_SUM_SLACK + ROUNDING_SLACK and transitions.min(initial=0) >= 0):
+    worst, least = drift.max(initial=0), transitions.min(initial=0)
+    if least < 0:  # such as 1 - 0.9 - 0.1
+        transitions[(transitions < 0) & (transitions >= -ROUNDING_SLACK)] = 0
+    if not (worst <= ROW_SUM_SLACK + ROUNDING_SLACK and least >= -ROUNDING_SLACK):
         raise InputError(_first_fault(transitions, sums, places))
     if worst <= ROUNDING_SLACK:
         return None

@@ -1,18 +1,25 @@
 """A restless bandit: arms, how many are played at a step, a discount and a start."""
 
-from collections.abc import Iterable
-from numbers import Integral
-from typing import Any
+import operator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rmab.arms.arm import Arm, checked_arm, require_arm
-from rmab.arms.validation import Places, as_numbers, check_stack, check_stack_shapes, warn_rescaled
+from rmab.arms.validation import (
+    Places,
+    as_numbers,
+    check_stack,
+    check_stack_shapes,
+    warn_rescaled,
+    whole_number,
+)
 from rmab.arrays import Ints
 from rmab.control.models import Models
 from rmab.errors import InputError
 from rmab.index.analysis import check_discount
+from rmab.memory import require_memory
 
 
 class Bandit:
@@ -52,6 +59,8 @@ class Bandit:
         counts = _one_per_arm(copies, len(r), "copies")
         if (counts < 0).any() or not counts.any():
             raise InputError("a bandit needs at least one arm, and copies cannot be negative")
+        total = counts.sum(dtype=float)
+        require_memory(200 * total, f"a bandit of {total:,.0f} arms")
         bandit = cls.__new__(cls)
         bandit._arms = ()
         bandit._set_up(Models.of_stack(p, r, counts), plays, discount, start)
@@ -68,7 +77,6 @@ class Bandit:
         if self._discount == 1:
             raise InputError("policies are compared by discounted reward: use a discount below 1")
         self._start = check_states(self, _one_per_arm(start, len(self), "start"), "start")
-        self._start.flags.writeable = False
 
     @property
     def plays(self) -> int:
@@ -80,12 +88,16 @@ class Bandit:
 
     @property
     def start(self) -> Ints:
-        return self._start
+        return self._start.copy()
 
     def __len__(self) -> int:
         return len(self._models.of_arm)
 
+    def __iter__(self) -> Iterator[Arm]:
+        return map(self.__getitem__, range(len(self)))
+
     def __getitem__(self, n: int) -> Arm:
+        n = operator.index(n)
         if self._arms:
             return self._arms[n]
         return checked_arm(*self._models.arrays(self._models.of_arm[n]))
@@ -117,13 +129,6 @@ def check_states(bandit: Bandit, states: ArrayLike, what: str) -> Ints:
         n = int(np.argmax(outside))
         raise InputError(f"{what}[{n}] is {values[n]}; that arm's states are 0 to {sizes[n] - 1}")
     return values
-
-
-def whole_number(value: Any, what: str, least: int) -> int:
-    """`value` as an int of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{what} is {value!r}; it must be a whole number, at least {least}")
-    return int(value)
 
 
 def _integers(values: ArrayLike, what: str) -> Ints:

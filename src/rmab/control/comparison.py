@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from rmab.arms.validation import whole_number
 from rmab.arrays import Floats, Ints
-from rmab.control.bandit import Bandit, whole_number
+from rmab.control.bandit import Bandit
 from rmab.control.bound import upper_bound
 from rmab.control.exact import affordable_optimum
 from rmab.control.policies import Policy, name_of
@@ -39,6 +40,8 @@ class Outcome:
     times: Ints
     curves: Floats
     """[run, time] the discounted reward so far."""
+    least_radius: float
+    """The uncertainty that no number of runs removes."""
 
 
 def compare(
@@ -101,6 +104,7 @@ def yardstick_of(bandit: Bandit, steps: int | None = None, bound_only: bool = Fa
 def summary(outcome: Outcome, baseline: Outcome, best: Yardstick) -> Row:
     """A row of the comparison table."""
     value, low, high = map(float, interval(outcome.values))
+    low, high = min(low, value - outcome.least_radius), max(high, value + outcome.least_radius)
     difference = map(float, interval(outcome.values - baseline.values))
     return {
         "policy": outcome.name,
@@ -124,27 +128,33 @@ def curve(outcome: Outcome, baseline: Outcome) -> list[Row]:
     return [{"policy": outcome.name, **dict(zip(columns, row, strict=True))} for row in cells]
 
 
-def interval(samples: Floats, level: float = 0.95) -> tuple[Floats, Floats, Floats]:
-    """The mean along the first axis, and the ends of its Student interval."""
+def interval(samples: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean along the first axis, and the ends of its 95% Student interval."""
     count, mean = len(samples), samples.mean(axis=0)
-    radius = stdtrit(count - 1, (1 + level) / 2) * samples.std(axis=0, ddof=1) / np.sqrt(count)
+    radius = stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(count)
     return mean, mean - radius, mean + radius
 
 
 def _outcome(name: str, runs: Runs, forever: bool) -> Outcome:
     curves = runs.reward - _luck_weights(runs.reward[:, -1], runs.luck[:, -1])[:, None] * runs.luck
-    return Outcome(name, curves[:, -1] + forever * runs.remainder, runs.times, curves)
+    values = curves[:, -1] + forever * runs.remainder
+    return Outcome(name, values, runs.times, curves, forever * runs.remainder_error)
 
 
 def _luck_weights(reward: Floats, luck: Floats) -> Floats:
-    """For each run, the slope of reward on luck among the other runs, which keeps it unbiased."""
+    """For each run, the slope of reward on luck among the other runs, which keeps it unbiased.
+
+    The slope is shrunk a little. Where luck explains nearly everything, what is left can be an
+    event too rare to be in the sample, and the noise that is kept covers for it.
+    """
     count = len(reward)
     if count < _RUNS_TO_FIT or not (scale := np.ptp(luck)) > 1e-12 * np.abs(reward).max():
         return np.zeros(count)
     x, y = (luck - luck.mean()) / scale, (reward - reward.mean()) / scale
     own = count / (count - 1)
     spread, together = (x * x).sum() - own * x * x, (x * y).sum() - own * x * y
-    return np.divide(together, spread, out=np.zeros(count), where=spread > 1e-6)
+    slopes = np.divide(together, spread, out=np.zeros(count), where=spread > 1e-6)
+    return slopes * (1 - 2 / np.sqrt(count))
 
 
 def _distinct_names(policies: list[Policy]) -> list[str]:

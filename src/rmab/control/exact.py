@@ -1,9 +1,4 @@
-"""Exact values, by value iteration on the joint chain.
-
-After a sweep that changes the values by between `low` and `high`, the true value lies between
-`low` and `high` times discount / (1 - discount) above the new one. Iteration stops when that
-range is narrow enough, which for chains that mix well takes tens of sweeps.
-"""
+"""Exact values, by value iteration on the joint chain."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -12,17 +7,16 @@ import numpy as np
 
 from rmab.arrays import Floats, Ints
 from rmab.control.bandit import Bandit, models_of
+from rmab.control.iteration import fixed_point
 from rmab.control.joint import JointChain, Split, joint_states, sweep_cost
 from rmab.control.policies import PRIORITIES, Policy, Priority, Ranking, name_of, named, ranking
 from rmab.errors import ConvergenceError, InputError, TooLargeError
 from rmab.memory import require_memory
-from rmab.progress import progress
 
 STATE_LIMIT = 2_200_000
 SWEEP_LIMIT = 1e10
 """The most arithmetic operations in one sweep."""
 
-_ACCURACY = 1e-8
 _AFFORDABLE = 4e10
 """The most operations that a comparison spends on its yardstick."""
 
@@ -62,7 +56,7 @@ def exact_value(bandit: Bandit, policy: Policy) -> float:
         entries, places = chosen(split)
         values[places] = q[entries]
 
-    return _iterate(bandit, chain, keep_chosen, np.inf)
+    return _solve(bandit, chain, keep_chosen, np.inf)
 
 
 def _optimum(bandit: Bandit, budget: float) -> float:
@@ -76,34 +70,20 @@ def _optimum(bandit: Bandit, budget: float) -> float:
         else:
             np.maximum.at(values, chain.places(split), q)
 
-    return _iterate(bandit, chain, keep_best, sweeps)
+    return _solve(bandit, chain, keep_best, sweeps)
 
 
-def _iterate(
+def _solve(
     bandit: Bandit, chain: JointChain, keep: Callable[[Floats, Split, Floats], None], sweeps: float
 ) -> float:
-    discount, reach = bandit.discount, bandit.discount / (1 - bandit.discount)
-    values = np.zeros(np.prod(chain.shape))
-    rounding = 2e-15 * len(bandit) * np.abs(models_of(bandit).rewards).max()
-    sweep, first_width = 0, None
-    with progress("Solving the joint chain") as report:
-        while (sweep := sweep + 1) <= min(sweeps, 100 / (1 - discount)):
-            updated = np.full_like(values, -np.inf)
-            for split, q in chain.action_values(discount * values):
-                keep(updated, split, q)
-            change = updated - values
-            low, high = change.min(), change.max()
-            estimate = updated[chain.start] + reach * (low + high) / 2
-            noise = rounding + 2e-15 * len(bandit) * np.abs(values).max()
-            width, goal = reach * (high - low), max(_ACCURACY * abs(estimate), reach * noise)
-            if width <= goal:
-                return float(estimate)
-            first_width = first_width or 2 * width
-            report(np.log(first_width / width) / np.log(first_width / goal))
-            # A short step damps periodic chains; a constant shift changes no later estimate.
-            values += change if sweep < 50 else 0.9 * change
-            values -= values[chain.start]
-    raise ConvergenceError(f"value iteration has not converged after {sweep - 1:,} sweeps")
+    def sweep(values: Floats) -> Floats:
+        updated = np.full_like(values, -np.inf)
+        for split, q in chain.action_values(bandit.discount * values):
+            keep(updated, split, q)
+        return updated
+
+    size, rounding = int(np.prod(chain.shape)), 2e-15 * len(bandit)
+    return fixed_point(sweep, size, chain.start, bandit.discount, rounding, sweeps)
 
 
 def _require_feasible(bandit: Bandit, groups: Sequence[Ints], budget: float) -> float:
@@ -143,13 +123,14 @@ def _symmetries(bandit: Bandit, policy: Ranking) -> tuple[list[Ints], list[Float
     firsts = models.origins[models.of_arm] + policy.shifts
     sizes = models.sizes[models.of_arm]
     ranks = [tuple(policy.ranks[a : a + k].tolist()) for a, k in zip(firsts, sizes, strict=True)]
-    labels: list[int] = []
+    labels = list(range(len(ranks)))
     holder: dict[int, int] = {}  # the latest arm to have each rank
     for n, own in enumerate(ranks):
-        previous = {holder.get(rank) for rank in own}
-        twin = previous.pop() if len(previous) == 1 and len(set(own)) == len(own) else None
-        same = twin is not None and (models.of_arm[twin], ranks[twin]) == (models.of_arm[n], own)
-        labels.append(labels[twin] if twin is not None and same else n)
+        twin = holder.get(own[0], n)
+        alike = models.of_arm[twin] == models.of_arm[n] and ranks[twin] == own
+        none_between = all(holder.get(rank) == twin for rank in own)
+        if alike and none_between and len(set(own)) == len(own):
+            labels[n] = labels[twin]
         holder.update(dict.fromkeys(own, n))
     groups = _by_label(np.array(labels))
     return groups, [np.array(ranks[g[0]], float) * len(bandit) - g[0] for g in groups]

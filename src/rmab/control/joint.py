@@ -19,6 +19,9 @@ from rmab.control.multisets import Multisets, multiset_count, step_back
 Split = tuple[int, ...]
 """How many arms of each group are played."""
 
+_CALL_COST = 1e4
+"""The overhead of one contraction, in operations."""
+
 
 class Cost(NamedTuple):
     """Of one sweep over every action."""
@@ -38,27 +41,33 @@ def joint_states(bandit: Bandit, groups: Sequence[Ints]) -> float:
 
 def sweep_cost(bandit: Bandit, groups: Sequence[Ints]) -> Cost:
     """Follows `JointChain.action_values`, adding up sizes instead of computing."""
-    shapes, operations, largest = list(_shapes(bandit, groups)), 0.0, 0.0
+    operations, largest = 0.0, 0.0
     ahead, arms_left = joint_states(bandit, groups), len(bandit)
-    done = {
-        bandit.plays: (1.0, 1.0)
-    }  # by plays left: the sum and the most of the sizes of the groups that are done
-    for states, count in reversed(shapes):
+    # By plays left: the total and the greatest size, over branches, of the groups that are done.
+    branches = {bandit.plays: (1.0, 1.0)}
+    for states, count in reversed(list(_shapes(bandit, groups))):
         ahead, arms_left = ahead / multiset_count(states, count), arms_left - count
         sets = np.array([multiset_count(states, j) for j in range(count + 1)], float)
         following: dict[int, tuple[float, float]] = {}
-        for left, (total, most) in done.items():
+        for left, (total, greatest) in branches.items():
             choices = _choices(left, count, arms_left)
-            stages = [(sets * sets[::-1])[choices[0] : count]]
-            stages += [sets[count - m] * sets[:m] * sets[m:0:-1] for m in choices]
-            sizes = np.concatenate(stages) * ahead
-            operations += total * (states + 2) * sizes.sum() + 1e4 * len(sizes)
-            largest = max(largest, most * sizes.max())
+            sizes = ahead * _stage_sizes(sets, choices)
+            operations += total * (states + 2) * sizes.sum() + _CALL_COST * len(sizes)
+            largest = max(largest, greatest * sizes.max())
             for m in choices:
-                before, width = following.get(left - m, (0, 0)), sets[m] * sets[count - m]
-                following[left - m] = before[0] + total * width, max(before[1], most * width)
-        done = following
+                own = sets[m] * sets[count - m]
+                others, their_greatest = following.get(left - m, (0, 0))
+                following[left - m] = others + total * own, max(their_greatest, greatest * own)
+        branches = following
     return Cost(operations, largest)
+
+
+def _stage_sizes(sets: Floats, choices: range) -> Floats:
+    """A group's size after each contraction, where `sets[j]` counts the multisets of j arms."""
+    count = len(sets) - 1
+    resting = (sets * sets[::-1])[choices[0] : count]
+    played = (sets[count - m] * sets[:m] * sets[m:0:-1] for m in choices)
+    return np.concatenate([resting, *played])
 
 
 class JointChain:
@@ -71,9 +80,9 @@ class JointChain:
         tables = cache(Multisets)
         self.sets = [tables(*shape) for shape in _shapes(bandit, groups)]
         self.shape = [sets.count(n) for sets, n in zip(self.sets, self.counts, strict=True)]
-        self.start = 0
+        self.start, start = 0, bandit.start
         for sets, size, group in zip(self.sets, self.shape, groups, strict=True):
-            self.start = self.start * size + sets.index(bandit.start[group])
+            self.start = self.start * size + sets.index(start[group])
 
     def action_values(self, later: Floats) -> Iterator[tuple[Split, Floats]]:
         """For each split, the reward plus the mean of `later` after the step.

@@ -57,7 +57,7 @@ def lookahead_of(bandit: Bandit, policy: Rollout) -> Lookahead:
         common=bool(policy.common_random_numbers),
         discount=bandit.discount,
         plays=plays,
-        tie=1e-12 * float(np.ptp(rewards)),
+        tie=2e-14 * float(np.ptp(rewards)),
         rewards=rewards - rewards.min(),
         subsets=np.array(subsets, np.int64).reshape(-1, plays),
         swaps=np.array(swaps, np.int64).reshape(-1, 2),

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.validation import Places, as_numbers
+from rmab.arms.validation import Places, as_numbers, whole_number
 from rmab.arrays import Floats, Ints
-from rmab.control.bandit import Bandit, models_of, whole_number
+from rmab.control.bandit import Bandit, models_of
 from rmab.control.bound import relax
 from rmab.control.models import flatten
 from rmab.control.names import NAMES, PRIORITY_NAMES, ROLLOUTS
@@ -69,7 +69,8 @@ class Rollout:
             )
 
 
-Policy: TypeAlias = str | Priority | Rollout | Callable[[Ints], ArrayLike]
+Function: TypeAlias = Callable[[Ints], ArrayLike]
+Policy: TypeAlias = str | Priority | Rollout | Function
 """A name, an object of this module, or a function from the arms' states to the arms to play."""
 
 
@@ -118,7 +119,9 @@ def name_of(policy: Policy) -> str:
     """What tables call a policy."""
     if isinstance(policy, Rollout):
         base = name_of(policy.base)
-        return policy.name or ("rollout" if base == "myopic" else f"{base}_rollout")
+        known = {("myopic", False): "rollout", ("lagrangian", True): "lagrangian_rollout"}
+        other = f"{'shaped_' * policy.shaped}rollout_of_{base}"
+        return policy.name or known.get((base, policy.shaped), other)
     if isinstance(policy, Priority):
         return policy.name
     return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
@@ -140,7 +143,10 @@ def ranking(bandit: Bandit, policy: str | Priority) -> Ranking:
         return Ranking(ranks, firsts - models.origins[models.of_arm])
     # Computed priorities that differ by rounding alone, like 0.3 - 0.1 and 0.2, are a tie.
     levels, place = np.unique(PRIORITIES[policy](bandit), return_inverse=True)
-    noise = 1e-12 * np.ptp(models.rewards) + 1e-15 * np.abs(models.rewards).max()
+    # The usual size of the rewards is a median, which a penalty that forbids an action leaves be.
+    sizes = np.abs(models.rewards[models.rewards != 0])
+    usual = np.quantile(sizes, 0.5, method="lower") if len(sizes) else 0
+    noise = 1e-12 * np.abs(levels) + 2e-14 * usual
     ranks = np.cumsum(np.diff(levels, prepend=levels[0]) > noise)[place]
     return Ranking(ranks, np.zeros(len(bandit), np.int64))
 
@@ -153,7 +159,7 @@ def _user_table(policy: Priority, sizes: Ints) -> tuple[Floats, Ints]:
         priorities, lengths = np.concatenate(rows), np.array([len(row) for row in rows])
     else:
         matrix = np.atleast_2d(as_numbers(table, what))
-        priorities, lengths = matrix.ravel(), np.full(len(matrix), matrix[0].size)
+        priorities, lengths = matrix.ravel(), np.full(len(matrix), np.prod(matrix.shape[1:]))
     if len(lengths) not in (1, len(sizes)):
         raise InputError(f"{what} has {len(lengths)} rows; give one for all, or {len(sizes)}")
     firsts, lengths = np.broadcast_arrays(np.cumsum(lengths) - lengths, lengths, sizes)[:2]

@@ -9,14 +9,24 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rmab.arms.validation import whole_number
 from rmab.arrays import Floats, Ints, aligned
 from rmab.compiled import in_threads, thread_count
 from rmab.control import runs as compiled
-from rmab.control.bandit import Bandit, check_states, flat_states, models_of, whole_number
+from rmab.control.bandit import Bandit, check_states, flat_states, models_of
 from rmab.control.bound import relax
 from rmab.control.lockstep import Lockstep, lockstep_of, suits_lockstep
 from rmab.control.lookahead import Lookahead, lookahead_of
-from rmab.control.policies import Policy, Priority, Ranking, Rollout, name_of, named, ranking
+from rmab.control.policies import (
+    Function,
+    Policy,
+    Priority,
+    Ranking,
+    Rollout,
+    name_of,
+    named,
+    ranking,
+)
 from rmab.control.runs import Board, World
 from rmab.control.sampling import Chain, Key, chain_of
 from rmab.control.strays import Strays, strays_of
@@ -29,7 +39,6 @@ NEGLIGIBLE = 1e-4
 
 _MARKS = 200
 
-Function = Callable[[Ints], ArrayLike]
 Player = Callable[[Key, Floats, Ints], None]
 """Plays one run: takes its key, the record to fill and the signal, as `runs.play` does."""
 
@@ -45,6 +54,8 @@ class Runs:
     """[run, time] a quantity with mean 0 that moves with the reward: the control variate."""
     remainder: Floats
     """[run] what the steps after the last would add, at the mean reward of the second half."""
+    remainder_error: float
+    """How far off that may be, where rewards follow a cycle."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +122,7 @@ def simulate(
     keys = _run_keys(seed, runs)
     times = np.unique(np.linspace(0, steps, _MARKS + 1).round().astype(np.int64))[1:]
     weights = world.discount ** np.arange(steps)[:, None] * [1, world.discount]
-    totals, late_mean = np.empty((runs, len(times), 2)), np.empty(runs)
+    totals, late = np.empty((runs, len(times), 2)), np.empty((runs, 2))
     signals = np.zeros((threads, 16), np.int64)  # a row each, and a cache line apart
     queue = itertools.count()
 
@@ -120,7 +131,7 @@ def simulate(
         while (run := next(queue)) < runs and not signal[1]:
             play(keys[run], record, signal)
             totals[run] = np.cumsum(record * weights, axis=0)[times - 1]
-            late_mean[run] = record[steps // 2 :, 0].mean()
+            late[run] = record[steps // 2 :, 0].mean(), record[steps // 2 :, 0].std()
 
     with progress(f"Simulating {label}") as report:
 
@@ -133,8 +144,8 @@ def simulate(
             in_threads(tasks, tick=tick, cancel=lambda: signals[:, 1].fill(1))
         else:
             work(0, _function_player(world, rule, tick))
-    remainder = late_mean * world.discount**steps / (1 - world.discount)
-    return Runs(times, totals[..., 0], totals[..., 1], remainder)
+    remainder, error = late.T * world.discount**steps / (1 - world.discount)
+    return Runs(times, totals[..., 0], totals[..., 1], remainder, float(error.mean()))
 
 
 def controller(bandit: Bandit, policy: Policy, seed: int = 0) -> Callable[[ArrayLike], Ints]:

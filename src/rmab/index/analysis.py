@@ -13,8 +13,8 @@ from rmab.index.path import Path, Spell, multichain
 from rmab.index.steps import ACCURACY, WARNING_ERROR
 from rmab.index.walk import float_path
 
-SETTLE_LIMIT = 60
-"""Up to this many states, a doubtful floating-point result is redone at higher precision."""
+SMALL_ARM = 60
+"""Up to this many states, higher precision takes about a second at most."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True)
 
         return exact_path(arm, discount)
     estimate = float_path(arm, discount, whole=False)
-    small = arm.size <= SETTLE_LIMIT
+    small = arm.size <= SMALL_ARM
     redo = whole or (estimate.doubtful and not small)  # a doubt may dissolve past the violation
     if estimate.path and not estimate.path.indexable and redo:
         estimate = float_path(arm, discount, whole=True)
@@ -83,10 +83,10 @@ def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True)
         only_a_witness = not whole and not estimate.path.indexable
         if only_a_witness or estimate.error <= (ACCURACY if small else WARNING_ERROR):
             return estimate.path
-    if small:
-        from rmab.index.rational import settled_path
+    from rmab.index.rational import settled_path
 
-        return settled_path(arm, discount)
+    if settled := settled_path(arm, discount):
+        return settled
     if estimate.path is None:
         raise _breakdown(arm, discount)
     return _with_reservation(arm, estimate.path, estimate.error)
@@ -107,15 +107,12 @@ def _with_reservation(arm: Arm, path: Path, error: float) -> Path:
     spread = np.ptp(arm.rewards, axis=0).max()
     plain_violation = any(spell.width > 1e-5 * spread for spell in path.violations())
     if error > WARNING_ERROR and spread > 0:
-        cause = f"precision was lost: switch points may be off by {error:.0e} of the reward range"
+        cause = f"precision was lost: switch points may be off by {error:.0e} of the rewards"
     elif plain_violation or spread == 0:
         return path
     else:
         cause = "the verdict is too close to call: it counts differences of rounding size as ties"
-    from rmab.index.rational import EXACT_LIMIT
-
-    mend = "; exact arithmetic would settle it" if arm.size <= EXACT_LIMIT else ""
-    warnings.warn(f"{arm.name}: {cause}{mend}", RmabWarning, stacklevel=4)
+    warnings.warn(f"{arm.name}: {cause}", RmabWarning, stacklevel=4)
     return replace(path, close_call=True)
 
 
@@ -124,7 +121,7 @@ def _breakdown(arm: Arm, discount: float) -> InputError:
         return multichain(arm.name, "under some policy", ", or too nearly so for floating point")
     return ConvergenceError(
         f"{arm.name}: floating point has too little precision at discount {discount}; "
-        "use exact arithmetic, or a discount further from 1"
+        "use a discount further from 1"
     )
 
 

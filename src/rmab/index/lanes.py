@@ -11,7 +11,7 @@ import numpy as np
 from rmab.arms.validation import ROUNDING_SLACK
 from rmab.arrays import Floats, Ints, aligned
 from rmab.compiled import inlined, kernel
-from rmab.index.steps import ACCURACY, EPSILON, MARGIN
+from rmab.index.steps import ACCURACY, DWARFED, EPSILON, MARGIN
 from rmab.vectors import REAL_LANES, Vector, bits, gather, least, load, most, prefetch, store, where
 
 NOT_INDEXABLE, INDEXABLE, UNDECIDED = range(3)
@@ -58,6 +58,7 @@ def _run(
         _gather(transitions, rewards, first, work)
         valid = _form_system(discount, work)
         shift, scale, reward_noise = _normalise_rewards(work)
+        valid = valid & _of_one_size(work.rewards)
         _divide(work)
         indexable, refuted = _walk(work, valid, reward_noise, 3 / (1 - discount))
         for i in range(size):
@@ -125,6 +126,17 @@ def _normalise_rewards(work: _Work) -> tuple[Vector, Vector, Vector]:
         store(rewards, (i, 0), (load(rewards, (i, 0)) - c0) * inverse)
         store(rewards, (i, 1), (load(rewards, (i, 1)) - c1) * inverse)
     return c1 - c0, scale, most(abs(c0), abs(c1)) * inverse
+
+
+@inlined
+def _of_one_size(rewards: Floats) -> Vector:
+    """Where less than a quarter of the rewards are dwarfed by the largest."""
+    balance = 0 * load(rewards, (0, 0))
+    for i in range(len(rewards)):
+        for action in range(2):
+            size = abs(load(rewards, (i, action)))
+            balance = balance + where(size >= DWARFED, 1, where(size > 0, -3, 0))
+    return balance > 0
 
 
 @inlined

@@ -1,6 +1,7 @@
 """The optimal policy of an arm as a function of the subsidy: a list of switches."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,12 +28,12 @@ class Spell(NamedTuple):
 class Path:
     """Every switch, by rising subsidy. Each state starts active and is passive at its switches."""
 
-    size: int
+    rewards: Floats
     subsidies: Floats
     states: Ints
     to_passive: Bools
-    slack: float
-    """A subsidy this near to a switch counts as on it."""
+    error: float = 0.0
+    """The estimated rounding error of the switch points."""
     known_until: float = np.inf
     """Finite if the path was left at its first violation."""
     exact: bool = False
@@ -42,9 +43,15 @@ class Path:
     def indexable(self) -> bool:
         return bool(self.to_passive.all())
 
+    @cached_property
+    def slack(self) -> float:
+        """A subsidy this near to a switch is on it, as 0.9 on a 0.05 grid is meant to be."""
+        sizes = np.sort(np.abs(self.rewards[self.rewards != 0]))
+        return max(self.error, 1e-13 * sizes[(len(sizes) - 1) // 2] if len(sizes) else 0)
+
     def indices(self) -> Floats:
         """The subsidy at which each state of an indexable arm turns passive."""
-        indices = np.full(self.size, np.inf)
+        indices = np.full(len(self.rewards), np.inf)
         indices[self.states] = self.subsidies
         return indices
 
@@ -60,18 +67,13 @@ class Path:
 
     def actions(self, subsidies: Floats) -> Ints:
         """The K x J matrix of optimal actions."""
-        matrix = np.ones((self.size, len(subsidies)), np.int64)
+        matrix = np.ones((len(self.rewards), len(subsidies)), np.int64)
         for switch, state, rests in zip(self.subsidies, self.states, self.to_passive, strict=True):
             if rests:
                 matrix[state, subsidies >= switch - self.slack] = 0
             else:
                 matrix[state, subsidies > switch + self.slack] = 1
         return matrix
-
-
-def grid_slack(rewards: Floats) -> float:
-    """Rounding error in a subsidy that is meant to equal an index, such as 0.9 on a 0.05 grid."""
-    return 1e-13 * float(np.abs(rewards).max())
 
 
 def multichain(name: str, policy: str, hedge: str = "") -> MultichainError:

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from rmab.arms.arm import Arm
 from rmab.arrays import Floats
 from rmab.errors import TooLargeError
-from rmab.index.path import Path, grid_slack, multichain
-from rmab.index.wide import Switch, wide_switches
+from rmab.index.path import Path, multichain
+from rmab.index.steps import EPSILON
+from rmab.index.wide import WIDE_LIMIT, Switch, wide_switches
 from rmab.progress import progress
 
 EXACT_LIMIT = 120
@@ -25,7 +26,6 @@ EXACT_LIMIT = 120
 Exact = NDArray[Any]
 """An array of exact numbers."""
 
-_EPSILON = float(np.finfo(float).eps)
 _ALWAYS_QUICK = 10
 _quotient = np.frompyfunc(divexact, 2, 1)
 
@@ -41,16 +41,20 @@ def exact_path(arm: Arm, discount: float) -> Path:
     return _path(arm, _switches(arm.name, *matrices, _each(_decimal, arm.rewards)), exact=True)
 
 
-def settled_path(arm: Arm, discount: float) -> Path:
-    """The path of an arm on which double precision fell short.
+def settled_path(arm: Arm, discount: float) -> Path | None:
+    """The path of an arm on which double precision fell short, unless it is too large.
 
     Here a float within rounding error of a simple fraction is that fraction. So 0.1 * 3 is 3/10,
     and a tie survives the scaling or shifting of the rewards.
     """
-    transitions = _each_distinct(lambda p: _simple(p, _EPSILON * p) or _decimal(p), arm.transitions)
+    if arm.size > WIDE_LIMIT:
+        return None
+    transitions = _each_distinct(lambda p: _simple(p, EPSILON * p) or _decimal(p), arm.transitions)
     problem = *_pinned(transitions, discount), _simple_rewards(arm.rewards)
     if arm.size > _ALWAYS_QUICK and (switches := wide_switches(*problem)):
         return _path(arm, switches, exact=False)
+    if arm.size > EXACT_LIMIT:
+        return None
     as_printed = all(
         (read == _each_distinct(_decimal, given)).all()
         for read, given in ((transitions, arm.transitions), (problem[2], arm.rewards))
@@ -84,7 +88,7 @@ def _switches(name: str, system: Exact, gap: Exact, rewards: Exact) -> list[Swit
 def _path(arm: Arm, switches: list[Switch], exact: bool) -> Path:
     subsidies, states, to_passive = zip(*switches, strict=True)
     columns = np.array([*map(float, subsidies)]), np.array(states), np.array(to_passive)
-    return Path(arm.size, *columns, slack=grid_slack(arm.rewards), exact=exact)
+    return Path(arm.rewards, *columns, exact=exact)
 
 
 class _Tableau:
@@ -158,7 +162,7 @@ def _simple(value: float, noise: float) -> Any:
     """The fraction within `noise` of `value` that is too simple to be there by chance, or None."""
     if value == 0:
         return mpq(0)
-    guess = Fraction(value).limit_denominator(max(1, int(0.01 / max(noise, _EPSILON) ** 0.5)))
+    guess = Fraction(value).limit_denominator(max(1, int(0.01 / max(noise, EPSILON) ** 0.5)))
     return mpq(guess) if abs(guess - value) <= 2 * noise else None
 
 
@@ -167,6 +171,9 @@ def _simple_rewards(rewards: Floats) -> Exact:
     low, spread = decimals.min(), decimals.max() - decimals.min()
     if spread == 0:
         return decimals
-    noise = _EPSILON * float(np.abs(decimals).max() / spread)
+    noise = EPSILON * float(np.abs(decimals).max() / spread)
     shares = _each(lambda reward: _simple(float((reward - low) / spread), noise), decimals)
-    return decimals if any(share is None for share in shares.flat) else low + spread * shares
+    if any(share is None for share in shares.flat):
+        return decimals
+    simple = low + spread * shares
+    return simple if (abs(simple - decimals) <= 8 * EPSILON * abs(decimals)).all() else decimals

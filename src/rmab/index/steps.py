@@ -21,12 +21,15 @@ ACCURACY = 1e-10
 """An estimated relative error above this makes a result doubtful."""
 WARNING_ERROR = 1e-7
 """An estimated relative error above this is reported, where it cannot be mended."""
+DWARFED = 1e-4
+"""If a quarter of the rewards are this small beside the largest, as under a penalty that forbids
+an action, errors are judged by their size and not by its."""
 
 FINISHED, VIOLATION, FULL, SINGULAR = range(4)
 
 # What a walk keeps in `counts` and in `levels`.
 HELD, LIVE, DOUBTS = range(3)
-SUBSIDY, KNOWN_UNTIL, ERROR, SHIFT, SCALE, REWARD_NOISE, GROWTH_CAP = range(7)
+SUBSIDY, KNOWN_UNTIL, ERROR, SHIFT, SCALE, REWARD_NOISE, GROWTH_CAP, USUAL_SIZE = range(8)
 
 
 class Walk(NamedTuple):
@@ -115,6 +118,19 @@ def begin(walk: Walk, rewards: Floats, swaps: Ints, least_pivot: float, discount
     levels[SHIFT], levels[SCALE] = c1 - c0, scale
     levels[REWARD_NOISE] = max(abs(c0), abs(c1)) / unit if scale > 0 else 0.0
     levels[GROWTH_CAP] = 3 / (1 - discount)  # no policy's X is larger than this
+    levels[USUAL_SIZE] = _usual_size(rewards, c0, c1, unit)
+
+
+@inlined
+def _usual_size(rewards: Floats, c0: float, c1: float, unit: float) -> float:
+    """1, or the size of the rewards that are dwarfed."""
+    nonzero, dwarfed, largest = 0, 0, 0.0
+    for i in range(len(rewards)):
+        for size in (abs(rewards[i, 0] - c0) / unit, abs(rewards[i, 1] - c1) / unit):
+            nonzero += size > 0
+            if 0 < size < DWARFED:
+                dwarfed, largest = dwarfed + 1, max(largest, size)
+    return largest if dwarfed and 4 * dwarfed >= nonzero else 1.0
 
 
 @kernel
@@ -204,9 +220,11 @@ def _pivot(walk: Walk, state: int, noise: float) -> bool:
     pivot = 1 + sign * column[state]
     blur = MARGIN * noise * growth[state]
     walk.counts[DOUBTS] += pivot <= blur
-    if not pivot > min(blur, WIDEST_TIE, 1 / walk.levels[GROWTH_CAP] or 1.0):
+    cap = walk.levels[GROWTH_CAP]
+    least_possible = 1 / cap if cap < np.inf else 1.0  # with a discount, no pivot is 0
+    if not pivot > min(blur, WIDEST_TIE, least_possible):
         return False
-    f_s, g_s, growth_s, cap = f[state], g[state], growth[state], walk.levels[GROWTH_CAP]
+    f_s, g_s, growth_s = f[state], g[state], growth[state]
     factor = sign / pivot
     for i in range(len(f)):
         column[i] *= factor

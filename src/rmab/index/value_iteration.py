@@ -1,8 +1,11 @@
 """Algorithm 1 of the paper: value iteration at each subsidy of a grid."""
 
+from numbers import Real
+
 import numpy as np
 
 from rmab.arms.arm import Arm
+from rmab.arms.validation import whole_number
 from rmab.arrays import Floats, Ints
 from rmab.errors import ConvergenceError, InputError
 
@@ -20,14 +23,11 @@ def algorithm_1(
     """
     if discount == 1:
         raise InputError("value iteration needs a discount below 1; use the exact method")
-    if not (0 < tolerance < np.inf and max_iterations >= 1):
-        raise InputError(
-            f"tolerance ({tolerance}) must be positive and max_iterations ({max_iterations}) "
-            "at least 1"
-        )
+    if not (isinstance(tolerance, Real) and 0 < tolerance < np.inf):
+        raise InputError(f"tolerance is {tolerance!r}; it must be a positive number")
     tie = tolerance * (np.abs(arm.rewards).max() or 1.0)
     value = np.zeros((arm.size, len(subsidies)))
-    for _ in range(max_iterations):
+    for _ in range(whole_number(max_iterations, "max_iterations", 1)):
         passive = arm.r_passive[:, None] + subsidies + discount * (arm.p_passive @ value)
         active = arm.r_active[:, None] + discount * (arm.p_active @ value)
         change = np.maximum(passive, active) - value

@@ -7,7 +7,7 @@ import numpy as np
 from rmab.arms.arm import Arm
 from rmab.arrays import Floats
 from rmab.index import steps
-from rmab.index.path import Path, grid_slack
+from rmab.index.path import Path
 from rmab.memory import require_memory
 
 _SMALL = 20
@@ -24,7 +24,7 @@ class Estimate:
     doubtful: bool = True
     """A tie, or a near one, could have changed the verdict."""
     error: float = np.inf
-    """The estimated error of the switch points, relative to the spread of the rewards."""
+    """The estimated error of the switch points, relative to the size of the rewards."""
 
 
 def float_path(arm: Arm, discount: float, whole: bool) -> Estimate:
@@ -43,17 +43,20 @@ def float_path(arm: Arm, discount: float, whole: bool) -> Estimate:
         return Estimate(None)
     if whole:
         log = _without_false_starts(log)
-    _, known_until, error, shift, scale, _, _ = walk.levels.tolist()
+    levels = walk.levels.tolist()
+    shift, scale, error = levels[steps.SHIFT], levels[steps.SCALE], levels[steps.ERROR]
+    known_until = levels[steps.KNOWN_UNTIL]
     path = Path(
-        size=arm.size,
+        rewards=arm.rewards,
         subsidies=shift + scale * log[:, 0],
         states=log[:, 1].astype(np.int64),
         to_passive=log[:, 2] > 0,
-        slack=max(grid_slack(arm.rewards), min(error, steps.WIDEST_TIE) * scale),
+        error=min(error, steps.WIDEST_TIE) * scale,
         known_until=shift + scale * known_until if known_until < np.inf else np.inf,
     )
     # An infinite index needs g to be exactly 0, which floating point cannot show.
-    return Estimate(path, never_rests or walk.counts[steps.DOUBTS] > 0, error)
+    doubtful = never_rests or walk.counts[steps.DOUBTS] > 0
+    return Estimate(path, doubtful, error / levels[steps.USUAL_SIZE])
 
 
 def _begin(arm: Arm, discount: float) -> steps.Walk | None:
@@ -79,7 +82,7 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
         triangle=np.zeros((held, held)),
         log=np.empty((held, 3)),
         counts=np.zeros(3, np.int64),
-        levels=np.zeros(7),
+        levels=np.zeros(8),
     )
     steps.begin(walk, arm.rewards, swaps, least_pivot, discount)
     return walk

@@ -10,7 +10,7 @@ import numpy as np
 from rmab.arms.arm import Arm, checked_arm
 from rmab.arrays import Floats, Ints
 from rmab.index import matrix
-from rmab.index.analysis import SETTLE_LIMIT, trace, verdict
+from rmab.index.analysis import SMALL_ARM, trace, verdict
 from rmab.index.path import Path
 from rmab.index.structure import threshold_conditions
 from rmab.output import Row, write_table
@@ -53,7 +53,7 @@ def run(inputs: list[File], outputs: list[File], *, settings: dict[str, Any], se
 
 def best_path(arm: Arm, discount: float) -> Path:
     """The whole path, in rationals wherever that is quick."""
-    return trace(arm, discount, exact=arm.size <= SETTLE_LIMIT)
+    return trace(arm, discount, exact=arm.size <= SMALL_ARM)
 
 
 def switch_rows(arm: Arm, path: Path) -> list[Row]:
