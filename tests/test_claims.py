@@ -37,7 +37,7 @@ def test_policy_claims_are_judged_by_the_interval(low, high, better, equal):
     ]
     pair = {"policy": "whittle", "horizon": "", "other": "myopic", "other_horizon": ""}
     evidence = Evidence(
-        [case | {"policy": "myopic", "value": "100"} for case in cases],
+        [case | {"policy": "myopic", "value": "100", "reconstructed": "True"} for case in cases],
         [
             case | pair | {"difference": (low + high) / 2, "ci_low": low, "ci_high": high}
             for case in cases
@@ -72,7 +72,10 @@ def test_a_longer_horizon_is_judged_by_the_size_of_the_gap(short, long, closer):
         for a, x in values.items()
         for b, y in values.items()
     ]
-    assert holds(policy_claims(Evidence([], rows), 0.005))["fig23_longer_horizon"] is closer
+    case = {"scenario": "mixed", "arms": "3", "policy": "myopic", "value": "1"}
+    for reconstructed, expected in (("True", closer), ("False", None)):
+        evidence = Evidence([case | {"reconstructed": reconstructed}], rows)
+        assert holds(policy_claims(evidence, 0.005))["fig23_longer_horizon"] is expected
 
 
 @pytest.mark.parametrize(("share", "rare"), [(0.99, True), (0.95, None), (0.6, False)])

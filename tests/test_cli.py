@@ -78,7 +78,7 @@ def test_labels_stay_text(cli):
     _, out, _ = cli("index", "odd.yaml", "--discount", 0.9, "--plot", "odd.svg")
     assert "[b]<b>\\x1b[2J" in out
     assert "$x_$ \\frac" in Path("odd.svg").read_text()
-    _, out, _ = cli("index", "odd.yaml", "--discount", 0.9, "--csv")
+    _, out, _ = cli("index", "odd.yaml", "--discount", 0.9, "--csv", "-")
     assert next(csv.DictReader(io.StringIO(out)))["state"] == "'=1+1"
     assert r"\$x\_\$ \textless{}b\textgreater{} & 5\%" in longtable(
         "ll", ["a", "b"], [["$x_$ <b>", "5%"]]
@@ -97,6 +97,17 @@ def test_an_output_never_overwrites_an_input(cli):
         before = Path(output).read_bytes()
         status, _, err = cli("index", source, "--discount", 0.9, "--csv", output)
         assert (status, "is an input" in err, Path(output).read_bytes()) == (2, True, before)
+
+
+def test_a_workflow_refuses_an_input_that_it_would_overwrite(cli):
+    for words, file in (
+        ("reproduce --set single_arms.arms=", "results/tables/conditions.csv"),
+        ("sweep discount --set base.model=", "results/sweeps/discount/table.csv"),
+    ):
+        Path(file).parent.mkdir(parents=True)
+        shutil.copy(INPUTS / "machine.csv", file)
+        status, _, err = cli(*(words + file).split())
+        assert (status, "copy it elsewhere" in err, Path(file).exists()) == (2, True, True)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
@@ -163,6 +174,8 @@ def test_compare_leaves_whittle_out_and_says_why_unless_it_is_asked_for(cli):
         ("reproduce --set quick.plots.dpi=9", "unknown key quick"),
         ("reproduce --set seed", "key.path=value"),
         ("reproduce --quik", "--quik"),
+        ("sweep discount --set grid.discount.form=1", "did you mean 'from'"),
+        ("sweep horizon --set grid.discount={from:\t0.5,to:\t0.9}", "give a step"),
         ("sweep horizn", "did you mean 'horizon'"),
         ("sweep horizon --set grid.horizn=[1]", "did you mean 'horizon'"),
         ("sweep horizon --set grid.horizon=[1,0]", "horizon is '0'"),
@@ -171,7 +184,7 @@ def test_compare_leaves_whittle_out_and_says_why_unless_it_is_asked_for(cli):
     ],
 )
 def test_bad_input_is_named_and_writes_nothing(cli, words, message):
-    status, out, err = cli(*words.split())
+    status, out, err = cli(*words.split(" "))
     assert (status, out, list(Path().iterdir())) == (2, "", [])
     assert message in err
 

@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from processes import ROOT
+from processes import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -15,8 +15,9 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 @pytest.mark.parametrize(
     "page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/sweeps.md"]
 )
-def test_examples(cli, page):
+def test_examples(tmp_path, monkeypatch, page):
     """A YAML block that opens with `# name.yaml` is that file. `console` and `pycon` are run."""
+    monkeypatch.chdir(tmp_path)
     names, ran = {}, 0
     for language, text in BLOCK.findall((ROOT / page).read_text()):
         if language == "yaml" and (name := re.match(r"# (\S+\.yaml)\n", text)):
@@ -25,8 +26,7 @@ def test_examples(cli, page):
             for command, shown in re.findall(
                 r"^\$ rmab (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE
             ):
-                status, out, _ = cli(*shlex.split(command))
-                assert status == 0
+                out = run(tmp_path, *shlex.split(command)).stdout
                 assert not shown or out.split() == shown.split()
                 ran += 1
         elif language == "pycon":

@@ -113,8 +113,8 @@ def test_only_what_depends_on_a_change_reruns(project):
         "latex": 1,
         "provenance": 1,
     }
-    changed = project.would_rerun("--set", "comparisons.scenarios.mixed.model=circular")
-    assert (changed["simulate"], changed["bandit_figure"], "arm_figure" in changed) == (3, 2, False)
+    changed = project.would_rerun("--set", "comparisons.scenarios.nonidentical_monotone.instance=1")
+    assert (changed["simulate"], changed["bandit_figure"], "arm_figure" in changed) == (3, 3, False)
     with project.edited("src/rmab/plots/style.py"):
         assert project.would_rerun() == {
             "arm_figure": 12,
@@ -139,7 +139,9 @@ def test_a_bare_snakemake_is_the_same_workflow(project):
 
 def test_one_core_gives_the_same_bytes(project):
     parts = ["parts/mixed/5/comparisons.csv", "parts/nonidentical_monotone/3/curves.csv"]
-    project.rmab("--quick", "--cores", 1, "--out", "single {core}", "--", *parts)
+    project.rmab(
+        "--quick", "--cores", 1, "--out", "single {core}", parts[0], f"single {{core}}/{parts[1]}"
+    )
     for part in parts:
         assert (project.folder / "single {core}" / part).read_bytes() == (
             project.results / part
@@ -158,7 +160,10 @@ comparisons:
               identical_nonindexable: null}
 """)
     words = "--config", "own.yaml", "--out", "own"
+    (stale := project.folder / "own/figures/fig01_circular.png").parent.mkdir(parents=True)
+    stale.touch()
     project.rmab("--quick", *words)
+    assert not stale.exists()
     row = read_table(project.folder / "own/tables/indices.csv")[0]
     assert (row["example"], row["state"], row["index"][:9]) == ("<b>$x", "good", "-0.282975")
     assert "<b>" not in (project.folder / "own/report.html").read_text()

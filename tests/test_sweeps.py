@@ -13,7 +13,7 @@ from rmab.arms import families
 from rmab.index.matrix import looks_indexable
 from rmab.output import read_table
 from rmab.studies.prevalence import grid_misses, survey
-from rmab.studies.recipe import Recipe
+from rmab.studies.recipe import Recipe, short_names
 from rmab.studies.sweeps.spec import load_sweep
 
 SWEEP = """
@@ -70,7 +70,7 @@ class TestTheSameTable:
             finally:
                 with contextlib.suppress(ProcessLookupError):
                     os.killpg(first.pid, signal.SIGCONT)
-            assert first.wait() != 0
+            assert first.wait() == (130 if blow == signal.SIGINT else -blow)
         assert not output(tmp_path).exists()
         sweep(tmp_path, *MANY_JOBS)
         assert output(tmp_path).read_bytes() == expected
@@ -108,6 +108,27 @@ def test_a_users_file_is_an_axis_and_editing_it_recomputes_its_points(tmp_path):
     assert "4 points, of which 2 are finished" in sweep(tmp_path, "-n", text=text).stdout
 
 
+def test_files_of_one_name_are_told_apart():
+    names = short_names(["/x/a/arm.csv", "/x/b/arm.csv", "/x/b/other.csv", "dense"])
+    assert [*names.values()] == ["a/arm.csv", "b/arm.csv", "other.csv", "dense"]
+
+
+@pytest.mark.parametrize(
+    ("grid", "expected"),
+    [
+        (
+            "{model: modified_rewards, discount: 0.99, grid_step: [0.05, 0.001]}",
+            ["indexable", "missed"],
+        ),
+        ("{model: [dense, banded], discount: 0.99, instance: [1, 2, 3]}", ["indexable"]),
+        ("{model: [restart, circular], discount: 0.9, states: [2, 3]}", ["indexable"]),
+    ],
+)
+def test_default_figures(tmp_path, grid, expected):
+    sweep(tmp_path, text=f"ask: indexability\ngrid: {grid}")
+    assert sorted(file.stem for file in output(tmp_path, "figures").glob("*.png")) == expected
+
+
 @pytest.mark.parametrize("name", ["instances", "prevalence"])
 def test_shipped_sweeps_run_quickly(tmp_path, name):
     run(tmp_path, "sweep", name, "--quick")
@@ -122,6 +143,7 @@ def test_shipped_sweeps_run_quickly(tmp_path, name):
 )
 def test_a_dry_run_counts_points_and_writes_nothing(cli, tmp_path, name, count):
     assert f"{count:,} points" in cli("sweep", name, "--dry-run")[1]
+    assert f"{count:,} points" in cli("sweep", name, "--", "-n")[1]
     assert not [*tmp_path.iterdir()]
 
 

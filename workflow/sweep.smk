@@ -58,7 +58,7 @@ rule figures:
         "logs/figures.log",
     localrule: True
     params:
-        task=task("rmab.plots.sweep", axes=PLAN["axes"]),
+        task=task("rmab.plots.sweeps.figures", axes=PLAN["axes"]),
     shell:
         RUN
 

@@ -84,3 +84,7 @@ rule overview:
         task=task("rmab.plots.overview", dpi=CONFIG.plots.dpi),
     shell:
         RUN
+
+
+onsuccess:
+    PLAN.remove_skipped_figures()

@@ -131,7 +131,8 @@ def _show(rows: list[Row], baseline: str, setting: str) -> None:
     ]
     say(f"{setting}.")
     say()
-    print_table(header[: 3 + bool(kind)], [line[: 3 + bool(kind)] for line in lines])
+    width = 4 if kind else 3
+    print_table(header[:width], [line[:width] for line in lines])
     if kind:
         say()
         words = (

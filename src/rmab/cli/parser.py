@@ -139,13 +139,7 @@ def _arm_options(parser: ArgumentParser, discount: str) -> None:
     add("--costs", action="store_true", help="the file's numbers are costs to minimise")
     add("--layout", metavar="AXES", help="axes of a stacked P, such as arm,state,action,next")
     add("--json", action="store_true", help="print JSON")
-    add(
-        "--csv",
-        nargs="?",
-        const="-",
-        metavar="FILE",
-        help="write a CSV table, or with no FILE print it",
-    )
+    add("--csv", metavar="FILE", help="write a CSV table; - prints it")
     add("--plot", type=Path, metavar="FILE", help="draw a figure: .png, .pdf or .svg")
 
 
@@ -183,5 +177,5 @@ def _workflow_options(parser: ArgumentParser, config: str) -> None:
     )
     add("--cores", type=_at_least(1), metavar="N", help="use at most N cores (all)")
     add("--profile", metavar="P", help="slurm, or any Snakemake profile")
-    add("-n", "--dry-run", action="store_true", help="say what would be done")
+    add("-n", "--dry-run", "--dryrun", action="store_true", help="say what would be done")
     parser.description = f"{parser.description}\nOther options, and all after --, go to Snakemake."

@@ -32,9 +32,7 @@ def say(text: str = "") -> None:
     print(_printable(text))
 
 
-def print_table(
-    header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1
-) -> None:
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Aligned columns, never wrapped or cut, with numbers to the right."""
     from rich import box
     from rich.console import Console
@@ -42,7 +40,7 @@ def print_table(
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for k, name in enumerate(header):
-        table.add_column(name, justify="left" if k < text_columns else "right", no_wrap=True)
+        table.add_column(name, justify="left" if k == 0 else "right", no_wrap=True)
     for row in rows:
         table.add_row(*map(_printable, row))
     Console(markup=False, emoji=False, highlight=False, width=10_000, force_jupyter=False).print(

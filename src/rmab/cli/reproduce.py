@@ -13,8 +13,10 @@ from rmab.pipeline.launch import run_snakemake, snakemake_options
 from rmab.pipeline.lock import hold_lock
 from rmab.pipeline.project import PROJECT
 from rmab.studies.config import Config, load_config
-from rmab.studies.recipe import is_file
+from rmab.studies.recipe import is_file, refuse_files_under
 from rmab.studies.schema import parse_assignments, read_settings
+
+_OUTPUTS = "tables", "figures", "parts", "logs", "report.html", "provenance.json"
 
 
 def run(arguments: Namespace) -> int:
@@ -23,6 +25,7 @@ def run(arguments: Namespace) -> int:
     # In a checkout, share Snakemake's records with a bare `snakemake`. Elsewhere keep them in DIR.
     shared = out.name == "results" and (out.parent / "Snakefile").exists()
     folder, prefix = (out.parent, "results/") if shared else (out, "")
+    options = [_target(word, out, prefix) for word in options]
     resolved = json.dumps({"resolved": config.plain(), "out": prefix})
     if arguments.dry_run:
         with tempfile.TemporaryDirectory() as scratch:
@@ -34,13 +37,24 @@ def run(arguments: Namespace) -> int:
     hold_lock(out)
     write_text(file := out / ".config.json", resolved)
     if not run_snakemake("Snakefile", folder, [*options, "--configfile", str(file)]):
-        print(f"error: the run did not finish; logs are in {out / 'logs'}", file=sys.stderr)
+        print("error: the run did not finish; the cause is above", file=sys.stderr)
         return 1
-    if (out / "report.html").exists():
+    # Options for Snakemake may have asked for something else, and left an older report as it was.
+    report = out / "report.html"
+    if report.exists() and (
+        not arguments.snakemake or report.stat().st_mtime >= file.stat().st_mtime
+    ):
         verdicts = Counter(row["verdict"] for row in read_table(out / "tables" / "claims.csv"))
         print("Claims:", ", ".join(f"{count} {word}" for word, count in verdicts.most_common()))
         print("Report:", arguments.out / "report.html")
     return 0
+
+
+def _target(word: str, out: Path, prefix: str) -> str:
+    """A path into the output folder, as the workflow spells it. Any other word is left alone."""
+    path = Path(word).resolve()
+    is_output = any(path.is_relative_to(out / name) for name in _OUTPUTS)
+    return prefix + path.relative_to(out).as_posix() if is_output else word
 
 
 def _config(arguments: Namespace) -> Config:
@@ -52,8 +66,10 @@ def _config(arguments: Namespace) -> Config:
         parse_assignments(arguments.set),
         quick=arguments.quick,
         source=own.name + " with --set" * bool(arguments.set),
-        folders=[own.parent],
+        folders=[] if own is default else [own.parent],
     )
-    for source, layout in {(s, r.layout) for r in config.recipes() for s in r.model if is_file(s)}:
+    files = {(s, recipe.layout) for recipe in config.recipes() for s in recipe.model if is_file(s)}
+    refuse_files_under([source for source, _ in files], [arguments.out / name for name in _OUTPUTS])
+    for source, layout in files:
         load_arms(source, layout)
     return config

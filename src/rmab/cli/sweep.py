@@ -8,6 +8,7 @@ from rmab.errors import InputError, suggestion
 from rmab.pipeline.launch import run_snakemake, snakemake_options
 from rmab.pipeline.lock import hold_lock
 from rmab.pipeline.project import PROJECT
+from rmab.studies.recipe import refuse_files_under
 from rmab.studies.schema import parse_assignments, read_settings
 from rmab.studies.sweeps.plan import make_plan
 from rmab.studies.sweeps.spec import load_sweep
@@ -20,6 +21,7 @@ def run(arguments: Namespace) -> int:
     layers = [read_settings(arguments.config)] if arguments.config else []
     sweep = load_sweep(file, layers + parse_assignments(arguments.set), arguments.quick)
     options, folder = snakemake_options(arguments), arguments.out / "sweeps" / file.stem
+    refuse_files_under(sweep.sources(), [folder])
     if not arguments.dry_run:
         hold_lock(folder)
     plan = make_plan(sweep, folder)
@@ -46,8 +48,9 @@ def run(arguments: Namespace) -> int:
             "the table's `error` column gives each cause",
             file=sys.stderr,
         )
-    print("Table:", folder / "table.csv")
-    print("Figures:", folder / "figures")
+    for label, output in (("Table:", folder / "table.csv"), ("Figures:", folder / "figures")):
+        if output.exists():
+            print(label, output)
     return 1 if failures else 0
 
 

@@ -26,6 +26,8 @@ def main(text: str, threads: str, *paths: str) -> None:
         import_module(task["module"]).run(inputs, outputs, **task["arguments"])
     except (InputError, OSError) as error:
         sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit("interrupted")
 
 
 if __name__ == "__main__":

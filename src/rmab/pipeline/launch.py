@@ -1,6 +1,7 @@
 """Start Snakemake, in this process, so that the run and its lock live and die together."""
 
 import logging
+import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -18,8 +19,10 @@ def snakemake_options(arguments: Namespace) -> list[str]:
     if options:
         from snakemake.cli import get_argument_parser
 
-        if unknown := get_argument_parser().parse_known_args(options)[1]:
+        parsed, unknown = get_argument_parser().parse_known_args(options)
+        if unknown:
             raise InputError(f"{unknown[0]} is an option of neither rmab nor Snakemake")
+        arguments.dry_run |= parsed.dryrun
     if arguments.cores is not None:
         options += ["--cores", str(arguments.cores)]
     if profile == "slurm" and not Path(profile).is_dir():
@@ -42,12 +45,23 @@ def run_snakemake(snakefile: str, folder: Path, options: Sequence[str]) -> bool:
     arguments += ["--workflow-profile", str(PROJECT / "profiles" / "default")]
     if not {"--dry-run", "--verbose"} & set(options):
         logging.getLogger("snakemake.logging").addFilter(_worth_showing)
+    interrupts = []
+
+    def interrupt(*_: object) -> None:  # Snakemake reports Ctrl-C as any other failure
+        interrupts.append(True)
+        raise KeyboardInterrupt
+
+    usual, status = signal.signal(signal.SIGINT, interrupt), None
     try:
         with chdir(folder), redirect_stdout(sys.stderr):
             main(arguments)
     except SystemExit as end:
-        return not end.code
-    return True
+        status = end.code
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if interrupts:
+        raise KeyboardInterrupt
+    return not status
 
 
 def _worth_showing(record: logging.LogRecord) -> bool:

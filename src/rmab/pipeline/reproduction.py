@@ -8,7 +8,7 @@ from typing import Any
 
 from rmab.errors import InputError
 from rmab.studies.config import Config, load_config
-from rmab.studies.paper import ARM_FIGURES, BANDIT_FIGURES
+from rmab.studies.paper import ARM_FIGURES, BANDIT_FIGURES, SCENARIO_MODELS, figure_name
 from rmab.studies.recipe import Recipe, file_digests
 from rmab.studies.schema import read_settings
 
@@ -59,7 +59,7 @@ class Reproduction:
         """The paper's single-arm figures that this config covers, by file name."""
         settings = self.config.single_arms
         return {
-            f"fig{number:02}_{shown.example}": {
+            figure_name(number): {
                 "example": shown.example,
                 "discount": shown.discount,
             }
@@ -70,15 +70,24 @@ class Reproduction:
 
     def bandit_figures(self) -> dict[str, dict[str, Any]]:
         """Likewise its comparisons."""
-        return {
-            f"fig{number:02}_{scenario}_n{arms}_h{horizon}": {
-                "scenario": scenario,
-                "arms": arms,
-                "horizon": horizon,
-            }
-            for number, (_, scenario, arms, horizon) in BANDIT_FIGURES.items()
-            if (scenario, arms) in self.cases() and horizon in self.config.comparisons.horizons
-        }
+        settings, figures = self.config.comparisons, {}
+        for number, (_, scenario, arms, horizon) in BANDIT_FIGURES.items():
+            recipe = settings.scenarios.get(scenario)
+            as_reconstructed = recipe and recipe.model == SCENARIO_MODELS[scenario]
+            if as_reconstructed and arms in settings.arms and horizon in settings.horizons:
+                figures[figure_name(number)] = {
+                    "scenario": scenario,
+                    "arms": arms,
+                    "horizon": horizon,
+                }
+        return figures
+
+    def remove_skipped_figures(self) -> None:
+        """Those that an earlier config drew, and this one does not, would pass for current."""
+        every = {figure_name(number) for number in [*ARM_FIGURES, *BANDIT_FIGURES]}
+        for name in every - {*self.arm_figures(), *self.bandit_figures()}:
+            for kind in ("png", "pdf"):
+                Path(f"{self.out}figures/{name}.{kind}").unlink(missing_ok=True)
 
 
 def _digests(*recipes: Recipe | None) -> dict[str, str]:

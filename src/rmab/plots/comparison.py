@@ -69,10 +69,11 @@ def _finding(rows: list[Row], baseline: str) -> str:
     """The two best policies against the baseline, as their paired intervals have it."""
     base = next(abs(float(row["value"])) for row in rows if row["policy"] == baseline)
     others = [row for row in rows if row["policy"] != baseline]
-    parts: list[str] = []
+    parts = []
     for row in sorted(others, key=lambda row: -float(row["value"]))[:2]:
         size = f"{abs(float(row['difference'])) / base:.2%} " if base else ""
         low, high = float(row["difference_low"]), float(row["difference_high"])
-        side = f"{size}more" if low > 0 else f"{size}less" if high < 0 else "about the same"
-        parts.append(f"{row['policy']} {'earns ' * (not parts)}{side}")
-    return f"Against {baseline}, {', '.join(parts)}" if parts else f"The reward of {baseline}"
+        unclear = "the same" if low == high else "no clear difference"
+        outcome = f"{size}more" if low > 0 else f"{size}less" if high < 0 else unclear
+        parts.append(f"{row['policy']} {outcome}")
+    return f"Against {baseline}: {', '.join(parts)}" if parts else f"The reward of {baseline}"

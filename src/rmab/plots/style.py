@@ -80,5 +80,10 @@ def clipped(label: str, most: int = 24) -> str:
     return label if len(label) <= most else label[: most - 1] + "…"
 
 
+def wrapped(label: str, width: int) -> str:
+    """A longer label, on at most three lines."""
+    return textwrap.fill(label, width, max_lines=3, placeholder="…")
+
+
 def both_formats(stem: Path) -> list[Path]:
     return [stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "pdf")]

@@ -45,9 +45,26 @@ BANDIT_FIGURES = {
     23: BanditFigure("App. H4", "mixed", 3, horizon=5),
 }
 
+SCENARIO_MODELS = {
+    "nonidentical_monotone": ("monotone",),
+    "identical_monotone": ("nino_mora_indexable",),
+    "identical_nonmonotone": ("monotone_rewards",),
+    "identical_nonindexable": ("nonindexable_5",),
+    "mixed": ("circular", "akbarzadeh", "nino_mora_indexable"),
+}
+"""A scenario stands for the paper's only while it is made of these. Other arms judge no claim."""
+
 POLICIES = ("myopic", "whittle", "rollout")
 """The paper's own three, which its figures keep to."""
 
 
 def source_of(figure: int) -> str:
     return f"{(ARM_FIGURES.get(figure) or BANDIT_FIGURES[figure]).source}, Fig. {figure}"
+
+
+def figure_name(figure: int) -> str:
+    """The name of its files."""
+    if figure in ARM_FIGURES:
+        return f"fig{figure:02}_{ARM_FIGURES[figure].example}"
+    _, scenario, arms, horizon = BANDIT_FIGURES[figure]
+    return f"fig{figure:02}_{scenario}_n{arms}_h{horizon}"

@@ -2,7 +2,7 @@
 
 import hashlib
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, ValidationInfo
 
 from rmab.arms import families
 from rmab.arms.examples import EXAMPLES
-from rmab.errors import suggestion
+from rmab.errors import InputError, suggestion
 from rmab.studies.schema import Count, OneOrMore, Probability, Strict, Whole
 
 FIXED: dict[str, Callable[..., families.Arrays]] = {
@@ -85,9 +85,26 @@ def file_digests(sources: Iterable[str]) -> dict[str, str]:
     return digests
 
 
-def short_name(source: str) -> str:
-    """What tables call a model."""
-    return Path(source).name if is_file(source) else source
+def short_names(sources: Iterable[str]) -> dict[str, str]:
+    """What tables call each model: for a file, the shortest end of its path that is its own."""
+    paths = {source: Path(source).parts for source in sources}
+
+    def own_end(parts: tuple[str, ...]) -> str:
+        ends = (parts[-depth:] for depth in range(1, len(parts) + 1))
+        unique = (e for e in ends if sum(p[-len(e) :] == e for p in paths.values()) == 1)
+        return "/".join(next(unique, parts))
+
+    return {source: own_end(parts) for source, parts in paths.items()}
+
+
+def refuse_files_under(sources: Collection[str], outputs: Iterable[Path]) -> None:
+    """An arm file must not be where a run writes."""
+    for output in outputs:
+        for source in filter(is_file, sources):
+            if Path(source).is_relative_to(output.resolve()):
+                raise InputError(
+                    f"{source} is an input that this run may overwrite; copy it elsewhere"
+                )
 
 
 def _family_parameters(family: str) -> list[str]:

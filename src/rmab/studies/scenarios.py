@@ -45,7 +45,7 @@ def run(
 
     case = {"scenario": scenario, "arms": arms}
     setting = {"plays": plays, "discount": discount, "trajectories": trajectories, "runs": runs}
-    reconstructed = any(shown.scenario == scenario for shown in paper.BANDIT_FIGURES.values())
+    reconstructed = paper.SCENARIO_MODELS.get(scenario) == tuple(recipe["model"])
     comparisons, differences = [], []
     curves: list[Row] = []
     for horizon, name in itertools.product(horizons, policies):

@@ -118,7 +118,7 @@ def _keys_at(model: type[Strict], path: list[str]) -> list[str]:
     for key in path:
         if key in model.model_fields:
             model = _model_in(model.model_fields[key].annotation) or model
-    return list(model.model_fields)
+    return [field.alias or name for name, field in model.model_fields.items()]
 
 
 def _model_in(annotation: Any) -> type[Strict] | None:

@@ -9,7 +9,7 @@ from rmab.studies.claims import stated
 from rmab.studies.claims.claim import Claim
 from rmab.studies.paper import BANDIT_FIGURES, source_of
 
-_NOT_RUN = "the config does not run this comparison"
+_NOT_RUN = "the config does not run this comparison on these arms"
 
 
 class Difference(NamedTuple):
@@ -36,7 +36,7 @@ class Evidence:
         self.values = {
             (row["scenario"], int(row["arms"])): float(row["value"])
             for row in comparisons
-            if row["policy"] == "myopic"
+            if row["policy"] == "myopic" and row["reconstructed"] == "True"
         }
         keys = "scenario", "arms", "policy", "horizon", "other", "other_horizon"
         self.differences = {
@@ -44,6 +44,7 @@ class Evidence:
                 *(float(row[key]) for key in ("difference", "ci_low", "ci_high"))
             )
             for row in differences
+            if (row["scenario"], int(row["arms"])) in self.values
         }
 
     def between(

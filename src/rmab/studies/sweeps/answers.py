@@ -41,7 +41,10 @@ def policies(point: Point, seed: int) -> Row:
     policy, baseline = (named(point[key], **rollout) for key in ("policy", "baseline"))
     run_seed = derived_seed(seed, "runs", point.get("instance", 0))
     outcomes = [_outcome(bandit, rule, point["runs"], run_seed) for rule in (policy, baseline)]
-    row = summary(outcomes[0], outcomes[1], _yardstick(bandit, point["yardstick"] == "bound"))
+    row = summary(outcomes[0], outcomes[1], _yardstick(bandit, point["gap_to"] == "bound"))
+    best = row["yardstick_value"]
+    for end, value in (("low", row["ci_high"]), ("high", row["ci_low"])):
+        row[f"gap_percent_{end}"] = 100 * (best - value) / abs(best) if best else None
     cost = 0
     if isinstance(policy, Rollout):
         cost = len(lookahead_of(bandit, policy).scores) * policy.horizon * policy.trajectories

@@ -4,11 +4,12 @@ import json
 import math
 import shutil
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from rmab.output import Row, write_text
-from rmab.studies.recipe import Recipe, short_name
+from rmab.studies.recipe import Recipe, short_names
 from rmab.studies.sweeps.effort import Effort, effort
 from rmab.studies.sweeps.spec import POINTS, Point, Sweep
 from rmab.studies.sweeps.store import digest, point_keys, read_records
@@ -38,7 +39,11 @@ class Plan:
             (self.folder / "points" / f"{name}.jsonl").unlink(missing_ok=True)  # earlier failures
         columns = self._columns()
         rows = [
-            {"key": key, "parameters": _cells(point, columns), "beside": self._published(point)}
+            {
+                "key": key,
+                "parameters": self._cells(point, columns),
+                "beside": self._published(point),
+            }
             for key, point in self.points.items()
         ]
         if self._update("rows.json", rows) or self.batches:
@@ -62,11 +67,12 @@ class Plan:
                 self.folder / "logs" / f"{name}.log",
             )
             if not file.exists():
-                lines += [f"a job of {len(keys)} points did not finish; log: {log}"] * log.exists()
+                if log.exists():  # or else it never started
+                    lines.append(f"a job of {len(keys)} points did not finish; log: {log}")
                 continue
             for key, record in read_records([file]).items():
                 if "error" in record and key in self.points:
-                    cells = _cells(self.points[key], [*self.sweep.grid] or ["model"])
+                    cells = self._cells(self.points[key], [*self.sweep.grid] or ["model"])
                     point = ", ".join(f"{k}={v}" for k, v in cells.items() if v is not None)
                     lines.append(f"point {point}: {record['error']}; log: {log}")
         return lines
@@ -74,6 +80,14 @@ class Plan:
     def _columns(self) -> list[str]:
         used = {key for point in self.points.values() for key in point if point[key] is not None}
         return [key for key in POINTS[self.sweep.ask].model_fields if key in used]
+
+    @cached_property
+    def _model_names(self) -> dict[str, str]:
+        return short_names(self.sweep.sources())
+
+    def _cells(self, point: Point, columns: list[str]) -> Row:
+        model = " + ".join(self._model_names[source] for source in point["model"])
+        return {key: model if key == "model" else point.get(key) for key in columns}
 
     def _published(self, point: Point) -> Row:
         shares = (share for where, share in self.sweep.published if where.items() <= point.items())
@@ -121,8 +135,3 @@ def _batches(points: dict[str, Point], job_seconds: float | None) -> dict[str, l
         batches[-1].append(key)
         filled += seconds[key]
     return {digest(keys): keys for keys in batches}
-
-
-def _cells(point: Point, columns: list[str]) -> Row:
-    model = " + ".join(map(short_name, point["model"]))
-    return {key: model if key == "model" else point.get(key) for key in columns}

@@ -5,9 +5,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from rmab.control.names import ROLLOUTS
 from rmab.errors import InputError, TooLargeError
@@ -49,7 +49,7 @@ class PolicyPoint(Recipe):
     common_random_numbers: bool = True
     baseline: PolicyName = "myopic"
     runs: Runs = 200
-    yardstick: Literal["auto", "bound"] = "auto"
+    gap_to: Literal["auto", "bound"] = "auto"
 
 
 POINTS: dict[str, type[Recipe]] = {"indexability": IndexabilityPoint, "policies": PolicyPoint}
@@ -60,6 +60,12 @@ class Range(Strict):
     low: float = Field(alias="from")
     high: float = Field(alias="to")
     step: Positive = 1
+
+    @model_validator(mode="after")
+    def _step_is_meant(self) -> Self:
+        if "step" not in self.model_fields_set and (self.low % 1 or self.high % 1):
+            raise ValueError("give a step; it is 1 by default only between whole numbers")
+        return self
 
 
 class Published(Strict):
@@ -100,6 +106,11 @@ class Sweep:
             points.setdefault(tuple(point.items()), point)
         return list(points.values())
 
+    def sources(self) -> set[str]:
+        """Every example, family and file that it names."""
+        models = self.grid.get("model") or [self.base["model"]]
+        return {source for model in models for source in model}
+
     def keys_in_effect(self) -> set[str]:
         """The parameters that at least one point has."""
         deciding = {
@@ -125,7 +136,7 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
     settings, source = read_settings(path), path.name
     file = validated(SweepFile, settings, source)
     for layer in [file.quick] * quick + list(layers):
-        file = validated(SweepFile, settings := _laid_over(settings, layer), source)
+        file = validated(SweepFile, settings := _with_layer(settings, layer), source)
     if both := sorted(set(file.base) & set(file.grid)):
         raise InputError(f"{source}: {both[0]} is in both base and grid; keep one")
     axes = {key: _axis(values, f"{source}: grid.{key}") for key, values in file.grid.items()}
@@ -148,7 +159,7 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
     return sweep
 
 
-def _laid_over(settings: dict[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
+def _with_layer(settings: dict[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
     """`merged`, except that a parameter which the layer puts in base or grid leaves the other."""
     result = merged(settings, layer)
     for section, other in (("base", "grid"), ("grid", "base")):

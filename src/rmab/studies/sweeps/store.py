@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rmab.fingerprint import code_hash
-from rmab.studies.recipe import file_digests, short_name
+from rmab.studies.recipe import file_digests
 from rmab.studies.sweeps.spec import Point
 
 Record = dict[str, Any]
@@ -18,7 +18,7 @@ def point_keys(ask: str, seed: int, points: list[Point]) -> list[str]:
     """From the parameters, the seed, the code, and the content of any arm files."""
     code = code_hash("rmab.studies.sweeps.answers")
     files = file_digests({source for point in points for source in point["model"]})
-    names = {source: f"{short_name(source)} {content}" for source, content in files.items()}
+    names = {source: f"{Path(source).name} {content}" for source, content in files.items()}
     return [
         digest([ask, seed, code, point | {"model": [names.get(s, s) for s in point["model"]]}])
         for point in points

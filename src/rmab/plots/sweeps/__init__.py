@@ -1,0 +1,1 @@
+"""A sweep's default figures, laid out from its axes."""

@@ -1,0 +1,172 @@
+"""One column of a sweep's table, in panels."""
+
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from rmab.plots.style import (
+    INK,
+    POLICY_COLOURS,
+    SERIES_COLOURS,
+    both_formats,
+    canvas,
+    headline,
+    wrapped,
+)
+from rmab.plots.sweeps.layout import Layout, labels, numbers
+
+_PANELS_A_PAGE, _MOST_PAGES, _MOST_SERIES = 12, 10, 16
+_STROKES = list(zip("os^Dv<>P", ["-", "--", ":", "-."] * 2, strict=True))
+_PUBLISHED: dict[str, Any] = {"color": INK, "marker": "x", "ms": 8, "ls": ""}
+
+Looks = dict[str, dict[str, Any]]
+
+
+class Measure(NamedTuple):
+    file: str
+    column: str
+    label: str
+    interval: str = ""
+    """What the names of its interval's columns start with."""
+
+    @property
+    def is_share(self) -> bool:
+        return self.column.endswith("share")
+
+    def ends(self, table: pd.DataFrame) -> list[pd.Series]:
+        names = f"{self.interval}_low", f"{self.interval}_high"
+        return [numbers(table[name]) for name in names if name in table]
+
+
+def save_measure(
+    table: pd.DataFrame, measure: Measure, layout: Layout, folder: Path, note: str
+) -> None:
+    names = {
+        key: " or ".join(table[key].unique()) for key in ("yardstick", "baseline") if key in table
+    }
+    measure = measure._replace(label=measure.label.format(**names))
+    table = table.assign(series=labels(table, layout.series), y=numbers(table[measure.column]))
+    looks = _looks(table)
+    if len(looks) > _MOST_SERIES:
+        note += f" Only the first {_MOST_SERIES} of {len(looks)} series are drawn."
+        looks = dict(list(looks.items())[:_MOST_SERIES])
+        table = table[table["series"].isin(looks)]
+    panels = list(table.groupby(labels(table, layout.panels), sort=False))
+    if len(panels) > (most := _PANELS_A_PAGE * _MOST_PAGES):
+        note += f" Only the first {most} of {len(panels)} panels are drawn."
+    pages = [panels[k : k + _PANELS_A_PAGE] for k in range(0, len(panels[:most]), _PANELS_A_PAGE)]
+    for number, page in enumerate(pages, 1):
+        columns = 2 if len(page) == 4 else min(3, len(page))
+        rows = math.ceil(len(page) / columns)
+        paths = both_formats(folder / (f"{measure.file}_{number}" if pages[1:] else measure.file))
+        height = 1.5 + 0.08 * len(looks) + rows * (2.2 if layout.x else max(2, 0.3 * len(looks)))
+        with canvas(paths, height, width=max(6.5, 3.0 * columns)) as figure:
+            grid = figure.subplots(
+                rows, columns, squeeze=False, sharey=measure.is_share or not layout.x
+            )
+            for ax, (title, part) in zip(grid.flat, page, strict=False):
+                (_draw_lines if layout.x else _draw_side_by_side)(ax, part, measure, layout, looks)
+                ax.set_title(wrapped(title, 32), size=9.5)
+            for ax in grid.flat[len(page) :]:
+                ax.remove()
+            _annotate(figure, table, measure, layout, looks, note)
+
+
+def _annotate(
+    figure: Figure, table: pd.DataFrame, measure: Measure, layout: Layout, looks: Looks, note: str
+) -> None:
+    if layout.x:
+        figure.supylabel(measure.label, size=10.5)
+        if "published_share" in table and measure.column == "share":
+            looks = looks | {"published": _PUBLISHED}
+        handles = [Line2D([], [], **look) for look in looks.values()]
+        columns = int(figure.get_figwidth() // 2.2)
+        figure.legend(
+            handles,
+            [wrapped(name, 26) for name in looks],
+            loc="outside lower center",
+            ncols=columns,
+        )
+    else:
+        figure.supxlabel(measure.label, size=10.5)
+    if not layout.pooled:
+        spread = "With 95% intervals." if measure.ends(table) else "Exact."
+    elif measure.is_share:
+        spread = "The mean over instances, with two standard errors."
+    else:
+        spread = "The mean and the middle half of the instances." if layout.x else "Over instances."
+    headline(
+        figure, f"{measure.label}, by {layout.x}" if layout.x else measure.label, spread + note
+    )
+
+
+def _looks(table: pd.DataFrame) -> Looks:
+    """A policy keeps its colour, and series of one colour differ in marker and dashes."""
+    looks: Looks = {}
+    for k, row in enumerate(table.drop_duplicates("series").to_dict("records")):
+        colour = POLICY_COLOURS.get(row.get("policy", ""), SERIES_COLOURS[k % len(SERIES_COLOURS)])
+        alike = sum(look["color"] == colour for look in looks.values())
+        marker, dashes = _STROKES[alike % len(_STROKES)]
+        looks[row["series"]] = {
+            "color": colour,
+            "marker": marker,
+            "ls": dashes,
+            "ms": 3.5,
+            "lw": 1.3,
+        }
+    return looks
+
+
+def _draw_lines(
+    ax: Axes, table: pd.DataFrame, measure: Measure, layout: Layout, looks: Looks
+) -> None:
+    table = table.assign(x=numbers(table[layout.x])).sort_values("x", kind="stable")
+    for name, part in table.groupby("series", sort=False):
+        look = looks[name]
+        if part["x"].isna().all():  # x has no effect on this series
+            ax.axhline(part["y"].mean(), color=look["color"], ls=look["ls"], lw=look["lw"])
+            if ends := measure.ends(part):
+                ax.axhspan(ends[0].mean(), ends[1].mean(), color=look["color"], alpha=0.15, lw=0)
+        elif layout.pooled:
+            band = ("se", 2) if measure.is_share else ("pi", 50)
+            sns.lineplot(part, x="x", y="y", errorbar=band, ax=ax, legend=False, **look)
+        else:
+            ax.plot(part["x"], part["y"], **look)
+            if ends := measure.ends(part):
+                draw, width = (ax.fill_between, 0) if len(part) > 1 else (ax.vlines, 3)
+                draw(part["x"], *ends, color=look["color"], alpha=0.15, lw=width)
+    if "published_share" in table and measure.column == "share":
+        ax.plot(table["x"], numbers(table["published_share"]), **_PUBLISHED)
+    whole = (table["x"].dropna() % 1 == 0).all()
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
+    ax.set(xlabel=layout.x, ylabel="")
+    ax.grid(axis="y")
+
+
+def _draw_side_by_side(
+    ax: Axes, table: pd.DataFrame, measure: Measure, layout: Layout, looks: Looks
+) -> None:
+    order, colours = list(looks), {name: look["color"] for name, look in looks.items()}
+    by_series = {"x": "y", "y": "series", "hue": "series", "order": order, "palette": colours}
+    if layout.pooled and measure.is_share:
+        sns.barplot(table, errorbar=("se", 2), ax=ax, **by_series)
+    elif layout.pooled:
+        sns.boxplot(table, fill=False, fliersize=2, linewidth=1.2, ax=ax, **by_series)
+    else:
+        places, paints = table["series"].map(order.index), list(table["series"].map(colours))
+        ax.scatter(table["y"], places, color=paints)
+        if ends := measure.ends(table):
+            ax.hlines(places, *ends, color=paints)
+    ax.set_yticks(range(len(order)), [wrapped(name, 26) for name in order])
+    ax.set(xlabel="", ylabel="", ylim=(len(order) - 0.5, -0.5))
+    ax.grid(axis="x")
+    if measure.file == "gap" and layout.pooled:  # good policies differ by orders of magnitude
+        ax.set_xscale("symlog", linthresh=0.1)
+        ax.xaxis.set_major_formatter("{x:g}")
