@@ -14,7 +14,7 @@ from rmab.index.steps import ACCURACY, WARNING_ERROR
 from rmab.index.walk import float_path
 
 SMALL_ARM = 60
-"""Up to this many states, higher precision takes about a second at most."""
+"""Up to this many states, higher precision takes seconds at most."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """Start Snakemake, in this process, so that the run and its lock live and die together."""
 
+import hashlib
 import logging
+import shlex
 import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import chdir, redirect_stdout
+from contextlib import chdir, redirect_stdout, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -43,6 +45,8 @@ def run_snakemake(snakefile: str, folder: Path, options: Sequence[str]) -> bool:
 
     arguments = [*options, "--snakefile", str(PROJECT / snakefile)]
     arguments += ["--workflow-profile", str(PROJECT / "profiles" / "default")]
+    if {"--profile", "--executor"} & set(options):
+        sys.executable = _plain_interpreter()
     if not {"--dry-run", "--verbose"} & set(options):
         logging.getLogger("snakemake.logging").addFilter(_worth_showing)
     interrupts = []
@@ -62,6 +66,18 @@ def run_snakemake(snakefile: str, folder: Path, options: Sequence[str]) -> bool:
     if interrupts:
         raise KeyboardInterrupt
     return not status
+
+
+def _plain_interpreter() -> str:
+    """Snakemake does not quote Python's path in cluster jobs, so reach it by a link if need be."""
+    python, environment = Path(sys.executable), Path(sys.prefix)
+    if shlex.quote(sys.executable) == sys.executable or not python.is_relative_to(environment):
+        return sys.executable
+    link = Path.home() / ".cache" / "rmab" / hashlib.sha256(bytes(environment)).hexdigest()[:16]
+    link.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError):
+        link.symlink_to(environment)
+    return str(link / python.relative_to(environment))
 
 
 def _worth_showing(record: logging.LogRecord) -> bool:
