@@ -17,6 +17,6 @@ Adding a constant to the value function changes no advantage, so the last state'
 to 0 and its column of I - discount P is replaced by ones. That keeps the matrix well conditioned
 as the discount nears 1, and at 1 it gives the average-reward equations.
 
-`rational` is the plain statement of the method, `walk` its tuned floating-point twin, and `lanes`
-runs the common case for many small arms side by side.
+`rational` is the method in exact arithmetic, `wide` in high precision, and `walk` in tuned double
+precision; `lanes` runs the common case for many small arms side by side.
 """
