@@ -16,6 +16,11 @@ def require_memory(needed: float, purpose: str) -> None:
         )
 
 
+def require_room_for(arms: float) -> None:
+    """The same for what a bandit keeps about each of its arms, apart from their models."""
+    require_memory(200.0 * arms, f"a bandit of {arms:,.0f} arms")
+
+
 def available_memory() -> int:
     """Free bytes, within the limits of the container and of the process."""
     import psutil

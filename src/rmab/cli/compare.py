@@ -10,7 +10,7 @@ from rmab.control.bandit import Bandit
 from rmab.control.comparison import curve, evaluate, summary, yardstick_of
 from rmab.control.policies import Policy, named, whittle
 from rmab.errors import InputError, NotIndexableError, suggestion
-from rmab.memory import require_memory
+from rmab.memory import require_room_for
 from rmab.output import Row
 
 _PRIORITY_DEFAULTS = ["myopic", "whittle", "lagrangian"]
@@ -59,7 +59,7 @@ def _arms(arguments: Namespace) -> list[Arm]:
         for arm in read_arms(file, arguments)
     ]
     total = sum(count for _, count in listed)
-    require_memory(200.0 * total, f"a bandit of {total:,} arms")
+    require_room_for(total)
     if total == arguments.plays:
         print(
             "note: every arm is played at every step, so all policies agree; see --copies",

@@ -19,7 +19,7 @@ from rmab.arrays import Ints
 from rmab.control.models import Models
 from rmab.errors import InputError
 from rmab.index.analysis import check_discount
-from rmab.memory import require_memory
+from rmab.memory import require_room_for
 
 
 class Bandit:
@@ -59,8 +59,7 @@ class Bandit:
         counts = _one_per_arm(copies, len(r), "copies")
         if (counts < 0).any() or not counts.any():
             raise InputError("a bandit needs at least one arm, and copies cannot be negative")
-        total = counts.sum(dtype=float)
-        require_memory(200 * total, f"a bandit of {total:,.0f} arms")
+        require_room_for(counts.sum(dtype=float))
         bandit = cls.__new__(cls)
         bandit._arms = ()
         bandit._set_up(Models.of_stack(p, r, counts), plays, discount, start)

@@ -14,7 +14,7 @@ from rmab.arms.families import Arrays
 from rmab.arms.files import load_arms
 from rmab.errors import InputError
 from rmab.index.batch import analyze_many
-from rmab.memory import require_memory
+from rmab.memory import require_memory, require_room_for
 from rmab.studies.recipe import FAMILIES, FIXED, RANDOM, Recipe, is_file
 
 _MOST_REJECTED = 200_000
@@ -28,7 +28,7 @@ def derived_seed(*labels: object) -> int:
 
 def build_arms(recipe: Recipe, count: int | None, discount: float, seed: int) -> list[Arm]:
     """`count` arms, or one round of the models. The first arms do not depend on the count."""
-    require_memory(200.0 * (count or 0), f"a bandit of {count:,} arms" if count else "")
+    require_room_for(count or 0)
     streams: list[Iterator[Arm]] = []
     drawn: dict[str, Iterator[Arm]] = {}
     for source in recipe.model:
@@ -48,7 +48,7 @@ def random_stacks(
     arguments = recipe.family_arguments(family)
     rng = np.random.default_rng(derived_seed(seed, family, arguments, recipe.instance))
     size = max(1, min(size, 2**20 // recipe.states**2))
-    _require_room(recipe)
+    _require_room_to_build(recipe)
     rejected = 0
     while rejected < _MOST_REJECTED:
         transitions, rewards = RANDOM[family](rng, size, **arguments)
@@ -75,7 +75,7 @@ def _random_arms(recipe: Recipe, family: str, discount: float, seed: int) -> Ite
 
 def _given_arms(recipe: Recipe, source: str) -> list[Arm]:
     if source in FAMILIES:
-        _require_room(recipe)
+        _require_room_to_build(recipe)
         transitions, rewards = FIXED[source](**recipe.family_arguments(source))
         return [Arm(*transitions, *rewards.T, name=source)]
     return _file_arms(source, recipe.layout, recipe.costs) if is_file(source) else [example(source)]
@@ -87,5 +87,5 @@ def _file_arms(path: str, layout: str | None, costs: bool) -> list[Arm]:
     return list(map(from_costs, arms)) if costs else arms
 
 
-def _require_room(recipe: Recipe) -> None:
+def _require_room_to_build(recipe: Recipe) -> None:
     require_memory(80.0 * recipe.states**2, f"an arm with {recipe.states:,} states")
