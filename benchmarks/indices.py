@@ -12,8 +12,8 @@ from quantecon.markov import DiscreteDP
 
 import rmab
 from benchmarks.measure import duration, peak_bytes, race
-from rmab.arms import families
 from rmab.arrays import Floats, Ints
+from rmab.models import families
 from rmab.output import Row
 
 with np.errstate():  # the peer changes NumPy's error mode on import

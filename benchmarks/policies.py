@@ -10,9 +10,9 @@ import numpy as np
 import rmab
 from benchmarks.measure import duration, peak_bytes, race
 from benchmarks.numpy_rollout import rollout_values
-from rmab.arms import families
-from rmab.control.simulation import default_steps
+from rmab.models import families
 from rmab.output import Row
+from rmab.simulation.simulation import default_steps
 from tests.oracles import joint_mdp
 
 DISCOUNT = 0.99

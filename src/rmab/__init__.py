@@ -10,40 +10,40 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rmab.arms.arm import Arm as Arm
     from rmab.arms.examples import example as example
-    from rmab.arms.files import load_arms as load_arms
-    from rmab.control.bandit import Bandit as Bandit
-    from rmab.control.bound import upper_bound as upper_bound
-    from rmab.control.comparison import compare as compare
-    from rmab.control.exact import exact_value as exact_value
-    from rmab.control.exact import optimal_value as optimal_value
-    from rmab.control.policies import Priority as Priority
-    from rmab.control.policies import Rollout as Rollout
-    from rmab.control.simulation import controller as controller
+    from rmab.bandit.problem import Bandit as Bandit
+    from rmab.bounds.lagrangian import upper_bound as upper_bound
     from rmab.errors import InputError as InputError
     from rmab.errors import RmabWarning as RmabWarning
+    from rmab.exact.values import exact_value as exact_value
+    from rmab.exact.values import optimal_value as optimal_value
+    from rmab.files import load_arms as load_arms
     from rmab.index.analysis import analyze as analyze
     from rmab.index.batch import analyze_many as analyze_many
     from rmab.index.matrix import policy_matrix as policy_matrix
     from rmab.index.structure import threshold_conditions as threshold_conditions
+    from rmab.policies.priority import Priority as Priority
+    from rmab.policies.priority import Rollout as Rollout
+    from rmab.simulation.comparison import compare as compare
+    from rmab.simulation.simulation import controller as controller
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Arm": "arms.arm",
     "example": "arms.examples",
-    "load_arms": "arms.files",
+    "load_arms": "files",
     "analyze": "index.analysis",
     "analyze_many": "index.batch",
     "policy_matrix": "index.matrix",
     "threshold_conditions": "index.structure",
-    "Bandit": "control.bandit",
-    "Priority": "control.policies",
-    "Rollout": "control.policies",
-    "compare": "control.comparison",
-    "controller": "control.simulation",
-    "exact_value": "control.exact",
-    "optimal_value": "control.exact",
-    "upper_bound": "control.bound",
+    "Bandit": "bandit.problem",
+    "Priority": "policies.priority",
+    "Rollout": "policies.priority",
+    "compare": "simulation.comparison",
+    "controller": "simulation.simulation",
+    "exact_value": "exact.values",
+    "optimal_value": "exact.values",
+    "upper_bound": "bounds.lagrangian",
     "InputError": "errors",
     "RmabWarning": "errors",
 }

@@ -1,7 +1,7 @@
 import pytest
 
-from rmab.arms.files.documents import parse_document, read_document
 from rmab.errors import InputError, RmabWarning, TooLargeError
+from rmab.files.documents import parse_document, read_document
 
 
 def read(tmp_path, name, content):

@@ -10,8 +10,8 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
-from rmab.arms.files import load_arms
 from rmab.errors import InputError, TooLargeError
+from rmab.files import load_arms
 
 INPUTS = Path(__file__).parent / "inputs"
 AXES = ("arm", "action", "state", "next")

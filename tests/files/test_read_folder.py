@@ -4,8 +4,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from rmab.arms.files import load_arms
 from rmab.errors import InputError
+from rmab.files import load_arms
 
 MACHINE = Path(__file__).parent / "inputs" / "machine"
 STATES = ["good", "worn", "broken"]

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rmab.arms.files import load_arms
 from rmab.errors import InputError, RmabWarning, TooLargeError
+from rmab.files import load_arms
 
 INPUTS = Path(__file__).parent / "inputs"
 CASES = [json.loads(line) for line in (INPUTS / "expected.jsonl").read_text().splitlines()]
@@ -69,7 +69,7 @@ def test_missing_file(tmp_path):
 
 
 def test_size_limit(monkeypatch):
-    monkeypatch.setattr("rmab.arms.files.text.MAX_TEXT_BYTES", 100)
+    monkeypatch.setattr("rmab.files.text.MAX_TEXT_BYTES", 100)
     with pytest.raises(TooLargeError, match="bytes is past the limit of 100"):
         load_arms(INPUTS / "machine.csv")
 

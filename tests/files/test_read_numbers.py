@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rmab.arms.files.numbers import Numbers, as_printed
 from rmab.errors import InputError
+from rmab.files.numbers import Numbers, as_printed
 
 
 def read(*cells):

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from rmab.arms.files import load_arms
 from rmab.errors import InputError, RmabWarning, TooLargeError
+from rmab.files import load_arms
 
 INPUTS = Path(__file__).parent / "inputs"
 CLEAN = (INPUTS / "machine.csv").read_text()

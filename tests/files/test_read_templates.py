@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rmab.arms.arm import Arm
-from rmab.arms.files import load_arms
-from rmab.arms.files.template import arm_to_table, arm_to_yaml
 from rmab.errors import InputError
+from rmab.files import load_arms
+from rmab.files.template import arm_to_table, arm_to_yaml
 
 AWKWARD = [
     "=1+1",

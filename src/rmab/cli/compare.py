@@ -4,14 +4,14 @@ import sys
 from argparse import Namespace
 
 from rmab.arms.arm import Arm
+from rmab.bandit.problem import Bandit
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import check_outputs, read_arms
-from rmab.control.bandit import Bandit
-from rmab.control.comparison import curve, evaluate, summary, yardstick_of
-from rmab.control.policies import Policy, named, whittle
 from rmab.errors import InputError, NotIndexableError, suggestion
 from rmab.memory import require_room_for
 from rmab.output import Row
+from rmab.policies.priority import Policy, named, whittle
+from rmab.simulation.comparison import curve, evaluate, summary, yardstick_of
 
 _PRIORITY_DEFAULTS = ["myopic", "whittle", "lagrangian"]
 _ROLLOUT_DEFAULTS = ["rollout", "lagrangian_rollout"]

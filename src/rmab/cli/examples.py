@@ -4,9 +4,9 @@ import sys
 from argparse import Namespace
 
 from rmab.arms.examples import EXAMPLES, example
-from rmab.arms.files.template import arm_to_table, arm_to_yaml
 from rmab.cli.printing import print_table
 from rmab.errors import InputError
+from rmab.files.template import arm_to_table, arm_to_yaml
 from rmab.output import write_text
 from rmab.studies.paper import ARM_FIGURES
 

@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections import Counter
 from pathlib import Path
 
-from rmab.arms.files import load_arms
+from rmab.files import load_arms
 from rmab.output import read_table, write_text
 from rmab.pipeline.launch import run_snakemake, snakemake_options
 from rmab.pipeline.lock import hold_lock

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from rmab.arms.arm import Arm, from_costs
 from rmab.arms.examples import EXAMPLES, example
-from rmab.arms.files import load_arms
 from rmab.errors import InputError, suggestion
+from rmab.files import load_arms
 
 _FIGURE_SUFFIXES = ".png", ".pdf", ".svg"
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from rmab.arms.arm import Arm, by_size, checked_arm
 from rmab.arms.validation import Places, as_numbers, check_stack, check_stack_shapes, warn_rescaled
 from rmab.arrays import Bools, Floats, Ints
-from rmab.compiled import in_threads
 from rmab.index.analysis import Analysis, analyze, check_discount
 from rmab.index.lanes import INDEXABLE, UNDECIDED, analyze_lanes
+from rmab.native.compiled import in_threads
 from rmab.progress import progress
 
 _LANE_LIMIT = 32

@@ -10,9 +10,20 @@ import numpy as np
 
 from rmab.arms.validation import ROUNDING_SLACK
 from rmab.arrays import Floats, Ints, aligned
-from rmab.compiled import inlined, kernel
 from rmab.index.steps import ACCURACY, DWARFED, EPSILON, MARGIN
-from rmab.vectors import REAL_LANES, Vector, bits, gather, least, load, most, prefetch, store, where
+from rmab.native.compiled import inlined, kernel
+from rmab.native.vectors import (
+    REAL_LANES,
+    Vector,
+    bits,
+    gather,
+    least,
+    load,
+    most,
+    prefetch,
+    store,
+    where,
+)
 
 NOT_INDEXABLE, INDEXABLE, UNDECIDED = range(3)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab.arrays import Bools, Floats, Ints
-from rmab.compiled import inlined, kernel
+from rmab.native.compiled import inlined, kernel
 
 EPSILON = 2.0**-52
 MARGIN = 1024.0

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from rmab.control.names import ROLLOUTS
 from rmab.output import Row, Table
+from rmab.policies.names import ROLLOUTS
 
 
 @dataclass(frozen=True)

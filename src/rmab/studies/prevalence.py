@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import betaincinv
 
 from rmab.arms.arm import Arm, checked_arm
-from rmab.arms.families import Arrays
 from rmab.index.analysis import trace
 from rmab.index.batch import analyze_many
 from rmab.index.path import Path as SwitchPath
+from rmab.models.families import Arrays
 from rmab.output import Row, write_table
 from rmab.studies.instances import random_stacks
 from rmab.studies.recipe import RANDOM, Recipe

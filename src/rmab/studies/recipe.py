@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, ValidationInfo
 
-from rmab.arms import families
 from rmab.arms.examples import EXAMPLES
 from rmab.errors import InputError, suggestion
+from rmab.models import families
 from rmab.studies.schema import Count, OneOrMore, Probability, Strict, Whole
 
 FIXED: dict[str, Callable[..., families.Arrays]] = {

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from rmab.arms.arm import Arm
-from rmab.control.bandit import Bandit
-from rmab.control.comparison import curve, evaluate, interval, summary, yardstick_of
-from rmab.control.names import ROLLOUTS
-from rmab.control.policies import named
+from rmab.bandit.problem import Bandit
 from rmab.index.analysis import analyze
 from rmab.output import Row, write_table
+from rmab.policies.names import ROLLOUTS
+from rmab.policies.priority import named
+from rmab.simulation.comparison import curve, evaluate, interval, summary, yardstick_of
 from rmab.studies import paper
 from rmab.studies.instances import build_arms, derived_seed
 from rmab.studies.recipe import Recipe

@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from rmab.arms.files.documents import parse_document, read_document
-from rmab.control.names import NAMES
 from rmab.errors import InputError, suggestion
+from rmab.files.documents import parse_document, read_document
+from rmab.policies.names import NAMES
 
 T = TypeVar("T")
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rmab.control.names import ROLLOUTS
 from rmab.output import Table
+from rmab.policies.names import ROLLOUTS
 from rmab.studies.claims import stated
 from rmab.studies.claims.claim import Claim
 from rmab.studies.paper import BANDIT_FIGURES, source_of

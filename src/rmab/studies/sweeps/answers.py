@@ -2,13 +2,13 @@
 
 from functools import lru_cache
 
-from rmab.control.bandit import Bandit
-from rmab.control.comparison import Outcome, Yardstick, evaluate, summary, yardstick_of
-from rmab.control.lookahead import lookahead_of
-from rmab.control.policies import Rollout, named
+from rmab.bandit.problem import Bandit
 from rmab.errors import InputError
 from rmab.index.analysis import analyze
 from rmab.output import Row
+from rmab.policies.lookahead import lookahead_of
+from rmab.policies.priority import Rollout, named
+from rmab.simulation.comparison import Outcome, Yardstick, evaluate, summary, yardstick_of
 from rmab.studies.instances import build_arms, derived_seed
 from rmab.studies.prevalence import grid_misses, survey, tally
 from rmab.studies.recipe import Recipe

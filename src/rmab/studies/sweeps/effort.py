@@ -5,8 +5,8 @@ from functools import cache
 from typing import NamedTuple
 
 from rmab.arms.examples import example
-from rmab.arms.files import load_arms
-from rmab.control.names import ROLLOUTS
+from rmab.files import load_arms
+from rmab.policies.names import ROLLOUTS
 from rmab.studies.recipe import FAMILIES, RANDOM, is_file
 from rmab.studies.sweeps.spec import Point
 

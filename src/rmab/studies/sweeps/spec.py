@@ -9,8 +9,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rmab.control.names import ROLLOUTS
 from rmab.errors import InputError, TooLargeError
+from rmab.policies.names import ROLLOUTS
 from rmab.studies.config import Share, evenly
 from rmab.studies.recipe import RANDOM, Recipe, recipe_keys
 from rmab.studies.schema import (

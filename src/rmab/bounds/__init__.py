@@ -1,0 +1,1 @@
+"""Upper bounds on the value of every policy, from relaxations of the budget."""

@@ -1,0 +1,44 @@
+"""Options that several commands share."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+from pathlib import Path
+
+ARM_HELP = "a YAML, JSON, CSV, .npz or .mat file, a folder of CSV matrices, or an example's name"
+
+
+def at_least(least: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if int(text) < least:
+            raise ArgumentTypeError(f"must be at least {least}, not {text}")
+        return int(text)
+
+    return whole_number
+
+
+def arm_options(parser: ArgumentParser, discount: str) -> None:
+    add = parser.add_argument
+    add("--discount", type=float, required=True, metavar="B", help=discount)
+    add("--costs", action="store_true", help="the file's numbers are costs to minimise")
+    add("--layout", metavar="AXES", help="axes of a stacked P, such as arm,state,action,next")
+    add("--json", action="store_true", help="print JSON")
+    add("--csv", metavar="FILE", help="write a CSV table; - prints it")
+    add("--plot", type=Path, metavar="FILE", help="draw a figure: .png, .pdf or .svg")
+
+
+def workflow_options(parser: ArgumentParser, config: str) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, default=Path("results"), metavar="DIR", help="where to write (results)")
+    add("--quick", action="store_true", help="a small version, for a first look")
+    add("--config", type=Path, metavar="FILE", help=config)
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY.PATH=VALUE",
+        help="change one value; may be repeated",
+    )
+    add("--cores", type=at_least(1), metavar="N", help="use at most N cores (all)")
+    add("--profile", metavar="P", help="slurm, or any Snakemake profile")
+    add("-n", "--dry-run", "--dryrun", action="store_true", help="say what would be done")
+    parser.description = f"{parser.description}\nOther options, and all after --, go to Snakemake."

@@ -1,0 +1,1 @@
+"""Exact values, from the joint chain of all arms."""

@@ -1,0 +1,139 @@
+"""Numbers as people write them: 0.25, 0,25, 1/4, 25 %, (3), 1 200.5."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from rmab.arrays import Floats
+from rmab.errors import InputError
+from rmab.files.text import shown
+
+_SIGNS = str.maketrans(
+    dict.fromkeys("−–—‐‑‒", "-") | {"⁄": "/", "’": "'", "\u200b": "", "\u200e": ""}
+)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '.,])\d{3}(?:\1\d{3})*(?!\1)(?:[.,]\d*)?")
+_LONGEST = 400
+_BLOCK = 2**16
+
+# These search many cells at once, each between two NULs. In 1,234 or 1.234 the mark could
+# be a decimal one or stand between thousands; in 0,234 or 1.5 it is decimal.
+_DOUBTFUL = {
+    mark: re.compile(rf"\0[^\d\0.,]*+[1-9]\d?\d?[{mark}]\d{{3}}(?![\d.,eE])") for mark in ".,"
+}
+_DECIMAL = {
+    mark: re.compile(rf"[{mark}](?:(?!\d{{3}}(?![\deE]))\d|(?<![1-9].)(?<!\d\d.)\d)")
+    for mark in ".,"
+}
+
+
+class Numbers:
+    """Reads the numbers of one file, and checks that its decimal mark is beyond doubt."""
+
+    def __init__(self, usual_mark: str = ".") -> None:
+        self._usual_mark = usual_mark
+        self.decimal_marks: set[str] = set()
+        self._doubts: dict[str, tuple[str, str]] = {}
+
+    def read(self, cells: Sequence[str], place: Callable[[int], str]) -> Floats:
+        """The values of `cells`. `place` gives the words for a position among them."""
+        joined = "\0" + "\0".join(cells)
+        plain = [cell.replace(",", ".") for cell in cells] if "," in joined else cells
+        try:
+            values = np.fromiter(map(float, plain), float, len(cells))
+        except ValueError:
+            values = np.array([_required(cell, at, place) for at, cell in enumerate(cells)])
+        self._note_marks(joined, cells, place)
+        return values
+
+    def finish(self) -> None:
+        """Refuse a number such as 1,200 unless the other numbers settle what it means."""
+        marks = self.decimal_marks or {self._usual_mark}
+        for mark, (place, cell) in self._doubts.items():
+            if marks != {mark}:
+                raise InputError(
+                    f"{place}: {shown(cell)} is ambiguous, as {mark!r} may mark decimals or "
+                    "thousands; write no thousands separators, and one decimal mark throughout"
+                )
+
+    def _note_marks(self, joined: str, cells: Sequence[str], place: Callable[[int], str]) -> None:
+        for mark in filter(joined.__contains__, ".,"):
+            if mark not in self.decimal_marks and _DECIMAL[mark].search(joined):
+                self.decimal_marks.add(mark)
+            if mark not in self._doubts and (doubt := _DOUBTFUL[mark].search(joined)):
+                at = joined.count("\0", 0, doubt.start())
+                self._doubts[mark] = place(at), cells[at]
+
+
+def parse_number(cell: str) -> float | None:
+    """The value of one cell, or None if it is not a number."""
+    return _parse(cell) if len(cell) <= _LONGEST else None
+
+
+def _required(cell: str, at: int, place: Callable[[int], str]) -> float:
+    if (value := parse_number(cell)) is None:
+        fault = f"{shown(cell)} is not a number" if cell.strip() else "the value is missing"
+        raise InputError(f"{place(at)}: {fault}; write a finite number such as 0.25, 1/4 or 25%")
+    return value
+
+
+@lru_cache(maxsize=4096)
+def _parse(cell: str) -> float | None:
+    if not any(map(str.isnumeric, cell)) or re.search(r"\d[¼-¾⅐-⅞²³¹⁰-⁹]", cell):
+        return None  # NFKC would make 11/2 of 1½, and 102 of 10²
+    text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip().removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):  # how accountants write a negative
+        text = f"-{text[1:-1].strip()}"
+    try:
+        if text.endswith("%"):
+            digits, _, exponent = _ungrouped(text[:-1]).lower().partition("e")
+            return float(f"{digits}e{int(exponent or 0) - 2}")  # 7% is exactly 0.07
+        top, slash, bottom = text.partition("/")
+        if slash and re.search(r"\d \d", top):  # 1 100/3 could be a mixed number
+            return None
+        return float(_ungrouped(top)) / (float(_ungrouped(bottom)) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        return None
+
+
+def _ungrouped(text: str) -> str:
+    """`text` with a decimal point, and without what can only be thousands separators."""
+    text = re.sub(r"^([+-]) ", r"\1", text.strip())
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and (grouped[1] in " '" or text.count(".") + text.count(",") > 1):
+        text = text.replace(grouped[1], "")
+    return text.replace(",", ".")
+
+
+def as_printed(array: Any) -> Floats:
+    """Half- or single-precision numbers as the shortest decimals that they stand for."""
+    flat = array.ravel()
+    result = np.empty(flat.size)
+    with np.errstate(all="ignore"):
+        for start in range(0, flat.size, _BLOCK):
+            result[start : start + _BLOCK] = _shortest(flat[start : start + _BLOCK])
+    return result.reshape(array.shape)
+
+
+def _shortest(narrow: Any) -> Floats:
+    """Round to ever more digits, which is much faster than printing each number."""
+    if narrow.itemsize == 2:  # half precision has few values, and ties in rounding are common
+        distinct, inverse = np.unique(narrow, return_inverse=True)
+        return distinct.astype(str).astype(float)[inverse]
+    wide = narrow.astype(float)
+    pending = np.flatnonzero(np.isfinite(wide) & (wide != 0))
+    for digits in range(6, 10):  # single precision keeps 6 digits, and 9 identify any number
+        places = digits - 1 - np.floor(np.log10(np.abs(wide[pending])))
+        scale = 10.0**places
+        rounded = np.rint(wide[pending] * scale) / scale
+        # Powers of ten are exact up to 22; the few numbers that need others are printed.
+        easy = (places >= 0) & (places <= 22)
+        found = easy & (rounded.astype(narrow.dtype) == narrow[pending])
+        wide[pending[found]] = rounded[found]
+        printed = pending[~easy]
+        wide[printed] = narrow[printed].astype(str).astype(float)
+        pending = pending[easy & ~found]
+    return wide

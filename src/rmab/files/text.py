@@ -1,0 +1,101 @@
+"""From a path to text, whatever the encoding and the line endings."""
+
+import codecs
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rmab.errors import InputError, RmabWarning, TooLargeError
+from rmab.files.limits import MAX_TEXT_BYTES, require_within
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+# Bytes that Western text in Windows-1252 seldom has, and other code pages often do.
+_NOT_WESTERN = re.compile(rb"[\x81-\x83\x86-\x90\x9d-\x9f\xa5\xb3\xb9]|[\xa1-\xff]{3}")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the system's refusals to read `path` into errors that name it."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the name and the folder") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+    except MemoryError:
+        raise TooLargeError(f"{path}: does not fit in memory; split the file") from None
+
+
+def require_file(path: Path, limit: int) -> None:
+    """Refuse anything but an ordinary file of 1 to `limit` bytes."""
+    size = path.stat().st_size
+    if not path.is_file():
+        raise InputError(f"{path}: not an ordinary file; name a file saved on disk")
+    if size == 0:
+        raise InputError(f"{path}: the file is empty")
+    require_within(size, limit, str(path), "bytes", "split the file")
+
+
+def read_text(path: Path) -> str:
+    """The text of a file, with no byte-order mark and every line ending in a line feed."""
+    with reading(path):
+        require_file(path, MAX_TEXT_BYTES)
+        text = _decode(path.read_bytes(), path).replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path}: holds binary data, not text; save it as UTF-8 text")
+    if not text or text.isspace():
+        raise InputError(f"{path}: the file is empty")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def shown(value: object) -> str:
+    """A user's value, quoted and cut short for a message."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def _decode(data: bytes, path: Path) -> str:
+    declared = _declared_encoding(data)
+    try:
+        return data.decode(declared or "utf-8")
+    except UnicodeDecodeError as error:
+        if declared is None:
+            return _decode_legacy(data, path)
+        line = data[: error.start].decode(declared).count("\n") + 1
+        raise InputError(
+            f"{path}, line {line}: not valid {declared.upper()}; save the file again as UTF-8"
+        ) from None
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def _decode_legacy(data: bytes, path: Path) -> str:
+    """Code pages agree on digits and separators, so only labels depend on this choice."""
+    if b"\0" not in data and (odd := _NOT_WESTERN.search(data)):
+        line = data.count(b"\n", 0, odd.start()) + 1
+        warnings.warn(
+            f"{path}, line {line}: the file is not UTF-8 and was read as Windows-1252, so its "
+            "labels may look wrong; save it as UTF-8",
+            RmabWarning,
+            stacklevel=2,
+        )
+    return data.decode("cp1252", errors="backslashreplace")

@@ -1,0 +1,1 @@
+"""Compiling, caching, threads and SIMD values."""

@@ -1,0 +1,1 @@
+"""Policies: how the arms to play are chosen."""

@@ -1,0 +1,1 @@
+"""Simulated runs of a policy, and estimates of its value."""
