@@ -1,0 +1,62 @@
+"""What every policy is: prepared once for a bandit, reset for each run, and asked at each step."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmab.arrays import Floats, Ints
+from rmab.bandit.problem import Bandit
+
+
+class Policy(ABC):
+    """The base class of policies that use the step, random numbers or a memory of their own.
+
+    Write `decide`, and override `prepare` and `reset` if you need them. rmab works on a shallow
+    copy of your object. It calls `prepare` once; then, for one run after another, it calls `reset`
+    and `decide` for steps 0, 1, 2 and so on. So a policy sees its whole history, step by step.
+
+    Attributes:
+        name: what tables call the policy. The default is the name of the class.
+        bandit: the bandit that is being played. It is set before `prepare` is called.
+        vectorized: if true, many runs advance together, which is much faster in NumPy: `decide`
+            then takes states [run, arm] and returns actions [run, arm].
+        decision_seconds: a rough guess at the time of one decision, used to announce long waits.
+
+    Example:
+        >>> class TakeTurns(rmab.Policy):
+        ...     def decide(self, states, step, rng):
+        ...         return np.arange(len(states)) == step % len(states)
+        >>> bandit = rmab.Bandit([rmab.example("circular")] * 3, plays=1, discount=0.9)
+        >>> choose = rmab.controller(bandit, TakeTurns())
+        >>> [choose([0, 0, 0]).tolist() for _ in range(4)]
+        [[0], [1], [2], [0]]
+    """
+
+    name: str = ""
+    bandit: Bandit
+    vectorized: bool = False
+    decision_seconds: float = 0.0
+
+    def prepare(self, bandit: Bandit) -> None:  # noqa: B027
+        """Compute what all runs share. Raise `rmab.InputError` if the bandit does not suit."""
+
+    def reset(self) -> None:  # noqa: B027
+        """Forget the last run, so that no run depends on those before it."""
+
+    @abstractmethod
+    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> ArrayLike:
+        """Choose an action for each arm.
+
+        Args:
+            states: each arm's state, counted from 0.
+            step: counted from 0. A controller may be told any step, so do not count the calls.
+            rng: the run's own generator. It is separate from the one that moves the arms.
+
+        Returns:
+            For each arm, 0 to rest it or 1 to play it, within the bandit's budget.
+        """
+
+    def priorities(self, states: Ints, step: int) -> Floats | None:
+        """Each arm's priority in these states [arm], or None if the policy does not rank arms."""
+        return None
