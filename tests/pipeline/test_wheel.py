@@ -38,7 +38,7 @@ def test_the_installed_wheel_stands_alone(tmp_path):
 
     rmab = python.with_name("rmab")
     assert "circular is indexable" in call(rmab, "index", "circular", "--discount", "0.9")
-    assert [*tmp_path.glob("cache/numba/**/steps.advance*.nbc")]
+    assert [*tmp_path.glob("cache/rmab/*.kernel")]
     assert "gap to optimum" in call(
         rmab, "compare", "circular", "--copies", "3", "--discount", "0.9"
     )

@@ -1,49 +1,153 @@
-"""Compiled kernels, and the threads that run them.
+"""Kernels: Python functions that Numba compiles when that is worth the wait.
+
+Compiling a kernel takes seconds, and even importing Numba takes longer than a small problem does.
+So nothing here imports it until a kernel needs it, and a kernel that can estimate its work runs as
+plain Python for as long as that is quicker.
 
 Kernels release the interpreter lock and are run from a plain thread pool, which keeps the main
 thread free to show progress and to take Ctrl-C.
 """
 
-import hashlib
-from collections.abc import Callable, Iterable
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from functools import cached_property, partial, update_wrapper
+from typing import Any, Literal, TypeVar, cast, overload
 
-import numba
+import numpy as np
+
+from rmab.native import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Mode = Literal["python", "compiled"]
 
-# Without Numba's runtime a kernel cannot allocate, so its caller hands it a workspace. In return
-# no reference counts are kept, which would cost more than the arithmetic in these small loops.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_SECONDS_PER_PASS = 1e-6
+"""About what Python takes for one pass through a kernel's innermost loop."""
+_PYTHON_SECONDS = 0.2
+"""How long one kernel may run as Python, over all its calls, before it is compiled."""
+
+_forced_mode: Mode | None = None
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, and cache beside the source or else in the user's cache folder."""
-    # Numba notices edits only to a function's own file. With a hash of all kernels in the
-    # name of the cache entry, an edit to a kernel that it calls is noticed too.
-    function.__qualname__ += "_" + _kernels_hash()
-    try:
-        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(function, nogil=True, **_OPTIONS)
+class Piece:
+    """A function that kernels can call. Called from Python, it runs as Python."""
+
+    def __init__(self, function: Callable[..., Any], inline: bool = False) -> None:
+        update_wrapper(self, function)
+        self.function, self.inline = function, inline
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.function(*arguments, **keywords)
+
+    @cached_property
+    def _callee(self) -> Any:
+        from rmab.native.compiler import compile_piece
+
+        return compile_piece(self.function, self.inline)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba reads this when it meets the function in a kernel."""
+        return self._callee._numba_type_
+
+
+class Kernel(Piece):
+    """A piece that Python calls, and whose machine code is cached on disk."""
+
+    def __init__(self, function: Callable[..., Any], work: Callable[..., float] | None) -> None:
+        super().__init__(function)
+        self._work = work
+        self._python_seconds = 0.0
+        self._is_compiled = False
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if self._work and _forced_mode == "python":
+            return self._run_as_python(arguments, keywords)
+        if self._work and not (self._is_compiled or _forced_mode):
+            if self._python_is_quicker(self._work(*arguments, **keywords)):
+                return self._run_as_python(arguments, keywords)
+            self._is_compiled = True
+        return self.dispatcher(*arguments, **keywords)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        """Numba's function, which compiles or loads a version for each set of argument types."""
+        from rmab.native.compiler import compile_kernel
+
+        return compile_kernel(self.function, self._entries)
+
+    @cached_property
+    def _entries(self) -> cache.Entries:
+        from rmab.native.key import code_key
+
+        return cache.Entries(self.function, code_key(self))
+
+    def _python_is_quicker(self, work: float) -> bool:
+        if "numba" in sys.modules and self._entries.exist:
+            return False  # loading takes milliseconds
+        return self._python_seconds + work * _SECONDS_PER_PASS < _PYTHON_SECONDS
+
+    def _run_as_python(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        """As in compiled code, floats divide by zero and integers wrap around without a word."""
+        started = time.perf_counter()
+        keywords = {name: _with_numpy_floats(value) for name, value in keywords.items()}
+        with np.errstate(all="ignore"):
+            result = self.function(*_with_numpy_floats(arguments), **keywords)
+        self._python_seconds += time.perf_counter() - started
+        return _with_python_numbers(result)
+
+
+@overload
+def kernel(function: Function) -> Function: ...
+@overload
+def kernel(*, work: Callable[..., float]) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, *, work: Callable[..., float] | None = None) -> Any:
+    """Compile on first use; or, given `work`, when running as Python has become too slow.
+
+    Args:
+        function: Allocates nothing and checks no bounds.
+        work: Takes the kernel's arguments, and estimates the passes through its innermost loops.
+            The kernel must then give the same numbers as Python and compiled, which a test should
+            show with `running_as`. Python differs in that NumPy's booleans add by `or`, that its
+            small integers stay small in arithmetic, and that a literal float cannot divide by 0.
+    """
+    if function is None:
+        return partial(Kernel, work=work)
+    return Kernel(function, work)
 
 
 def inlined(function: Function) -> Function:
     """A piece of a kernel, compiled into its callers."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(Function, Piece(function, inline=True))
 
 
 def subroutine(function: Function) -> Function:
     """A piece of a kernel that is too rarely run, or too long, to be copied into its callers."""
-    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(Function, Piece(function))
+
+
+@contextmanager
+def running_as(mode: Mode) -> Iterator[None]:
+    """For tests and benchmarks: run every kernel that has a choice in this one way."""
+    global _forced_mode
+    before, _forced_mode = _forced_mode, mode
+    try:
+        yield
+    finally:
+        _forced_mode = before
 
 
 def thread_count() -> int:
     """The cores that this process may use, or `NUMBA_NUM_THREADS` if that is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    setting = os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    if setting.isdecimal() and int(setting) > 0:
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def in_threads(
@@ -67,9 +171,13 @@ def in_threads(
             raise
 
 
-@cache
-def _kernels_hash() -> str:
-    sources = (file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py")))
-    marks = b"@kernel", b"@inlined", b"@subroutine", b"lower_builtin"
-    compiled = [source for source in sources if any(mark in source for mark in marks)]
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
+def _with_numpy_floats(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_with_numpy_floats, value))
+    return np.float64(value) if isinstance(value, float) else value
+
+
+def _with_python_numbers(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_with_python_numbers, value))
+    return value.item() if isinstance(value, np.generic) else value
