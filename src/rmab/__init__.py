@@ -8,7 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from rmab import models as models
     from rmab.arms.arm import Arm as Arm
+    from rmab.arms.belief import belief_arm as belief_arm
     from rmab.arms.examples import example as example
     from rmab.bandit.problem import Bandit as Bandit
     from rmab.bounds.lagrangian import upper_bound as upper_bound
@@ -30,6 +32,7 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "Arm": "arms.arm",
+    "belief_arm": "arms.belief",
     "example": "arms.examples",
     "load_arms": "files",
     "analyze": "index.analysis",
@@ -47,10 +50,12 @@ _HOMES = {
     "InputError": "errors",
     "RmabWarning": "errors",
 }
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "models"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module("rmab.models")
     if name not in _HOMES:
         raise AttributeError(f"module 'rmab' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"rmab.{_HOMES[name]}"), name)

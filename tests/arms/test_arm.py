@@ -54,10 +54,39 @@ def test_sparse_input_gives_the_dense_arm():
     np.testing.assert_array_equal(arm.transitions, [P, P])
 
 
-def test_an_arm_too_large_for_memory_is_refused_with_the_amount():
+def test_a_sparse_arm_is_made_dense_only_when_asked_and_only_if_it_fits():
     identity = sparse.eye_array(1_000_000, format="csr")
-    with pytest.raises(rmab.InputError, match=r"needs 32,000\.0 GB"):
-        rmab.Arm(identity, identity, np.zeros(10**6), np.zeros(10**6))
+    arm = copy.deepcopy(rmab.Arm(identity, identity, np.zeros(10**6), np.zeros(10**6)))
+    with pytest.raises(rmab.InputError, match=r"needs 24,000\.0 GB"):
+        arm.p_passive  # noqa: B018
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        [[0.9, 0.4], [0.4, 0.6]],
+        [[0.9, 0.4], [0.1, 0.6]],
+        [[0, 1], [1.2, -0.2]],
+        [[0, 1], [np.nan, 1]],
+        [[0, 0], [0, 1]],
+        [[0.333, 0.666], [0, 1]],
+    ],
+)
+def test_sparse_and_dense_input_get_the_same_message(matrix):
+    messages = []
+    for form in (np.array, sparse.csr_array):
+        with pytest.raises((rmab.InputError, rmab.RmabWarning)) as caught:
+            rmab.Arm(form(P), form(matrix), [0, 1], [0, 1])
+        messages.append(str(caught.value))
+    assert messages[0] == messages[1]
+
+
+def test_sparse_input_is_rescaled_in_a_copy():
+    given = sparse.csr_array([[0.333, 0.666], [0, 1]])
+    with pytest.warns(rmab.RmabWarning, match="rescaled"):
+        arm = rmab.Arm(given, given, [0, 1], [0, 1])
+    np.testing.assert_allclose(arm.p_passive, [[1 / 3, 2 / 3], [0, 1]])
+    assert given[0, 0] == 0.333
 
 
 @pytest.mark.parametrize(

@@ -7,24 +7,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.validation import Places, as_numbers, check_stack, warn_rescaled
+from rmab.arms.storage import SparsePair, Stored, dense_copy, frozen, stored_copy
+from rmab.arms.validation import Places, as_numbers, check_sparse, check_stack, warn_rescaled
 from rmab.arrays import Floats
 from rmab.errors import InputError
-from rmab.memory import require_memory
 
 
 class Arm:
     """A validated, immutable arm with K states.
 
     Args:
-        p_passive, p_active: K x K transition matrices, dense or SciPy sparse. A row is the
-            current state. One within 0.01 of summing to 1 is rescaled, with a warning.
+        p_passive, p_active: K x K transition matrices, in which a row is the current state. A row
+            within 0.01 of summing to 1 is rescaled, with a warning. Two SciPy sparse matrices stay
+            sparse; the attributes `transitions`, `p_passive` and `p_active` are always dense, and
+            are built when first asked for.
         r_passive, r_active: the K rewards under each action.
         name: what messages and tables call the arm.
         states: K distinct labels; "1", "2", ... by default.
+
+    Raises:
+        InputError: if a shape, a probability or a reward is not valid. It names the place.
+
+    Example:
+        >>> rmab.Arm([[0.8, 0.2], [0, 1]], [[1, 0], [1, 0]], [1, 0], [0.5, 0], name="machine")
+        <Arm 'machine' with 2 states>
     """
 
-    __slots__ = ("_labels", "_name", "_rewards", "_transitions")
+    __slots__ = ("_dense", "_labels", "_name", "_rewards", "_stored")
 
     def __init__(
         self,
@@ -36,27 +45,34 @@ class Arm:
         name: str = "arm",
         states: Iterable[object] | None = None,
     ) -> None:
-        transitions = _stack_matrices(p_passive, p_active)
-        size = transitions.shape[1]
+        stored = stored_copy(p_passive, p_active)
+        size = stored[0].shape[0]
         rewards = np.empty((size, 2))
         rewards[:, 0] = _reward_vector(r_passive, "r_passive (R0)", size)
         rewards[:, 1] = _reward_vector(r_active, "r_active (R1)", size)
         labels = None if states is None else state_labels(states, size)
         places = Places(lambda _: "" if name == "arm" else f"{name}: ", lambda _: labels)
-        warn_rescaled(check_stack(transitions[None], rewards[None], places))
-        self._adopt(transitions, rewards, str(name), labels)
+        if isinstance(stored, tuple):
+            warn_rescaled(check_sparse(stored, rewards, places))
+        else:
+            warn_rescaled(check_stack(stored[None], rewards[None], places))
+        self._adopt(stored, rewards, str(name), labels)
 
     def _adopt(
-        self, transitions: Floats, rewards: Floats, name: str, labels: tuple[str, ...] | None
+        self, stored: Stored, rewards: Floats, name: str, labels: tuple[str, ...] | None
     ) -> None:
-        transitions.flags.writeable = rewards.flags.writeable = False
-        self._transitions, self._rewards = transitions, rewards
+        rewards.flags.writeable = False
+        self._stored, self._rewards = frozen(stored), rewards
+        self._dense = None if isinstance(self._stored, tuple) else self._stored
         self._name, self._labels = name, labels
 
     @property
     def transitions(self) -> Floats:
         """[action, state, next state]."""
-        return self._transitions
+        if self._dense is None:
+            self._dense = dense_copy(self._stored)
+            self._dense.flags.writeable = False
+        return self._dense
 
     @property
     def rewards(self) -> Floats:
@@ -65,11 +81,11 @@ class Arm:
 
     @property
     def p_passive(self) -> Floats:
-        return self._transitions[0]
+        return self.transitions[0]
 
     @property
     def p_active(self) -> Floats:
-        return self._transitions[1]
+        return self.transitions[1]
 
     @property
     def r_passive(self) -> Floats:
@@ -94,24 +110,44 @@ class Arm:
         return self._labels or tuple(map(str, range(1, self.size + 1)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return checked_arm, (self._transitions, self._rewards, self._name, self._labels)
+        return checked_arm, (self._stored, self._rewards, self._name, self._labels)
 
     def __repr__(self) -> str:
-        return f"<Arm {self.name!r} with {self.size} state{'s' * (self.size > 1)}>"
+        states = "1 state" if self.size == 1 else f"{self.size} states"
+        return f"<Arm {self.name!r} with {states}>"
 
 
 def checked_arm(
-    transitions: Floats, rewards: Floats, name: str = "arm", labels: tuple[str, ...] | None = None
+    transitions: Stored, rewards: Floats, name: str = "arm", labels: tuple[str, ...] | None = None
 ) -> Arm:
-    """An `Arm` over [2, K, K] and [K, 2] arrays that `check_stack` has passed, with no copy."""
+    """An `Arm` over transitions and [K, 2] rewards that are known to be valid, with no copy."""
     arm = Arm.__new__(Arm)
-    arm._adopt(np.ascontiguousarray(transitions), np.ascontiguousarray(rewards), name, labels)
+    arm._adopt(transitions, np.ascontiguousarray(rewards), name, labels)
     return arm
+
+
+def matrices(arm: Arm) -> tuple[Any, Any]:
+    """P0 and P1 as they are stored: NumPy arrays, or SciPy CSR arrays."""
+    return arm._stored[0], arm._stored[1]
+
+
+def is_sparse(arm: Arm) -> bool:
+    """Whether the arm is stored as sparse matrices."""
+    return isinstance(arm._stored, tuple)
+
+
+def sparse_matrices(arm: Arm) -> SparsePair:
+    """P0 and P1 as CSR arrays, however they are stored."""
+    if isinstance(arm._stored, tuple):
+        return arm._stored
+    from scipy.sparse import csr_array
+
+    return csr_array(arm._stored[0]), csr_array(arm._stored[1])
 
 
 def from_costs(arm: Arm) -> Arm:
     """The arm whose rewards are minus the numbers of this one."""
-    return checked_arm(arm.transitions, 0.0 - arm.rewards, arm.name, arm._labels)
+    return checked_arm(arm._stored, 0.0 - arm.rewards, arm.name, arm._labels)
 
 
 def by_size(arms: Iterable[Arm]) -> list[list[Arm]]:
@@ -138,26 +174,6 @@ def state_labels(states: Iterable[object], size: int) -> tuple[str, ...]:
     if len(set(labels)) < size:
         raise InputError(f"states lists {Counter(labels).most_common(1)[0][0]!r} twice")
     return labels
-
-
-def _stack_matrices(*matrices: Any) -> Floats:
-    names = "p_passive (P0)", "p_active (P1)"
-    passive, active = (
-        matrix if hasattr(matrix, "toarray") else as_numbers(matrix, name)
-        for matrix, name in zip(matrices, names, strict=True)
-    )
-    if passive.ndim != 2 or not 0 < passive.shape[0] == passive.shape[1]:
-        raise InputError(f"{names[0]} has shape {passive.shape}; it must be a square matrix")
-    if active.shape != passive.shape:
-        raise InputError(f"{names[1]} has shape {active.shape}, but P0 has {passive.shape}")
-    size = passive.shape[0]
-    # Sparse input is stored densely, and its analysis takes two more dense matrices.
-    copies = 4 if hasattr(passive, "toarray") else 2
-    require_memory(copies * 8 * size**2, f"an arm with {size:,} states")
-    transitions = np.empty((2, size, size))
-    transitions[0] = as_numbers(passive, names[0])
-    transitions[1] = as_numbers(active, names[1])
-    return transitions
 
 
 def _reward_vector(values: ArrayLike, what: str, size: int) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rmab.arrays import Floats
+from rmab.arrays import Bools, Floats
 from rmab.errors import InputError, RmabWarning
 
 ROW_SUM_SLACK = 0.01
@@ -19,6 +19,8 @@ SILENT_SLACK = 1e-6
 
 ROUNDING_SLACK = 1e-14
 """Double-precision noise: left alone, so that 0.1 stays the decimal that it prints as."""
+
+_WIDEST_DRIFT = ROW_SUM_SLACK + ROUNDING_SLACK
 
 
 @dataclass(frozen=True)
@@ -83,28 +85,48 @@ def check_stack(transitions: Floats, rewards: Floats, places: Places) -> str | N
 
     Returns what the user should be told about rescaled rows, for `warn_rescaled`.
     """
-    if not np.isfinite(rewards).all():
-        arm, state, action = _first(~np.isfinite(rewards))
-        raise InputError(
-            f"{places.reward(arm, action, state)} is {rewards[arm, state, action]}; "
-            "rewards must be finite numbers"
-        )
+    _check_rewards(rewards, places)
     with np.errstate(invalid="ignore", over="ignore"):
         sums = np.einsum("nasj->nas", transitions)
     drift = np.abs(sums - 1)
     worst, least = drift.max(initial=0), transitions.min(initial=0)
-    if least < 0:  # such as 1 - 0.9 - 0.1
-        transitions[(transitions < 0) & (transitions >= -ROUNDING_SLACK)] = 0
-    if not (worst <= ROW_SUM_SLACK + ROUNDING_SLACK and least >= -ROUNDING_SLACK):
-        raise InputError(_first_fault(transitions, sums, places))
+    if least < 0:
+        _clear_rounding_below_zero(transitions)
+    if not (worst <= _WIDEST_DRIFT and least >= -ROUNDING_SLACK):
+        improper = ~_is_probability(transitions)
+        if improper.any():
+            *row, column = place = _first(improper)
+            raise _improper_entry(places.row(*row), column, transitions[place])
+        place = _first(drift > _WIDEST_DRIFT)
+        raise _wrong_sum(places.row(*place), sums[place], transitions[place[:2]])
     if worst <= ROUNDING_SLACK:
         return None
     np.divide(transitions, sums[..., None], transitions, where=drift[..., None] > ROUNDING_SLACK)
-    if worst <= SILENT_SLACK:
-        return None
-    place = _first(drift > SILENT_SLACK)
-    others = " (as were others like it)" if np.count_nonzero(drift > SILENT_SLACK) > 1 else ""
-    return f"{places.row(*place)} sums to {sums[place]:.10g}; it was rescaled to sum to 1{others}"
+    return _rescaling_note(sums, places)
+
+
+def check_sparse(pair: Any, rewards: Floats, places: Places) -> str | None:
+    """`check_stack` for one arm, given as two CSR matrices and [K, 2] rewards."""
+    _check_rewards(rewards[None], places)
+    for action, matrix in enumerate(pair):
+        _clear_rounding_below_zero(matrix.data)
+        matrix.eliminate_zeros()
+        improper = ~_is_probability(matrix.data)
+        if improper.any():
+            entry = int(np.argmax(improper))
+            state = int(np.searchsorted(matrix.indptr, entry, side="right")) - 1
+            row = places.row(0, action, state)
+            raise _improper_entry(row, matrix.indices[entry], matrix.data[entry])
+    with np.errstate(over="ignore"):
+        sums = np.array([matrix.sum(axis=1) for matrix in pair])
+    drift = np.abs(sums - 1)
+    if drift.max() > _WIDEST_DRIFT:
+        action, state = _first(drift > _WIDEST_DRIFT)
+        raise _wrong_sum(places.row(0, action, state), sums[action, state], pair[action])
+    divisors = np.where(drift > ROUNDING_SLACK, sums, 1.0)
+    for action, matrix in enumerate(pair):
+        matrix.data /= np.repeat(divisors[action], np.diff(matrix.indptr))
+    return _rescaling_note(sums[None], places)
 
 
 def warn_rescaled(note: str | None) -> None:
@@ -117,21 +139,47 @@ def _first(mask: Any) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(np.argmax(mask), mask.shape)))
 
 
-def _first_fault(transitions: Floats, sums: Floats, places: Places) -> str:
-    improper = ~((transitions >= 0) & (transitions < np.inf))
-    if improper.any():
-        *row, column = place = _first(improper)
-        return (
-            f"{places.row(*row)} has {transitions[place]:.10g} in column {column + 1}; "
-            "a probability must be a finite number, and not negative"
+def _check_rewards(rewards: Floats, places: Places) -> None:
+    if not np.isfinite(rewards).all():
+        arm, state, action = _first(~np.isfinite(rewards))
+        raise InputError(
+            f"{places.reward(arm, action, state)} is {rewards[arm, state, action]}; "
+            "rewards must be finite numbers"
         )
-    place = _first(np.abs(sums - 1) > ROW_SUM_SLACK + ROUNDING_SLACK)
-    if np.abs(transitions[place[:2]].sum(axis=0) - 1).max() <= ROW_SUM_SLACK + ROUNDING_SLACK:
-        mend = "the columns do sum to 1, so transpose the matrix: a row is the current state"
-    elif sums[place] == 0:
-        mend = "every state needs transitions under both actions"
-    elif abs(sums[place] - 100) <= 100 * ROW_SUM_SLACK:
-        mend = "if these are percentages, divide them by 100"
+
+
+def _clear_rounding_below_zero(probabilities: Floats) -> None:
+    """An entry such as 1 - 0.9 - 0.1 is meant to be 0."""
+    probabilities[(probabilities < 0) & (probabilities >= -ROUNDING_SLACK)] = 0
+
+
+def _is_probability(values: Floats) -> Bools:
+    return (values >= 0) & (values < np.inf)
+
+
+def _improper_entry(row: str, column: int, value: float) -> InputError:
+    return InputError(
+        f"{row} has {value:.10g} in column {column + 1}; "
+        "a probability must be a finite number, and not negative"
+    )
+
+
+def _wrong_sum(row: str, total: float, matrix: Any) -> InputError:
+    if np.abs(matrix.sum(axis=0) - 1).max() <= _WIDEST_DRIFT:
+        advice = "the columns do sum to 1, so transpose the matrix: a row is the current state"
+    elif total == 0:
+        advice = "every state needs transitions under both actions"
+    elif abs(total - 100) <= 100 * ROW_SUM_SLACK:
+        advice = "if these are percentages, divide them by 100"
     else:
-        mend = "a row holds the probabilities of all next states"
-    return f"{places.row(*place)} sums to {sums[place]:.10g}, not 1; {mend}"
+        advice = "a row holds the probabilities of all next states"
+    return InputError(f"{row} sums to {total:.10g}, not 1; {advice}")
+
+
+def _rescaling_note(sums: Floats, places: Places) -> str | None:
+    noticeable = np.abs(sums - 1) > SILENT_SLACK
+    if not noticeable.any():
+        return None
+    place = _first(noticeable)
+    others = " (as were others like it)" if np.count_nonzero(noticeable) > 1 else ""
+    return f"{places.row(*place)} sums to {sums[place]:.10g}; it was rescaled to sum to 1{others}"

@@ -1,22 +1,18 @@
-"""The distinct arm models of a bandit, stacked by size."""
+"""The distinct arms of a bandit. Identical arms are copies of one model, and share its tables."""
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arms.arm import Arm, by_size
+from rmab.arms.arm import Arm, checked_arm, sparse_matrices
 from rmab.arrays import Floats, Ints
+from rmab.bandit.storage import DenseStack, Rows, SparseStack, suits_sparse_stack
+from rmab.bandit.storage import Stack as Stack
 
-
-class Stack(NamedTuple):
-    """Models of one size: [n, 2, K, K] and [n, K, 2]."""
-
-    transitions: Floats
-    rewards: Floats
+_CHUNK_NUMBERS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,28 +25,35 @@ class Models:
 
     @classmethod
     def of_arms(cls, arms: Sequence[Arm]) -> "Models":
+        """From arms of any sizes and storage."""
+        groups: dict[tuple[int, bool], list[Arm]] = {}
+        for arm in dict.fromkeys(arms):
+            groups.setdefault((arm.size, suits_sparse_stack(arm)), []).append(arm)
         stacks: list[Stack] = []
-        numbers: dict[Arm, int] = {}
-        for group in by_size(arms):
-            firsts, which = _distinct((arm.transitions, arm.rewards) for arm in group)
-            offset = sum(len(stack.rewards) for stack in stacks)
-            numbers.update(zip(group, (offset + which).tolist(), strict=True))
-            transitions = np.array([group[k].transitions for k in firsts])
-            stacks.append(Stack(transitions, np.array([group[k].rewards for k in firsts])))
-        return cls(tuple(stacks), np.array([numbers[arm] for arm in arms]))
+        model_of: dict[Arm, int] = {}
+        for (_, sparse), group in groups.items():
+            stack, within = _sparse_stack(group) if sparse else _dense_stack(group)
+            first = sum(len(earlier.rewards) for earlier in stacks)
+            model_of.update(zip(group, (first + within).tolist(), strict=True))
+            stacks.append(stack)
+        return cls(tuple(stacks), np.array([model_of[arm] for arm in arms]))
 
     @classmethod
     def of_stack(cls, transitions: Floats, rewards: Floats, copies: Ints) -> "Models":
-        used = np.flatnonzero(copies)
-        firsts, which = _distinct((transitions[k], rewards[k]) for k in used.tolist())
-        if len(firsts) < len(rewards):
-            transitions, rewards = transitions[used[firsts]], rewards[used[firsts]]
-        return cls((Stack(transitions, rewards),), np.repeat(which, copies[used]))
+        """From valid arrays [n, 2, K, K] and [n, K, 2], with `copies` of each arm in a row."""
+        if not copies.all():
+            used = copies > 0
+            transitions, rewards, copies = transitions[used], rewards[used], copies[used]
+        if suits_sparse_stack(checked_arm(transitions[0], rewards[0])):
+            models = cls.of_arms(list(map(checked_arm, transitions, rewards)))
+            return cls(models.stacks, np.repeat(models.of_arm, copies))
+        stack, within = _without_repeats(transitions, rewards)
+        return cls((stack,), np.repeat(within, copies))
 
     @cached_property
     def sizes(self) -> Ints:
         """The number of states of each model."""
-        return np.concatenate([np.full(len(r), r.shape[1]) for _, r in self.stacks])
+        return np.concatenate([np.full(*stack.rewards.shape[:2]) for stack in self.stacks])
 
     @cached_property
     def origins(self) -> Ints:
@@ -62,6 +65,31 @@ class Models:
         """[flat state, action]."""
         return flatten(stack.rewards for stack in self.stacks)
 
+    def rows(self) -> Rows:
+        """The transitions of all models, between flat states."""
+        if len(self.stacks) == 1:
+            return self.stacks[0].rows()
+        lengths, next_states, probabilities = [], [], []
+        for first, stack in self.numbered():
+            rows = stack.rows()
+            lengths.append(np.diff(rows.starts))
+            next_states.append(rows.next_states + self.origins[first])
+            probabilities.append(rows.probabilities)
+        starts = np.cumsum(np.concatenate([[0], *lengths]))
+        return Rows(starts, np.concatenate(next_states), np.concatenate(probabilities))
+
+    def expect(self, values: Floats) -> Floats:
+        """The mean value of the next state: [flat state, ...] gives [flat state, action, ...]."""
+        pairs = zip(self.stacks, self.split(values), strict=True)
+        return flatten(stack.expect(own) for stack, own in pairs)
+
+    def split(self, table: Floats) -> Iterator[Floats]:
+        """A [flat state, ...] table as one [model, state, ...] table for each stack."""
+        for first, stack in self.numbered():
+            count, size, _ = stack.rewards.shape
+            own = table[self.origins[first] :][: count * size]
+            yield own.reshape(count, size, *table.shape[1:])
+
     def numbered(self) -> Iterator[tuple[int, Stack]]:
         """Each stack, with the number of its first model."""
         first = 0
@@ -69,23 +97,62 @@ class Models:
             yield first, stack
             first += len(stack.rewards)
 
-    def arrays(self, model: int) -> tuple[Floats, Floats]:
-        """One model's transitions and rewards."""
+    def arm(self, model: int) -> Arm:
+        """One model, as an arm."""
         first, stack = [(first, stack) for first, stack in self.numbered() if first <= model][-1]
-        return stack.transitions[model - first], stack.rewards[model - first]
+        return stack.arm(model - first)
+
+    def arrays(self, model: int) -> tuple[Floats, Floats]:
+        """One model's dense transitions and its rewards."""
+        arm = self.arm(model)
+        return arm.transitions, arm.rewards
 
 
 def flatten(tables: Iterable[Floats]) -> Floats:
     """One [model, state, ...] table for each stack, as one [flat state, ...] table."""
-    return np.concatenate([table.reshape(-1, *table.shape[2:]) for table in tables])
+    flat = [table.reshape(-1, *table.shape[2:]) for table in tables]
+    return flat[0] if len(flat) == 1 else np.concatenate(flat)
 
 
-def _distinct(models: Iterable[tuple[Floats, Floats]]) -> tuple[Ints, Ints]:
-    """Where each distinct model first appears, and the number of the model at each place."""
-    numbers: dict[bytes, int] = {}
-    which = []
-    for transitions, rewards in models:
-        digest = hashlib.sha256(transitions.data)
-        digest.update(rewards.data)
-        which.append(numbers.setdefault(digest.digest(), len(numbers)))
-    return np.unique(which, return_index=True)[1], np.array(which)
+def _dense_stack(arms: list[Arm]) -> tuple[Stack, Ints]:
+    transitions = np.array([arm.transitions for arm in arms])
+    return _without_repeats(transitions, np.array([arm.rewards for arm in arms]))
+
+
+def _sparse_stack(arms: list[Arm]) -> tuple[Stack, Ints]:
+    """The stack of the distinct arms, and the place in it of each arm."""
+    places: dict[bytes, int] = {}
+    within = []
+    for arm in arms:
+        digest = hashlib.sha256(arm.rewards.data)
+        for matrix in sparse_matrices(arm):
+            for array in (matrix.indptr, matrix.indices, matrix.data):
+                digest.update(array.astype(np.float64).data)
+        within.append(places.setdefault(digest.digest(), len(places)))
+    firsts = np.unique(within, return_index=True)[1]
+    return SparseStack([arms[k] for k in firsts]), np.array(within)
+
+
+def _without_repeats(transitions: Floats, rewards: Floats) -> tuple[Stack, Ints]:
+    """The stack of the distinct arms, in order of appearance, and the place in it of each arm."""
+    count = len(rewards)
+    hashes = _row_hashes(transitions.reshape(count, -1)) + _row_hashes(rewards.reshape(count, -1))
+    if np.diff(np.sort(hashes)).all():
+        return DenseStack(transitions, rewards), np.arange(count)
+    _, firsts, which = np.unique(hashes, return_index=True, return_inverse=True)
+    twins = firsts[which]
+    same = (transitions == transitions[twins]).all(axis=(1, 2, 3))
+    same &= (rewards == rewards[twins]).all(axis=(1, 2))
+    kept, within = np.unique(np.where(same, twins, np.arange(count)), return_inverse=True)
+    return DenseStack(transitions[kept], rewards[kept]), within
+
+
+def _row_hashes(table: Floats) -> Ints:
+    """64 bits for each row. Equal rows have equal hashes, and others hardly ever do."""
+    count, width = table.shape
+    multipliers = np.random.default_rng(width).integers(2**63, size=width, dtype=np.uint64) * 2 + 1
+    hashes, chunk = np.empty(count, np.uint64), 1 + _CHUNK_NUMBERS // width
+    for first in range(0, count, chunk):
+        words = np.ascontiguousarray(table[first : first + chunk]).view(np.uint64)
+        hashes[first : first + chunk] = (words ^ (words >> np.uint64(32))) @ multipliers
+    return hashes.view(np.int64)

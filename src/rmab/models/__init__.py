@@ -1,1 +1,8 @@
-"""Families of arms."""
+"""The field's standard models, each as a function that gives an `Arm`.
+
+The names in `__all__` are public. `families` holds the paper's families and the random ones.
+"""
+
+from rmab.models.standard import age, bernoulli, channel, deadline, maintenance, queue
+
+__all__ = ["age", "bernoulli", "channel", "deadline", "maintenance", "queue"]

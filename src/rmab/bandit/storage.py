@@ -1,0 +1,179 @@
+"""Arms of one size, stacked, so that an operation on all of them is one call.
+
+A stack is dense or sparse. That is chosen once, when the bandit is made, and both kinds
+answer the same methods, so no algorithm needs to ask.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from rmab.arms.arm import Arm, checked_arm, is_sparse, matrices, sparse_matrices
+from rmab.arms.validation import Places
+from rmab.arrays import Bools, Floats, Ints
+from rmab.memory import require_memory
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_ALWAYS_DENSE = 64
+"""Up to this many states, dense arithmetic is the quicker."""
+
+_DENSEST_SPARSE = 0.1
+"""The largest share of positive probabilities at which sparse arithmetic is the quicker."""
+
+
+class Rows(NamedTuple):
+    """Transitions in compressed sparse rows, as kernels take them.
+
+    The row of state s under action a is number 2 s + a, and its entries are those from
+    `starts[row]` up to `starts[row + 1]`. Only positive probabilities are listed, by rising state.
+    """
+
+    starts: Ints
+    next_states: Ints
+    probabilities: Floats
+
+
+class Stack(ABC):
+    """n arms with K states each. Across the stack, state s of arm k has the number k K + s."""
+
+    rewards: Floats
+    """[n, K, 2]."""
+
+    transitions: Floats
+    """[n, 2, K, K]. A sparse stack builds this when asked, which is only sensible for small K."""
+
+    @abstractmethod
+    def expect(self, values: Floats) -> Floats:
+        """The mean value of the next state: [n, K, ...] gives [n, K, action, ...]."""
+
+    @abstractmethod
+    def solve(self, active: Bools, discount: float, payoffs: Floats) -> Floats:
+        """Solve (I - discount P) x = payoffs [n, K, c], for the policy that plays `active`."""
+
+    @abstractmethod
+    def rows(self) -> Rows:
+        """The transitions, with states numbered across the stack."""
+
+    @abstractmethod
+    def part(self, arms: Ints) -> "Stack":
+        """The stack of these arms alone."""
+
+    @abstractmethod
+    def arm(self, k: int, name: str = "arm") -> Arm:
+        """One arm of the stack."""
+
+    @abstractmethod
+    def whittle_indices(self, discount: float, places: Places) -> Floats:
+        """[n, K], with a row of NaN for an arm that is not indexable."""
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.transitions, self.rewards))
+
+
+@dataclass(eq=False)
+class DenseStack(Stack):
+    transitions: Floats
+    rewards: Floats
+
+    def expect(self, values: Floats) -> Floats:
+        count, size, _ = self.rewards.shape
+        columns = values.reshape(count, size, -1)
+        means = self.transitions.reshape(count, 2 * size, size) @ columns
+        return means.reshape(count, 2, size, *values.shape[2:]).swapaxes(1, 2)
+
+    def solve(self, active: Bools, discount: float, payoffs: Floats) -> Floats:
+        followed = np.where(active[..., None], self.transitions[:, 1], self.transitions[:, 0])
+        system: Floats = np.eye(active.shape[1]) - discount * followed
+        return np.linalg.solve(system, payoffs)
+
+    def rows(self) -> Rows:
+        count, size, _ = self.rewards.shape
+        by_state = self.transitions.swapaxes(1, 2)
+        positive = by_state > 0
+        numbers = np.arange(count * size).reshape(count, 1, 1, size)
+        starts = np.concatenate([[0], np.cumsum(positive.sum(axis=-1))])
+        return Rows(starts, np.broadcast_to(numbers, positive.shape)[positive], by_state[positive])
+
+    def part(self, arms: Ints) -> "Stack":
+        return DenseStack(self.transitions[arms], self.rewards[arms])
+
+    def arm(self, k: int, name: str = "arm") -> Arm:
+        return checked_arm(self.transitions[k], self.rewards[k], name)
+
+    def whittle_indices(self, discount: float, places: Places) -> Floats:
+        from rmab.index.batch import analyze_stack
+
+        return analyze_stack(self.transitions, self.rewards, discount, places).indices
+
+
+class SparseStack(Stack):
+    def __init__(self, arms: Sequence[Arm]) -> None:
+        self._arms = arms
+        self.rewards = np.array([arm.rewards for arm in arms])
+
+    @cached_property
+    def _matrix(self) -> "csr_array":
+        """Block diagonal, with the rows in the order of `Rows`."""
+        from scipy import sparse
+
+        pairs = [sparse_matrices(arm) for arm in self._arms]
+        by_action = [sparse.block_diag(blocks, format="csr") for blocks in zip(*pairs, strict=True)]
+        interleaved = np.arange(self.rewards.size).reshape(2, -1).T.ravel()
+        return sparse.csr_array(sparse.vstack(by_action, format="csr"))[interleaved]
+
+    @cached_property
+    def transitions(self) -> Floats:  # type: ignore[override]
+        count, size, _ = self.rewards.shape
+        require_memory(32.0 * count * size**2, f"a dense copy of arms with {size:,} states")
+        return np.array([arm.transitions for arm in self._arms])
+
+    def expect(self, values: Floats) -> Floats:
+        columns = values.reshape(self._matrix.shape[1], -1)
+        return (self._matrix @ columns).reshape(*self.rewards.shape, *values.shape[2:])
+
+    def solve(self, active: Bools, discount: float, payoffs: Floats) -> Floats:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        followed = self._matrix[2 * np.arange(active.size) + active.ravel()]
+        system = sparse.eye_array(active.size, format="csr") - discount * followed
+        # The diagonal dominates, so it can be the pivot. Then every entry of the factors keeps its
+        # sign, and a huge payoff does not leak into states that cannot reach it.
+        factors = splu(system.tocsc(), diag_pivot_thresh=0, options={"SymmetricMode": True})
+        return factors.solve(payoffs.reshape(active.size, -1)).reshape(payoffs.shape)
+
+    def rows(self) -> Rows:
+        matrix = self._matrix
+        return Rows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+
+    def part(self, arms: Ints) -> "Stack":
+        if np.array_equal(arms, np.arange(len(self._arms))):
+            return self
+        return SparseStack([self._arms[k] for k in arms])
+
+    def arm(self, k: int, name: str = "arm") -> Arm:
+        return checked_arm(sparse_matrices(self._arms[k]), self.rewards[k], name)
+
+    def whittle_indices(self, discount: float, places: Places) -> Floats:
+        from rmab.index.analysis import analyze
+
+        indices = np.full(self.rewards.shape[:2], np.nan)
+        for k in range(len(indices)):
+            result = analyze(self.arm(k, places.arm(k).rstrip(": ")), discount)
+            if result.indices is not None:
+                indices[k] = result.indices
+        return indices
+
+
+def suits_sparse_stack(arm: Arm) -> bool:
+    """Whether the arm is large and has few transitions, however it was given."""
+    if arm.size <= _ALWAYS_DENSE:
+        return False
+    count_positive: Any = (lambda matrix: matrix.nnz) if is_sparse(arm) else np.count_nonzero
+    return sum(map(count_positive, matrices(arm))) <= _DENSEST_SPARSE * 2 * arm.size**2
