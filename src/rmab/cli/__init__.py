@@ -4,6 +4,8 @@ Results go to standard output, and warnings and progress to standard error. The 
 for an answer, 1 for a run that failed, and 2 for bad input.
 """
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -16,6 +18,9 @@ from rmab.errors import InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, or else on the command line, and return its exit status."""
+    if argv is None:
+        _collect_garbage_rarely()
     arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
         with warnings.catch_warnings():
@@ -36,6 +41,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 1
     return status
+
+
+def _collect_garbage_rarely() -> None:
+    """Importing and compiling make millions of objects that last, and searching them takes long."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

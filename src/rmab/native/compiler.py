@@ -1,5 +1,6 @@
 """Where kernels meet Numba. Imported only when one has to be compiled or loaded."""
 
+import copy
 import pickle
 import sys
 from collections.abc import Callable
@@ -10,7 +11,8 @@ import numba
 import numpy as np
 from numba.core import serialize, sigutils, types
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.compiler import Compiler, CompileResult
+from numba.core.runtime import rtsys
 
 import rmab.native.vector_code  # noqa: F401  (teaches Numba the vectors)
 from rmab.native.cache import Entries
@@ -31,7 +33,27 @@ def compile_kernel(function: Callable[..., Any], entries: Entries) -> Any:
 
 def compile_piece(function: Callable[..., Any], inline: bool) -> Any:
     """Numba's dispatcher for a function that only kernels call."""
-    return numba.njit(function, forceinline=inline, no_cpython_wrapper=True, **_OPTIONS)
+    options = {"forceinline": inline, "no_cpython_wrapper": True, "pipeline_class": _PieceCompiler}
+    return numba.njit(function, **options, **_OPTIONS)
+
+
+class _PieceCompiler(Compiler):  # type: ignore[misc]
+    """Stops at LLVM's intermediate code, which is all that a kernel takes from its pieces.
+
+    Left to itself, Numba would also optimise each piece with all that it calls, and make machine
+    code of it that nothing runs. That is a third of the time that a kernel takes to compile.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        codegen = copy.copy(self.state.targetctx.codegen())
+        codegen._add_module = codegen.set_env = _do_nothing
+        self.state.library = codegen.create_library(function.__qualname__)
+        self.state.library._optimize_final_module = _do_nothing
+        return super().compile_extra(function)
+
+
+def _do_nothing(*_: Any) -> None:
+    pass
 
 
 class _Cache(NullCache):  # type: ignore[misc]
@@ -45,7 +67,7 @@ class _Cache(NullCache):  # type: ignore[misc]
         content = self._entries.read(_variant(arguments, context.codegen()))
         if content is None:
             return None
-        context.refresh()
+        rtsys.initialize(context)  # a tenth of the cost of getting Numba ready to compile
         result = CompileResult._rebuild(context, *pickle.loads(content))
         return result if tuple(result.signature.args) == tuple(arguments) else None
 
