@@ -14,17 +14,29 @@ if TYPE_CHECKING:
     from rmab.arms.examples import example as example
     from rmab.bandit.problem import Bandit as Bandit
     from rmab.bounds.lagrangian import upper_bound as upper_bound
+    from rmab.errors import ConvergenceError as ConvergenceError
     from rmab.errors import InputError as InputError
+    from rmab.errors import MultichainError as MultichainError
+    from rmab.errors import NotIndexableError as NotIndexableError
     from rmab.errors import RmabWarning as RmabWarning
+    from rmab.errors import TooLargeError as TooLargeError
     from rmab.exact.values import exact_value as exact_value
     from rmab.exact.values import optimal_value as optimal_value
     from rmab.files import load_arms as load_arms
+    from rmab.index.analysis import Analysis as Analysis
+    from rmab.index.analysis import Witness as Witness
     from rmab.index.analysis import analyze as analyze
+    from rmab.index.batch import BatchAnalysis as BatchAnalysis
     from rmab.index.batch import analyze_many as analyze_many
     from rmab.index.matrix import policy_matrix as policy_matrix
+    from rmab.index.structure import Condition as Condition
     from rmab.index.structure import threshold_conditions as threshold_conditions
+    from rmab.plots.arm import plot_arm as plot_arm
+    from rmab.plots.comparison import plot_comparison as plot_comparison
+    from rmab.plots.fleet import plot_indices as plot_indices
     from rmab.policies.priority import Priority as Priority
     from rmab.policies.priority import Rollout as Rollout
+    from rmab.policies.protocol import Policy as Policy
     from rmab.simulation.comparison import compare as compare
     from rmab.simulation.simulation import controller as controller
 
@@ -39,14 +51,26 @@ _HOMES = {
     "analyze_many": "index.batch",
     "policy_matrix": "index.matrix",
     "threshold_conditions": "index.structure",
+    "Analysis": "index.analysis",
+    "Witness": "index.analysis",
+    "BatchAnalysis": "index.batch",
+    "Condition": "index.structure",
     "Bandit": "bandit.problem",
-    "Priority": "policies.priority",
-    "Rollout": "policies.priority",
-    "compare": "simulation.comparison",
-    "controller": "simulation.simulation",
+    "upper_bound": "bounds.lagrangian",
     "exact_value": "exact.values",
     "optimal_value": "exact.values",
-    "upper_bound": "bounds.lagrangian",
+    "Priority": "policies.priority",
+    "Rollout": "policies.priority",
+    "Policy": "policies.protocol",
+    "compare": "simulation.comparison",
+    "controller": "simulation.simulation",
+    "plot_arm": "plots.arm",
+    "plot_indices": "plots.fleet",
+    "plot_comparison": "plots.comparison",
+    "NotIndexableError": "errors",
+    "MultichainError": "errors",
+    "TooLargeError": "errors",
+    "ConvergenceError": "errors",
     "InputError": "errors",
     "RmabWarning": "errors",
 }

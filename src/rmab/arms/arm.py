@@ -150,6 +150,11 @@ def from_costs(arm: Arm) -> Arm:
     return checked_arm(arm._stored, 0.0 - arm.rewards, arm.name, arm._labels)
 
 
+def renamed(arm: Arm, name: str) -> Arm:
+    """The same arm under another name."""
+    return checked_arm(arm._stored, arm.rewards, name, arm._labels)
+
+
 def by_size(arms: Iterable[Arm]) -> list[list[Arm]]:
     """The distinct objects among `arms`, grouped by their number of states."""
     groups: dict[int, list[Arm]] = {}

@@ -103,7 +103,21 @@ EXAMPLES: dict[str, Callable[[], Arrays]] = {
 
 
 def example(name: str) -> Arm:
-    """One of the paper's arms by name, such as "circular", with its rows rescaled to sum to 1."""
+    """One of the paper's arms, with its rows rescaled to sum to 1.
+
+    Args:
+        name: such as "circular". The command `rmab examples` lists them.
+
+    Returns:
+        The arm.
+
+    Raises:
+        InputError: if there is no such example.
+
+    Example:
+        >>> rmab.example("circular")
+        <Arm 'circular' with 4 states>
+    """
     if name not in EXAMPLES:
         raise InputError(f"there is no example {name!r}; {suggestion(str(name), EXAMPLES)}")
     transitions, rewards = EXAMPLES[name]()

@@ -1,11 +1,14 @@
 """rmab examples."""
 
+import inspect
 import sys
 from argparse import Namespace
 
+from rmab import models
+from rmab.arms.arm import Arm
 from rmab.arms.examples import EXAMPLES, example
-from rmab.cli.printing import print_table
-from rmab.errors import InputError
+from rmab.cli.printing import print_table, say
+from rmab.errors import InputError, suggestion
 from rmab.files.template import arm_to_table, arm_to_yaml
 from rmab.output import write_text
 from rmab.studies.paper import ARM_FIGURES
@@ -15,21 +18,62 @@ _WRITERS = {".yaml": arm_to_yaml, ".yml": arm_to_yaml, ".csv": arm_to_table}
 
 def run(arguments: Namespace) -> int:
     name, out = arguments.name, arguments.out
-    if name is None and out is None:
-        print_table(["example", "states", "figure"], [_line(name) for name in EXAMPLES])
-    elif name is None:
-        raise InputError("--out needs the name of an example; `rmab examples` lists them")
+    if name is None:
+        if out or arguments.set:
+            raise InputError(
+                "--out and --set need the name of an example; `rmab examples` lists them"
+            )
+        _list_all()
     elif out is None:
-        sys.stdout.write(arm_to_yaml(example(name)))
+        sys.stdout.write(arm_to_yaml(_arm(name, arguments.set)))
     elif out.suffix.lower() not in _WRITERS:
         raise InputError(f"--out {out}: end the name in .yaml or .csv")
     elif out.exists():
         raise InputError(f"{out} exists already; choose another name")
     else:
-        write_text(out, _WRITERS[out.suffix.lower()](example(name)))
+        write_text(out, _WRITERS[out.suffix.lower()](_arm(name, arguments.set)))
     return 0
 
 
-def _line(name: str) -> list[str]:
-    figures = [str(number) for number, shown in ARM_FIGURES.items() if shown.example == name]
-    return [name, str(example(name).size), ", ".join(figures)]
+def _arm(name: str, assignments: list[str]) -> Arm:
+    if name in models.__all__:
+        return getattr(models, name)(**_parameters(name, assignments))
+    if name not in EXAMPLES:
+        known = [*EXAMPLES, *models.__all__]
+        raise InputError(f"there is no example {name!r}; {suggestion(name, known)}")
+    if assignments:
+        raise InputError(f"--set: {name} is one of the paper's arms, and has no parameters")
+    return example(name)
+
+
+def _parameters(model: str, assignments: list[str]) -> dict[str, float]:
+    parameters: dict[str, float] = {}
+    for assignment in assignments:
+        key, _, text = assignment.partition("=")
+        if key not in _defaults(model):
+            hint = suggestion(key, _defaults(model))
+            raise InputError(f"--set {assignment}: {model} has no parameter {key!r}; {hint}")
+        try:
+            number = float(text)
+        except ValueError:
+            raise InputError(f"--set {assignment}: write it as {key}=NUMBER") from None
+        parameters[key] = int(number) if number.is_integer() else number
+    return parameters
+
+
+def _defaults(model: str) -> dict[str, object]:
+    parameters = inspect.signature(getattr(models, model)).parameters
+    return {name: parameter.default for name, parameter in parameters.items()}
+
+
+def _list_all() -> None:
+    rows = []
+    for name in EXAMPLES:
+        figures = [str(number) for number, shown in ARM_FIGURES.items() if shown.example == name]
+        rows.append([name, str(example(name).size), ", ".join(figures)])
+    print_table(["example", "states", "figure"], rows)
+    say()
+    say("Standard models, with the parameters that --set changes:")
+    for name in models.__all__:
+        settings = (f"{key}={'auto' if v is None else v}" for key, v in _defaults(name).items())
+        say(f"  {name:<12} {' '.join(settings)}")

@@ -9,7 +9,7 @@ Arrays = tuple[Floats, Floats]
 """Transitions [..., 2, K, K] and rewards [..., K, 2]."""
 
 
-def restart(states: int, reset: float = 0.1, decay: float = 0.9) -> Arrays:
+def restart(states: int = 5, reset: float = 0.1, decay: float = 0.9) -> Arrays:
     """A resting arm ages, or falls back to state 1 with probability `reset`; acting restarts it.
 
     Resting in state k earns decay^k, and acting earns nothing.
@@ -20,7 +20,7 @@ def restart(states: int, reset: float = 0.1, decay: float = 0.9) -> Arrays:
     return _tidy(transitions), np.column_stack([_powers(decay, states), np.zeros(states)])
 
 
-def random_walk(states: int, up: float = 0.7, down: float = 0.1, decay: float = 0.9) -> Arrays:
+def random_walk(states: int = 5, up: float = 0.7, down: float = 0.1, decay: float = 0.9) -> Arrays:
     """A walk that ignores the action. Acting in state k earns decay^k.
 
     As in the paper, the last state holds only by a step up, and otherwise steps down.
@@ -33,7 +33,7 @@ def random_walk(states: int, up: float = 0.7, down: float = 0.1, decay: float = 
     return _tidy(np.stack([walk, walk])), rewards
 
 
-def circulant(states: int, stay: float = 0.5) -> Arrays:
+def circulant(states: int = 5, stay: float = 0.5) -> Arrays:
     """A ring that turns down at rest and up when played. Its ends earn -1 and 1."""
     passive = stay * np.eye(states) + (1 - stay) * np.roll(np.eye(states), -1, axis=1)
     rewards = np.zeros((states, 2))
@@ -42,12 +42,12 @@ def circulant(states: int, stay: float = 0.5) -> Arrays:
     return _tidy(np.stack([passive, passive.T])), rewards
 
 
-def dense(rng: np.random.Generator, count: int, states: int) -> Arrays:
+def dense(rng: np.random.Generator, count: int, states: int = 5) -> Arrays:
     """Dirichlet(1) rows and U(0, 1) rewards."""
     return banded(rng, count, states, bandwidth=states)
 
 
-def banded(rng: np.random.Generator, count: int, states: int, bandwidth: int = 1) -> Arrays:
+def banded(rng: np.random.Generator, count: int, states: int = 5, bandwidth: int = 1) -> Arrays:
     """As `dense`, but a step moves at most `bandwidth` states; 1 gives birth-death chains."""
     # One block of draws per arm, so that an arm does not depend on how many are drawn with it.
     draws = rng.random((count, 2, states, states + 1))
@@ -58,7 +58,7 @@ def banded(rng: np.random.Generator, count: int, states: int, bandwidth: int = 1
     return weights / weights.sum(axis=-1, keepdims=True), rewards
 
 
-def monotone(rng: np.random.Generator, count: int, states: int) -> Arrays:
+def monotone(rng: np.random.Generator, count: int, states: int = 5) -> Arrays:
     """As `dense`, with both rewards sorted to rise with the state."""
     transitions, rewards = dense(rng, count, states)
     return transitions, np.sort(rewards, axis=1)

@@ -1,123 +1,105 @@
 """An arm's optimal action by state and subsidy: the grid, the exact switches, the violations."""
 
-from dataclasses import dataclass
+import itertools
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from rmab.arrays import Floats, Ints
-from rmab.output import Row, read_table
-from rmab.plots.style import ACTIVE, INK, PASSIVE, VIOLATION, canvas, clipped, headline
+from rmab.arms.arm import Arm
+from rmab.plots.picture import Picture as Picture
+from rmab.plots.picture import Return, read_pictures
+from rmab.plots.style import (
+    ACTIVE,
+    INK,
+    PASSIVE,
+    VIOLATION,
+    canvas,
+    clipped,
+    criterion_words,
+    drawing_on,
+    headline,
+)
 
 _MOST_ROWS = 30
+_MOST_BANDS = 2000
+"""Past this many states, a band is thinner than a pixel, and stands for its neighbours too."""
 _SUBSIDY = "Subsidy for resting, λ"
 
 
-class Return(NamedTuple):
-    """A stretch on which a state that was passive is active again."""
+def plot_arm(arm: Arm, discount: float, *, ax: Axes | None = None) -> Axes:
+    """Draw an arm's optimal action by state and subsidy, as `rmab index --plot` does.
 
-    row: int
-    low: float
-    high: float
+    A state that turns passive and then active again, which no indexable arm has, is marked.
 
+    Args:
+        arm: any arm, indexable or not.
+        discount: as for `analyze`.
+        ax: the Matplotlib axes to draw on. By default pyplot makes new ones.
 
-@dataclass(frozen=True)
-class Picture:
-    """What is known of one arm at one discount. The grid and its actions may be empty."""
+    Returns:
+        The axes. Nothing is shown or saved.
 
-    name: str
-    discount: float
-    states: list[str]
-    switches: list[list[float]]
-    """By state: to passive, then to active, and so on."""
-    grid: Floats
-    actions: Ints
+    Raises:
+        InputError: as `analyze` does.
 
-    @classmethod
-    def from_rows(
-        cls, name: str, discount: float, states: list[str], switches: list[Row], cells: list[Row]
-    ) -> "Picture":
-        by_state: dict[str, list[float]] = {state: [] for state in states}
-        for row in switches:
-            by_state[row["state"]].append(float(row["subsidy"]))
-        grid = np.array([float(row["subsidy"]) for row in cells if row["state"] == states[0]])
-        actions = np.array([int(row["action"]) for row in cells], int).reshape(
-            len(states), len(grid)
-        )
-        return cls(name, discount, states, list(by_state.values()), grid, actions)
-
-    def returns(self) -> list[Return]:
-        return [
-            Return(row, low, high)
-            for row, own in enumerate(self.switches)
-            for low, high in zip(own[1::2], [*own[2::2], np.inf], strict=False)
-        ]
-
-    def missed(self) -> list[Return]:
-        """The returns that hold no point of the grid."""
-        grid = self.grid
-        return [
-            r for r in self.returns() if len(grid) and not ((r.low < grid) & (grid < r.high)).any()
-        ]
-
-    def extent(self) -> tuple[float, float]:
-        """Wide enough for the grid and for every switch."""
-        points = [subsidy for own in self.switches for subsidy in own]
-        margin = 0.06 * (np.ptp(points) or abs(points[0]) or 1)
-        ends = [min(points) - margin, max(points) + margin]
-        if len(self.grid):
-            half = (self.grid[1] - self.grid[0]) / 2
-            ends += [self.grid[0] - half, self.grid[-1] + half]
-        return min(ends), max(ends)
-
-
-def pictures(tables: list[Path]) -> dict[tuple[str, float], tuple[str, Picture]]:
-    """From switches.csv and policy_matrices.csv: each case's figure number, if any, and picture."""
-    cases: dict[tuple[str, float], tuple[list[Row], list[Row]]] = {}
-    for k, table in enumerate(tables):
-        for row in read_table(table):
-            cases.setdefault((row["example"], float(row["discount"])), ([], []))[k].append(row)
-    return {
-        case: (
-            cells[0]["figure"],
-            Picture.from_rows(*case, [*dict.fromkeys(c["state"] for c in cells)], switches, cells),
-        )
-        for case, (switches, cells) in cases.items()
-    }
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> rmab.plot_arm(rmab.example("circular"), 0.9, ax=Figure().subplots()).get_title()
+        'Indexable: the passive set only grows with the subsidy'
+    """
+    picture = Picture.of_arm(arm, discount)
+    with drawing_on(ax) as ax:
+        handles = _draw(ax, picture)
+        ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        ax.set_title(_finding(picture), parse_math=False)
+    return ax
 
 
 def run(
     inputs: list[Path], outputs: list[Path], *, example: str, discount: float, dpi: int
 ) -> None:
-    save_picture(pictures(inputs)[example, discount][1], outputs, dpi)
+    """One of the paper's figures."""
+    _, picture = read_pictures(inputs)[example, discount]
+    save_picture(picture, outputs, dpi)
 
 
 def save_picture(picture: Picture, paths: list[Path], dpi: int = 200) -> None:
+    """The whole figure, with a zoom on a violation that the grid steps over."""
     count, missed = len(picture.states), picture.missed()
-    rows = 3.0 if count > _MOST_ROWS else max(1.2, min(0.32 * count, 1.4 + 0.14 * count))
-    with canvas(paths, rows + 1.7 + 1.5 * bool(missed), dpi) as figure:
-        axes = figure.subplots(
-            1 + bool(missed), squeeze=False, height_ratios=[rows, 0.6][: 1 + bool(missed)]
-        )[:, 0]
-        handles = (draw_thresholds if count > _MOST_ROWS else draw_matrix)(axes[0], picture)
+    height = 3.0 if count > _MOST_ROWS else max(1.2, min(0.32 * count, 1.4 + 0.14 * count))
+    with canvas(paths, height + (3.2 if missed else 1.7), dpi) as figure:
         if missed:
-            _draw_zoom(axes[1], picture, missed[0])
-        figure.legend(
-            handles=handles, loc="outside lower center", ncols=4 if count <= _MOST_ROWS else 3
-        )
-        criterion = "average reward" if picture.discount == 1 else f"discount {picture.discount}"
+            ax, zoom = figure.subplots(2, height_ratios=[height, 0.6])
+            _draw_zoom(zoom, picture, missed[0])
+        else:
+            ax = figure.subplots()
+        columns = 4 if count <= _MOST_ROWS else 3
+        figure.legend(handles=_draw(ax, picture), loc="outside lower center", ncols=columns)
         method = (
             "Algorithm 1 on its grid, and exact switch points" if len(picture.grid) else "exact"
         )
-        headline(figure, _finding(picture), f"{clipped(picture.name, 40)}, {criterion}: {method}")
+        setting = f"{clipped(picture.name, 40)}, {criterion_words(picture.discount)}: {method}"
+        headline(figure, _finding(picture), setting)
 
 
-def draw_matrix(ax: Axes, picture: Picture) -> list[Any]:
+def _draw(ax: Axes, picture: Picture) -> list[Any]:
+    """Returns the legend's entries."""
+    if linear_range := picture.linear_range():
+        ax.set_xscale("symlog", linthresh=linear_range)
+        ax.xaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
+        ax.xaxis.set_major_formatter("{x:g}")
+    if len(picture.states) > _MOST_ROWS:
+        return _draw_thresholds(ax, picture)
+    return _draw_matrix(ax, picture)
+
+
+def _draw_matrix(ax: Axes, picture: Picture) -> list[Any]:
     """A row for each state. Returns the legend's entries."""
     rows = np.arange(len(picture.states))
     if len(picture.grid):
@@ -136,7 +118,7 @@ def draw_matrix(ax: Axes, picture: Picture) -> list[Any]:
         _draw_bands(ax, picture, 0.9)
     for row, own in enumerate(picture.switches):
         ax.vlines(own, row - 0.45, row + 0.45, color=INK, lw=1.6, zorder=3)
-    ax.set_yticks(rows, [clipped(label) for label in picture.states])
+    ax.set_yticks(rows, [clipped(label) for label in picture.states], parse_math=False)
     ax.set(xlim=picture.extent(), ylim=(len(rows) - 0.5, -0.5), xlabel=_SUBSIDY, ylabel="State")
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
@@ -144,11 +126,12 @@ def draw_matrix(ax: Axes, picture: Picture) -> list[Any]:
     return [*_action_patches(), tick, *_mark_returns(ax, picture)]
 
 
-def draw_thresholds(ax: Axes, picture: Picture) -> list[Any]:
+def _draw_thresholds(ax: Axes, picture: Picture) -> list[Any]:
     """For many states: the exact passive region, and its ends as the grid finds them."""
     _draw_bands(ax, picture, 1.0, first_row=1)
     lines = []
-    if (some := (picture.actions == 0).any(axis=0)).any():
+    some = (picture.actions == 0).any(axis=0)
+    if some.any():
         passive, grid = picture.actions[:, some] == 0, picture.grid[some]
         least, greatest = 1 + passive.argmax(axis=0), len(passive) - passive[::-1].argmax(axis=0)
         lines += ax.plot(grid, greatest, "o", color=INK, ms=3.5, label="greatest passive state")
@@ -167,24 +150,28 @@ def draw_thresholds(ax: Axes, picture: Picture) -> list[Any]:
 
 def _draw_bands(ax: Axes, picture: Picture, height: float, first_row: int = 0) -> None:
     low, high = picture.extent()
-    edges = [(row, [low, *own, high]) for row, own in enumerate(picture.switches, first_row)]
-    for parity, colour in enumerate((ACTIVE, PASSIVE)):
-        bands = [
-            (row, own[k], own[k + 1]) for row, own in edges for k in range(parity, len(own) - 1, 2)
-        ]
-        rows, left, right = np.array(bands).T
-        ax.barh(rows, right - left, height, left, color=colour, lw=0, antialiased=height < 1)
+    stride = 1 + len(picture.states) // _MOST_BANDS
+    boxes, colours = [], []
+    for row in range(0, len(picture.states), stride):
+        edges = np.clip([low, *picture.switches[row], high], low, high)
+        bottom = first_row + row - height / 2
+        top = bottom + height * stride
+        for k, (left, right) in enumerate(itertools.pairwise(edges)):
+            boxes.append([(left, bottom), (right, bottom), (right, top), (left, top)])
+            colours.append(PASSIVE if k % 2 else ACTIVE)
+    ax.add_collection(PolyCollection(boxes, facecolors=colours, lw=0, antialiased=height < 1))
 
 
 def _mark_returns(ax: Axes, picture: Picture, first_row: int = 0) -> list[Any]:
     low, high = picture.extent()
-    for row, start, stop in picture.returns():
-        stop, y = min(stop, high), row + first_row
+    returns = picture.returns()
+    for row, start, stop in returns[:: 1 + len(returns) // _MOST_BANDS]:
+        start, stop, y = max(start, low), min(stop, high), row + first_row
         ax.plot([start, stop], [y, y], color=VIOLATION, lw=5, solid_capstyle="butt", zorder=4)
         if stop - start < 0.02 * (high - low):
             ax.plot((start + stop) / 2, y, "o", mfc="none", mec=VIOLATION, ms=15, mew=2, zorder=4)
     entry = Line2D([], [], color=VIOLATION, lw=5, label="active again")
-    return [entry] if picture.returns() else []
+    return [entry] if returns else []
 
 
 def _draw_zoom(ax: Axes, picture: Picture, missed: Return) -> None:
@@ -212,7 +199,8 @@ def _action_patches() -> list[Patch]:
 
 
 def _finding(picture: Picture) -> str:
-    if not (returns := picture.returns()):
+    returns = picture.returns()
+    if not returns:
         return "Indexable: the passive set only grows with the subsidy"
     state = clipped(picture.states[returns[0].row])
     if len(picture.missed()) == len(returns):

@@ -1,29 +1,84 @@
-"""Policies over time: the discounted reward so far, and its paired difference from a baseline."""
+"""Policies over time: the reward so far, and its paired difference from a baseline."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 from matplotlib.axes import Axes
 
-from rmab.arrays import Floats
-from rmab.output import Row, read_table
-from rmab.plots.style import INK, POLICY_COLOURS, canvas, headline
+from rmab.errors import InputError
+from rmab.output import Row
+from rmab.plots.gaps import is_exact, shown_difference, shown_value
+from rmab.plots.style import INK, POLICY_COLOURS, canvas, drawing_on, headline
+from rmab.tables import read_tables
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DASHES = {"whittle": (0, (5, 2)), "rollout": (0, (1, 1)), "lagrangian_rollout": (0, (3, 1, 1, 1))}
+_OWN_COLOURS = "#332288", "#999933", "#AA4499", "#44AA99", "#661100"
+"""For users' own policies, from Paul Tol's colour-blind-safe palette."""
+
+_DISCOUNTED = "Discounted reward so far"
+
+
+def plot_comparison(
+    table: "pd.DataFrame",
+    *,
+    show: Literal["difference", "value"] = "difference",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a panel of the figure of `rmab compare --plot`.
+
+    Args:
+        table: what `compare` returned, or some of its rows.
+        show: "difference" for each policy's paired difference from the first, with its 95% band,
+            or "value" for its reward so far, under the optimum or the bound.
+        ax: the Matplotlib axes to draw on. By default pyplot makes new ones.
+
+    Returns:
+        The axes. Nothing is shown or saved.
+
+    Raises:
+        InputError: if the table did not come from `compare`, which attaches the curves to it.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> bandit = rmab.Bandit([rmab.example("akbarzadeh")] * 3, plays=1, discount=0.9)
+        >>> table = rmab.compare(bandit, ["myopic", "whittle"], runs=30)
+        >>> rmab.plot_comparison(table, ax=Figure().subplots()).get_ylabel()
+        'Difference from myopic'
+    """
+    if show not in ("difference", "value"):
+        raise InputError(f"show is {show!r}; it must be 'difference' or 'value'")
+    facts = getattr(table, "attrs", {})
+    if "curves" not in facts:
+        raise InputError("table must be what rmab.compare returned; this one carries no curves")
+    rows, columns = table.to_dict("records"), facts["curves"]
+    curves = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    with drawing_on(ax) as ax:
+        if show == "value":
+            _draw_values(ax, rows, curves, facts["curve_label"])
+        else:
+            _draw_differences(ax, rows, curves, facts["baseline"])
+        ax.legend()
+    return ax
 
 
 def run(inputs: list[Path], outputs: list[Path], *, horizon: int, dpi: int) -> None:
-    """From one case's comparisons and curves."""
-    rows, curves = ([r for r in read_table(t) if int(r["horizon"]) == horizon] for t in inputs)
-    first, shown = rows[0], {row["policy"] for row in curves}
+    """One of the paper's figures, from its case's comparisons and curves."""
+    tables = read_tables(inputs)
+    curves = [row for row in tables["curves"] if row["horizon"] == horizon]
+    shown = {row["policy"] for row in curves}
+    rows = [r for r in tables["comparisons"] if r["horizon"] == horizon and r["policy"] in shown]
+    case = rows[0]
+    name = f"{case['scenario']} (reconstructed)" if case["reconstructed"] else case["scenario"]
     setting = (
-        f"{first['scenario']}{' (reconstructed)' * (first['reconstructed'] == 'True')}: "
-        f"N = {first['arms']}, M = {first['plays']}, H = {horizon}, L = {first['trajectories']}, "
-        f"{first['runs']} runs"
+        f"{name}: N = {case['arms']}, M = {case['plays']}, H = {horizon}, "
+        f"L = {case['trajectories']}, {case['runs']} runs"
     )
-    save_comparison(
-        [row for row in rows if row["policy"] in shown], curves, "myopic", setting, outputs, dpi
-    )
+    label = _DISCOUNTED if case["discount"] < 1 else "Reward so far"
+    save_comparison(rows, curves, "myopic", setting, outputs, dpi, label)
 
 
 def save_comparison(
@@ -33,47 +88,76 @@ def save_comparison(
     setting: str,
     paths: list[Path],
     dpi: int = 200,
+    curve_label: str = _DISCOUNTED,
 ) -> None:
-    """`rows` and `curves` have the columns of comparisons.csv and curves.csv."""
-    with canvas(paths, 3.9 + 0.2 * (len(rows) > 3), dpi) as figure:
+    """Both panels. `rows` and `curves` have the columns of comparisons.csv and curves.csv."""
+    with canvas(paths, 3.9 + 0.2 * (len(rows) // 4), dpi) as figure:
         left, right = figure.subplots(1, 2, sharex=True)
-        for row in rows:
-            _draw_policy(left, right, row, [c for c in curves if c["policy"] == row["policy"]])
-        if kind := rows[0]["yardstick"]:
-            best = float(rows[0]["yardstick_value"])
-            left.axhline(best, color=INK, lw=0.7, ls="-.", label=kind)
-        left.set(xlabel="Step", ylabel="Discounted reward so far")
-        right.set(xlabel="Step", ylabel=f"Difference from {baseline}")
+        _draw_values(left, rows, curves, curve_label)
+        _draw_differences(right, rows, curves, baseline)
         right.set_title("Paired, with 95% bands", loc="right", size=9, color="#555")
-        for ax in (left, right):
-            ax.grid(axis="y")
-            ax.set_xlim(left=0)
-        figure.legend(loc="outside lower center", ncols=4)
+        figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
         headline(figure, _finding(rows, baseline), setting)
 
 
-def _draw_policy(left: Axes, right: Axes, row: Row, curve: list[Row]) -> None:
-    def column(name: str) -> Floats:
-        return np.array([float(point[name]) for point in curve])
+def _draw_values(ax: Axes, rows: list[Row], curves: list[Row], label: str) -> None:
+    for policy, look in _looks(rows).items():
+        ax.plot(*_columns(curves, policy, "step", "value"), **look)
+    if rows[0]["yardstick"]:
+        best = rows[0]["yardstick_value"]
+        ax.axhline(best, color=INK, lw=0.7, ls="-.", label=rows[0]["yardstick"])
+    _label_axes(ax, label)
 
-    policy, steps = row["policy"], column("step")
-    colour, dashes = POLICY_COLOURS.get(policy, INK), _DASHES.get(policy, "-")
-    layer = 2 + (policy in _DASHES)  # where curves coincide, dashes show over a solid line
-    left.plot(steps, column("value"), color=colour, ls=dashes, lw=1.8, label=policy, zorder=layer)
-    right.plot(steps, column("difference"), color=colour, ls=dashes, lw=1.8, zorder=layer)
-    band = column("difference_low"), column("difference_high")
-    right.fill_between(steps, *band, color=colour, alpha=0.2, lw=0)
+
+def _draw_differences(ax: Axes, rows: list[Row], curves: list[Row], baseline: str) -> None:
+    for policy, look in _looks(rows).items():
+        ax.plot(*_columns(curves, policy, "step", "difference"), **look)
+        band = _columns(curves, policy, "step", "difference_low", "difference_high")
+        ax.fill_between(band[0], band[1], band[2], color=look["color"], alpha=0.2, lw=0)
+    _label_axes(ax, f"Difference from {baseline}")
+
+
+def _label_axes(ax: Axes, label: str) -> None:
+    ax.set_xlabel("Step")
+    ax.set_ylabel(label, parse_math=False)
+    ax.set_xlim(left=0)
+    ax.grid(visible=True, axis="y")
+
+
+def _columns(curves: list[Row], policy: str, *names: str) -> list[list[float]]:
+    own = [point for point in curves if point["policy"] == policy]
+    return [[point[name] for point in own] for name in names]
+
+
+def _looks(rows: Iterable[Row]) -> dict[str, dict[str, Any]]:
+    looks: dict[str, dict[str, Any]] = {}
+    for k, row in enumerate(rows):
+        policy = row["policy"]
+        looks[policy] = {
+            "label": policy,
+            "color": POLICY_COLOURS.get(policy, _OWN_COLOURS[k % len(_OWN_COLOURS)]),
+            "ls": _DASHES.get(policy, "-"),
+            "lw": 1.8,
+            "zorder": 3 if policy in _DASHES else 2,  # dashes show where curves coincide
+        }
+    return looks
 
 
 def _finding(rows: list[Row], baseline: str) -> str:
-    """The two best policies against the baseline, as their paired intervals have it."""
-    base = next(abs(float(row["value"])) for row in rows if row["policy"] == baseline)
-    others = [row for row in rows if row["policy"] != baseline]
-    parts = []
-    for row in sorted(others, key=lambda row: -float(row["value"]))[:2]:
-        size = f"{abs(float(row['difference'])) / base:.2%} " if base else ""
-        low, high = float(row["difference_low"]), float(row["difference_high"])
-        unclear = "the same" if low == high else "no clear difference"
-        outcome = f"{size}more" if low > 0 else f"{size}less" if high < 0 else unclear
-        parts.append(f"{row['policy']} {outcome}")
+    """The two best policies against the baseline."""
+    base = next(row for row in rows if row["policy"] == baseline)
+    others = sorted((row for row in rows if row is not base), key=shown_value, reverse=True)
+    parts = [f"{row['policy']} {_outcome(row, base)}" for row in others[:2]]
     return f"Against {baseline}: {', '.join(parts)}" if parts else f"The reward of {baseline}"
+
+
+def _outcome(row: Row, base: Row) -> str:
+    difference, size = shown_difference(row, base), abs(shown_value(base))
+    if is_exact(row) and is_exact(base):
+        low = high = difference if abs(difference) > 1e-7 * size else 0
+    else:
+        low, high = row["difference_low"], row["difference_high"]
+    if low <= 0 <= high:
+        return "the same" if low == high else "no clear difference"
+    direction = "more" if low > 0 else "less"
+    return f"{abs(difference) / size:.2%} {direction}" if size else direction

@@ -1,41 +1,69 @@
-"""comparisons.csv rearranged: a line for each scenario and N, a column for each policy and H."""
+"""The numbers of a comparison as they are shown: exact where they are known, and else estimated."""
 
+import math
 from dataclasses import dataclass
 
-from rmab.output import Row, Table
-from rmab.policies.names import ROLLOUTS
+from rmab.output import Row
+from rmab.policies.registry import parameter_names
+
+Column = tuple[str, int | None]
+"""A policy and, if it looks ahead, its horizon."""
 
 
 @dataclass(frozen=True)
 class Gaps:
-    columns: list[tuple[str, str]]
-    """The policy and, for a rollout, its horizon."""
-    lines: dict[tuple[str, str], dict[tuple[str, str], Row]]
+    """comparisons.csv, with a line for each scenario and N and a column for each policy and H."""
+
+    columns: list[Column]
+    lines: dict[tuple[str, int], dict[Column, Row]]
 
     @classmethod
-    def of(cls, comparisons: Table) -> "Gaps":
-        lines: dict[tuple[str, str], dict[tuple[str, str], Row]] = {}
+    def of(cls, comparisons: list[Row]) -> "Gaps":
+        lines: dict[tuple[str, int], dict[Column, Row]] = {}
         for row in comparisons:
-            column = row["policy"], row["horizon"] * (row["policy"] in ROLLOUTS)
-            lines.setdefault((row["scenario"], row["arms"]), {})[column] = row
+            horizon = row["horizon"] if "horizon" in parameter_names(row["policy"]) else None
+            lines.setdefault((row["scenario"], row["arms"]), {})[row["policy"], horizon] = row
         policies = list(dict.fromkeys(row["policy"] for row in comparisons))
         columns = {column for line in lines.values() for column in line}
-        return cls(sorted(columns, key=lambda c: (policies.index(c[0]), int(c[1] or 0))), lines)
+        return cls(sorted(columns, key=lambda c: (policies.index(c[0]), c[1] or 0)), lines)
 
     def worst(self) -> dict[str, float]:
         """Each policy's largest gap in percent, at any horizon, with the best policy first."""
         worst: dict[str, float] = {}
         for line in self.lines.values():
             for (policy, _), row in line.items():
-                worst[policy] = max(worst.get(policy, 0), float(row["gap_percent"] or 0))
+                worst[policy] = max(worst.get(policy, 0), shown_gap(row))
         return dict(sorted(worst.items(), key=lambda item: item[1]))
 
 
+def is_exact(row: Row) -> bool:
+    """Whether the policy's value is known without simulation."""
+    return row.get("exact_value") is not None and not math.isnan(row["exact_value"])
+
+
+def shown_value(row: Row) -> float:
+    """The policy's value."""
+    return row["exact_value"] if is_exact(row) else row["value"]
+
+
+def shown_difference(row: Row, baseline: Row) -> float:
+    """The policy's value minus the baseline's."""
+    if is_exact(row) and is_exact(baseline):
+        return row["exact_value"] - baseline["exact_value"]
+    return row["difference"]
+
+
+def shown_gap(row: Row | None) -> float:
+    """The gap in percent of the yardstick, or NaN if there is none."""
+    if not row or not row["yardstick_value"]:
+        return math.nan
+    return 100 * (row["yardstick_value"] - shown_value(row)) / abs(row["yardstick_value"])
+
+
 def gap_text(row: Row | None) -> str:
-    """The gap in percent; in brackets if the value's 95% interval reaches the yardstick."""
-    if not row or not row["gap_percent"]:
+    """The gap in percent, behind ≈ if it is an estimate."""
+    gap = shown_gap(row)
+    if not row or math.isnan(gap):
         return ""
-    gap = float(row["gap_percent"])
-    text = f"{round(gap, 2) + 0.0:.2f}" if gap < 9.995 else f"{gap:.1f}"
-    reaches = float(row["ci_high"]) >= float(row["yardstick_value"])
-    return (f"({text})" if reaches else text).replace("-", "−")
+    digits = f"{round(gap, 2) + 0.0:.2f}" if gap < 9.995 else f"{gap:.1f}"
+    return (digits if is_exact(row) else f"≈{digits}").replace("-", "−")

@@ -4,7 +4,9 @@ import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from rmab.output import Table, read_table, write_text
+from rmab.output import Row, write_text
+from rmab.plots.gaps import is_exact, shown_gap
+from rmab.tables import read_rows
 
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "#$%&_{}"}
@@ -15,17 +17,18 @@ _ESCAPES = str.maketrans(
 
 
 def run(inputs: list[Path], outputs: list[Path]) -> None:
-    for table, output, layout in zip(
-        inputs, outputs, (_indices, _comparisons, _claims), strict=True
-    ):
-        write_text(output, layout(read_table(table)))
+    """Write each table as the .tex file of the same name."""
+    layouts = {"indices": _indices, "comparisons": _comparisons, "claims": _claims}
+    for table, output in zip(inputs, outputs, strict=True):
+        write_text(output, layouts[table.stem](read_rows(table)))
 
 
-def longtable(columns: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def longtable(columns: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Every cell is text, whatever characters it holds."""
 
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join(cell.translate(_ESCAPES) for cell in cells) + r" \\"
+    def line(cells: Sequence[object]) -> str:
+        texts = ("" if cell is None else str(cell) for cell in cells)
+        return " & ".join(text.translate(_ESCAPES) for text in texts) + r" \\"
 
     head = [
         rf"\begin{{longtable}}{{{columns}}}",
@@ -37,35 +40,36 @@ def longtable(columns: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     return "\n".join([*head, *map(line, rows), r"\bottomrule", r"\end{longtable}", ""])
 
 
-def _indices(table: Table) -> str:
+def _indices(table: list[Row]) -> str:
     rows = []
     for case, group in itertools.groupby(
         table, lambda r: (r["figure"], r["example"], r["discount"])
     ):
-        indices = [f"{float(row['index']):.4f}" for row in group if row["index"]]
+        indices = [f"{row['index']:.4f}" for row in group if row["indexable"]]
         shown = [*indices[:4], "...", indices[-1]] if len(indices) > 10 else indices
         rows.append([*case, ", ".join(shown) or "not indexable"])
     return longtable(r"rlrp{0.42\linewidth}", ["Fig.", "Arm", "Discount", "Whittle indices"], rows)
 
 
-def _comparisons(table: Table) -> str:
-    rows = [
-        [
-            *(row[key] for key in ("scenario", "arms", "horizon", "policy")),
-            f"{float(row['value']):.2f} ± {float(row['ci_high']) - float(row['value']):.2f}",
-            f"{float(row['gap_percent'] or 'nan'):.2f}{'*' * (row['yardstick'] == 'bound')}",
-        ]
-        for row in table
-    ]
+def _comparisons(table: list[Row]) -> str:
+    rows = []
+    for row in table:
+        estimate = f"{row['value']:.2f} ± {row['ci_high'] - row['value']:.2f}"
+        value = f"{row['exact_value']:.2f} (exact)" if is_exact(row) else estimate
+        gap = f"{shown_gap(row):.2f}{'*' if row['yardstick'] == 'bound' else ''}"
+        rows.append([row["scenario"], row["arms"], row["horizon"], row["policy"], value, gap])
     note = "% Gaps are to the optimum or, where starred, to the upper bound.\n"
     return note + longtable(
         "lrrlrr", ["Scenario", "N", "H", "Policy", "Value (95%)", "Gap (%)"], rows
     )
 
 
-def _claims(table: Table) -> str:
-    keys = "source", "claim", "paper", "measured", "verdict"
+def _claims(table: list[Row]) -> str:
+    rows = []
+    for row in table:
+        kind = f" ({row['contradiction']})" if row["contradiction"] else ""
+        rows.append(
+            [row["source"], row["claim"], row["paper"], row["measured"], row["verdict"] + kind]
+        )
     columns = "".join(rf"p{{{share}\linewidth}}" for share in (0.09, 0.24, 0.11, 0.24, 0.15))
-    return longtable(
-        columns, [key.capitalize() for key in keys], ([row[k] for k in keys] for row in table)
-    )
+    return longtable(columns, ["Source", "Claim", "Paper", "Measured", "Verdict"], rows)

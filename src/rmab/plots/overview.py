@@ -3,53 +3,58 @@
 from pathlib import Path
 
 import numpy as np
-import seaborn as sns
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from rmab.output import read_table
-from rmab.plots.gaps import Gaps, gap_text
-from rmab.plots.style import canvas, headline
+from rmab.plots.gaps import Gaps, gap_text, shown_gap
+from rmab.plots.style import INK, canvas, headline
+from rmab.tables import read_rows
 
-_RANGE = 0.03, 30
+_LIGHTEST, _DARKEST, _WHITE_TEXT_FROM = 0.03, 30, 3
+"""Gaps, in percent."""
 
 
 def run(inputs: list[Path], outputs: list[Path], *, dpi: int) -> None:
-    gaps = Gaps.of(read_table(inputs[0]))
-    cells = [[line.get(column) for column in gaps.columns] for line in gaps.lines.values()]
-    values = np.array(
-        [[float((row and row["gap_percent"]) or "nan") for row in line] for line in cells]
-    )
-    bounded = [
-        any(row["yardstick"] == "bound" for row in line.values()) for line in gaps.lines.values()
-    ]
-    names = [
-        f"{scenario}, N = {arms}{'*' * star}"
-        for (scenario, arms), star in zip(gaps.lines, bounded, strict=True)
-    ]
-    width = max(6.5, 3.4 + 0.52 * len(gaps.columns))
-    with canvas(outputs, 2.6 + 0.28 * len(cells), dpi, width) as figure:
-        ax = sns.heatmap(
-            np.clip(values, *_RANGE),
-            ax=figure.subplots(),
-            norm=LogNorm(*_RANGE),
-            cmap="YlOrBr",
-            cbar=False,
-            linewidths=1,
-            annot=np.array([[gap_text(row) for row in line] for line in cells]),
-            annot_kws={"size": 8.5},
-            fmt="",
-        )
-        labels = [f"{policy}, H = {h}" if h else policy for policy, h in gaps.columns]
-        ax.set_xticks(
-            np.arange(len(labels)) + 0.5, labels, rotation=35, ha="right", rotation_mode="anchor"
-        )
-        ax.set_yticks(np.arange(len(names)) + 0.5, names, rotation=0)
+    """From comparisons.csv."""
+    gaps = Gaps.of(read_rows(inputs[0]))
+    names, any_bound = [], False
+    for (scenario, arms), line in gaps.lines.items():
+        to_bound = any(row["yardstick"] == "bound" for row in line.values())
+        names.append(f"{scenario}, N = {arms}{'*' if to_bound else ''}")
+        any_bound |= to_bound
+    labels = [f"{policy}, H = {h}" if h else policy for policy, h in gaps.columns]
+    width = max(6.5, 3.4 + 0.55 * len(labels))
+    with canvas(outputs, 2.6 + 0.28 * len(names), dpi, width) as figure:
+        ax = figure.subplots()
+        _draw_cells(ax, gaps)
+        ax.set_xticks(range(len(labels)), labels, rotation=35, ha="right", rotation_mode="anchor")
+        ax.set_yticks(range(len(names)), names)
         ax.tick_params(length=0, labelsize=9.5)
-        ax.set(xlabel="Policy", ylabel="Scenario")
+        ax.spines[:].set_visible(False)
+        ax.set(xlabel="Policy", ylabel="Scenario", ylim=(len(names) - 0.5, -0.5))
         best, gap = next(iter(gaps.worst().items()))
+        yardstick = "the optimum (*: to the upper bound)" if any_bound else "the optimum"
         headline(
             figure,
             f"The smallest worst-case gap is that of {best}: {gap:.2f}%",
-            f"Gap to the optimum{' (*: to the upper bound)' * any(bounded)}, in percent; darker is "
-            "worse. Brackets: within sampling error of no gap. Empty: not indexable.",
+            f"Gap to {yardstick}, in percent; darker is worse. Exact, or ≈ where simulated. "
+            "Empty: not indexable.",
         )
+
+
+def _draw_cells(ax: Axes, gaps: Gaps) -> None:
+    cells = [[line.get(column) for column in gaps.columns] for line in gaps.lines.values()]
+    values = np.array([[shown_gap(row) for row in line] for line in cells])
+    ax.pcolormesh(
+        np.arange(len(gaps.columns) + 1) - 0.5,
+        np.arange(len(cells) + 1) - 0.5,
+        np.clip(values, _LIGHTEST, _DARKEST),
+        norm=LogNorm(_LIGHTEST, _DARKEST),
+        cmap="YlOrBr",
+        edgecolors="white",
+        linewidth=1,
+    )
+    for (y, x), gap in np.ndenumerate(values):
+        colour = "white" if gap > _WHITE_TEXT_FROM else INK
+        text = ax.text(x, y, gap_text(cells[y][x]), ha="center", va="center", size=8.5, c=colour)
+        text.set_in_layout(False)

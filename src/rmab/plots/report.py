@@ -8,25 +8,18 @@ from typing import Any
 
 import jinja2
 
-from rmab.output import Table, read_table, write_text
-from rmab.plots.gaps import Gaps, gap_text
+from rmab.output import Row, write_text
+from rmab.plots.gaps import Gaps, gap_text, shown_difference
+from rmab.studies.claims.claim import tally
+from rmab.tables import read_tables
 
 
 def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str, Any]]) -> None:
     """`figures` gives, by file name, the values that pick a figure's rows out of the tables."""
     folder = outputs[0].parent
-    tables = {path.stem: read_table(path) for path in inputs if path.suffix == ".csv"}
+    tables = read_tables(inputs)
     claims = tables["claims"]
-    sections = [
-        {
-            "number": (number := int(name[3:5])),
-            "name": name,
-            "case": case,
-            "claims": [claim for claim in claims if claim["figure"] == str(number)],
-            **{table: _matching(tables[table], case) for table in _tables_of(case)},
-        }
-        for name, case in sorted(figures.items())
-    ]
+    sections = [_section(name, case, tables) for name, case in sorted(figures.items())]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -36,8 +29,10 @@ def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str,
     page = environment.from_string(Path(__file__).with_suffix(".html").read_text(encoding="utf-8"))
     html = page.render(
         claims=claims,
-        tally=Counter((claim["kind"], claim["verdict"]) for claim in claims),
+        tally=tally(claims),
+        counts=Counter((claim["kind"], claim["verdict"]) for claim in claims),
         gaps=Gaps.of(tables["comparisons"]),
+        shown_difference=shown_difference,
         sections=sections,
         more=[f"more/{path.stem}" for path in sorted(folder.glob("figures/more/*.png"))],
         tables=sorted(tables),
@@ -46,16 +41,23 @@ def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str,
     write_text(outputs[0], html)
 
 
-def _tables_of(case: dict[str, Any]) -> list[str]:
-    return ["comparisons"] if "scenario" in case else ["indices", "switches", "conditions"]
+def _section(name: str, case: dict[str, Any], tables: dict[str, list[Row]]) -> dict[str, Any]:
+    """A figure, such as fig04_..., with its claims and its rows of the tables."""
+    number = int(name[3:5])
+    claims = [claim for claim in tables["claims"] if claim["figure"] == number]
+    shown = ["comparisons"] if "scenario" in case else ["indices", "switches", "conditions"]
+    rows = {table: _matching(tables[table], case) for table in shown}
+    return {"number": number, "name": name, "case": case, "claims": claims, **rows}
 
 
-def _matching(table: Table, case: dict[str, Any]) -> Table:
-    return [row for row in table if all(row.get(key, str(v)) == str(v) for key, v in case.items())]
+def _matching(table: list[Row], case: dict[str, Any]) -> list[Row]:
+    return [row for row in table if all(row.get(key, v) == v for key, v in case.items())]
 
 
-def _number(cell: str, places: int = 2) -> str:
-    return f"{round(float(cell), places) + 0.0:.{places}f}".replace("-", "−") if cell else "–"
+def _number(cell: float | None, places: int = 2) -> str:
+    if cell is None:
+        return "–"
+    return f"{round(cell, places) + 0.0:.{places}f}".replace("-", "−")
 
 
 def _image(folder: Path, name: str) -> str:

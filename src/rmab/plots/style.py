@@ -8,19 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rmab.output import atomic
+from rmab.policies.registry import POLICIES
 
-POLICY_COLOURS = {
-    "myopic": "#4d4d4d",
-    "myopic_active": "#E69F00",
-    "whittle": "#0072B2",
-    "rollout": "#D55E00",
-    "lagrangian": "#56B4E9",
-    "lagrangian_rollout": "#009E73",
-    "random": "#CC79A7",
-}
+POLICY_COLOURS = {name: entry.colour for name, entry in POLICIES.items()}
 SERIES_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#4d4d4d"]
 ACTIVE, PASSIVE, VIOLATION, INK = "#8fbfe0", "#f1f1f1", "#D55E00", "#1a1a1a"
 WIDTH = 6.5
@@ -60,6 +54,17 @@ def canvas(
             figure.set_layout_engine("none")  # laid out once, for all formats
 
 
+@contextmanager
+def drawing_on(ax: Axes | None) -> Iterator[Axes]:
+    """Yield the user's axes, or new ones from pyplot. Labels that are set on them stay text."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(layout="constrained").subplots()
+    with mpl.rc_context({"text.parse_math": False}):
+        yield ax
+
+
 def headline(figure: Figure, finding: str, setting: str) -> None:
     """The finding in bold, over a line that says what is shown."""
     columns = figure.get_figwidth() / WIDTH
@@ -72,6 +77,11 @@ def headline(figure: Figure, finding: str, setting: str) -> None:
         figure.text(0.01, 1 - used / height, text, size=size, weight=weight, color=colour, va="top")
         used += (text.count("\n") + 1) * size / 72 * 1.25 + 0.03
     figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - used / height))
+
+
+def criterion_words(discount: float) -> str:
+    """What a figure of indices calls its criterion."""
+    return "average reward" if discount == 1 else f"discount {discount}"
 
 
 def clipped(label: str, most: int = 24) -> str:

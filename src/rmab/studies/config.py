@@ -69,8 +69,10 @@ class SingleArms(Strict):
 
 
 class Comparisons(Strict):
-    discount: Share
+    discount: Discount
+    periods: Count | None = None
     plays: Count
+    at_most: bool = False
     arms: Several[Count]
     horizons: Several[Count]
     trajectories: Count
@@ -93,7 +95,7 @@ class Comparisons(Strict):
 
 class RandomArms(Strict):
     count: Count
-    states: Annotated[int, Field(ge=3)]
+    states: Annotated[Whole, Field(ge=3)]
     discounts: Several[Discount]
 
 
@@ -104,7 +106,7 @@ class Claims(Strict):
 
 
 class Plots(Strict):
-    dpi: Annotated[int, Field(ge=50, le=1200)]
+    dpi: Annotated[Whole, Field(ge=50, le=1200)]
 
 
 class Config(Strict):

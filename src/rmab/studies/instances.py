@@ -9,13 +9,14 @@ from functools import lru_cache
 import numpy as np
 
 from rmab.arms.arm import Arm, checked_arm, from_costs
+from rmab.arms.belief import belief_arm
 from rmab.arms.examples import example
 from rmab.errors import InputError
 from rmab.files import load_arms
 from rmab.index.batch import analyze_many
 from rmab.memory import require_memory, require_room_for
 from rmab.models.families import Arrays
-from rmab.studies.recipe import FAMILIES, FIXED, RANDOM, Recipe, is_file
+from rmab.studies.recipe import FIXED, RANDOM, STANDARD, Recipe, is_file
 
 _MOST_REJECTED = 200_000
 
@@ -36,9 +37,12 @@ def build_arms(recipe: Recipe, count: int | None, discount: float, seed: int) ->
             streams.append(drawn.setdefault(source, _random_arms(recipe, source, discount, seed)))
         else:
             streams += map(itertools.repeat, _given_arms(recipe, source))
-    return [
-        next(stream) for stream in itertools.islice(itertools.cycle(streams), count or len(streams))
-    ]
+    turns = itertools.islice(itertools.cycle(streams), count or len(streams))
+    arms = [next(stream) for stream in turns]
+    if not recipe.unobserved:
+        return arms
+    beliefs = {arm: belief_arm(arm) for arm in dict.fromkeys(arms)}
+    return [beliefs[arm] for arm in arms]
 
 
 def random_stacks(
@@ -47,8 +51,9 @@ def random_stacks(
     """Endless stacks of at most `size` arms that pass the recipe's `keep`."""
     arguments = recipe.family_arguments(family)
     rng = np.random.default_rng(derived_seed(seed, family, arguments, recipe.instance))
-    size = max(1, min(size, 2**20 // recipe.states**2))
-    _require_room_to_build(recipe)
+    states = arguments["states"]
+    size = max(1, min(size, 2**20 // states**2))
+    _require_room_to_build(states)
     rejected = 0
     while rejected < _MOST_REJECTED:
         transitions, rewards = RANDOM[family](rng, size, **arguments)
@@ -59,10 +64,10 @@ def random_stacks(
         kept = result.indexable
         if recipe.keep == "rising":
             kept = kept & (result.indices[:, 1:] > result.indices[:, :-1]).all(axis=1)
-        rejected = 0 if kept.any() else rejected + size * recipe.states
+        rejected = 0 if kept.any() else rejected + size * states
         yield transitions[kept], rewards[kept]
     raise InputError(
-        f"almost no {family} arm with {recipe.states} states passes keep: {recipe.keep} at "
+        f"almost no {family} arm with {states} states passes keep: {recipe.keep} at "
         f"discount {discount}"
     )
 
@@ -74,9 +79,12 @@ def _random_arms(recipe: Recipe, family: str, discount: float, seed: int) -> Ite
 
 
 def _given_arms(recipe: Recipe, source: str) -> list[Arm]:
-    if source in FAMILIES:
-        _require_room_to_build(recipe)
-        transitions, rewards = FIXED[source](**recipe.family_arguments(source))
+    if source in STANDARD:
+        return [STANDARD[source](**recipe.family_arguments(source))]
+    if source in FIXED:
+        arguments = recipe.family_arguments(source)
+        _require_room_to_build(arguments["states"])
+        transitions, rewards = FIXED[source](**arguments)
         return [Arm(*transitions, *rewards.T, name=source)]
     return _file_arms(source, recipe.layout, recipe.costs) if is_file(source) else [example(source)]
 
@@ -87,5 +95,5 @@ def _file_arms(path: str, layout: str | None, costs: bool) -> list[Arm]:
     return list(map(from_costs, arms)) if costs else arms
 
 
-def _require_room_to_build(recipe: Recipe) -> None:
-    require_memory(80.0 * recipe.states**2, f"an arm with {recipe.states:,} states")
+def _require_room_to_build(states: int) -> None:
+    require_memory(80.0 * states**2, f"an arm with {states:,} states")

@@ -3,15 +3,18 @@
 import hashlib
 import inspect
 from collections.abc import Callable, Collection, Iterable
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, ValidationInfo
 
+from rmab import models
+from rmab.arms.arm import Arm
 from rmab.arms.examples import EXAMPLES
 from rmab.errors import InputError, suggestion
 from rmab.models import families
-from rmab.studies.schema import Count, OneOrMore, Probability, Strict, Whole
+from rmab.studies.schema import Count, OneOrMore, Positive, Probability, Strict, Whole
 
 FIXED: dict[str, Callable[..., families.Arrays]] = {
     family.__name__: family
@@ -20,55 +23,100 @@ FIXED: dict[str, Callable[..., families.Arrays]] = {
 RANDOM: dict[str, Callable[..., families.Arrays]] = {
     family.__name__: family for family in (families.dense, families.banded, families.monotone)
 }
-FAMILIES = FIXED | RANDOM
+STANDARD: dict[str, Callable[..., Arm]] = {name: getattr(models, name) for name in models.__all__}
+FAMILIES: dict[str, Callable[..., Any]] = {**FIXED, **RANDOM, **STANDARD}
 
 
 def is_file(source: str) -> bool:
+    """Whether a model's name stands for a user's file."""
     return source not in FAMILIES and source not in EXAMPLES
 
 
 def _resolve(source: str, info: ValidationInfo) -> str:
-    """A known name as it is, and a file as its full path."""
-    if not is_file(source):
+    """A known name as it is, and a file as its full path.
+
+    A user's file or folder comes before a standard model of the same name.
+    """
+    if not is_file(source) and source not in STANDARD:
         return source
-    for folder in (info.context or {}).get("folders", [Path()]):
-        if source and (path := folder / Path(source).expanduser()).exists():
+    for folder in (info.context or {}).get("folders", [] if source in STANDARD else [Path()]):
+        path = folder / Path(source).expanduser()
+        if source and path.exists() and not _holds_results(path):
             return str(path.resolve())
+    if source in STANDARD:
+        return source
     hint = suggestion(source, {**EXAMPLES, **FAMILIES})
     raise ValueError(f"there is no such file, example or family; {hint}")
+
+
+def _holds_results(path: Path) -> bool:
+    """As after `--out age`, which must not hide the model of that name."""
+    return (path / "sweeps").is_dir() or (path / "tables").is_dir()
 
 
 Source = Annotated[str, AfterValidator(_resolve)]
 
 
 class Recipe(Strict):
-    """Arms are taken from `model` in turn, round and round. A random family draws each afresh."""
+    """Arms are taken from `model` in turn, round and round. A random family draws each afresh.
+
+    A family's parameter that is None takes its default from the first model that has it.
+    """
 
     model: OneOrMore[Source]
-    states: Count = 5
-    reset: Probability = 0.1
-    decay: Annotated[float, Field(gt=0, le=1)] = 0.9
-    up: Probability = 0.7
-    down: Probability = 0.1
-    stay: Probability = 0.5
-    bandwidth: Count = 1
+    states: Count | None = None
+    reset: Probability | None = None
+    decay: Annotated[float, Field(gt=0, le=1)] | None = None
+    up: Probability | None = None
+    down: Probability | None = None
+    stay: Probability | None = None
+    bandwidth: Count | None = None
+    success: Probability | None = None
+    arrival: Probability | None = None
+    service: Probability | None = None
+    power: float | None = None
+    base: Annotated[float, Field(ge=0)] | None = None
+    wear: Probability | None = None
+    repair: Probability | None = None
+    fee: float | None = None
+    times: Count | None = None
+    work: Count | None = None
+    cost: float | None = None
+    penalty: float | None = None
+    alpha: Positive | None = None
+    beta: Positive | None = None
+    p01: Probability | None = None
+    p11: Probability | None = None
+    depth: Whole | None = None
     instance: Whole = 0
     keep: Literal["any", "indexable", "rising"] = "any"
     costs: bool = False
     layout: str | None = None
+    unobserved: bool = False
 
     def family_arguments(self, family: str) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _family_parameters(family)}
+        """The keywords with which to call one of the recipe's families."""
+        defaults = family_defaults(self.model)
+        given = {name: getattr(self, name) for name in _family_parameters(family)}
+        return {name: defaults[name] if value is None else value for name, value in given.items()}
 
 
-def recipe_keys(sources: Iterable[str]) -> set[str]:
-    """The keys of a recipe that have an effect on these models."""
-    keys = {"model"}
+def family_defaults(sources: Iterable[str]) -> dict[str, Any]:
+    """The parameters of these models' families, each with the default of the first that has it."""
+    defaults: dict[str, Any] = {}
     for source in sources:
         if source in FAMILIES:
-            keys |= {*_family_parameters(source), *(["instance", "keep"] * (source in RANDOM))}
-        elif is_file(source):
-            keys |= {"costs", "layout"}
+            defaults = _family_parameters(source) | defaults
+    return defaults
+
+
+def recipe_keys(sources: Collection[str]) -> set[str]:
+    """The keys of a recipe that have an effect on these models."""
+    keys = {"model", "unobserved", *family_defaults(sources)}
+    if any(source in RANDOM for source in sources):
+        keys |= {"instance", "keep"}
+    if any(map(is_file, sources)):
+        keys |= {"costs", "layout"}
     return keys
 
 
@@ -107,9 +155,8 @@ def refuse_files_under(sources: Collection[str], outputs: Iterable[Path]) -> Non
                 )
 
 
-def _family_parameters(family: str) -> list[str]:
-    return [
-        name
-        for name in inspect.signature(FAMILIES[family]).parameters
-        if name in Recipe.model_fields
-    ]
+@cache
+def _family_parameters(family: str) -> dict[str, Any]:
+    """With their defaults."""
+    parameters = inspect.signature(FAMILIES[family]).parameters.items()
+    return {name: own.default for name, own in parameters if name in Recipe.model_fields}

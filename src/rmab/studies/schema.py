@@ -1,6 +1,8 @@
 """What the config and sweep files share: strictness, value types, overrides and messages."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -8,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from rmab.errors import InputError, suggestion
 from rmab.files.documents import parse_document, read_document
-from rmab.policies.names import NAMES
+from rmab.policies.registry import POLICIES
 
 T = TypeVar("T")
 
@@ -34,21 +36,45 @@ def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
     return values
 
 
-def _policy(name: str) -> str:
-    if name not in NAMES:
-        raise ValueError(f"there is no such policy; {suggestion(name, NAMES)}")
+def _whole_number(value: Any) -> Any:
+    """A count may be written 1e5, which YAML reads as text."""
+    if not isinstance(value, str):
+        return value
+    try:
+        number = Decimal(value)
+    except InvalidOperation:
+        return value
+    is_whole = number.is_finite() and number.adjusted() < 40 and number == number.to_integral()
+    return int(number) if is_whole else value
+
+
+def _fraction(value: Any) -> Any:
+    """A share may be written 1/3."""
+    if not (isinstance(value, str) and "/" in value):
+        return value
+    try:
+        return float(Fraction(value))
+    except (ValueError, ZeroDivisionError):
+        return value
+
+
+def known_policy(name: str, *others: str) -> str:
+    """The name, if it is that of a built-in policy or one of the others."""
+    if name not in POLICIES and name not in others:
+        raise ValueError(f"there is no such policy; {suggestion(name, [*POLICIES, *others])}")
     return name
 
 
 OneOrMore = Annotated[tuple[T, ...], BeforeValidator(_listed), Field(min_length=1)]
 Several = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
-Count = Annotated[int, Field(ge=1)]
-Whole = Annotated[int, Field(ge=0)]
-Runs = Annotated[int, Field(ge=2)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole_number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_whole_number)]
+Runs = Annotated[int, Field(ge=2), BeforeValidator(_whole_number)]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Discount = Annotated[float, Field(gt=0, le=1)]
-PolicyName = Annotated[str, AfterValidator(_policy)]
+SharePlayed = Annotated[float, Field(gt=0, le=1), BeforeValidator(_fraction)]
+PolicyName = Annotated[str, AfterValidator(known_policy)]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rmab.arms.arm import Arm, checked_arm
+from rmab.arms.arm import Arm, renamed
 from rmab.arrays import Floats, Ints
 from rmab.index import matrix
 from rmab.index.analysis import SMALL_ARM, trace, verdict
@@ -76,7 +76,7 @@ def _named_arms(config: SingleArms, seed: int) -> list[Arm]:
             if seen[name] and not (as_published and name not in (other.name for other in arms)):
                 name = f"{name} ({seen[name] + 1})"
             seen[arm.name] += 1
-            arms.append(checked_arm(arm.transitions, arm.rewards, name, arm.states))
+            arms.append(renamed(arm, name))
     return arms
 
 

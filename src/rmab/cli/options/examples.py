@@ -3,14 +3,22 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
-PURPOSE = "list the paper's arms, or write one out as a template"
+PURPOSE = "list the paper's arms and the standard models, or write one out"
 EXAMPLES = """\
   rmab examples
-  rmab examples restart_5 --out my_arm.yaml"""
+  rmab examples restart_5 --out my_arm.yaml
+  rmab examples queue --set states=1000 --set arrival=0.4 --out queue.csv"""
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", metavar="NAME", help="print this arm as YAML")
-    parser.add_argument(
-        "--out", type=Path, metavar="FILE", help="write it to a new .yaml or .csv file"
+    add = parser.add_argument
+    add("name", nargs="?", metavar="NAME", help="print this arm as YAML")
+    add("--out", type=Path, metavar="FILE", help="write it to a new .yaml or .csv file")
+    add(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="KEY=NUMBER",
+        help="change a parameter of a standard model",
     )

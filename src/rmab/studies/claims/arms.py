@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from rmab.arms.examples import EXAMPLES, example
-from rmab.arms.validation import SILENT_SLACK
+from rmab.arms.validation import ROW_SUM_SLACK, SILENT_SLACK
 from rmab.arrays import Ints
 from rmab.index.matrix import passive_sets, state_thresholds
 from rmab.index.path import Path
@@ -24,7 +24,7 @@ def arm_claims() -> Iterator[Claim]:
 
 def describe(path: Path) -> str:
     """The verdict, with every stretch of subsidies on which a passive state is active again."""
-    proof = " (in exact arithmetic)" * path.exact
+    proof = " (in exact arithmetic)" if path.exact else ""
     returns = (
         f"state {spell.state + 1} is active again for subsidies in "
         f"({spell.acts_from:.6f}, {spell.acts_until:.6f})"
@@ -120,7 +120,9 @@ def _thresholds() -> Iterator[Claim]:
         policies = _every_policy(_shown(figure))
         most, falling = state_thresholds(policies).max(), (np.diff(policies, axis=0) <= 0).all()
         holds = {"yes": most <= 1, "falling": falling, "no": most > 1}[says]
-        measured = f"the most at any subsidy is {most}" + ", from active to passive" * bool(falling)
+        measured = f"the most at any subsidy is {most}"
+        if falling:
+            measured += ", from active to passive"
         paper = "2 or more" if says == "no" else "at most 1"
         yield _about(
             figure,
@@ -216,13 +218,22 @@ def _turning_point(name: str, low: float, high: float) -> float:
 
 
 def _row_sums() -> Iterator[Claim]:
-    faults = [
-        f"row {state + 1} of P{action} of the {name} arm sums to {total:.6g}, and is rescaled here"
+    faults = {
+        f"row {state + 1} of P{action} of the {name} arm": total
         for name, printed in EXAMPLES.items()
         for (action, state), total in np.ndenumerate(printed()[0].sum(axis=2))
         if abs(total - 1) > SILENT_SLACK
+    }
+    sentences = [
+        f"{row} sums to {total:.6g}, and is rescaled here" for row, total in faults.items()
     ]
-    claim, measured = "The printed matrices are transition matrices", "; ".join(faults) or "all do"
     yield Claim(
-        "row_sums", "Sec. V, App. E", claim, "rows sum to 1", measured, not faults, "general"
+        id="row_sums",
+        source="Sec. V, App. E",
+        claim="The printed matrices are transition matrices",
+        paper="rows sum to 1",
+        measured="; ".join(sentences) or "all do",
+        holds=not faults,
+        kind="general",
+        within_rounding=all(abs(total - 1) <= ROW_SUM_SLACK for total in faults.values()),
     )

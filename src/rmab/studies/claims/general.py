@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rmab.arms.arm import Arm
-from rmab.output import Table
+from rmab.output import Row
 from rmab.studies.claims.arms import describe
 from rmab.studies.claims.claim import Claim
 from rmab.studies.single_arms import best_path
@@ -22,32 +22,31 @@ COUNTEREXAMPLE_DISCOUNT = 0.9
 _FAMILY_WORDS = {"dense": "dense", "banded": "birth-death"}
 
 
-def grid_claims(indices: Table) -> Iterator[Claim]:
+def grid_claims(indices: list[Row]) -> Iterator[Claim]:
     """From the paper's figures in indices.csv."""
     rows = [row for row in indices if row["figure"]]
     figures = {row["figure"] for row in rows}
-    fooled = sorted({int(r["figure"]) for r in rows if r["grid_indexable"] != r["indexable"]})
+    fooled = sorted({row["figure"] for row in rows if row["grid_indexable"] != row["indexable"]})
     measured = (
         f"it gives the exact verdict in {len(figures) - len(fooled)} of {len(figures)} figures"
     )
     measured += "".join(
         f"; in Fig. {number} no grid point shows the violation" for number in fooled
     )
-    claim, holds = "Algorithm 1's policy matrix verifies indexability", not fooled if rows else None
+    claim = "Algorithm 1's policy matrix verifies indexability"
+    holds = not fooled if rows else None
     yield Claim("grid_verdict", "Sec. III-B", claim, "it does", measured, holds, "general")
 
-    unreached = [row for row in rows if row["index"] and not row["grid_index"]]
+    unreached = [row for row in rows if row["indexable"] and row["grid_index"] is None]
     measured = "it does in every figure"
     if unreached:
-        top = max(unreached, key=lambda row: float(row["index"]))
+        top = max(unreached, key=lambda row: row["index"])
         measured = (
             f"{len(unreached)} states are passive at no grid point; in Fig. {top['figure']} "
-            f"indices reach {float(top['index']):.2f}"
+            f"indices reach {top['index']:.2f}"
         )
-    claim, holds = (
-        "The grid of subsidies gives an index for each state",
-        not unreached if rows else None,
-    )
+    claim = "The grid of subsidies gives an index for each state"
+    holds = not unreached if rows else None
     yield Claim(
         "grid_indices", "Sec. I-A, Algorithm 1", claim, "it does", measured, holds, "general"
     )
@@ -72,22 +71,20 @@ def reward_claims() -> Iterator[Claim]:
     yield Claim("reverse_rewards", "App. G", claim, "necessary", measured, holds, "general")
 
 
-def rarity_claims(prevalence: Table, rare_below: float) -> Iterator[Claim]:
+def rarity_claims(prevalence: list[Row], rare_below: float) -> Iterator[Claim]:
     """From prevalence.csv: "a very restrictive setting" is read as a small share of random arms."""
     for row in prevalence:
         if family := _FAMILY_WORDS.get(row["model"]):
-            share, low, high = (1 - float(row[key]) for key in ("share", "ci_high", "ci_low"))
-            criterion = (
-                "average reward" if row["discount"] == "1" else f"discount {row['discount']}"
-            )
+            share, low, high = (1 - row[key] for key in ("share", "ci_high", "ci_low"))
+            criterion = "average reward" if row["discount"] == 1 else f"discount {row['discount']}"
             yield Claim(
                 id=f"rare_{row['model']}_{row['discount']}",
                 source="App. G1",
                 claim="Non-indexability needs a very restrictive setting "
                 f"({family} arms, {criterion})",
                 paper=f"rare, read as under {100 * rare_below:g}%",
-                measured=f"{share:.1%} of {int(row['samples']):,} random {row['states']}-state "
+                measured=f"{share:.1%} of {row['samples']:,} random {row['states']}-state "
                 f"arms are not indexable (95% interval {low:.2%} to {high:.2%})",
-                holds=True if high < rare_below else False if low > rare_below else None,
+                holds=None if low <= rare_below <= high else high < rare_below,
                 kind="general",
             )

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rmab.output import Table
-from rmab.policies.names import ROLLOUTS
+from rmab.output import Row
+from rmab.policies.registry import parameter_names
 from rmab.studies.claims import stated
 from rmab.studies.claims.claim import Claim
 from rmab.studies.paper import BANDIT_FIGURES, source_of
@@ -13,6 +13,8 @@ _NOT_RUN = "the config does not run this comparison on these arms"
 
 
 class Difference(NamedTuple):
+    """A paired difference of two values, with its 95% interval."""
+
     mean: float
     low: float
     high: float
@@ -20,10 +22,17 @@ class Difference(NamedTuple):
     def __str__(self) -> str:
         return f"{self.mean:+.3f} (95% interval {self.low:+.3f} to {self.high:+.3f})"
 
+    def __neg__(self) -> "Difference":
+        return Difference(-self.mean, -self.high, -self.low)
+
     def is_positive(self) -> bool | None:
-        return True if self.low > 0 else False if self.high <= 0 else None
+        """None if the interval does not decide."""
+        if self.low > 0:
+            return True
+        return False if self.high <= 0 else None
 
     def is_within(self, margin: float) -> bool | None:
+        """None if the interval straddles the margin."""
         if -margin <= self.low and self.high <= margin:
             return True
         return False if self.low > margin or self.high < -margin else None
@@ -32,73 +41,87 @@ class Difference(NamedTuple):
 class Evidence:
     """Look-ups in comparisons.csv and differences.csv, by figure."""
 
-    def __init__(self, comparisons: Table, differences: Table) -> None:
-        self.values = {
-            (row["scenario"], int(row["arms"])): float(row["value"])
+    def __init__(self, comparisons: list[Row], differences: list[Row]) -> None:
+        self._myopic_values = {
+            (row["scenario"], row["arms"]): row["value"]
             for row in comparisons
-            if row["policy"] == "myopic" and row["reconstructed"] == "True"
+            if row["policy"] == "myopic" and row["reconstructed"]
         }
         keys = "scenario", "arms", "policy", "horizon", "other", "other_horizon"
-        self.differences = {
+        self._differences = {
             tuple(row[key] for key in keys): Difference(
-                *(float(row[key]) for key in ("difference", "ci_low", "ci_high"))
+                row["difference"], row["ci_low"], row["ci_high"]
             )
             for row in differences
-            if (row["scenario"], int(row["arms"])) in self.values
+            if (row["scenario"], row["arms"]) in self._myopic_values
         }
 
     def between(
-        self, figure: int, policy: str, other: str, other_figure: int = 0
+        self, figure: int, policy: str, other: str, other_figure: int | None = None
     ) -> Difference | None:
-        _, scenario, arms, horizon = BANDIT_FIGURES[figure]
-        horizons = horizon, BANDIT_FIGURES[other_figure or figure].horizon
-        first, second = (
-            str(h) * (p in ROLLOUTS) for p, h in zip((policy, other), horizons, strict=True)
-        )
-        return self.differences.get((scenario, str(arms), policy, first, other, second))
+        """`policy` in a figure minus `other`, which may be in a figure with another horizon."""
+        shown = BANDIT_FIGURES[figure]
+        first = policy, _horizon(policy, figure)
+        second = other, _horizon(other, other_figure or figure)
+        return self._differences.get((shown.scenario, shown.arms, *first, *second))
 
     def myopic_value(self, figure: int) -> float:
-        return self.values[BANDIT_FIGURES[figure][1:3]]
+        """The value by which the size of a difference is judged."""
+        shown = BANDIT_FIGURES[figure]
+        return self._myopic_values[shown.scenario, shown.arms]
 
 
 def policy_claims(evidence: Evidence, equal_within: float) -> Iterator[Claim]:
+    """Values count as equal within the share `equal_within` of myopic's."""
     for figure, policies in stated.BETTER_THAN_MYOPIC.items():
         for policy in policies:
-            found = evidence.between(figure, policy, "myopic")
-            claim = f"{policy.capitalize()} earns more than myopic"
-            measured = f"difference {found}" if found else _NOT_RUN
-            holds = found.is_positive() if found else None
-            yield _about(figure, f"{policy}_beats_myopic", claim, "more", measured, holds)
+            yield _beats_myopic(evidence, figure, policy)
     for figure, pairs in stated.EQUAL.items():
         for policy, other in pairs:
-            measured, holds = _NOT_RUN, None
-            if found := evidence.between(figure, policy, other):
-                margin = equal_within * abs(evidence.myopic_value(figure))
-                measured, holds = (
-                    f"difference {found}; margin {margin:.3f}",
-                    found.is_within(margin),
-                )
-            claim, paper = (
-                f"{policy.capitalize()} and {other} perform identically",
-                f"equal, read as within {100 * equal_within:g}%",
-            )
-            yield _about(figure, f"{policy}_equals_{other}", claim, paper, measured, holds)
+            yield _equals(evidence, figure, policy, other, equal_within)
     yield _longer_horizon(evidence, *stated.LONGER_HORIZON)
+
+
+def _horizon(policy: str, figure: int) -> int | None:
+    return BANDIT_FIGURES[figure].horizon if "horizon" in parameter_names(policy) else None
+
+
+def _beats_myopic(evidence: Evidence, figure: int, policy: str) -> Claim:
+    found = evidence.between(figure, policy, "myopic")
+    measured, holds = _NOT_RUN, None
+    if found:
+        measured, holds = f"difference {found}", found.is_positive()
+    claim = f"{policy.capitalize()} earns more than myopic"
+    return _about(figure, f"{policy}_beats_myopic", claim, "more", measured, holds)
+
+
+def _equals(evidence: Evidence, figure: int, policy: str, other: str, within: float) -> Claim:
+    found = evidence.between(figure, policy, other)
+    measured, holds = _NOT_RUN, None
+    if found:
+        margin = within * abs(evidence.myopic_value(figure))
+        measured, holds = f"difference {found}; margin {margin:.3f}", found.is_within(margin)
+    claim = f"{policy.capitalize()} and {other} perform identically"
+    paper = f"equal, read as within {100 * within:g}%"
+    return _about(figure, f"{policy}_equals_{other}", claim, paper, measured, holds)
 
 
 def _longer_horizon(evidence: Evidence, short: int, long: int) -> Claim:
     low, high = BANDIT_FIGURES[short].horizon, BANDIT_FIGURES[long].horizon
-    before, after = (evidence.between(figure, "whittle", "rollout") for figure in (short, long))
+    before = evidence.between(short, "whittle", "rollout")
+    after = evidence.between(long, "whittle", "rollout")
+    rollout_gain = evidence.between(long, "rollout", "rollout", short)
     measured, holds = _NOT_RUN, None
-    if before and after:
-        order = (short, long) if before.mean > 0 else (long, short)
-        change = evidence.between(order[0], "rollout", "rollout", order[1])
+    if before and after and rollout_gain:
+        growth = -rollout_gain if before.mean > 0 else rollout_gain
         measured = (
-            f"whittle less rollout is {before.mean:+.3f} at H = {low} and {after.mean:+.3f} at "
-            f"H = {high}; the gap changes by {change}"
+            f"whittle minus rollout is {before.mean:+.3f} at H = {low} and {after.mean:+.3f} at "
+            f"H = {high}; the gap changes by {growth}"
         )
-        if change and before.is_positive() is after.is_positive() is not None:
-            holds = Difference(-change.mean, -change.high, -change.low).is_positive()
+        # The size of the gap is known only if its sign is, and is the same at both horizons.
+        same_sign = before.is_positive() is not None and before.is_positive() == after.is_positive()
+        if same_sign:
+            holds = (-growth).is_positive()
     claim = f"Rollout comes closer to the index policy as H rises from {low} to {high}"
     return _about(long, "longer_horizon", claim, "closer", measured, holds)
 
@@ -106,15 +129,14 @@ def _longer_horizon(evidence: Evidence, short: int, long: int) -> Claim:
 def _about(
     figure: int, name: str, claim: str, paper: str, measured: str, holds: bool | None
 ) -> Claim:
-    _, scenario, arms, _ = BANDIT_FIGURES[figure]
-    claim = f"{claim} (reconstructed instance: {scenario}, N = {arms})"
+    shown = BANDIT_FIGURES[figure]
     return Claim(
-        f"fig{figure:02}_{name}",
-        source_of(figure),
-        claim,
-        paper,
-        measured,
-        holds,
-        "policy comparison",
-        figure,
+        id=f"fig{figure:02}_{name}",
+        source=source_of(figure),
+        claim=f"{claim} (reconstructed instance: {shown.scenario}, N = {shown.arms})",
+        paper=paper,
+        measured=measured,
+        holds=holds,
+        kind="policy comparison",
+        figure=figure,
     )

@@ -12,13 +12,17 @@ from rmab.simulation.comparison import Outcome, Yardstick, evaluate, summary, ya
 from rmab.studies.instances import build_arms, derived_seed
 from rmab.studies.prevalence import grid_misses, survey, tally
 from rmab.studies.recipe import Recipe
-from rmab.studies.sweeps.spec import ROLLOUT_KEYS, Point
+from rmab.studies.sweeps.points import POLICY_KEYS, Point
 
 
 def indexability(point: Point, seed: int) -> Row:
     """Counts over the point's arms and, if there is only one, its indices or its witness."""
     recipe, discount, step = _recipe(point), point["discount"], point["grid_step"]
     if point.get("samples", 1) > 1:
+        if recipe.unobserved:
+            raise InputError(
+                "unobserved arms are analyzed one by one; use `instance`, not `samples`"
+            )
         return survey(recipe, point["samples"], discount, seed, step)
     arms = build_arms(recipe, None, discount, seed)
     results = [analyze(arm, discount) for arm in arms]
@@ -37,7 +41,7 @@ def indexability(point: Point, seed: int) -> Row:
 def policies(point: Point, seed: int) -> Row:
     """The policy's value, its paired difference from the baseline, its gap, and its cost."""
     bandit = _bandit(_recipe(point), point["arms"], point["plays"], point["discount"], seed)
-    rollout = {key: point[key] for key in ROLLOUT_KEYS if key in point}
+    rollout = {key: point[key] for key in POLICY_KEYS if key in point}
     policy, baseline = (named(point[key], **rollout) for key in ("policy", "baseline"))
     run_seed = derived_seed(seed, "runs", point.get("instance", 0))
     outcomes = [_outcome(bandit, rule, point["runs"], run_seed) for rule in (policy, baseline)]

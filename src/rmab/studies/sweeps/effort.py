@@ -2,13 +2,13 @@
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rmab.arms.examples import example
-from rmab.files import load_arms
-from rmab.policies.names import ROLLOUTS
-from rmab.studies.recipe import FAMILIES, RANDOM, is_file
-from rmab.studies.sweeps.spec import Point
+from rmab.studies.instances import build_arms
+from rmab.studies.recipe import FIXED, RANDOM, STANDARD, Recipe
+from rmab.studies.sweeps.points import Point, policy_keys
+
+_AVERAGE_STEPS = 2000
 
 
 class Effort(NamedTuple):
@@ -17,31 +17,55 @@ class Effort(NamedTuple):
 
 
 def effort(point: Point) -> Effort:
-    shapes = [
-        (1, point["states"]) if source in FAMILIES else _shape(source, point.get("layout"))
-        for source in point["model"]
-    ]
+    """From the sizes alone."""
+    shapes = [_shape(source, point) for source in point["model"]]
     listed, states = sum(count for count, _ in shapes), max(size for _, size in shapes)
     arms = point.get("arms") or listed
     distinct = arms if set(point["model"]) & set(RANDOM) else min(arms, listed)
-    one_analysis = 1e-7 * states**2 + 2e-10 * states**3
-    megabytes = 1e-6 * (160 * distinct * states**2 + 1000 * arms)
+    row_length = min(states, 20) if set(point["model"]) <= set(STANDARD) else states
+    one_analysis = 1e-7 * states * row_length + 2e-10 * states**2 * row_length
+    megabytes = 1e-6 * (160 * distinct * states * row_length + 1000 * arms)
     if "policy" not in point:
+        each = 2 * one_analysis if point["grid_step"] else one_analysis
         # Long narrow chains are ill conditioned near discount 1, and often need more precision.
-        delicate = "bandwidth" in point and point["discount"] > 0.999 and 20 < states <= 60
-        each = one_analysis * (2 if point["grid_step"] else 1) * (40 if delicate else 1)
+        if "bandwidth" in point and point["discount"] > 0.999 and 20 < states <= 60:
+            each *= 40
         return Effort(1e-3 * listed + listed * point.get("samples", 1) * each, megabytes)
-    decision = 4e-8 * arms
-    if point["policy"] in ROLLOUTS:
-        blocks = point["horizon"] * math.ceil(point["trajectories"] / 32) * min(point["plays"], 4)
-        decision += blocks * arms * min(4e-9 * states * (arms + states), 1e-6)
-    steps = 9.3 / (1 - point["discount"])
+    steps = point["steps"] or run_length(point["discount"], point["periods"])
+    decision = _decision_seconds(point, arms, distinct, states)
     seconds = 0.02 + 20 * distinct * one_analysis + point["runs"] * steps * decision
     return Effort(seconds, megabytes + 1e-6 * (64 * steps + 2e4 * point["runs"]))
 
 
+def run_length(discount: float, periods: int | None) -> float:
+    """About how many steps a simulated run takes."""
+    if periods:
+        return periods
+    return _AVERAGE_STEPS if discount == 1 else 9.3 / (1 - discount)
+
+
+def _decision_seconds(point: Point, arms: int, distinct: int, states: int) -> float:
+    seconds = 4e-8 * arms
+    if "trajectories" in policy_keys(point["policy"]):
+        plays = point.get("plays") or point["share_played"] * arms
+        blocks = point["horizon"] * math.ceil(point["trajectories"] / 32) * min(plays, 4)
+        seconds += blocks * arms * min(4e-9 * states * (arms + states), 1e-6)
+    if point["policy"] == "lp_update":
+        seconds += 5e-4 + 5e-6 * distinct * states
+    return seconds
+
+
+def _shape(source: str, point: Point) -> tuple[int, int]:
+    """How many arms a model stands for, and their most states."""
+    if source in RANDOM or source in FIXED or (source in STANDARD and "states" in point):
+        return 1, point["states"]
+    keys = "layout", "times", "work", "depth"
+    return _built_shape(source, *((key, point[key]) for key in keys if key in point))
+
+
 @cache
-def _shape(source: str, layout: str | None) -> tuple[int, int]:
-    """How many arms, and the most states. Reading a file here also finds its faults early."""
-    arms = load_arms(source, layout) if is_file(source) else [example(source)]
+def _built_shape(source: str, *settings: tuple[str, Any]) -> tuple[int, int]:
+    """Reading a file here also finds its faults before any job starts."""
+    recipe = Recipe.model_validate({"model": source, **dict(settings)})
+    arms = build_arms(recipe, None, discount=1, seed=0)
     return len(arms), max(arm.size for arm in arms)

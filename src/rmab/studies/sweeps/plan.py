@@ -8,14 +8,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rmab.output import Row, write_text
-from rmab.studies.recipe import Recipe, short_names
+from rmab.output import write_text
 from rmab.studies.sweeps.effort import Effort, effort
-from rmab.studies.sweeps.spec import POINTS, Point, Sweep
+from rmab.studies.sweeps.points import BanditPoint, Point
+from rmab.studies.sweeps.rows import Rows
+from rmab.studies.sweeps.spec import Sweep
 from rmab.studies.sweeps.store import digest, point_keys, read_records
 
 _SHORTEST_JOB, _LONGEST_JOB, _JOBS_WANTED = 1.0, 120.0, 24
-_BANDIT_KEYS = [*Recipe.model_fields, "discount", "arms", "plays"]
+_BANDIT_KEYS = list(BanditPoint.model_fields)
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,11 @@ class Plan:
             batch = {"ask": self.sweep.ask, "seed": self.sweep.seed, "points": points}
             self._update(f"batches/{name}.json", batch)
             (self.folder / "points" / f"{name}.jsonl").unlink(missing_ok=True)  # earlier failures
-        columns = self._columns()
         rows = [
             {
                 "key": key,
-                "parameters": self._cells(point, columns),
-                "beside": self._published(point),
+                "parameters": self._rows.parameters(point),
+                "beside": self._rows.published(point),
             }
             for key, point in self.points.items()
         ]
@@ -50,12 +50,10 @@ class Plan:
             for stale in ("table.csv", "timings.csv", "provenance.json"):
                 (self.folder / stale).unlink(missing_ok=True)
             shutil.rmtree(self.folder / "figures", ignore_errors=True)
-        axes = [
-            key for key, values in self.sweep.grid.items() if len(values) > 1 and key in columns
-        ]
         batches = {name: self._resources(self.batches.get(name, [])) for name in names}
         self._update(
-            "plan.json", {"batches": batches, "axes": axes, "settings": asdict(self.sweep)}
+            "plan.json",
+            {"batches": batches, "axes": self._rows.axes, "settings": asdict(self.sweep)},
         )
 
     def failures(self) -> list[str]:
@@ -72,26 +70,13 @@ class Plan:
                 continue
             for key, record in read_records([file]).items():
                 if "error" in record and key in self.points:
-                    cells = self._cells(self.points[key], [*self.sweep.grid] or ["model"])
-                    point = ", ".join(f"{k}={v}" for k, v in cells.items() if v is not None)
+                    point = self._rows.name(self.points[key])
                     lines.append(f"point {point}: {record['error']}; log: {log}")
         return lines
 
-    def _columns(self) -> list[str]:
-        used = {key for point in self.points.values() for key in point if point[key] is not None}
-        return [key for key in POINTS[self.sweep.ask].model_fields if key in used]
-
     @cached_property
-    def _model_names(self) -> dict[str, str]:
-        return short_names(self.sweep.sources())
-
-    def _cells(self, point: Point, columns: list[str]) -> Row:
-        model = " + ".join(self._model_names[source] for source in point["model"])
-        return {key: model if key == "model" else point.get(key) for key in columns}
-
-    def _published(self, point: Point) -> Row:
-        shares = (share for where, share in self.sweep.published if where.items() <= point.items())
-        return {"published_share": next(shares, None)} if self.sweep.published else {}
+    def _rows(self) -> Rows:
+        return Rows(self.sweep, self.points.values())
 
     def _resources(self, keys: list[str]) -> dict[str, int]:
         """Room for start-up, compilation and an exact optimum, and a wide margin on the guess."""

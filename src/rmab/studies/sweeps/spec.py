@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -10,50 +10,21 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from rmab.errors import InputError, TooLargeError
-from rmab.policies.names import ROLLOUTS
-from rmab.studies.config import Share, evenly
-from rmab.studies.recipe import RANDOM, Recipe, recipe_keys
+from rmab.studies.config import evenly
 from rmab.studies.schema import (
-    Count,
-    Discount,
-    PolicyName,
+    Name,
     Positive,
     Probability,
-    Runs,
     Strict,
     Whole,
     merged,
     read_settings,
     validated,
 )
+from rmab.studies.sweeps.points import POINTS, keys_in_effect, point_of
+from rmab.studies.sweeps.points import Point as Point
 
 MOST_POINTS = 500_000
-
-Point = dict[str, Any]
-"""The parameters that have an effect on one row of the table."""
-
-
-class IndexabilityPoint(Recipe):
-    discount: Discount
-    samples: Count = 1
-    grid_step: Positive | None = None
-
-
-class PolicyPoint(Recipe):
-    discount: Share = 0.99
-    arms: Count | None = None
-    plays: Count = 1
-    policy: PolicyName
-    horizon: Count = 4
-    trajectories: Count = 30
-    common_random_numbers: bool = True
-    baseline: PolicyName = "myopic"
-    runs: Runs = 200
-    gap_to: Literal["auto", "bound"] = "auto"
-
-
-POINTS: dict[str, type[Recipe]] = {"indexability": IndexabilityPoint, "policies": PolicyPoint}
-ROLLOUT_KEYS = {"horizon", "trajectories", "common_random_numbers"}
 
 
 class Range(Strict):
@@ -69,14 +40,25 @@ class Range(Strict):
 
 
 class Published(Strict):
-    share: Probability
+    """Other people's results, to be shown beside those of the points that match."""
+
+    share: Probability | None = None
+    value_per_arm: float | None = None
+    bound_per_arm: float | None = None
+    credit: str | None = None
 
 
-class SweepFile(Strict):
-    ask: Literal["indexability", "policies"]
-    seed: Whole = 0
+class Case(Strict):
+    """Changes to the file's own `base` and `grid`."""
+
     base: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Any] = Field(default_factory=dict)
+
+
+class SweepFile(Case):
+    ask: Literal["indexability", "policies"]
+    seed: Whole = 0
+    cases: dict[Name, Case | None] = Field(default_factory=dict)
     published: tuple[dict[str, Any], ...] = ()
     job_seconds: Positive | None = None
     quick: dict[str, Any] = Field(default_factory=dict)
@@ -84,79 +66,123 @@ class SweepFile(Strict):
 
 @dataclass(frozen=True)
 class Sweep:
-    """A checked sweep. `base` holds every parameter that is not an axis of `grid`."""
+    """A checked sweep. In each case, `base` holds every parameter that is not an axis of `grid`."""
 
     ask: str
     seed: int
-    base: Point
-    grid: dict[str, list[Any]]
-    published: list[tuple[Point, float]]
+    cases: dict[str, dict[str, Point]]
+    """The `base` and `grid` of each. A file without cases has one, whose name is empty."""
+    published: list[tuple[Point, dict[str, Any]]]
     job_seconds: float | None
 
     def points(self) -> list[Point]:
         """In the grid's order. An axis that has no effect on a point does not repeat it."""
         points: dict[tuple[Any, ...], Point] = {}
         keys: dict[tuple[Any, ...], list[str]] = {}
-        for values in itertools.product(*self.grid.values()):
-            given = self.base | dict(zip(self.grid, values, strict=True))
-            kind = given["model"], given.get("policy"), given.get("baseline")
-            if kind not in keys:
-                keys[kind] = self._keys_of(given)
-            point = {key: given[key] for key in keys[kind]}
-            points.setdefault(tuple(point.items()), point)
+        for name, case in self.cases.items():
+            for given in _combinations(case["base"], case["grid"]):
+                kind = name, given["model"], given.get("policy"), given.get("baseline")
+                if kind not in keys:
+                    keys[kind] = keys_in_effect(self.ask, given)
+                point = ({"case": name} if name else {}) | point_of(given, keys[kind])
+                points.setdefault(tuple(point.items()), point)
         return list(points.values())
 
     def sources(self) -> set[str]:
         """Every example, family and file that it names."""
-        models = self.grid.get("model") or [self.base["model"]]
-        return {source for model in models for source in model}
-
-    def keys_in_effect(self) -> set[str]:
-        """The parameters that at least one point has."""
-        deciding = {
-            key: self.grid[key] for key in ("model", "policy", "baseline") if key in self.grid
+        return {
+            source
+            for case in self.cases.values()
+            for model in case["grid"].get("model") or [case["base"]["model"]]
+            for source in model
         }
-        kinds = (
-            dict(zip(deciding, values, strict=True))
-            for values in itertools.product(*deciding.values())
-        )
-        return {key for kind in kinds for key in self._keys_of(self.base | kind)}
 
-    def _keys_of(self, given: Point) -> list[str]:
-        idle = set(Recipe.model_fields) - recipe_keys(given["model"])
-        if not {given.get("policy"), given.get("baseline")} & set(ROLLOUTS):
-            idle |= ROLLOUT_KEYS
-        if not (len(given["model"]) == 1 and given["model"][0] in RANDOM):
-            idle.add("samples")
-        return [key for key in POINTS[self.ask].model_fields if key not in idle]
+    @property
+    def grid(self) -> dict[str, list[Any]]:
+        """Every axis of any case, with all of its values. The cases are an axis too."""
+        axes: dict[str, list[Any]] = {} if "" in self.cases else {"case": list(self.cases)}
+        for case in self.cases.values():
+            for key, values in case["grid"].items():
+                axes[key] = list(dict.fromkeys([*axes.get(key, []), *values]))
+        return axes
 
 
 def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool = False) -> Sweep:
     """Read and check a sweep. Over it go its `quick` section, if asked, and then the layers."""
     settings, source = read_settings(path), path.name
     file = validated(SweepFile, settings, source)
-    for layer in [file.quick] * quick + list(layers):
-        file = validated(SweepFile, settings := _with_layer(settings, layer), source)
-    if both := sorted(set(file.base) & set(file.grid)):
-        raise InputError(f"{source}: {both[0]} is in both base and grid; keep one")
-    axes = {key: _axis(values, f"{source}: grid.{key}") for key, values in file.grid.items()}
-    _require_few(math.prod(map(len, axes.values())), f"{source}: the grid")
-    first = file.base | {key: values[0] for key, values in axes.items()}
+    for layer in [file.quick, *layers] if quick else layers:
+        settings = _with_layer(settings, layer)
+        file = validated(SweepFile, settings, source)
 
-    def checked(changes: Point) -> Point:
-        return dict(validated(POINTS[file.ask], first | changes, source, [path.parent]))
+    def checked(given: Point, place: str = source) -> Point:
+        return dict(validated(POINTS[file.ask], given, place, [path.parent]))
 
-    base = {key: value for key, value in checked({}).items() if key not in axes}
-    grid = {key: [checked({key: value})[key] for value in values] for key, values in axes.items()}
-    published = []
-    for entry in file.published:
-        where = {key: value for key, value in entry.items() if key != "share"}
-        share = validated(Published, {"share": entry.get("share")}, f"{source}: published").share
-        published.append(({key: checked(where)[key] for key in where}, share))
-    sweep = Sweep(file.ask, file.seed, base, grid, published, file.job_seconds)
-    if idle := sorted(set(first) - sweep.keys_in_effect()):
+    cases = {}
+    given_keys: set[str] = set()
+    used_keys: set[str] = set()
+    for name, changes in ({k: v for k, v in file.cases.items() if v} or {"": Case()}).items():
+        place = f"{source}, case {name}" if name else source
+        own = _with_layer({"base": file.base, "grid": file.grid}, changes.model_dump())
+        cases[name] = _checked_case(own["base"], own["grid"], checked, place)
+        given_keys |= {*own["base"], *own["grid"]}
+        used_keys |= _keys_of_any_point(file.ask, **cases[name])
+    sizes = [math.prod(map(len, case["grid"].values())) for case in cases.values()]
+    _require_few(sum(sizes), source)
+    if idle := sorted(given_keys - used_keys):
         raise InputError(f"{source}: {idle[0]} has no effect on any model or policy of this sweep")
-    return sweep
+    published = [_published(entry, cases, checked, source) for entry in file.published]
+    return Sweep(file.ask, file.seed, cases, published, file.job_seconds)
+
+
+def _checked_case(
+    base: Point, grid: Point, checked: Callable[[Point, str], Point], place: str
+) -> dict[str, Point]:
+    if both := sorted(set(base) & set(grid)):
+        raise InputError(f"{place}: {both[0]} is in both base and grid; keep one")
+    if {"plays", "share_played"} <= {*base, *grid}:
+        raise InputError(f"{place}: give either plays or share_played, and not both")
+    axes = {key: _axis(values, f"{place}: grid.{key}") for key, values in grid.items()}
+    _require_few(math.prod(map(len, axes.values())), f"{place}: the grid")
+    first = base | {key: values[0] for key, values in axes.items()}
+    return {
+        "base": {key: value for key, value in checked(first, place).items() if key not in axes},
+        "grid": {
+            key: [checked(first | {key: value}, place)[key] for value in values]
+            for key, values in axes.items()
+        },
+    }
+
+
+def _published(
+    entry: Point,
+    cases: dict[str, dict[str, Point]],
+    checked: Callable[[Point, str], Point],
+    source: str,
+) -> tuple[Point, dict[str, Any]]:
+    """The parameters that pick out the entry's points, and its columns."""
+    place = f"{source}: published"
+    results = {key: value for key, value in entry.items() if key in Published.model_fields}
+    if not results:
+        raise InputError(f"{place}: an entry needs one of {', '.join(Published.model_fields)}")
+    where = {key: value for key, value in entry.items() if key not in results and key != "case"}
+    case = next(iter(cases.values()))
+    typed = checked(next(_combinations(case["base"], case["grid"])) | where, place)
+    where = {key: typed[key] for key in where}
+    if "case" in entry:
+        where["case"] = entry["case"]
+    columns = validated(Published, results, place).model_dump(exclude_unset=True)
+    return where, {f"published_{key}": value for key, value in columns.items()}
+
+
+def _combinations(base: Point, grid: dict[str, list[Any]]) -> Iterator[Point]:
+    for values in itertools.product(*grid.values()):
+        yield base | dict(zip(grid, values, strict=True))
+
+
+def _keys_of_any_point(ask: str, base: Point, grid: dict[str, list[Any]]) -> set[str]:
+    deciding: Point = {key: grid[key] for key in ("model", "policy", "baseline") if key in grid}
+    return {key for given in _combinations(base, deciding) for key in keys_in_effect(ask, given)}
 
 
 def _with_layer(settings: dict[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
