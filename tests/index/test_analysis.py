@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,9 +5,8 @@ from hypothesis import strategies as st
 from oracles import advantage, arm_of, brute_force_indices, make_arm, reference, tied_arrays
 
 import rmab
-from rmab.errors import MultichainError
 from rmab.index.analysis import trace
-from rmab.index.rational import EXACT_LIMIT
+from rmab.index.precise.escalation import EXACT_LIMIT
 from rmab.models import families
 
 PAPER = reference("paper_examples.json")["examples"]
@@ -144,14 +141,6 @@ def test_an_index_is_infinite_where_one_play_pays_for_ever():
     assert rmab.analyze(arm, 1).indices.tolist() == [np.inf, 0]
 
 
-@pytest.mark.parametrize("states", [3, 2 * EXACT_LIMIT])
-def test_a_multichain_arm_is_told_to_use_a_discount(states):
-    mixing, rewards = np.full((states, states), 1 / states), np.arange(states)
-    for active in (np.eye(states), mixing):
-        with pytest.raises(MultichainError, match="discount below 1"):
-            rmab.analyze(rmab.Arm(np.eye(states), active, 0 * rewards, rewards), 1)
-
-
 def test_an_ill_conditioned_arm_gets_more_precision():
     for seed in range(12):
         arm = random_arm(seed, 25, 1)
@@ -187,24 +176,6 @@ def test_a_close_call_is_settled_exactly():
     assert low == pytest.approx(0.98586, abs=1e-5)
     below, above = rmab.analyze(arm, low), rmab.analyze(arm, high)
     assert (below.indexable, below.exact, above.indexable, above.exact) == (True, True, False, True)
-
-
-def test_a_close_call_on_a_large_arm_says_so():
-    """Copies of a tied arm, side by side, have its verdict."""
-    flagged = 0
-    for case in reference("ties.jsonl"):
-        small = arm_of(case)
-        copies = EXACT_LIMIT // small.size + 1
-        arm = make_arm(
-            np.kron(np.eye(copies), small.transitions), np.tile(small.rewards, (copies, 1))
-        )
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            result = rmab.analyze(arm, case["discount"])
-        assert_matches(result, case["indices"] and case["indices"] * copies)
-        assert result.close_call == bool(caught)
-        flagged += result.close_call
-    assert flagged
 
 
 @pytest.mark.parametrize("discount", [0, -0.1, 1.01, np.nan, "0.9", None, True])

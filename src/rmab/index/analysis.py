@@ -1,4 +1,4 @@
-"""The verdict on one arm: floating point first, and rationals where that is not enough."""
+"""The verdict on one arm: double precision first, and more where that fails its checks."""
 
 import warnings
 from dataclasses import dataclass, field, replace
@@ -8,13 +8,11 @@ import numpy as np
 
 from rmab.arms.arm import Arm, require_arm
 from rmab.arrays import Floats
-from rmab.errors import ConvergenceError, InputError, RmabWarning
-from rmab.index.path import Path, Spell, multichain
-from rmab.index.steps import ACCURACY, WARNING_ERROR
-from rmab.index.walk import float_path
-
-SMALL_ARM = 60
-"""Up to this many states, higher precision takes seconds at most."""
+from rmab.errors import ConvergenceError, InputError, MultichainError, RmabWarning, TooLargeError
+from rmab.index.checks import SMALL_ARM as SMALL_ARM
+from rmab.index.checks import inaccurate, verified_path
+from rmab.index.path import Estimate, Spell, SubsidyPath
+from rmab.index.walk import dense_estimate
 
 
 @dataclass(frozen=True)
@@ -58,38 +56,31 @@ def analyze(arm: Arm, discount: float, exact: bool = False) -> Analysis:
     return verdict(trace(arm, discount, exact=exact, whole=False))
 
 
-def verdict(path: Path) -> Analysis:
+def verdict(path: SubsidyPath) -> Analysis:
     """What a path says of its arm."""
     if path.indexable:
         return Analysis(True, path.indices(), None, exact=path.exact, close_call=path.close_call)
-    witness = _witness(max(path.violations(), key=lambda spell: spell.width))
+    witness = _witness(max(path.violations(), key=_ease_of_checking))
     return Analysis(False, None, witness, exact=path.exact, close_call=path.close_call)
 
 
-def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True) -> Path:
-    """The arm's path. Unless `whole`, it may end at the first violation of indexability."""
+def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True) -> SubsidyPath:
+    """The arm's path. Unless `whole`, it may end just after the first violation of indexability."""
     require_arm(arm)
     discount = check_discount(discount)
     if exact:
-        from rmab.index.rational import exact_path
+        from rmab.index.precise.escalation import exact_path
 
         return exact_path(arm, discount)
-    estimate = float_path(arm, discount, whole=False)
-    small = arm.size <= SMALL_ARM
-    redo = whole or (estimate.doubtful and not small)  # a doubt may dissolve past the violation
-    if estimate.path and not estimate.path.indexable and redo:
-        estimate = float_path(arm, discount, whole=True)
-    if estimate.path and not estimate.doubtful:
-        only_a_witness = not whole and not estimate.path.indexable
-        if only_a_witness or estimate.error <= (ACCURACY if small else WARNING_ERROR):
-            return estimate.path
-    from rmab.index.rational import settled_path
-
-    if settled := settled_path(arm, discount):
-        return settled
-    if estimate.path is None:
-        raise _breakdown(arm, discount)
-    return _with_reservation(arm, estimate.path, estimate.error)
+    try:
+        estimate = _double_precision(arm, discount, whole)
+    except TooLargeError:
+        path = _more_precision(arm, discount, whole)  # it needs no K x K array for a sparse arm
+        if path is None:
+            raise
+        return path
+    path = verified_path(estimate, whole) or _more_precision(arm, discount, whole)
+    return path or _with_reservation(arm, discount, estimate)
 
 
 def check_discount(discount: float) -> float:
@@ -102,34 +93,69 @@ def check_discount(discount: float) -> float:
     return float(discount)
 
 
-def _with_reservation(arm: Arm, path: Path, error: float) -> Path:
-    """Warn about a doubtful path of a large arm, unless the doubt cannot touch its verdict."""
-    spread = np.ptp(arm.rewards, axis=0).max()
-    plain_violation = any(spell.width > 1e-5 * spread for spell in path.violations())
-    if error > WARNING_ERROR and spread > 0:
-        cause = f"precision was lost: switch points may be off by {error:.0e} of the rewards"
-    elif plain_violation or spread == 0:
-        return path
+def _double_precision(arm: Arm, discount: float, whole: bool) -> Estimate:
+    """The quickest method that suits the arm."""
+    return dense_estimate(arm, discount, whole)
+
+
+def _more_precision(arm: Arm, discount: float, whole: bool) -> SubsidyPath | None:
+    from rmab.index.precise.escalation import OutOfReachError, precise_path
+
+    try:
+        return precise_path(arm, discount, whole)
+    except OutOfReachError:
+        return None
+
+
+def _with_reservation(arm: Arm, discount: float, estimate: Estimate) -> SubsidyPath:
+    """Warn about a path that failed its checks, or refuse if it is worthless."""
+    path = estimate.path
+    if path is None or not (path.errors <= np.abs(path.subsidies).max(initial=0)).all():
+        raise _refusal(arm, discount)
+    unsure = inaccurate(path)
+    if unsure.any():
+        cause = (
+            f"precision was lost: {unsure.sum():,} of its switch points may be off, "
+            f"by up to {path.errors[unsure].max():.0e}"
+        )
     else:
         cause = "the verdict is too close to call: it counts differences of rounding size as ties"
-    warnings.warn(f"{arm.name}: {cause}", RmabWarning, stacklevel=4)
+    message = f"{arm.name}: {cause}, and the arm is too large for more precision"
+    warnings.warn(message, RmabWarning, stacklevel=4)
     return replace(path, close_call=True)
 
 
-def _breakdown(arm: Arm, discount: float) -> InputError:
+def _refusal(arm: Arm, discount: float) -> InputError:
+    too_large = f"with {arm.size:,} states it is too large for more precision"
     if discount == 1:
-        return multichain(arm.name, "under some policy", ", or too nearly so for floating point")
+        return MultichainError(
+            f"{arm.name} is multichain under some policy, or too nearly so for double precision, "
+            f"and {too_large}. Use fewer states, or a discount below 1 such as 0.9999"
+        )
     return ConvergenceError(
-        f"{arm.name}: floating point has too little precision at discount {discount}; "
-        "use a discount further from 1"
+        f"{arm.name}: double precision is not enough at discount {discount}, and {too_large}. "
+        "Use fewer states, or a discount further from 1"
     )
+
+
+def _ease_of_checking(spell: Spell) -> tuple[bool, bool, float]:
+    """At discount 1 a stretch can shrink to a point, or move off to infinity."""
+    return spell.acts_from < spell.acts_until, bool(np.isfinite(spell.acts_from)), spell.width
 
 
 def _witness(spell: Spell) -> Witness:
     """The middle of each stretch, which is the easiest place to check."""
-    state, rests_from, acts_from, acts_until = spell
-    if acts_until == np.inf:
-        acts_until = acts_from + (acts_from - rests_from or abs(acts_from) or 1.0)
-    passive_at = rests_from / 2 + acts_from / 2
-    active_at = max(acts_from / 2 + acts_until / 2, float(np.nextafter(passive_at, np.inf)))
-    return Witness(state, passive_at, active_at)
+    passive_at = _middle(spell.rests_from, spell.acts_from)
+    active_at = _middle(spell.acts_from, spell.acts_until)
+    return Witness(spell.state, passive_at, max(active_at, float(np.nextafter(passive_at, np.inf))))
+
+
+def _middle(low: float, high: float) -> float:
+    """A point well inside [low, high], which is finite unless both ends are the same infinity."""
+    if low == high:
+        return low
+    if low == -np.inf:
+        return high - max(abs(high), 1.0) if high < np.inf else 0.0
+    if high == np.inf:
+        return low + max(abs(low), 1.0)
+    return low / 2 + high / 2

@@ -6,10 +6,12 @@ SciPy's Python wrappers would copy such blocks, so these call the same routines 
 from ctypes import CFUNCTYPE, byref, c_double, c_int, c_void_p
 from typing import Any
 
+import numpy as np
 from numba.extending import get_cython_function_address
+from scipy.linalg.blas import dswap
 from scipy.linalg.lapack import dgetrf
 
-from rmab.arrays import Floats, Ints
+from rmab.arrays import Floats
 
 _LEAF = 96
 
@@ -23,48 +25,51 @@ _gemm, _trsm = _routine("dgemm", 13), _routine("dtrsm", 11)
 _ONE, _MINUS_ONE = byref(c_double(1)), byref(c_double(-1))
 
 
-def subtract_product(target: Floats, left: Floats, right: Floats) -> None:
-    """target -= left @ right."""
-    sizes = _integers(*target.shape, len(right))
-    _gemm(b"N", b"N", *sizes, _MINUS_ONE, *_block(left), *_block(right), _ONE, *_block(target))
+def subtract_product(target: Floats, left: Floats, right: Floats, form: bytes = b"N") -> None:
+    """target -= left @ right, or left @ right.T if `form` is b"T"."""
+    sizes = _integers(*target.shape, left.shape[1])
+    _gemm(b"N", form, *sizes, _MINUS_ONE, *_block(left), *_block(right), _ONE, *_block(target))
 
 
 def solve_unit_lower(target: Floats, lower: Floats) -> None:
     """target = inverse(L) @ target, for L the identity plus the strict lower part of `lower`."""
-    _solve(b"L", b"L", b"U", lower, target)
+    _solve(b"LLNU", lower, target)
 
 
-def divide(target: Floats, matrix: Floats) -> tuple[float, Ints]:
-    """target = target @ inverse(matrix), up to swaps of its columns; `matrix` is overwritten.
+def divide(target: Floats, transpose: Floats) -> float:
+    """target = target @ inverse(transpose.T). Overwrites `transpose`; returns the least pivot.
 
-    Returns the least pivot, and the swaps in LAPACK's form.
+    Factoring the transpose matters. Its columns have a dominant diagonal, but for the row of ones,
+    whereas in the matrix itself the column of ones can grow exponentially under elimination.
     """
-    factors, swaps, _ = dgetrf(matrix, overwrite_a=True)
+    factors, swaps, _ = dgetrf(transpose, overwrite_a=True)
+    for column in np.flatnonzero(swaps != np.arange(len(swaps))).tolist():
+        dswap(target[:, column], target[:, swaps[column]])
+    _divide_by_lower(target, factors)
     _divide_by_upper(target, factors)
-    _divide_by_unit_lower(target, factors)
-    return float(abs(factors.diagonal()).min()), swaps
+    return float(abs(factors.diagonal()).min())
+
+
+def _divide_by_lower(target: Floats, factors: Floats) -> None:
+    """target = target @ inverse(L.T), split so that most of the work is matrix products."""
+    if len(factors) <= _LEAF:
+        _solve(b"RLTU", factors, target)
+        return
+    first, second = _halves(len(factors))
+    _divide_by_lower(target[:, first], factors[first, first])
+    subtract_product(target[:, second], target[:, first], factors[second, first], b"T")
+    _divide_by_lower(target[:, second], factors[second, second])
 
 
 def _divide_by_upper(target: Floats, factors: Floats) -> None:
-    """target = target @ inverse(U), split so that most of the work is matrix products."""
+    """target = target @ inverse(U.T), likewise."""
     if len(factors) <= _LEAF:
-        _solve(b"R", b"U", b"N", factors, target)
+        _solve(b"RUTN", factors, target)
         return
     first, second = _halves(len(factors))
-    _divide_by_upper(target[:, first], factors[first, first])
-    subtract_product(target[:, second], target[:, first], factors[first, second])
     _divide_by_upper(target[:, second], factors[second, second])
-
-
-def _divide_by_unit_lower(target: Floats, factors: Floats) -> None:
-    """target = target @ inverse(L), likewise."""
-    if len(factors) <= _LEAF:
-        _solve(b"R", b"L", b"U", factors, target)
-        return
-    first, second = _halves(len(factors))
-    _divide_by_unit_lower(target[:, second], factors[second, second])
-    subtract_product(target[:, first], target[:, second], factors[second, first])
-    _divide_by_unit_lower(target[:, first], factors[first, first])
+    subtract_product(target[:, first], target[:, second], factors[first, second], b"T")
+    _divide_by_upper(target[:, first], factors[first, first])
 
 
 def _halves(size: int) -> tuple[slice, slice]:
@@ -72,9 +77,10 @@ def _halves(size: int) -> tuple[slice, slice]:
     return slice(middle), slice(middle, None)
 
 
-def _solve(side: bytes, part: bytes, diagonal: bytes, triangle: Floats, target: Floats) -> None:
-    sizes = _integers(*target.shape)
-    _trsm(side, part, b"N", diagonal, *sizes, _ONE, *_block(triangle), *_block(target))
+def _solve(options: bytes, triangle: Floats, target: Floats) -> None:
+    """`options` are BLAS's letters for the side, the triangle, transposing, and the diagonal."""
+    letters = options[:1], options[1:2], options[2:3], options[3:]
+    _trsm(*letters, *_integers(*target.shape), _ONE, *_block(triangle), *_block(target))
 
 
 def _integers(*values: int) -> list[Any]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from rmab.arms.validation import ROUNDING_SLACK
 from rmab.arrays import Floats, Ints, aligned
-from rmab.index.steps import ACCURACY, DWARFED, EPSILON, MARGIN
+from rmab.index.checks import ACCURACY, EPSILON, NEGLIGIBLE, SMALL_ARM_ACCURACY
+from rmab.index.steps import MARGIN
 from rmab.native.compiled import inlined, kernel
 from rmab.native.vectors import (
     REAL_LANES,
@@ -55,7 +56,7 @@ def _frozen(array: Floats) -> Floats:
     return view
 
 
-@kernel
+@kernel(work=lambda transitions, *_: 20 * transitions.size * transitions.shape[-1] / REAL_LANES)
 def _run(
     transitions: Floats,
     rewards: Floats,
@@ -68,13 +69,17 @@ def _run(
     for first in range(0, count, REAL_LANES):
         _gather(transitions, rewards, first, work)
         valid = _form_system(discount, work)
+        negligible = NEGLIGIBLE * _smallest_reward(work.rewards)
         shift, scale, reward_noise = _normalise_rewards(work)
-        valid = valid & _of_one_size(work.rewards)
-        _divide(work)
-        indexable, refuted = _walk(work, valid, reward_noise, 3 / (1 - discount))
+        rounding = _divide(work)
+        indexable, refuted, error = _walk(work, valid, rounding, reward_noise, 3 / (1 - discount))
+        indexable = indexable & _check_indices(
+            work.tableau, shift, scale, scale * error, negligible
+        )
         for i in range(size):
-            index = shift + scale * load(work.tableau, (i, INDEX))
-            store(work.tableau, (i, INDEX), where(indexable, index, np.nan))
+            store(
+                work.tableau, (i, INDEX), where(indexable, load(work.tableau, (i, INDEX)), np.nan)
+            )
         yes, no = bits(indexable), bits(refuted)
         for lane in range(min(REAL_LANES, count - first)):
             other = NOT_INDEXABLE if no >> lane & 1 else UNDECIDED
@@ -140,19 +145,38 @@ def _normalise_rewards(work: _Work) -> tuple[Vector, Vector, Vector]:
 
 
 @inlined
-def _of_one_size(rewards: Floats) -> Vector:
-    """Where less than a quarter of the rewards are dwarfed by the largest."""
-    balance = 0 * load(rewards, (0, 0))
+def _smallest_reward(rewards: Floats) -> Vector:
+    """The least size of a reward other than 0."""
+    smallest = 0 * load(rewards, (0, 0)) + np.inf
     for i in range(len(rewards)):
         for action in range(2):
             size = abs(load(rewards, (i, action)))
-            balance = balance + where(size >= DWARFED, 1, where(size > 0, -3, 0))
-    return balance > 0
+            smallest = least(smallest, where(size > 0, size, np.inf))
+    return smallest
 
 
 @inlined
-def _divide(work: _Work) -> None:
-    """Turn the gap into X, and fill in the rest. A dominant diagonal spares pivoting."""
+def _check_indices(
+    tableau: Floats, shift: Vector, scale: Vector, error: Vector, negligible: Vector
+) -> Vector:
+    """Put the indices in the rewards' own units. Return where they pass the tests of `checks`."""
+    accurate, largest = error >= 0, 0 * scale
+    for i in range(len(tableau)):
+        index = shift + scale * load(tableau, (i, INDEX))
+        is_zero = (abs(index) <= error) & (error <= negligible)
+        accurate = accurate & (is_zero | (error <= ACCURACY * abs(index)))
+        largest = most(largest, abs(index))
+        store(tableau, (i, INDEX), where(is_zero, 0, index))
+    return accurate & (error <= SMALL_ARM_ACCURACY * most(largest, scale))
+
+
+@inlined
+def _divide(work: _Work) -> Vector:
+    """Turn the gap into X, and fill in the rest. Return the relative backward error.
+
+    A dominant diagonal spares pivoting. Only the column of ones can grow, and it does so towards
+    the last pivot, which therefore bounds the backward error.
+    """
     tableau, system, size = work.tableau, work.system, len(work.system)
     growth = 0 * load(system, (0, size - 1)) + 1
     for k in range(size):
@@ -174,6 +198,7 @@ def _divide(work: _Work) -> None:
         store(tableau, (i, G), 1)
         store(tableau, (i, GROWTH), own)
         store(tableau, (i, INDEX), np.inf)
+    return EPSILON * most(abs(load(system, (size - 1, size - 1))), 1)
 
 
 @inlined
@@ -188,27 +213,30 @@ def _eliminate(
 
 
 @inlined
-def _walk(work: _Work, going: Vector, reward_noise: Vector, cap: float) -> tuple[Vector, Vector]:
-    """Which arms are clearly indexable, and which clearly not."""
+def _walk(
+    work: _Work, going: Vector, rounding: Vector, reward_noise: Vector, cap: float
+) -> tuple[Vector, Vector, Vector]:
+    """Which arms are clearly indexable, which clearly not, and the largest error of an index."""
     tableau, size = work.tableau, len(work.tableau)
     refuted, now = going & ~going, load(tableau, (0, F))
     for i in range(size):
         now = least(now, load(tableau, (i, F)))
+    largest, worst_error = 0 * now + 1, 0 * now
     for step in range(size):
-        noise = 0 * now + 1
         for i in range(size):
-            noise = most(noise, abs(load(tableau, (i, F))) + abs(load(tableau, (i, G))))
-        state, subsidy, error, clear, returns = _next_switch(
-            tableau, now, EPSILON * noise, reward_noise
-        )
+            largest = most(largest, abs(load(tableau, (i, F))) + abs(load(tableau, (i, G))))
+        noise = rounding * largest
+        state, subsidy, error, clear, returns = _next_switch(tableau, now, noise, reward_noise)
+        error = error * (1 + abs(subsidy))
+        worst_error = most(worst_error, error)
         refuted = refuted | (going & clear & returns)
-        going = going & clear & ~returns & (error <= ACCURACY)
-        now = where(subsidy - now > least(2 * error * (1 + abs(subsidy)), 1e-12), subsidy, now)
+        going = going & clear & ~returns
+        now = where(subsidy - now > least(error, 1e-12), subsidy, now)
         for i in range(size):
             store(tableau, (i, INDEX), where(state == i, now, load(tableau, (i, INDEX))))
         if step < size - 1:  # the last pivot equals g, which was clearly positive
-            going = going & _pivot(work, state, EPSILON * noise, cap)
-    return going, refuted
+            going = going & _pivot(work, state, noise, cap)
+    return going, refuted, worst_error
 
 
 @inlined
@@ -220,7 +248,7 @@ def _next_switch(
     Also whether the step is beyond doubt, and whether a passive state returns before it.
     """
     clear = abs(now) < np.inf
-    state = subsidy = error = surely_back = maybe_back = 0 * now + np.inf
+    state = subsidy = error = latest_return = earliest_return = 0 * now + np.inf
     for i in range(len(tableau)):
         f, g, rests = (
             load(tableau, (i, F)),
@@ -229,19 +257,23 @@ def _next_switch(
         )
         own, inverse = noise * load(tableau, (i, GROWTH)), 1 / g
         crossing, spread = f * inverse, own * abs(inverse)
-        blur = MARGIN * spread * (1 + abs(crossing) + reward_noise)
-        clear = clear & (MARGIN * spread < 1) & ((g > 0) | (abs(crossing - now) > blur))
+        margin = MARGIN * spread * (1 + abs(crossing) + reward_noise)
+        clear = clear & (MARGIN * spread < 1) & ((g > 0) | (abs(crossing - now) > margin))
         first = ~rests & (g > 0) & (crossing < subsidy)
         state, subsidy, error = (
             where(first, i, state),
             where(first, crossing, subsidy),
             where(first, spread, error),
         )
-        maybe_back = where(rests & (g < 0), least(maybe_back, crossing - blur), maybe_back)
-        surely_back = where(rests & (g < 0), least(surely_back, crossing + blur), surely_back)
-    blur = MARGIN * error * (1 + abs(subsidy) + reward_noise)
-    returns = surely_back < subsidy - blur
-    return state, subsidy, error, clear & (returns | (maybe_back > subsidy + blur)), returns
+        earliest_return = where(
+            rests & (g < 0), least(earliest_return, crossing - margin), earliest_return
+        )
+        latest_return = where(
+            rests & (g < 0), least(latest_return, crossing + margin), latest_return
+        )
+    margin = MARGIN * error * (1 + abs(subsidy) + reward_noise)
+    returns = latest_return < subsidy - margin
+    return state, subsidy, error, clear & (returns | (earliest_return > subsidy + margin)), returns
 
 
 @inlined

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab.arrays import Bools, Floats, Ints
-from rmab.errors import MultichainError
+
+_GRID_ROUNDING = 1e-13
+"""How far, for its size, a computed grid point may lie from the decimal that it stands for."""
 
 
 class Spell(NamedTuple):
@@ -21,21 +23,23 @@ class Spell(NamedTuple):
     @property
     def width(self) -> float:
         """The length of the shorter of the two stretches."""
+        if self.acts_from in (self.rests_from, self.acts_until):  # the ends may be infinite
+            return 0.0
         return min(self.acts_from - self.rests_from, self.acts_until - self.acts_from)
 
 
 @dataclass(frozen=True)
-class Path:
+class SubsidyPath:
     """Every switch, by rising subsidy. Each state starts active and is passive at its switches."""
 
     rewards: Floats
     subsidies: Floats
     states: Ints
     to_passive: Bools
-    error: float = 0.0
-    """The estimated rounding error of the switch points."""
+    errors: Floats
+    """The estimated absolute error of each switch point."""
     known_until: float = np.inf
-    """Finite if the path was left at its first violation."""
+    """Finite if the path was left just after its first violation."""
     exact: bool = False
     close_call: bool = False
 
@@ -44,10 +48,22 @@ class Path:
         return bool(self.to_passive.all())
 
     @cached_property
-    def slack(self) -> float:
+    def smallest_reward(self) -> float:
+        """The least size of a reward other than 0; or 0 if there is none."""
+        sizes = np.abs(self.rewards[self.rewards != 0])
+        return float(sizes.min()) if sizes.size else 0.0
+
+    @cached_property
+    def slacks(self) -> Floats:
         """A subsidy this near to a switch is on it, as 0.9 on a 0.05 grid is meant to be."""
-        sizes = np.sort(np.abs(self.rewards[self.rewards != 0]))
-        return max(self.error, 1e-13 * sizes[(len(sizes) - 1) // 2] if len(sizes) else 0)
+        sizes = np.where(np.isfinite(self.subsidies), np.abs(self.subsidies), 0)
+        sizes = np.where(sizes > 0, sizes, self.smallest_reward)
+        return np.maximum(self.errors, _GRID_ROUNDING * sizes)
+
+    @property
+    def slack(self) -> float:
+        """The largest of the slacks."""
+        return float(self.slacks.max(initial=0))
 
     def indices(self) -> Floats:
         """The subsidy at which each state of an indexable arm turns passive."""
@@ -68,17 +84,33 @@ class Path:
     def actions(self, subsidies: Floats) -> Ints:
         """The K x J matrix of optimal actions."""
         matrix = np.ones((len(self.rewards), len(subsidies)), np.int64)
-        for switch, state, rests in zip(self.subsidies, self.states, self.to_passive, strict=True):
+        switches = zip(self.subsidies, self.slacks, self.states, self.to_passive, strict=True)
+        for switch, slack, state, rests in switches:
             if rests:
-                matrix[state, subsidies >= switch - self.slack] = 0
+                matrix[state, subsidies >= switch - slack] = 0
             else:
-                matrix[state, subsidies > switch + self.slack] = 1
+                matrix[state, subsidies > switch + slack] = 1
         return matrix
 
 
-def multichain(name: str, policy: str, hedge: str = "") -> MultichainError:
-    """The error for an average-reward problem with more than one recurrent class."""
-    return MultichainError(
-        f"{name} is multichain{hedge}: {policy} it has more than one recurrent class, so its "
-        "average reward depends on where it starts. Use a discount below 1, such as 0.999999"
-    )
+Path = SubsidyPath
+
+
+class Estimate(NamedTuple):
+    """What a method in double precision found. `checks` decides whether that is good enough."""
+
+    path: SubsidyPath | None
+    """None where the method broke down."""
+    doubtful: bool = True
+    """A tie, or a near one, could have changed the verdict."""
+
+
+def without_false_starts(subsidies: Floats, states: Ints, to_passive: Bools) -> Bools:
+    """The switches to keep: all but a rest and a return that a rest at the same subsidy undoes."""
+    keep = np.ones(len(states), bool)
+    for state in np.unique(states[~to_passive]):
+        own = np.flatnonzero(states == state)
+        for rest, back, again in zip(own[::2], own[1::2], own[2::2], strict=False):
+            if subsidies[rest] == subsidies[again]:
+                keep[[rest, back]] = False
+    return keep

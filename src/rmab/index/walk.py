@@ -1,75 +1,75 @@
-"""The path in floating point, with an estimate of how far to trust it."""
-
-from dataclasses import dataclass
+"""The path of a dense arm in double precision, with an estimate of how far to trust it."""
 
 import numpy as np
 
-from rmab.arms.arm import Arm
+from rmab.arms.arm import Arm, is_sparse, matrices
 from rmab.arrays import Floats
-from rmab.index import steps
-from rmab.index.path import Path
+from rmab.index import start, steps
+from rmab.index.checks import SMALL_ARM
+from rmab.index.path import Estimate, SubsidyPath
 from rmab.memory import require_memory
 
-_SMALL = 20
+_WITHOUT_LAPACK = 20
 """Up to this many states, SciPy is neither needed nor imported."""
 
-_NO_SWAPS = np.empty(0, np.int32)
+_MOST_EXCESS = steps.MARGIN / 16
+"""If the end of the path shows errors this many times their estimate, no step can be trusted."""
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A floating-point path, or None where the walk broke down."""
-
-    path: Path | None
-    doubtful: bool = True
-    """A tie, or a near one, could have changed the verdict."""
-    error: float = np.inf
-    """The estimated error of the switch points, relative to the size of the rewards."""
+def dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate:
+    """Walk to the end of the path, or unless `whole`, to just after its first violation."""
+    estimate = _walk(arm, discount, whole, keep_columns=whole or arm.size <= SMALL_ARM)
+    return estimate or _walk(arm, discount, whole, keep_columns=True) or Estimate(None)
 
 
-def float_path(arm: Arm, discount: float, whole: bool) -> Estimate:
-    """Walk to the end of the path, or unless `whole`, to its first violation."""
+def _walk(arm: Arm, discount: float, whole: bool, keep_columns: bool) -> Estimate | None:
+    """None if a state returned whose column was not kept."""
     walk = _begin(arm, discount)
     if walk is None:
         return Estimate(None)
     logs: list[Floats] = []
-    most_blocks = 2 + 50 * arm.size // len(walk.updates)  # only rounding error can make it cycle
-    while (status := steps.advance(walk, whole)) == steps.FULL and len(logs) < most_blocks:
+    for _ in range(2 + 50 * arm.size // len(walk.updates)):  # only rounding error can make it cycle
+        status = steps.advance(walk, whole, keep_columns)
+        if status != steps.FULL:
+            break
         logs.append(walk.log.copy())
         _apply_updates(walk)
-    log = np.concatenate([*logs, walk.log[: walk.counts[steps.HELD]]])
-    never_rests = status == steps.FINISHED and not walk.passive.all()
-    if status in (steps.FULL, steps.SINGULAR) or (never_rests and discount < 1):
+    if status == steps.NEEDS_COLUMNS:
+        return None
+    if status in (steps.FULL, steps.SINGULAR):
         return Estimate(None)
-    if whole:
-        log = _without_false_starts(log)
+    held, _, doubts, returns = walk.counts.tolist()
+    log = np.concatenate([*logs, walk.log[:held]]) if logs else walk.log[:held]
+    if returns and doubts:
+        log = _without_undone_returns(log)
     levels = walk.levels.tolist()
-    shift, scale, error = levels[steps.SHIFT], levels[steps.SCALE], levels[steps.ERROR]
-    known_until = levels[steps.KNOWN_UNTIL]
-    path = Path(
+    known_until, excess = levels[steps.KNOWN_UNTIL], levels[steps.EXCESS]
+    if known_until < np.inf:
+        known_until = levels[steps.SHIFT] + levels[steps.SCALE] * known_until
+    path = SubsidyPath(
         rewards=arm.rewards,
-        subsidies=shift + scale * log[:, 0],
-        states=log[:, 1].astype(np.int64),
-        to_passive=log[:, 2] > 0,
-        error=min(error, steps.WIDEST_TIE) * scale,
-        known_until=shift + scale * known_until if known_until < np.inf else np.inf,
+        subsidies=log[:, steps.LOG_SUBSIDY],
+        states=log[:, steps.LOG_STATE].astype(np.int64),
+        to_passive=log[:, steps.LOG_RESTS].astype(bool),
+        errors=log[:, steps.LOG_ERROR] * excess,
+        known_until=known_until,
     )
-    # An infinite index needs g to be exactly 0, which floating point cannot show.
-    doubtful = never_rests or walk.counts[steps.DOUBTS] > 0
-    return Estimate(path, doubtful, error / levels[steps.USUAL_SIZE])
+    return Estimate(path, doubtful=doubts > 0 or not excess <= _MOST_EXCESS)
 
 
 def _begin(arm: Arm, discount: float) -> steps.Walk | None:
+    """The walk at the all-active policy, or None if that is singular."""
     size = arm.size
-    require_memory(2.1 * 8 * size**2, f"analyzing an arm with {size:,} states")
-    system, columns = np.empty((size, size)), np.empty((size, size))
-    steps.fill_system(arm.transitions, discount, system, columns)
-    if size <= _SMALL:
-        least_pivot, swaps = steps.divide_small(system, columns), _NO_SWAPS
+    arrays = 4.1 if is_sparse(arm) else 2.1
+    require_memory(arrays * 8 * size**2, f"analyzing an arm with {size:,} states")
+    system, columns, probe = np.empty((size, size)), np.empty((size, size)), np.empty((3, size))
+    start.fill_system(_dense_transitions(arm), discount, system, columns, probe)
+    if size <= _WITHOUT_LAPACK:
+        least_pivot = start.divide_small(system, columns)
     else:
         from rmab.index.blas import divide
 
-        least_pivot, swaps = divide(columns.T, system.T)
+        least_pivot = divide(columns.T, system.T)
     if not least_pivot > (1e-13 * size if discount == 1 else 0):
         return None
     held = min(3 * size, 48 if size < 1500 else 96 if size < 3000 else 128)
@@ -80,12 +80,23 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
         passive=np.zeros(size, bool),
         updates=np.empty((held, size)),
         triangle=np.zeros((held, held)),
-        log=np.empty((held, 3)),
-        counts=np.zeros(3, np.int64),
-        levels=np.zeros(8),
+        log=np.empty((held, 4)),
+        counts=np.zeros(4, np.int64),
+        levels=np.zeros(9),
     )
-    steps.begin(walk, arm.rewards, swaps, least_pivot, discount)
+    start.begin(walk, arm.rewards, probe, least_pivot, discount)
     return walk
+
+
+def _dense_transitions(arm: Arm) -> Floats:
+    """[2, K, K]. A sparse arm is not made to keep a dense copy."""
+    if not is_sparse(arm):
+        return arm.transitions
+    transitions = np.empty((2, arm.size, arm.size))
+    for matrix, dense in zip(matrices(arm), transitions, strict=True):
+        matrix.toarray(out=dense)
+    transitions.flags.writeable = False  # as a dense arm's are, so the kernel is compiled once
+    return transitions
 
 
 def _apply_updates(walk: steps.Walk) -> None:
@@ -93,19 +104,19 @@ def _apply_updates(walk: steps.Walk) -> None:
     from rmab.index import blas
 
     live = walk.columns[: walk.counts[steps.LIVE]]
-    weights = live.take(walk.log[:, 1].astype(np.int64), axis=1)
+    weights = live.take(walk.log[:, steps.LOG_STATE].astype(np.int64), axis=1)
     blas.solve_unit_lower(weights.T, walk.triangle.T)
     blas.subtract_product(live.T, walk.updates.T, weights.T)
     walk.counts[steps.HELD] = 0
 
 
-def _without_false_starts(log: Floats) -> Floats:
+def _without_undone_returns(log: Floats) -> Floats:
     """Drop each return to activity that is undone at the same subsidy, as ties can cause."""
     keep = np.ones(len(log), bool)
     returned: dict[float, int] = {}
-    for k, (subsidy, state, rests) in enumerate(log.tolist()):
+    for k, (subsidy, state, rests, _) in enumerate(log.tolist()):
         if not rests:
             returned[state] = k
-        elif state in returned and log[returned[state], 0] == subsidy:
+        elif state in returned and log[returned[state], steps.LOG_SUBSIDY] == subsidy:
             keep[[k, returned.pop(state)]] = False
     return log[keep]

@@ -1,0 +1,52 @@
+"""When a result in double precision counts as verified: one definition for every method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rmab.arrays import Bools
+from rmab.index.path import Estimate, SubsidyPath
+
+EPSILON = 2.0**-52
+ACCURACY = 1e-7
+"""The error allowed in a switch point, as a share of that switch point."""
+NEGLIGIBLE = 1e-10
+"""An error is negligible below this share of the arm's smallest reward other than 0."""
+SMALL_ARM = 60
+"""Up to this many states more precision is cheap, so more accuracy is asked for."""
+SMALL_ARM_ACCURACY = 1e-10
+"""The error allowed in a small arm, as a share of its largest switch point."""
+
+_WITNESS_MARGIN = 16
+
+
+def verified_path(estimate: Estimate, whole: bool) -> SubsidyPath | None:
+    """The estimate's path if it passes the checks. Unless `whole`, a witness is enough."""
+    path = estimate.path
+    if path is None or estimate.doubtful:
+        return None
+    if not whole and not path.indexable:
+        widest = max(spell.width for spell in path.violations())
+        return path if widest > _WITNESS_MARGIN * path.errors.max() else None
+    sizes = np.abs(path.subsidies)
+    if (path.errors <= ACCURACY * sizes).all():
+        small = len(path.rewards) <= SMALL_ARM
+        if small and path.errors.max() > SMALL_ARM_ACCURACY * sizes.max():
+            return None
+        return path
+    if inaccurate(path).any():
+        return None
+    return replace(path, subsidies=np.where(sizes <= path.errors, 0.0, path.subsidies))
+
+
+def inaccurate(path: SubsidyPath) -> Bools:
+    """Which switch points have too large an error.
+
+    A switch point of 0 has no size to be judged by, so a negligible error will do there. In a large
+    arm it will do anywhere.
+    """
+    sizes = np.abs(path.subsidies)
+    excused = path.errors <= NEGLIGIBLE * path.smallest_reward
+    if len(path.rewards) <= SMALL_ARM:
+        excused &= sizes <= path.errors
+    return ~((path.errors <= ACCURACY * sizes) | excused)
