@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rmab.arms import families
 from rmab.arms.arm import Arm, checked_arm
+from rmab.arms.families import Arrays
 from rmab.arms.validation import Places, check_stack
 from rmab.errors import InputError, suggestion
-from rmab.models import families
-from rmab.models.families import Arrays
 
 _FIVE_PASSIVE = [
     [0.1502, 0.0400, 0.4156, 0.0300, 0.3642],

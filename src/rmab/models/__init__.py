@@ -1,6 +1,6 @@
 """The field's standard models, each as a function that gives an `Arm`.
 
-The names in `__all__` are public. `families` holds the paper's families and the random ones.
+The names in `__all__` are public. `families` holds the random arms of configs and sweeps.
 """
 
 from rmab.models.standard import age, bernoulli, channel, deadline, maintenance, queue

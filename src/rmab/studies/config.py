@@ -27,7 +27,8 @@ _MOST_SUBSIDIES = 10_001
 
 
 def _every_key_counts(recipe: Recipe) -> Recipe:
-    if idle := sorted(recipe.model_fields_set - recipe_keys(recipe.model)):
+    idle = sorted(recipe.model_fields_set - recipe_keys(recipe.model))
+    if idle:
         raise ValueError(f"{idle[0]} has no effect on the model {', '.join(recipe.model)}")
     return recipe
 

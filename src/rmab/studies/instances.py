@@ -11,11 +11,11 @@ import numpy as np
 from rmab.arms.arm import Arm, checked_arm, from_costs
 from rmab.arms.belief import belief_arm
 from rmab.arms.examples import example
+from rmab.arms.families import Arrays
 from rmab.errors import InputError
 from rmab.files import load_arms
 from rmab.index.batch import analyze_many
 from rmab.memory import require_memory, require_room_for
-from rmab.models.families import Arrays
 from rmab.studies.recipe import FIXED, RANDOM, STANDARD, Recipe, is_file
 
 _MOST_REJECTED = 200_000

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import betaincinv
 
 from rmab.arms.arm import Arm, checked_arm
+from rmab.arms.families import Arrays
 from rmab.index.analysis import trace
 from rmab.index.batch import analyze_many
-from rmab.index.path import Path as SwitchPath
-from rmab.models.families import Arrays
+from rmab.index.path import SubsidyPath
 from rmab.output import Row, write_table
 from rmab.studies.instances import random_stacks
 from rmab.studies.recipe import RANDOM, Recipe
@@ -78,7 +78,7 @@ def grid_misses(arm: Arm, discount: float, step: float) -> bool:
     return not any(_shows(trace(arm, discount, whole=whole), step) for whole in (False, True))
 
 
-def _shows(path: SwitchPath, step: float) -> bool:
+def _shows(path: SubsidyPath, step: float) -> bool:
     """Whether some state is passive at one multiple of `step` and active at a later one."""
     seen_passive = set()
     for state, rests_from, acts_from, acts_until in path.violations():
@@ -93,5 +93,6 @@ def _shows(path: SwitchPath, step: float) -> bool:
 def _sample(recipe: Recipe, samples: int, discount: float, seed: int) -> Iterator[Arrays]:
     for transitions, rewards in random_stacks(recipe, recipe.model[0], discount, seed, samples):
         yield transitions[:samples], rewards[:samples]
-        if (samples := samples - len(rewards)) <= 0:
+        samples -= len(rewards)
+        if samples <= 0:
             return

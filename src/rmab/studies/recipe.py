@@ -12,17 +12,13 @@ from pydantic import AfterValidator, Field, ValidationInfo
 from rmab import models
 from rmab.arms.arm import Arm
 from rmab.arms.examples import EXAMPLES
+from rmab.arms.families import Arrays, circulant, random_walk, restart
 from rmab.errors import InputError, suggestion
-from rmab.models import families
+from rmab.models.families import banded, dense, monotone
 from rmab.studies.schema import Count, OneOrMore, Positive, Probability, Strict, Whole
 
-FIXED: dict[str, Callable[..., families.Arrays]] = {
-    family.__name__: family
-    for family in (families.restart, families.random_walk, families.circulant)
-}
-RANDOM: dict[str, Callable[..., families.Arrays]] = {
-    family.__name__: family for family in (families.dense, families.banded, families.monotone)
-}
+FIXED: dict[str, Callable[..., Arrays]] = {f.__name__: f for f in (restart, random_walk, circulant)}
+RANDOM: dict[str, Callable[..., Arrays]] = {f.__name__: f for f in (dense, banded, monotone)}
 STANDARD: dict[str, Callable[..., Arm]] = {name: getattr(models, name) for name in models.__all__}
 FAMILIES: dict[str, Callable[..., Any]] = {**FIXED, **RANDOM, **STANDARD}
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import asdict
-from pathlib import Path as File
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from rmab.arms.arm import Arm, renamed
 from rmab.arrays import Floats, Ints
 from rmab.index import matrix
-from rmab.index.analysis import SMALL_ARM, trace, verdict
-from rmab.index.path import Path
+from rmab.index.analysis import trace, verdict
+from rmab.index.checks import SMALL_ARM
+from rmab.index.path import SubsidyPath
 from rmab.index.structure import threshold_conditions
 from rmab.output import Row, write_table
 from rmab.studies.config import SingleArms
@@ -20,7 +21,7 @@ from rmab.studies.paper import ARM_FIGURES
 from rmab.studies.recipe import is_file
 
 
-def run(inputs: list[File], outputs: list[File], *, settings: dict[str, Any], seed: int) -> None:
+def run(inputs: list[Path], outputs: list[Path], *, settings: dict[str, Any], seed: int) -> None:
     """Write the tables of indices, switches, policy matrices and conditions."""
     config = SingleArms.model_validate(settings)
     grid = np.array(config.grid.subsidies())
@@ -51,12 +52,12 @@ def run(inputs: list[File], outputs: list[File], *, settings: dict[str, Any], se
         write_table(output, rows)
 
 
-def best_path(arm: Arm, discount: float) -> Path:
+def best_path(arm: Arm, discount: float) -> SubsidyPath:
     """The whole path, in rationals wherever that is quick."""
     return trace(arm, discount, exact=arm.size <= SMALL_ARM)
 
 
-def switch_rows(arm: Arm, path: Path) -> list[Row]:
+def switch_rows(arm: Arm, path: SubsidyPath) -> list[Row]:
     """Each subsidy at which a state changes its action."""
     labels = arm.states
     return [
@@ -80,7 +81,7 @@ def _named_arms(config: SingleArms, seed: int) -> list[Arm]:
     return arms
 
 
-def _index_rows(arm: Arm, path: Path, grid: Floats, sampled: Ints) -> list[Row]:
+def _index_rows(arm: Arm, path: SubsidyPath, grid: Floats, sampled: Ints) -> list[Row]:
     result, on_grid = verdict(path), matrix.grid_indices(sampled, grid)
     grid_indexable = matrix.looks_indexable(sampled)
     return [
@@ -96,7 +97,7 @@ def _index_rows(arm: Arm, path: Path, grid: Floats, sampled: Ints) -> list[Row]:
     ]
 
 
-def _matrix_rows(arm: Arm, path: Path, grid: Floats, sampled: Ints) -> list[Row]:
+def _matrix_rows(arm: Arm, path: SubsidyPath, grid: Floats, sampled: Ints) -> list[Row]:
     exact = path.actions(grid)
     return [
         {"state": label, "subsidy": subsidy, "action": sampled[s, j], "exact_action": exact[s, j]}

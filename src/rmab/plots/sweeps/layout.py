@@ -5,12 +5,15 @@ indexability, the model) become series, and the rest become panels. Instances ar
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-_NOT_NUMERIC = {"model", "keep", "costs", "layout", "instance"}
-_NOT_NUMERIC |= {"policy", "baseline", "common_random_numbers", "gap_to"}
-_POLICY_AXES = "policy", "horizon", "trajectories", "common_random_numbers"
+from rmab.policies.registry import PARAMETERS
+
+_POLICY_AXES = "policy", *PARAMETERS, "common_random_numbers", "priorities"
+_SELF_EXPLANATORY = "case", "model", "policy"
 _MODEL_AXES = "model", "bandwidth"
 
 
@@ -23,24 +26,28 @@ class Layout:
 
     @classmethod
     def of(cls, table: pd.DataFrame, axes: list[str]) -> "Layout":
-        numeric = [axis for axis in axes if axis not in _NOT_NUMERIC]
-        x = max(numeric, key=lambda axis: len({*table[axis]} - {""}), default=None)
+        numeric = [axis for axis in axes if axis != "instance" and _is_numeric(table[axis])]
+        x = max(numeric, key=lambda axis: table[axis].nunique(), default=None)
         others = [axis for axis in axes if axis not in (x, "instance")]
         wanted = _POLICY_AXES if "policy" in table else _MODEL_AXES
         series = [axis for axis in wanted if axis in others or axis == wanted[0]]
         return cls(x, series, [axis for axis in others if axis not in series], "instance" in axes)
 
 
-def numbers(column: pd.Series) -> pd.Series:
-    """A column of text as floats, with NaN for an empty cell."""
-    return pd.to_numeric(column, errors="coerce")
-
-
 def labels(table: pd.DataFrame, axes: list[str]) -> pd.Series:
     """Words for each row's values on these axes."""
+    rows = table[axes].itertuples()
+    return pd.Series([_words(dict(zip(axes, row[1:], strict=True))) for row in rows], table.index)
 
-    def words(row: tuple[str, ...]) -> str:
-        pairs = ((axis, value) for axis, value in zip(axes, row[1:], strict=True) if value)
-        return ", ".join(v if axis in ("model", "policy") else f"{axis} {v}" for axis, v in pairs)
 
-    return pd.Series([words(row) for row in table[axes].itertuples()], table.index)
+def _words(values: dict[str, Any]) -> str:
+    words = []
+    for axis, value in values.items():
+        if not pd.isna(value):
+            text = f"{value:.12g}" if isinstance(value, float) else str(value)
+            words.append(text if axis in _SELF_EXPLANATORY else f"{axis} {text}")
+    return ", ".join(words)
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    return is_numeric_dtype(column) and not is_bool_dtype(column)

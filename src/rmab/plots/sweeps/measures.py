@@ -4,12 +4,12 @@ import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from rmab.plots.style import (
     INK,
@@ -17,14 +17,17 @@ from rmab.plots.style import (
     SERIES_COLOURS,
     both_formats,
     canvas,
+    clipped,
     headline,
     wrapped,
 )
-from rmab.plots.sweeps.layout import Layout, labels, numbers
+from rmab.plots.sweeps.layout import Layout, labels
 
 _PANELS_A_PAGE, _MOST_PAGES, _MOST_SERIES = 12, 10, 16
 _STROKES = list(zip("os^Dv<>P", ["-", "--", ":", "-."] * 2, strict=True))
 _PUBLISHED: dict[str, Any] = {"color": INK, "marker": "x", "ms": 8, "ls": ""}
+_SMALL_GAP = 0.1
+"""In percent. A logarithmic axis of gaps is linear below this."""
 
 Looks = dict[str, dict[str, Any]]
 
@@ -37,22 +40,29 @@ class Measure(NamedTuple):
     """What the names of its interval's columns start with."""
 
     @property
+    def published(self) -> str:
+        """The column of other people's values, which a table may or may not have."""
+        return f"published_{self.column}"
+
+    @property
     def is_share(self) -> bool:
         return self.column.endswith("share")
 
     def ends(self, table: pd.DataFrame) -> list[pd.Series]:
         names = f"{self.interval}_low", f"{self.interval}_high"
-        return [numbers(table[name]) for name in names if name in table]
+        return [table[name] for name in names if name in table]
 
 
 def save_measure(
     table: pd.DataFrame, measure: Measure, layout: Layout, folder: Path, note: str
 ) -> None:
     names = {
-        key: " or ".join(table[key].unique()) for key in ("yardstick", "baseline") if key in table
+        key: " or ".join(table[key].dropna().unique())
+        for key in ("yardstick", "baseline")
+        if key in table
     }
     measure = measure._replace(label=measure.label.format(**names))
-    table = table.assign(series=labels(table, layout.series), y=numbers(table[measure.column]))
+    table = table.assign(series=labels(table, layout.series), y=table[measure.column].astype(float))
     looks = _looks(table)
     if len(looks) > _MOST_SERIES:
         note += f" Only the first {_MOST_SERIES} of {len(looks)} series are drawn."
@@ -84,7 +94,7 @@ def _annotate(
 ) -> None:
     if layout.x:
         figure.supylabel(measure.label, size=10.5)
-        if "published_share" in table and measure.column == "share":
+        if measure.published in table:
             looks = looks | {"published": _PUBLISHED}
         handles = [Line2D([], [], **look) for look in looks.values()]
         columns = int(figure.get_figwidth() // 2.2)
@@ -127,7 +137,7 @@ def _looks(table: pd.DataFrame) -> Looks:
 def _draw_lines(
     ax: Axes, table: pd.DataFrame, measure: Measure, layout: Layout, looks: Looks
 ) -> None:
-    table = table.assign(x=numbers(table[layout.x])).sort_values("x", kind="stable")
+    table = table.assign(x=table[layout.x].astype(float)).sort_values("x", kind="stable")
     for name, part in table.groupby("series", sort=False):
         look = looks[name]
         if part["x"].isna().all():  # x has no effect on this series
@@ -135,6 +145,8 @@ def _draw_lines(
             if ends := measure.ends(part):
                 ax.axhspan(ends[0].mean(), ends[1].mean(), color=look["color"], alpha=0.15, lw=0)
         elif layout.pooled:
+            import seaborn as sns  # slow to import, and needed only for pooling
+
             band = ("se", 2) if measure.is_share else ("pi", 50)
             sns.lineplot(part, x="x", y="y", errorbar=band, ax=ax, legend=False, **look)
         else:
@@ -142,12 +154,41 @@ def _draw_lines(
             if ends := measure.ends(part):
                 draw, width = (ax.fill_between, 0) if len(part) > 1 else (ax.vlines, 3)
                 draw(part["x"], *ends, color=look["color"], alpha=0.15, lw=width)
-    if "published_share" in table and measure.column == "share":
-        ax.plot(table["x"], numbers(table["published_share"]), **_PUBLISHED)
-    whole = (table["x"].dropna() % 1 == 0).all()
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
+        if measure.published in part:
+            _draw_published(ax, part.dropna(subset=measure.published), measure)
+    _scale_axes(ax, table, measure)
     ax.set(xlabel=layout.x, ylabel="")
     ax.grid(axis="y")
+
+
+def _draw_published(ax: Axes, table: pd.DataFrame, measure: Measure) -> None:
+    """Other people's values for one series, with their name for it."""
+    ax.plot(table["x"], table[measure.published], **_PUBLISHED)
+    if "published_name" in table and table["published_name"].notna().any():
+        last = table.iloc[-1]
+        place = last["x"], last[measure.published]
+        name = clipped(last["published_name"])
+        ax.annotate(name, place, (2, 7), textcoords="offset points", ha="right", size=8.5)
+        ax.margins(y=0.12)
+
+
+def _scale_axes(ax: Axes, table: pd.DataFrame, measure: Measure) -> None:
+    """Logarithmic where the values span an order of magnitude or more."""
+    x = np.unique(table["x"].dropna())
+    grows_by_factors = (
+        len(x) > 1 and x[0] > 0 and x[-1] >= 10 * x[0] and (x[1:] >= 2 * x[:-1]).all()
+    )
+    if grows_by_factors:
+        ax.set_xscale("log")
+        ax.set_xticks(x[:: 1 + len(x) // 7], [f"{value:,g}" for value in x[:: 1 + len(x) // 7]])
+        ax.xaxis.set_minor_locator(NullLocator())
+        if measure.file == "gap":
+            ax.set_yscale("symlog", linthresh=_SMALL_GAP, linscale=0.6)
+            ax.set_ylim(min(0, table["y"].min()) - _SMALL_GAP / 5, 3 * max(table["y"].max(), 0.4))
+            ax.yaxis.set_major_formatter("{x:g}")
+    else:
+        whole = bool((x % 1 == 0).all())
+        ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
 
 
 def _draw_side_by_side(
@@ -155,12 +196,15 @@ def _draw_side_by_side(
 ) -> None:
     order, colours = list(looks), {name: look["color"] for name, look in looks.items()}
     by_series = {"x": "y", "y": "series", "hue": "series", "order": order, "palette": colours}
-    if layout.pooled and measure.is_share:
-        sns.barplot(table, errorbar=("se", 2), ax=ax, **by_series)
-    elif layout.pooled:
-        sns.boxplot(table, fill=False, fliersize=2, linewidth=1.2, ax=ax, **by_series)
+    if layout.pooled:
+        import seaborn as sns
+
+        if measure.is_share:
+            sns.barplot(table, errorbar=("se", 2), ax=ax, **by_series)
+        else:
+            sns.boxplot(table, fill=False, fliersize=2, linewidth=1.2, ax=ax, **by_series)
     else:
-        places, paints = table["series"].map(order.index), list(table["series"].map(colours))
+        places, paints = table["series"].map(order.index), [colours[s] for s in table["series"]]
         ax.scatter(table["y"], places, color=paints)
         if ends := measure.ends(table):
             ax.hlines(places, *ends, color=paints)
@@ -168,5 +212,5 @@ def _draw_side_by_side(
     ax.set(xlabel="", ylabel="", ylim=(len(order) - 0.5, -0.5))
     ax.grid(axis="x")
     if measure.file == "gap" and layout.pooled:  # good policies differ by orders of magnitude
-        ax.set_xscale("symlog", linthresh=0.1)
+        ax.set_xscale("symlog", linthresh=_SMALL_GAP)
         ax.xaxis.set_major_formatter("{x:g}")

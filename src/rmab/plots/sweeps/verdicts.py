@@ -7,24 +7,24 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from rmab.plots.style import ACTIVE, VIOLATION, both_formats, canvas, headline, wrapped
-from rmab.plots.sweeps.layout import Layout, labels, numbers
+from rmab.plots.sweeps.layout import Layout, labels
 
 _MOST_STRIPS = 60
-_VERDICTS = {"1": ("indexable", ACTIVE), "0": ("not indexable", VIOLATION)}
+_VERDICTS = {1: ("indexable", ACTIVE), 0: ("not indexable", VIOLATION)}
 
 
 def save_verdicts(table: pd.DataFrame, layout: Layout, stem: Path, note: str) -> None:
     arms = list(table.groupby(labels(table, layout.series + layout.panels), sort=False))
-    failing = sum((part["indexable"] == "0").any() for _, part in arms)
+    failing = sum((part["indexable"] == 0).any() for _, part in arms)
     if len(arms) > _MOST_STRIPS:
         note += f" Only the first {_MOST_STRIPS} arms are drawn."
     shown = arms[:_MOST_STRIPS]
     with canvas(both_formats(stem), 1.8 + 0.33 * len(shown)) as figure:
         ax = figure.subplots()
         for y, (_, part) in enumerate(shown):
-            x = numbers(part[layout.x]).to_numpy() if layout.x else np.zeros(1)
+            x = part[layout.x].to_numpy(float) if layout.x else np.zeros(1)
             if np.isnan(x).all():  # x has no effect on this arm, so its verdict holds throughout
-                x = numbers(table[layout.x]).dropna().unique()
+                x = table[layout.x].dropna().unique()
             marker, size = ("|", 120) if len(x) > 60 else ("s", 50)
             colours = [_VERDICTS[verdict][1] for verdict in part["indexable"]]
             ax.scatter(x, np.full(len(x), y), size, color=colours, marker=marker)

@@ -9,7 +9,7 @@ from rmab.arms.examples import EXAMPLES, example
 from rmab.arms.validation import ROW_SUM_SLACK, SILENT_SLACK
 from rmab.arrays import Ints
 from rmab.index.matrix import passive_sets, state_thresholds
-from rmab.index.path import Path
+from rmab.index.path import SubsidyPath
 from rmab.studies.claims import stated
 from rmab.studies.claims.claim import Claim
 from rmab.studies.config import evenly
@@ -22,7 +22,7 @@ def arm_claims() -> Iterator[Claim]:
         yield from checks()
 
 
-def describe(path: Path) -> str:
+def describe(path: SubsidyPath) -> str:
     """The verdict, with every stretch of subsidies on which a passive state is active again."""
     proof = " (in exact arithmetic)" if path.exact else ""
     returns = (
@@ -34,11 +34,11 @@ def describe(path: Path) -> str:
 
 
 @cache
-def _path(name: str, discount: float) -> Path:
+def _path(name: str, discount: float) -> SubsidyPath:
     return best_path(example(name), discount)
 
 
-def _shown(figure: int) -> Path:
+def _shown(figure: int) -> SubsidyPath:
     return _path(*ARM_FIGURES[figure][1:])
 
 
@@ -54,14 +54,14 @@ def _set(states: Iterable[float]) -> str:
     return "{" + ", ".join(map(str, states)) + "}"
 
 
-def _every_policy(path: Path) -> Ints:
+def _every_policy(path: SubsidyPath) -> Ints:
     """The optimal policy at, between and beyond the switch points: all that there are."""
     switches = np.unique(path.subsidies)
     between = (switches[1:] + switches[:-1]) / 2
     return path.actions(np.sort([switches[0] - 1, *switches, *between, switches[-1] + 1]))
 
 
-def _has_threshold(path: Path) -> bool:
+def _has_threshold(path: SubsidyPath) -> bool:
     return bool(state_thresholds(_every_policy(path)).max() <= 1)
 
 

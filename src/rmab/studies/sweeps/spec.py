@@ -43,6 +43,8 @@ class Published(Strict):
     """Other people's results, to be shown beside those of the points that match."""
 
     share: Probability | None = None
+    name: str | None = None
+    """Of the published policy."""
     value_per_arm: float | None = None
     bound_per_arm: float | None = None
     credit: str | None = None

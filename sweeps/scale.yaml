@@ -1,0 +1,26 @@
+# How does each policy's gap change from 10 arms to 10,000, with a fixed share played?
+ask: policies
+base: { discount: 0.9, share_played: 0.4, runs: 30 }
+grid:
+  arms: [10, 100, 1000, 10000]
+  policy: [myopic, whittle, lagrangian, lp_update]
+cases:
+  # The paper's scenarios, and its first arm.
+  nonidentical_monotone: { base: { model: monotone, states: 4, keep: rising, runs: 10 } }
+  identical_monotone: { base: { model: nino_mora_indexable } }
+  identical_nonmonotone: { base: { model: monotone_rewards } }
+  identical_nonindexable:
+    base: { model: nonindexable_5 }
+    grid: { policy: [myopic, lagrangian, lp_update] }
+  mixed: { base: { model: [circular, akbarzadeh, nino_mora_indexable] } }
+  circular: { base: { model: circular } }
+  # The standard models. The shares make the budget scarce, so that the choice matters.
+  age: { base: { model: age, states: 30, success: 0.5, share_played: 0.2 } }
+  queue: { base: { model: queue, states: 30, arrival: 0.15 } }
+  maintenance: { base: { model: maintenance, share_played: 0.1 } }
+  deadline: { base: { model: deadline } }
+  bernoulli: { base: { model: bernoulli, depth: 8 } }
+  channel: { base: { model: channel, p01: 0.7, p11: 0.2 } }
+quick:
+  base: { runs: 10, discount: 0.7 }
+  grid: { arms: [10, 100] }
