@@ -10,9 +10,9 @@ import numpy as np
 import rmab
 from benchmarks.measure import duration, peak_bytes, race
 from benchmarks.numpy_rollout import rollout_values
+from rmab.bandit.criterion import Discounted
 from rmab.models import families
 from rmab.output import Row
-from rmab.simulation.simulation import default_steps
 from tests.oracles import joint_mdp
 
 DISCOUNT = 0.99
@@ -22,7 +22,7 @@ def rollout() -> Iterator[Row]:
     """Rollout at N = 10, K = 5, H = 4, L = 30 and 200 runs, through compare, against NumPy."""
     rng = np.random.default_rng(0)
     p, r = families.dense(rng, 10, 5)
-    runs, few, steps = 200, 60, default_steps(DISCOUNT)
+    runs, few, steps = 200, 60, Discounted(DISCOUNT).default_steps
 
     def ours(steps: int | None = None) -> Row:
         bandit = rmab.Bandit.from_arrays(p, r, 1, DISCOUNT)

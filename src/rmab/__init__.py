@@ -35,10 +35,10 @@ if TYPE_CHECKING:
     from rmab.plots.comparison import plot_comparison as plot_comparison
     from rmab.plots.fleet import plot_indices as plot_indices
     from rmab.policies.priority import Priority as Priority
-    from rmab.policies.priority import Rollout as Rollout
     from rmab.policies.protocol import Policy as Policy
+    from rmab.policies.rollout import Rollout as Rollout
     from rmab.simulation.comparison import compare as compare
-    from rmab.simulation.simulation import controller as controller
+    from rmab.simulation.controllers import controller as controller
 
 __version__ = "0.2.0"
 
@@ -60,10 +60,10 @@ _HOMES = {
     "exact_value": "exact.values",
     "optimal_value": "exact.values",
     "Priority": "policies.priority",
-    "Rollout": "policies.priority",
+    "Rollout": "policies.rollout",
     "Policy": "policies.protocol",
     "compare": "simulation.comparison",
-    "controller": "simulation.simulation",
+    "controller": "simulation.controllers",
     "plot_arm": "plots.arm",
     "plot_indices": "plots.fleet",
     "plot_comparison": "plots.comparison",

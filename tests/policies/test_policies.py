@@ -6,14 +6,18 @@ from oracles import highest, joint_mdp, make_arm
 
 import rmab
 from rmab.models import families
-from rmab.policies.names import NAMES
-from rmab.simulation import simulation
+from rmab.policies import rollout as rollout_module
+from rmab.policies.registry import POLICIES
 
 
 def uneven_bandit(count, plays, seed=0):
     rng = np.random.default_rng(seed)
     arms = [make_arm(*(x[0] for x in families.dense(rng, 1, 2 + n % 4))) for n in range(count)]
     return rmab.Bandit(arms, plays, 0.9)
+
+
+def use_lockstep(monkeypatch, lockstep):
+    monkeypatch.setattr(rollout_module, "lockstep_cycles", lambda *_: 0 if lockstep else np.inf)
 
 
 def some_states(bandit, count):
@@ -25,7 +29,7 @@ def some_states(bandit, count):
 def every_policy(bandit):
     table = rmab.Priority([np.arange(arm.size) % 2 for arm in bandit])
     return [
-        *NAMES,
+        *(set(POLICIES) - {"optimal", "lp_update"}),
         table,
         rmab.Rollout(2, 5, base=table, candidates=4),
         rmab.Rollout(base="whittle", common_random_numbers=False),
@@ -42,7 +46,7 @@ def test_every_policy_plays_exactly_m_distinct_arms_reproducibly(count, plays):
             arms = first(states).tolist()
             assert len(set(arms) & set(range(count))) == len(arms) == plays
             assert second(states).tolist() == arms
-    tables = [rmab.compare(bandit, every_policy(bandit), 2, 10, seed=3) for _ in range(2)]
+    tables = [rmab.compare(bandit, every_policy(bandit), 10, 10, seed=3) for _ in range(2)]
     assert tables[0].equals(tables[1])
 
 
@@ -73,8 +77,8 @@ def test_both_rollout_kernels_make_the_same_decisions(monkeypatch, count, plays,
     """They share their random numbers and nothing else. Some of these dice fall on a cut."""
     policy, values = rmab.Rollout(3, 40, candidates=12, common_random_numbers=common), []
     for lockstep in (True, False):
-        monkeypatch.setattr(simulation, "suits_lockstep", lambda *_, answer=lockstep: answer)
-        values.append(rmab.compare(uneven_bandit(count, plays), [policy], 6, 80).value[0])
+        use_lockstep(monkeypatch, lockstep)
+        values.append(rmab.compare(uneven_bandit(count, plays), [policy], 10, 50).value[0])
     assert values[0] == values[1]
 
 
@@ -101,7 +105,7 @@ def test_rollout_maximises_the_papers_score(plays, common):
 @pytest.mark.parametrize(("chance", "expected"), [(0.5e-5, 0), (1.5e-5, 1)])
 def test_rollout_samples_probabilities_finer_than_a_die(monkeypatch, lockstep, chance, expected):
     """Arm 1 has a chance below 1/65536 of a prize that, at a chance of 1e-5, equals arm 0's pay."""
-    monkeypatch.setattr(simulation, "suits_lockstep", lambda *_: lockstep)
+    use_lockstep(monkeypatch, lockstep)
     sure = rmab.Arm([[1]], [[1]], [0], [0.5])
     gamble = rmab.Arm(np.eye(2), [[1 - chance, chance], [0, 1]], [0, 1e5], [0, 1e5])
     choose = rmab.controller(rmab.Bandit([sure, gamble], 1, 0.5), rmab.Rollout(1, 10**7))
@@ -137,7 +141,7 @@ def test_whittle_on_a_non_indexable_arm_gives_the_witness():
     ("policy", "message"),
     [
         ("wittle", "did you mean 'whittle'"),
-        (rmab.Priority([1, 2]), "arm 2 2 priorities for 3 states"),
+        (rmab.Priority([1, 2]), "2 priorities for arm 2, which has 3 states"),
         (rmab.Priority([[1, 2], [1, 2, np.nan], [1, 2, 3, 4]]), "NaN"),
         (rmab.Priority(np.zeros((0, 3))), "has 0 rows"),
         (lambda states: [0, 0], "2 distinct arm numbers"),

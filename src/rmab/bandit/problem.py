@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.arm import Arm, checked_arm, require_arm
+from rmab.arms.arm import Arm, require_arm
 from rmab.arms.validation import (
     Places,
     as_numbers,
@@ -121,7 +121,7 @@ class Bandit:
         n = operator.index(n)
         if self._arms:
             return self._arms[n]
-        return checked_arm(*self._models.arrays(self._models.of_arm[n]))
+        return self._models.arm(self._models.of_arm[n])
 
     def __repr__(self) -> str:
         return f"<Bandit playing {self._budget} of {len(self)} arms, {self._criterion}>"

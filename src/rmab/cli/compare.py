@@ -1,47 +1,69 @@
 """rmab compare."""
 
+import math
 import sys
 from argparse import Namespace
 
 from rmab.arms.arm import Arm
-from rmab.bandit.problem import Bandit
+from rmab.bandit.problem import Bandit, criterion_of
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import check_outputs, read_arms
-from rmab.errors import InputError, NotIndexableError, suggestion
+from rmab.errors import InputError, NotIndexableError, TooLargeError, suggestion
 from rmab.memory import require_room_for
 from rmab.output import Row
-from rmab.policies.priority import Policy, named, whittle
-from rmab.simulation.comparison import curve, evaluate, summary, yardstick_of
+from rmab.policies.adapters import prepare
+from rmab.policies.indices import whittle
+from rmab.policies.registry import Configured, configured
+from rmab.simulation.comparison import run_comparison
+from rmab.simulation.pending import affordable_optimum
+from rmab.simulation.waiting import work_seconds
 
-_PRIORITY_DEFAULTS = ["myopic", "whittle", "lagrangian"]
-_ROLLOUT_DEFAULTS = ["rollout", "lagrangian_rollout"]
 _MOST_ARMS_FOR_ROLLOUT = 100
+_MOST_SECONDS_FOR_LP_UPDATE = 60
+_BOUND_NAMES = {"lagrangian": "Lagrangian", "lp": "LP"}
 
 
 def run(arguments: Namespace) -> int:
     check_outputs(arguments.files, arguments)
     arms = _arms(arguments)
-    bandit = Bandit(arms, arguments.plays, arguments.discount, start=_start(arms, arguments.start))
-    policies = _policies(bandit, arguments)
-    outcomes = evaluate(bandit, policies, arguments.runs, arguments.steps, arguments.seed)
-    baseline, best = outcomes[0], yardstick_of(bandit, arguments.steps)
-    rows = sorted(
-        (summary(outcome, baseline, best) for outcome in outcomes), key=lambda row: -row["value"]
+    bandit = Bandit(
+        arms,
+        arguments.plays,
+        arguments.discount,
+        start=_start(arms, arguments.start),
+        periods=arguments.periods,
+        at_most=arguments.at_most,
     )
-    setting = f"{bandit.plays} of {len(bandit):,} arms played, discount {bandit.discount}, "
-    setting += f"{arguments.runs:,} runs" + "; values are minus costs" * arguments.costs
+    names = [name for word in arguments.policies or () for name in word.split(",") if name]
+    policies = [_policy(name, arguments) for name in names or _default_names(bandit, arguments)]
+    comparison = run_comparison(bandit, policies, arguments.runs, arguments.steps, arguments.seed)
+    baseline, *others = comparison.rows()
+    rows = sorted([baseline, *others], key=_best_known_value, reverse=True)
+    setting = comparison.setting
+    if arguments.costs:
+        setting += "; values are minus costs"
     if arguments.plot:
         from rmab.plots.comparison import save_comparison
 
-        curves = [row for outcome in outcomes for row in curve(outcome, baseline)]
-        save_comparison(rows, curves, baseline.name, setting, [arguments.plot])
-    facts: Row = {"arms": len(bandit), "plays": bandit.plays, "discount": bandit.discount}
-    facts |= {"runs": arguments.runs, "seed": arguments.seed, "baseline": baseline.name}
+        label, curves = criterion_of(bandit).running_label, comparison.curves()
+        paths = [arguments.plot]
+        save_comparison(rows, curves, baseline["policy"], setting, paths, curve_label=label)
+    document = {
+        "arms": len(bandit),
+        "plays": bandit.plays,
+        "at_most": bandit.at_most,
+        "discount": bandit.discount,
+        "periods": bandit.periods,
+        "runs": arguments.runs,
+        "seed": arguments.seed,
+        "baseline": baseline["policy"],
+        "policies": rows,
+    }
     deliver(
         arguments,
         rows=lambda: rows,
-        document=lambda: facts | {"policies": rows},
-        show=lambda: _show(rows, baseline.name, setting),
+        document=lambda: document,
+        show=lambda: _show(rows, baseline, setting),
     )
     return 0
 
@@ -60,11 +82,8 @@ def _arms(arguments: Namespace) -> list[Arm]:
     ]
     total = sum(count for _, count in listed)
     require_room_for(total)
-    if total == arguments.plays:
-        print(
-            "note: every arm is played at every step, so all policies agree; see --copies",
-            file=sys.stderr,
-        )
+    if total == arguments.plays and not arguments.at_most:
+        _note("every arm is played at every step, so all policies agree; see --copies")
     return [arm for arm, count in listed for _ in range(count)]
 
 
@@ -84,63 +103,105 @@ def _start(arms: list[Arm], labels: list[str] | None) -> list[int] | int:
     return [arm.states.index(label) for arm, label in pairs]
 
 
-def _policies(bandit: Bandit, arguments: Namespace) -> list[Policy]:
-    names = [name for word in arguments.policies or () for name in word.split(",") if name]
-    settings = {key: getattr(arguments, key) for key in ("horizon", "trajectories", "candidates")}
-    return [
-        named(name, **settings, **({"base": arguments.base} if name == "rollout" else {}))
-        for name in names or _default_names(bandit)
-    ]
+def _policy(name: str, arguments: Namespace) -> Configured:
+    settings = configured(name, **vars(arguments)).settings
+    if name == "rollout":
+        settings += (("base", arguments.base),)
+    return Configured(name, settings)
 
 
-def _default_names(bandit: Bandit) -> list[str]:
-    names = list(_PRIORITY_DEFAULTS)
+def _default_names(bandit: Bandit, arguments: Namespace) -> list[str]:
+    """The policies that suit the bandit and take no more than a minute or so."""
+    names = ["myopic", "whittle", "lagrangian"]
     try:
         whittle(bandit)
     except NotIndexableError as reason:
         names.remove("whittle")
-        print(f"note: whittle is left out: {reason}", file=sys.stderr)
+        _note(f"whittle is left out: {reason}")
     if len(bandit) <= _MOST_ARMS_FOR_ROLLOUT:
-        return names + _ROLLOUT_DEFAULTS
-    print(
-        f"note: rollouts are slow past {_MOST_ARMS_FOR_ROLLOUT} arms, "
-        "and left out unless --policies names them",
-        file=sys.stderr,
-    )
+        names += ["rollout", "lagrangian_rollout"]
+    else:
+        _note(
+            f"rollouts are slow past {_MOST_ARMS_FOR_ROLLOUT} arms, "
+            "and left out unless --policies names them"
+        )
+    if affordable_optimum(bandit) is not None:  # then the policy to play is "optimal"
+        return names
+    if _lp_update_seconds(bandit, arguments) <= _MOST_SECONDS_FOR_LP_UPDATE:
+        return [*names, "lp_update"]
+    _note("lp_update would take minutes here, and is left out unless --policies names it")
     return names
 
 
-def _show(rows: list[Row], baseline: str, setting: str) -> None:
-    kind, size = rows[0]["yardstick"], max(abs(row["value"]) for row in rows)
+def _lp_update_seconds(bandit: Bandit, arguments: Namespace) -> float:
+    try:
+        policy = prepare(bandit, _policy("lp_update", arguments))
+    except TooLargeError:
+        return math.inf
+    steps = arguments.steps or criterion_of(bandit).default_steps
+    return work_seconds(policy, arguments.runs, steps)
+
+
+def _note(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr, flush=True)
+
+
+def _is_exact(row: Row) -> bool:
+    return not math.isnan(row["exact_value"])
+
+
+def _best_known_value(row: Row) -> float:
+    return row["exact_value"] if _is_exact(row) else row["value"]
+
+
+def _show(rows: list[Row], baseline: Row, setting: str) -> None:
+    size = max(abs(row["value"]) for row in rows)
     form = ".3f" if 1 <= size < 1e9 else ".4g"
-
-    def spread(row: Row, centre: str, high: str, sign: str = "") -> str:
-        return f"{row[centre]:{sign}{form}} ± {row[high] - row[centre]:{form}}"
-
-    header = ["policy", "value (95%)", f"less {baseline} (paired)", f"gap to {kind}"]
+    header = ["policy", "value (95%)", f"difference from {baseline['policy']}"]
     lines = [
-        [
-            row["policy"],
-            spread(row, "value", "ci_high"),
-            spread(row, "difference", "difference_high", "+") * (row["policy"] != baseline),
-            f"{round(row['gap_percent'], 2) + 0.0:.2f}%"
-            if row["yardstick_value"]
-            else f"{row['gap']:{form}}",
-        ]
+        [row["policy"], _value_text(row, form), _difference_text(row, baseline, form)]
         for row in rows
     ]
+    if baseline["yardstick"]:
+        header.append(f"gap to {baseline['yardstick']}")
+        for line, row in zip(lines, rows, strict=True):
+            line.append(_gap_text(row, form))
     say(f"{setting}.")
     say()
-    width = 4 if kind else 3
-    print_table(header[:width], [line[:width] for line in lines])
-    if kind:
+    print_table(header, lines)
+    if baseline["yardstick"]:
         say()
-        words = (
-            "The optimum is"
-            if kind == "optimum"
-            else "The optimum is too costly to find; it is at most"
-        )
-        say(
-            f"{words} {rows[0]['yardstick_value']:{form}}."
-            + " A gap below 0 is sampling error." * (rows[0]["gap_percent"] < -0.005)
-        )
+        say(_yardstick_sentence(rows[0], form))
+
+
+def _value_text(row: Row, form: str) -> str:
+    if _is_exact(row):
+        return f"{row['exact_value']:{form}} (exact)"
+    radius = max(row["ci_high"] - row["value"], row["value"] - row["ci_low"])
+    return f"{row['value']:{form}} ± {radius:{form}}"
+
+
+def _difference_text(row: Row, baseline: Row, form: str) -> str:
+    if row is baseline:
+        return ""
+    if _is_exact(row) and _is_exact(baseline):
+        return f"{row['exact_value'] - baseline['exact_value']:+z{form}} (exact)"
+    middle, low, high = row["difference"], row["difference_low"], row["difference_high"]
+    return f"{middle:+z{form}} ± {max(high - middle, middle - low):{form}}"
+
+
+def _gap_text(row: Row, form: str) -> str:
+    best = row["yardstick_value"]
+    gap = best - row["exact_value"] if _is_exact(row) else row["gap"]
+    return f"{gap / abs(best):z.2%}" if best else f"{gap:z{form}}"
+
+
+def _yardstick_sentence(best_row: Row, form: str) -> str:
+    value = f"{best_row['yardstick_value']:{form}}"
+    if best_row["yardstick"] == "optimum":
+        return f"The optimum is {value}, and the policy `optimal` attains it."
+    method = _BOUND_NAMES[best_row["bound_method"]]
+    sentence = f"The optimum is too costly to find; by the {method} bound it is at most {value}."
+    if best_row["gap_percent"] < -0.005:
+        sentence += " A gap below 0 is sampling error."
+    return sentence

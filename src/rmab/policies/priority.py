@@ -1,154 +1,123 @@
-"""Policies as users name them, and the priorities that they stand for.
+"""Priority policies: play the M arms whose states have the highest priority.
 
-A priority policy plays the M arms whose states have the highest priority. Ties go to the lowest
-arm number.
+Ties go to the lowest arm number. With at most M plays, only positive priorities are played.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.validation import Places, as_numbers, whole_number
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, models_of
-from rmab.bandit.stacks import flatten
-from rmab.bounds.lagrangian import relax
-from rmab.errors import InputError, NotIndexableError, suggestion
-from rmab.index.analysis import analyze
-from rmab.index.batch import analyze_stack
-from rmab.policies.names import NAMES, PRIORITY_NAMES, ROLLOUTS
+from rmab.arms.validation import as_numbers
+from rmab.arrays import Bools, Floats, Ints
+from rmab.bandit.problem import Bandit, flat_states, models_of
+from rmab.errors import InputError
+from rmab.policies.compiled import CompiledPolicy
+from rmab.policies.registry import Configured, entry_of
+from rmab.policies.selection import Ranking as Ranking
 
 
 @dataclass(frozen=True, eq=False)
 class Priority:
-    """Your own priority policy, on the compiled path.
+    """Your own priority policy. It is simulated in compiled code, and can be a rollout's base.
 
     Args:
         table: a row of priorities by state for each arm, or one row for all arms.
+        name: what tables call the policy.
+
+    Raises:
+        InputError: when it is used, if the table does not fit the arms or holds a NaN.
+
+    Example:
+        >>> bandit = rmab.Bandit([rmab.example("akbarzadeh")] * 3, plays=1, discount=0.9)
+        >>> rmab.controller(bandit, rmab.Priority([0, 2, 1]))([0, 1, 2])
+        array([1])
     """
 
     table: ArrayLike | Sequence[ArrayLike]
     name: str = "priority"
 
 
-@dataclass(frozen=True)
-class Rollout:
-    """Online rollout (the paper's Eq. 9 and 12).
+class PriorityPolicy(CompiledPolicy):
+    """A `Priority`, or a built-in priority given by its name, as a `Policy`."""
 
-    A candidate set of arms scores its immediate reward, plus the discounted mean of
-    `trajectories` simulations of `horizon` further steps of the base policy.
+    def __init__(self, source: str | Priority) -> None:
+        self._source = source
 
-    Args:
-        base: the name of a priority policy, or a `Priority`.
-        shaped: score with Q(s, a) - V(s) of the Lagrangian relaxation in place of the rewards,
-            which accounts for what follows the horizon.
-        candidates: with more than one play, try all sets of arms if there are at most this many,
-            and else the base policy's choice and its best swaps.
-        common_random_numbers: let all candidates meet the same simulated randomness.
-    """
+    def prepare(self, bandit: Bandit) -> None:
+        super().prepare(bandit)
+        models = models_of(bandit)
+        if isinstance(self._source, Priority):
+            table, firsts = _user_table(self._source, models.sizes[models.of_arm])
+            shifts = firsts - models.origins[models.of_arm]
+        else:
+            table = entry_of(self._source).load()(bandit)
+            shifts = np.zeros(len(bandit), np.int64)
+        table = np.atleast_2d(table)
+        is_computed = not isinstance(self._source, Priority)
+        rounding = _rounding_errors(bandit, table) if is_computed else np.zeros(table.shape)
+        ranks, self._priority_of_rank = _ranks(table, rounding)
+        lowest = np.count_nonzero(self._priority_of_rank <= 0) if bandit.at_most else 0
+        self._ranking = Ranking(ranks, shifts, int(lowest))
 
-    horizon: int = 4
-    trajectories: int = 30
-    _: KW_ONLY
-    base: str | Priority = "myopic"
-    shaped: bool = False
-    candidates: int = 64
-    common_random_numbers: bool = True
-    name: str = ""
+    @property
+    def ranking(self) -> Ranking:
+        return self._ranking
 
-    def __post_init__(self) -> None:
-        for field, least in (("horizon", 0), ("trajectories", 1), ("candidates", 1)):
-            whole_number(getattr(self, field), field, least)
-        if not isinstance(self.base, Priority) and str(self.base) not in PRIORITIES:
-            raise InputError(
-                f"the base of a rollout is a priority policy, and {self.base!r} is not; "
-                + suggestion(str(self.base), PRIORITIES)
-            )
+    def priorities(self, states: Ints, step: int) -> Floats:
+        return self._priority_of_rank[self._ranks_in(states, step)]
 
+    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
+        ranks = self._ranks_in(states, step)
+        played = np.zeros(len(states), bool)
+        played[np.argsort(-ranks, kind="stable")[: self.bandit.plays]] = True
+        return played & (ranks >= self._ranking.lowest)
 
-Function: TypeAlias = Callable[[Ints], ArrayLike]
-Policy: TypeAlias = str | Priority | Rollout | Function
-"""A name, an object of this module, or a function from the arms' states to the arms to play."""
-
-
-def myopic(bandit: Bandit) -> Floats:
-    """r(s, 1) - r(s, 0), which maximises the total reward of the step."""
-    rewards = models_of(bandit).rewards
-    return rewards[:, 1] - rewards[:, 0]
+    def _ranks_in(self, states: Ints, step: int) -> Ints:
+        ranks, shifts, _ = self._ranking
+        return ranks[min(step, len(ranks) - 1), flat_states(self.bandit, states) + shifts]
 
 
-def myopic_active(bandit: Bandit) -> Floats:
-    """r(s, 1), the other reading of the paper's "highest immediate reward"."""
-    return models_of(bandit).rewards[:, 1]
-
-
-def whittle(bandit: Bandit) -> Floats:
-    """The Whittle index."""
-    models, tables = models_of(bandit), []
-    arm_of_model = np.unique(models.of_arm, return_index=True)[1]
-    for first, stack in models.numbered():
-        arms = arm_of_model[first:]
-        places = Places(lambda k, arms=arms: f"arm {arms[k] + 1}: ")  # type: ignore[misc]
-        result = analyze_stack(*stack, bandit.discount, places)
-        if not result.indexable.all():
-            raise _no_index(bandit, int(arms[np.argmin(result.indexable)]))
-        tables.append(result.indices)
-    return flatten(tables)
-
-
-def lagrangian(bandit: Bandit) -> Floats:
-    """Q(s, 1) - Q(s, 0) at the subsidy that gives the upper bound."""
-    advantage = relax(bandit).advantage
-    return advantage[:, 1] - advantage[:, 0]
-
-
-PRIORITIES = dict(zip(PRIORITY_NAMES, (myopic, myopic_active, whittle, lagrangian), strict=True))
-
-
-def named(name: str, **rollout: Any) -> str | Rollout:
-    """The policy of this name. The keywords apply if it is a rollout."""
-    if name not in NAMES:
-        raise InputError(f"there is no policy {name!r}; {suggestion(name, NAMES)}")
-    return Rollout(**ROLLOUTS[name] | rollout, name=name) if name in ROLLOUTS else name
-
-
-def name_of(policy: Policy) -> str:
-    """What tables call a policy."""
-    if isinstance(policy, Rollout):
-        base = name_of(policy.base)
-        known = {("myopic", False): "rollout", ("lagrangian", True): "lagrangian_rollout"}
-        other = f"{'shaped_' * policy.shaped}rollout_of_{base}"
-        return policy.name or known.get((base, policy.shaped), other)
-    if isinstance(policy, Priority):
-        return policy.name
-    return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
-
-
-class Ranking(NamedTuple):
-    """Arm n in flat state s has the rank `ranks[s + shifts[n]]`; equal priorities share a rank."""
-
-    ranks: Ints
-    shifts: Ints
-
-
-def ranking(bandit: Bandit, policy: str | Priority) -> Ranking:
+def ranking(bandit: Bandit, policy: str | Configured | Priority) -> Ranking:
     """A priority policy as whole-number ranks."""
+    prepared = PriorityPolicy(policy.name if isinstance(policy, Configured) else policy)
+    prepared.prepare(bandit)
+    return prepared.ranking
+
+
+def _rounding_errors(bandit: Bandit, priorities: Floats) -> Floats:
+    """How far rounding may have moved each computed priority, judged by that state's own numbers.
+
+    So 0.3 - 0.1 ties with 0.2, and a huge cost in one state blurs no difference between others.
+    """
     models = models_of(bandit)
-    if isinstance(policy, Priority):
-        priorities, firsts = _user_table(policy, models.sizes[models.of_arm])
-        ranks = np.unique(priorities, return_inverse=True)[1]
-        return Ranking(ranks, firsts - models.origins[models.of_arm])
-    # Computed priorities that differ by rounding alone, like 0.3 - 0.1 and 0.2, are a tie.
-    levels, place = np.unique(PRIORITIES[policy](bandit), return_inverse=True)
-    # The usual size of the rewards is a median, which a penalty that forbids an action leaves be.
-    sizes = np.abs(models.rewards[models.rewards != 0])
-    usual = np.quantile(sizes, 0.5, method="lower") if len(sizes) else 0
-    noise = 1e-12 * np.abs(levels) + 2e-14 * usual
-    ranks = np.cumsum(np.diff(levels, prepend=levels[0]) > noise)[place]
-    return Ranking(ranks, np.zeros(len(bandit), np.int64))
+    sizes = np.maximum(np.abs(models.rewards[:, 0]), np.abs(models.rewards[:, 1]))
+    # A state without rewards takes its priority from the others, and so at least their errors.
+    smallest = np.minimum.reduceat(np.where(sizes > 0, sizes, np.inf), models.origins)
+    sizes = np.maximum(sizes, np.repeat(np.nan_to_num(smallest, posinf=0), models.sizes))
+    return 1e-12 * np.abs(np.nan_to_num(priorities, posinf=0, neginf=0)) + 2e-14 * sizes
+
+
+def _ranks(priorities: Floats, rounding: Floats) -> tuple[Ints, Floats]:
+    """The rank of each priority, and the priority of each rank.
+
+    Neighbours that are within both their rounding errors share a rank. So may a priority and 0.
+    """
+    values, errors = np.append(priorities, 0.0), np.append(rounding, np.inf)
+    order = np.argsort(values)
+    values, errors = values[order], errors[order]
+    is_new = np.append(True, values[1:] != values[:-1])
+    levels = values[is_new]
+    level_errors = np.minimum.reduceat(errors, np.flatnonzero(is_new))
+    apart = np.diff(levels) > np.minimum(level_errors[1:], level_errors[:-1])
+    level_ranks = np.append(0, np.cumsum(apart))
+    ranks = np.empty(len(order), np.int64)
+    ranks[order] = level_ranks[np.cumsum(is_new) - 1]
+    priority_of_rank = levels[np.append(True, apart)]
+    priority_of_rank[ranks[-1]] = 0.0
+    return ranks[:-1].reshape(priorities.shape), priority_of_rank
 
 
 def _user_table(policy: Priority, sizes: Ints) -> tuple[Floats, Ints]:
@@ -162,21 +131,29 @@ def _user_table(policy: Priority, sizes: Ints) -> tuple[Floats, Ints]:
         priorities, lengths = matrix.ravel(), np.full(len(matrix), np.prod(matrix.shape[1:]))
     if len(lengths) not in (1, len(sizes)):
         raise InputError(f"{what} has {len(lengths)} rows; give one for all, or {len(sizes)}")
-    firsts, lengths = np.broadcast_arrays(np.cumsum(lengths) - lengths, lengths, sizes)[:2]
+    firsts = np.broadcast_to(np.cumsum(lengths) - lengths, sizes.shape)
+    lengths = np.broadcast_to(lengths, sizes.shape)
     if (lengths != sizes).any():
         n = int(np.argmax(lengths != sizes))
-        raise InputError(f"{what} gives arm {n + 1} {lengths[n]} priorities for {sizes[n]} states")
+        raise InputError(
+            f"{what} has {lengths[n]} priorities for arm {n + 1}, which has {sizes[n]} states"
+        )
     if np.isnan(priorities).any():
         raise InputError(f"{what} holds a NaN; every state needs a priority")
     return priorities, firsts
 
 
-def _no_index(bandit: Bandit, n: int) -> NotIndexableError:
-    arm = bandit[n]
-    witness = analyze(arm, bandit.discount).witness
-    name = "" if arm.name == "arm" else f" ({arm.name})"
-    return NotIndexableError(
-        f"whittle needs indexable arms, and arm {n + 1}{name} is not indexable at discount "
-        f"{bandit.discount}: {witness and witness.sentence(arm)}. The lagrangian policy needs no "
-        "indexability"
-    )
+def __getattr__(name: str) -> Any:  # until the importers have moved
+    if name.startswith("_"):
+        raise AttributeError(name)
+    from rmab.policies import adapters, registry, rollout
+
+    def named(name: str, **settings: Any) -> Any:
+        entry = entry_of(name)
+        return entry.load()(**settings) if "horizon" in registry.parameter_names(name) else name
+
+    old = {"Rollout": rollout.Rollout, "named": named, "name_of": adapters.name_of}
+    old |= {"Policy": adapters.PolicyLike, "PRIORITIES": registry.PRIORITY_NAMES}
+    if name not in old:
+        raise AttributeError(name)
+    return old[name]

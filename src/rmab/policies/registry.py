@@ -86,7 +86,7 @@ def parameter_names(name: str) -> tuple[str, ...]:
     return tuple(parameter.name for parameter in entry_of(name).parameters)
 
 
-def configured(name: str, **settings: Any) -> Configured:
+def configured(name: str, /, **settings: Any) -> Configured:
     """The policy of this name. Settings that it does not take, or that are None, are ignored."""
     given = [key for key in parameter_names(name) if settings.get(key) is not None]
     return Configured(name, tuple((key, settings[key]) for key in given))

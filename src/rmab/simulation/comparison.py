@@ -1,163 +1,285 @@
 """Policies side by side: values with 95% intervals, paired differences, and gaps."""
 
+import warnings
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from rmab.arms.validation import whole_number
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit
+from rmab.arrays import Ints
+from rmab.bandit.criterion import Average, Criterion, Discounted, Finite
+from rmab.bandit.problem import Bandit, budget_of, criterion_of, models_of
+from rmab.bounds import tightest_bound
 from rmab.bounds.lagrangian import upper_bound
-from rmab.errors import InputError
-from rmab.exact.values import affordable_optimum
+from rmab.errors import InputError, RmabWarning
 from rmab.output import Row
-from rmab.policies.priority import Policy, name_of
-from rmab.simulation.simulation import Runs, default_steps, prepare, simulate, world_of
+from rmab.policies.adapters import PolicyLike, prepare
+from rmab.policies.protocol import Policy
+from rmab.simulation.estimates import student_radius
+from rmab.simulation.outcome import Outcome, outcome_of
+from rmab.simulation.pending import affordable_optimum, affordable_value
+from rmab.simulation.simulator import Experiment, run_keys, tables_of
+from rmab.simulation.waiting import Forecast
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_RUNS_TO_FIT = 20
+_CURVE_POINTS = 200
+_FEWEST_RUNS = 10
+_MANY_ARMS = 100
+"""The total of this many arms is near to normal, so Student's interval holds for few runs too."""
 
 
 class Yardstick(NamedTuple):
-    """What gaps are measured from."""
+    """What gaps are measured from: the "optimum", a "bound" by some method, or nothing."""
 
     kind: str
     value: float
+    bound_method: str = ""
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """One policy's runs, with the luck taken out."""
+class Comparison:
+    """The outcomes of policies on the same random numbers. Policies are given by their place."""
 
-    name: str
-    values: Floats
-    """[run] estimates of the value."""
+    bandit: Bandit
+    outcomes: list[Outcome]
+    yardstick: Yardstick
+    ceiling: float
+    """Where the optimum is known, no estimate is reported above this."""
     times: Ints
-    curves: Floats
-    """[run, time] the discounted reward so far."""
-    least_radius: float
-    """The uncertainty that no number of runs removes."""
+    """The steps at which the outcomes' curves were taken."""
+
+    @property
+    def setting(self) -> str:
+        """The problem and the number of runs, for a caption."""
+        bandit, runs = self.bandit, len(self.outcomes[0].values)
+        played = f"{budget_of(bandit)} of {len(bandit):,} arms played"
+        return f"{played}, {criterion_of(bandit)}, {runs:,} runs"
+
+    def difference(self, first: int, second: int) -> tuple[float, float, float]:
+        """The value of the first policy minus that of the second, and its 95% interval."""
+        return self.outcomes[first].difference_from(self.outcomes[second])
+
+    def rows(self, baseline: int = 0) -> list[Row]:
+        """The rows of `compare`."""
+        return [self._row(outcome, self.outcomes[baseline]) for outcome in self.outcomes]
+
+    def curves(self, baseline: int = 0) -> list[Row]:
+        """Each policy's value so far, and its paired difference from the baseline, over time."""
+        columns = self._curve_columns(baseline)
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def table(self) -> "pd.DataFrame":
+        """The rows as a DataFrame, whose `attrs` hold what a figure needs besides."""
+        import pandas as pd
+
+        table = pd.DataFrame(self.rows())
+        table.attrs = {
+            "curves": self._curve_columns(0),
+            "baseline": self.outcomes[0].name,
+            "setting": self.setting,
+            "curve_label": criterion_of(self.bandit).running_label,
+        }
+        return table
+
+    def _row(self, outcome: Outcome, baseline: Outcome) -> Row:
+        best = self.yardstick
+        value, low, high = (min(number, self.ceiling) for number in outcome.interval())
+        gap = max(best.value - value, 0.0) if best.kind == "optimum" else best.value - value
+        difference, difference_low, difference_high = outcome.difference_from(baseline)
+        return {
+            "policy": outcome.name,
+            "value": value,
+            "ci_low": low,
+            "ci_high": high,
+            "difference": difference,
+            "difference_low": difference_low,
+            "difference_high": difference_high,
+            "yardstick": best.kind,
+            "yardstick_value": best.value,
+            "gap": gap,
+            "gap_percent": 100 * gap / abs(best.value) if best.value else np.nan,
+            "exact_value": np.nan if outcome.exact_value is None else outcome.exact_value,
+            "bound_method": best.bound_method,
+        }
+
+    def _curve_columns(self, baseline: int) -> dict[str, list[Any]]:
+        columns: dict[str, list[Any]] = {}
+        for outcome in self.outcomes:
+            differences = outcome.curves - self.outcomes[baseline].curves
+            mean, radius = differences.mean(axis=0), student_radius(differences)
+            own = {
+                "policy": np.full(len(self.times), outcome.name, object),
+                "step": self.times,
+                "value": outcome.curves.mean(axis=0),
+                "difference": mean,
+                "difference_low": mean - radius,
+                "difference_high": mean + radius,
+            }
+            for name, column in own.items():
+                columns.setdefault(name, []).extend(column.tolist())
+        return columns
 
 
 def compare(
     bandit: Bandit,
-    policies: Iterable[Policy],
+    policies: Iterable[PolicyLike],
     runs: int = 200,
     steps: int | None = None,
     seed: int = 0,
     *,
     yardstick: Literal["auto", "bound"] = "auto",
 ) -> "pd.DataFrame":
-    """Simulate each policy on the same random numbers. Returns a row for each, in order.
+    """Simulate each policy on the same random numbers.
 
     Args:
-        steps: stop there. By default the value is the sum over all time.
+        bandit: the arms, the criterion, the budget and the start.
+        policies: names, `Priority`, `Rollout` or `Policy` objects, or functions of the states.
+        runs: the number of simulated runs of each policy.
+        steps: end each run there. A sum of rewards is then cut short; an average is estimated from
+            that many steps. By default runs are as long as the criterion and the rewards need.
+        seed: the same seed gives the same table, on any number of cores.
         yardstick: "auto" measures gaps from the optimum where that takes only seconds to find,
-            and else from the upper bound; "bound" always uses the bound.
+            and else from the tightest affordable bound. "bound" always uses the Lagrangian bound.
 
-    The columns are `policy`; `value`, `ci_low`, `ci_high`; the paired `difference` from the first
-    policy, `difference_low`, `difference_high`; and `yardstick`, `yardstick_value`, `gap` and
-    `gap_percent`, which are empty where `steps` cuts the sum short.
+    Returns:
+        A row for each policy, in order: `policy`; `value` with its 95% interval `ci_low`,
+        `ci_high`; the paired `difference` from the first policy, `difference_low`,
+        `difference_high`; `yardstick`, `yardstick_value`, `gap` and `gap_percent`, which are empty
+        where `steps` cuts the sum short; the policy's `exact_value`, where the optimum is known
+        and that is affordable too; and `bound_method`, where the yardstick is a bound.
+
+    Raises:
+        InputError: if an argument is out of range, or a policy does not suit the bandit.
+
+    Warns:
+        RmabWarning: if an interval cannot be trusted, with the reason.
+
+    Example:
+        >>> bandit = rmab.Bandit([rmab.example("akbarzadeh")] * 3, plays=1, discount=0.9)
+        >>> table = rmab.compare(bandit, ["myopic", "optimal"])
+        >>> table.yardstick.tolist(), table.exact_value.round(2).tolist()
+        (['optimum', 'optimum'], [7.25, 7.42])
     """
-    import pandas as pd
+    return run_comparison(bandit, policies, runs, steps, seed, yardstick).table()
 
+
+def run_comparison(
+    bandit: Bandit,
+    policies: Iterable[PolicyLike],
+    runs: int = 200,
+    steps: int | None = None,
+    seed: int = 0,
+    yardstick: str = "auto",
+) -> Comparison:
+    """The work of `compare`. A policy's outcome does not depend on the other policies."""
     if yardstick not in ("auto", "bound"):
         raise InputError(f"yardstick is {yardstick!r}; it must be 'auto' or 'bound'")
-    outcomes = evaluate(bandit, policies, runs, steps, seed)
-    best = yardstick_of(bandit, steps, bound_only=yardstick == "bound")
-    return pd.DataFrame([summary(outcome, outcomes[0], best) for outcome in outcomes])
-
-
-def evaluate(
-    bandit: Bandit, policies: Iterable[Policy], runs: int, steps: int | None, seed: int
-) -> list[Outcome]:
-    """Check every policy, and then simulate each."""
     listed = [] if isinstance(policies, str) or not isinstance(policies, Iterable) else [*policies]
     if not listed:
         raise InputError("policies must be a list of at least one policy, such as ['myopic']")
-    runs, world = whole_number(runs, "runs", 2), world_of(bandit)
-    length = default_steps(bandit.discount) if steps is None else whole_number(steps, "steps", 1)
-    rules = [prepare(bandit, policy) for policy in listed]
-    return [
-        _outcome(name, simulate(world, rule, runs, length, seed, name), forever=steps is None)
-        for name, rule in zip(_distinct_names(listed), rules, strict=True)
-    ]
+    runs = whole_number(runs, "runs", 2)
+    keys = run_keys(seed, runs)
+    prepared = _with_distinct_names([prepare(bandit, policy) for policy in listed])
+    criterion, steps = _measured_criterion(criterion_of(bandit), steps)
+    length = steps or criterion.default_steps
+    forecast = Forecast(prepared, runs, length)
+
+    is_whole_value = criterion == criterion_of(bandit)
+    if is_whole_value or length >= criterion_of(bandit).default_steps:
+        best = _yardstick(bandit, bound_only=yardstick == "bound")
+    else:
+        best = Yardstick("", np.nan)
+    optimum = affordable_optimum(bandit) if is_whole_value and best.kind == "optimum" else None
+    with_regrets = optimum if optimum and optimum.regrets_give_gap else None
+    times = np.unique(np.linspace(0, length, _CURVE_POINTS + 1).round().astype(np.int64))[1:]
+    experiment = Experiment(bandit, criterion, tables_of(bandit), keys, times, with_regrets)
+
+    outcomes = []
+    for given, policy in zip(listed, prepared, strict=True):
+        exact_value = affordable_value(bandit, given) if optimum else None
+        if exact_value is not None:
+            exact_value = min(exact_value, best.value)  # each is found to a tolerance
+        outcomes.append(outcome_of(experiment, policy, exact_value, steps, forecast))
+    _warn_of_few_runs(bandit, outcomes)
+    return Comparison(bandit, outcomes, best, _ceiling(bandit, criterion, best), times)
 
 
-def yardstick_of(bandit: Bandit, steps: int | None = None, bound_only: bool = False) -> Yardstick:
-    """The optimum if it is cheap, else the bound. Neither applies to a sum that is cut short."""
-    if steps is not None and steps < default_steps(bandit.discount):
-        return Yardstick("", np.nan)
-    optimum = None if bound_only else affordable_optimum(bandit)
-    return (
-        Yardstick("bound", upper_bound(bandit))
-        if optimum is None
-        else Yardstick("optimum", optimum)
-    )
+def _measured_criterion(criterion: Criterion, steps: int | None) -> tuple[Criterion, int | None]:
+    """What runs that end after `steps` measure, and their length if that does not fix it."""
+    if steps is None:
+        return criterion, None
+    steps = whole_number(steps, "steps", 1)
+    if isinstance(criterion, Average):
+        return criterion, steps
+    return Finite(criterion.discount, min(steps, criterion.periods or steps)), None
 
 
-def summary(outcome: Outcome, baseline: Outcome, best: Yardstick) -> Row:
-    """A row of the comparison table."""
-    value, low, high = map(float, interval(outcome.values))
-    low, high = min(low, value - outcome.least_radius), max(high, value + outcome.least_radius)
-    difference = map(float, interval(outcome.values - baseline.values))
-    return {
-        "policy": outcome.name,
-        "value": value,
-        "ci_low": low,
-        "ci_high": high,
-        **dict(zip(("difference", "difference_low", "difference_high"), difference, strict=True)),
-        "yardstick": best.kind,
-        "yardstick_value": best.value,
-        "gap": best.value - value,
-        "gap_percent": 100 * (best.value - value) / abs(best.value) if best.value else np.nan,
+def _yardstick(bandit: Bandit, bound_only: bool) -> Yardstick:
+    if bound_only:
+        return Yardstick("bound", upper_bound(bandit), "lagrangian")
+    optimum = affordable_optimum(bandit)
+    if optimum is not None:
+        return Yardstick("optimum", optimum.value)
+    return Yardstick("bound", *tightest_bound(bandit))
+
+
+def _ceiling(bandit: Bandit, measured: Criterion, best: Yardstick) -> float:
+    """The optimum, plus any costs that a sum which is cut short may leave out."""
+    if best.kind != "optimum":
+        return np.inf
+    whole = criterion_of(bandit)
+    if not isinstance(whole, Discounted) or measured == whole:
+        return best.value
+    worst_cost = max(0.0, -len(bandit) * float(models_of(bandit).rewards.min()))
+    return best.value + worst_cost * whole.remainder_weight(measured.default_steps)
+
+
+def _with_distinct_names(policies: list[Policy]) -> list[Policy]:
+    """Add _2, _3 and so on to the names that repeat."""
+    seen: Counter[str] = Counter()
+    for policy in policies:
+        seen[policy.name] += 1
+        if seen[policy.name] > 1:
+            object.__setattr__(policy, "name", f"{policy.name}_{seen[policy.name]}")
+    return policies
+
+
+def _warn_of_few_runs(bandit: Bandit, outcomes: list[Outcome]) -> None:
+    runs = len(outcomes[0].values)
+    is_random = any(np.ptp(outcome.curves, axis=0).any() for outcome in outcomes)
+    if runs < _FEWEST_RUNS and len(bandit) < _MANY_ARMS and is_random:
+        message = (
+            f"{runs} runs are too few for the intervals to be trusted; use {_FEWEST_RUNS} or more"
+        )
+        warnings.warn(message, RmabWarning, stacklevel=4)
+
+
+def __getattr__(name: str) -> Any:  # until the studies have moved to run_comparison
+    from rmab.simulation.estimates import student_radius as radius
+
+    def evaluate(*arguments: Any) -> Any:
+        whole = run_comparison(*arguments)
+        for outcome in whole.outcomes:
+            object.__setattr__(outcome, "whole", whole)
+        return whole.outcomes
+
+    def pair(outcome: Any, baseline: Any, best: Any) -> Comparison:
+        return Comparison(
+            outcome.whole.bandit, [outcome, baseline], best, np.inf, outcome.whole.times
+        )
+
+    old = {
+        "evaluate": evaluate,
+        "yardstick_of": lambda bandit, bound_only=False: _yardstick(bandit, bound_only),
+        "summary": lambda outcome, baseline, best: pair(outcome, baseline, best).rows(1)[0],
+        "curve": lambda a, b: pair(a, b, None).curves(1)[: len(a.whole.times)],
+        "interval": lambda x: (x.mean(), x.mean() - radius(x), x.mean() + radius(x)),
     }
-
-
-def curve(outcome: Outcome, baseline: Outcome) -> list[Row]:
-    """The discounted reward so far, and its paired difference from the baseline, over time."""
-    columns = {"step": outcome.times, "value": outcome.curves.mean(axis=0)}
-    names = "difference", "difference_low", "difference_high"
-    columns.update(zip(names, interval(outcome.curves - baseline.curves), strict=True))
-    cells = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [{"policy": outcome.name, **dict(zip(columns, row, strict=True))} for row in cells]
-
-
-def interval(samples: Floats) -> tuple[Floats, Floats, Floats]:
-    """The mean along the first axis, and the ends of its 95% Student interval."""
-    count, mean = len(samples), samples.mean(axis=0)
-    radius = stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(count)
-    return mean, mean - radius, mean + radius
-
-
-def _outcome(name: str, runs: Runs, forever: bool) -> Outcome:
-    curves = runs.reward - _luck_weights(runs.reward[:, -1], runs.luck[:, -1])[:, None] * runs.luck
-    values = curves[:, -1] + forever * runs.remainder
-    return Outcome(name, values, runs.times, curves, forever * runs.remainder_error)
-
-
-def _luck_weights(reward: Floats, luck: Floats) -> Floats:
-    """For each run, the slope of reward on luck among the other runs, which keeps it unbiased.
-
-    The slope is shrunk a little. Where luck explains nearly everything, what is left can be an
-    event too rare to be in the sample, and the noise that is kept covers for it.
-    """
-    count = len(reward)
-    if count < _RUNS_TO_FIT or not (scale := np.ptp(luck)) > 1e-12 * np.abs(reward).max():
-        return np.zeros(count)
-    x, y = (luck - luck.mean()) / scale, (reward - reward.mean()) / scale
-    own = count / (count - 1)
-    spread, together = (x * x).sum() - own * x * x, (x * y).sum() - own * x * y
-    slopes = np.divide(together, spread, out=np.zeros(count), where=spread > 1e-6)
-    return slopes * (1 - 2 / np.sqrt(count))
-
-
-def _distinct_names(policies: list[Policy]) -> list[str]:
-    names = [name_of(policy) for policy in policies]
-    repeats = (names[:k].count(name) for k, name in enumerate(names))
-    return [f"{name}_{k + 1}" if k else name for name, k in zip(names, repeats, strict=True)]
+    if name not in old:
+        raise AttributeError(name)
+    return old[name]

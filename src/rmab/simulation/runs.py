@@ -1,117 +1,104 @@
-"""The compiled simulator: decide, step, and whole runs."""
+"""The compiled simulator: one step of every arm, and whole runs of a compiled policy."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from rmab.arrays import Bools, Floats, Ints
-from rmab.native.compiled import kernel
-from rmab.native.vectors import WORD_LANES
-from rmab.policies.lockstep import Lockstep, score_lockstep
-from rmab.policies.lookahead import Lookahead, best_candidate, flip, list_candidates
-from rmab.policies.priority import Ranking
-from rmab.policies.strays import Strays, score_strays
-from rmab.simulation.sampling import Chain, Key, States, derive, draw, uniform
-from rmab.simulation.selection import key_of, pack, threshold
+from rmab.bandit.sampling import Chain, Key, States, derive, draw, uniform
+from rmab.native.compiled import kernel, subroutine
+from rmab.policies.decision import Workspace, decide
+from rmab.policies.diverged import Diverged
+from rmab.policies.lockstep import Lockstep
+from rmab.policies.lookahead import Lookahead
+from rmab.policies.selection import Ranking, stage_of
 
 ENVIRONMENT, DECISIONS = 0, 1
 """A run's two streams. Every policy meets the same first one, so comparisons are paired."""
 
+REWARD, CONTROL, REGRET = 0, 1, 2
+"""The series that are recorded at each step. The control is V(next state) minus its mean."""
 
-class World(NamedTuple):
+STEPS_DONE, STOP = 0, 1
+"""The entries of a signal, through which the main thread follows a simulation and can end it."""
+
+
+class Tables(NamedTuple):
     """A bandit as the kernels see it."""
 
     chain: Chain
-    payoffs: Floats  # [flat state, action, 2] the reward, and the mean of `value` at the next state
-    value: Floats  # [flat state] the relaxation's value, for the control variate
-    start: States
     plays: int
-    discount: float
+    rewards: Floats  # [flat state, action]
+    next_values: Floats  # [stage, flat state] V, for the control variate
+    expected_next: Floats  # [stage, flat state, action] its mean at the next state
 
 
-class Board(NamedTuple):
-    """The arms of one run."""
+class Segment(NamedTuple):
+    """Some consecutive steps of a batch of runs."""
 
-    states: States
-    keys: Ints
-    played: Bools
-    scratch: Ints
-
-
-@kernel
-def decide(
-    plays: int,
-    board: Board,
-    run: Key,
-    step: int,
-    ranking: Ranking,
-    look: Lookahead | None,
-    lockstep: Lockstep | None,
-    strays: Strays | None,
-) -> None:
-    """Set `board.played`. With no ranks, play at random; with a lookahead, improve on the choice.
-
-    Numba drops the branches whose argument is None, so a policy compiles only what it uses.
-    """
-    states, keys, played, scratch = board
-    stream = derive(derive(run, DECISIONS), step)
-    if len(ranking.ranks):
-        for n in range(len(keys)):
-            keys[n] = key_of(ranking, n, states[n])
-    else:
-        for n in range(len(keys)):
-            keys[n] = pack(np.int64(derive(stream, n) >> np.uint64(33)), n)
-    bar = threshold(keys, plays, scratch)
-    for n in range(len(keys)):
-        played[n] = keys[n] >= bar
-    if look is None:
-        return
-    list_candidates(look, states, keys, played)
-    for first in range(0, look.trajectories if look.horizon else 0, WORD_LANES):
-        lanes = min(WORD_LANES, look.trajectories - first)
-        for only in range(-1, 0) if look.common else range(len(look.scores)):
-            block = derive(derive(stream, first), only + 1)
-            if lockstep is not None:
-                score_lockstep(lockstep, look, states, played, block, lanes, only)
-            if strays is not None:
-                score_strays(strays, look, states, played, block, lanes, only)
-    flip(look, best_candidate(look), played)
-
-
-@kernel
-def advance(world: World, board: Board, run: Key, step: int) -> tuple[float, float]:
-    """Move every arm. Return the reward, and the luck: the value reached less its mean."""
-    stream = derive(derive(run, ENVIRONMENT), step)
-    states, reward, luck = board.states, 0.0, 0.0
-    for n in range(len(states)):
-        state, action = states[n], np.uint8(board.played[n])
-        states[n] = draw(world.chain, n, state, action, uniform(stream, n))
-        reward += world.payoffs[state, action, 0]
-        luck += world.value[states[n]] - world.payoffs[state, action, 1]
-    return reward, luck
+    keys: Key  # [run]
+    states: States  # [run, N] the present states
+    first_step: int
+    series: Floats  # [run, series, step]
+    visit_weights: Ints  # [step] whole numbers, whose sum does not depend on the order
+    visits: Ints  # [flat state, action] the sum of those weights
+    past_states: States  # [run, step, N], or with no arms if the path is not needed
+    past_played: Bools  # the same
 
 
 @kernel
 def play(
-    world: World,
-    board: Board,
-    run: Key,
-    record: Floats,
+    tables: Tables,
+    segment: Segment,
+    work: Workspace,
     signal: Ints,
     ranking: Ranking,
     look: Lookahead | None,
     lockstep: Lockstep | None,
-    strays: Strays | None,
+    diverged: Diverged | None,
 ) -> None:
-    """Fill `record` [step, 2] with rewards and luck, counting steps in `signal[0]`.
+    """Simulate a segment under a compiled policy."""
+    for run in range(len(segment.keys)):
+        decisions = derive(segment.keys[run], np.int64(DECISIONS))
+        for n in range(len(work.states)):
+            work.states[n] = segment.states[run, n]
+        for t in range(len(segment.visit_weights)):
+            if signal[STOP]:
+                return
+            step = segment.first_step + t
+            stream = derive(decisions, step)
+            decide(tables.plays, work, stream, step, ranking, look, lockstep, diverged)
+            _advance(tables, segment, run, t, work.states, work.played)
+            signal[STEPS_DONE] += 1
+        for n in range(len(work.states)):
+            segment.states[run, n] = work.states[n]
 
-    Another thread stops the run by setting `signal[1]`.
-    """
-    for n in range(len(world.start)):
-        board.states[n] = world.start[n]
-    for step in range(len(record)):
-        if signal[1]:
-            return
-        decide(world.plays, board, run, step, ranking, look, lockstep, strays)
-        record[step, 0], record[step, 1] = advance(world, board, run, step)
-        signal[0] += 1
+
+@kernel(work=lambda tables, segment, t, played: 20 * played.size)
+def advance_all(tables: Tables, segment: Segment, t: int, played: Bools) -> None:
+    """Take step t of the segment in every run, with actions [run, N] that were chosen in Python."""
+    for run in range(len(played)):
+        _advance(tables, segment, run, t, segment.states[run], played[run])
+
+
+@subroutine
+def _advance(
+    tables: Tables, segment: Segment, run: int, t: int, states: States, played: Bools
+) -> None:
+    """Record step t of one run, and move every arm."""
+    step = segment.first_step + t
+    stream = derive(derive(segment.keys[run], np.int64(ENVIRONMENT)), step)
+    stage, weight = stage_of(tables.next_values, step), segment.visit_weights[t]
+    for n in range(segment.past_states.shape[2]):
+        segment.past_states[run, t, n] = states[n]
+        segment.past_played[run, t, n] = played[n]
+    reward, control = 0.0, 0.0
+    for n in range(len(states)):
+        state, action = states[n], np.uint8(played[n])
+        following = draw(tables.chain, state, action, uniform(stream, n))
+        states[n] = following
+        segment.visits[state, action] += weight
+        reward += tables.rewards[state, action]
+        control += tables.next_values[stage, following] - tables.expected_next[stage, state, action]
+    segment.series[run, REWARD, t] = reward
+    segment.series[run, CONTROL, t] = control

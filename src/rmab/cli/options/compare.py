@@ -3,19 +3,23 @@
 from argparse import ArgumentParser
 
 from rmab.cli.options.common import ARM_HELP, arm_options, at_least
-from rmab.policies.names import NAMES, PRIORITY_NAMES
+from rmab.policies.registry import PARAMETERS, POLICIES, PRIORITY_NAMES
 
 PURPOSE = "which policy is best, and how far from optimal?"
 EXAMPLES = """\
   rmab compare machine.yaml --copies 5 --plays 2 --discount 0.95
-  rmab compare circular akbarzadeh --discount 0.99 --policies myopic whittle --plot value.png"""
+  rmab compare circular akbarzadeh --discount 0.99 --policies myopic whittle --plot value.png
+  rmab compare age --copies 20 --plays 4 --discount 1
+  rmab compare bernoulli --copies 3 --discount 1 --periods 6 --at-most"""
 
 
 def add_options(parser: ArgumentParser) -> None:
     add, count = parser.add_argument, at_least(1)
     add("files", nargs="+", metavar="FILE", help=ARM_HELP)
-    arm_options(parser, "above 0 and below 1")
+    arm_options(parser, "above 0 and at most 1, which without --periods is average reward")
     add("--plays", type=count, default=1, metavar="M", help="arms played at each step (1)")
+    add("--at-most", action="store_true", help="allow fewer than M plays at a step")
+    add("--periods", type=count, metavar="T", help="sum the rewards of T steps (all steps)")
     add(
         "--copies",
         type=count,
@@ -34,26 +38,19 @@ def add_options(parser: ArgumentParser) -> None:
         "--policies",
         nargs="+",
         metavar="NAME",
-        help=f"from {', '.join(NAMES)}; differences are from the first",
+        help=f"from {', '.join(POLICIES)}; differences are from the first",
     )
     add("--runs", type=at_least(2), default=200, metavar="N", help="simulated runs (200)")
-    add("--steps", type=count, metavar="T", help="stop after T steps (never)")
+    add("--steps", type=count, metavar="T", help="end each run after T steps (as many as needed)")
     add("--seed", type=at_least(0), default=0, metavar="N", help="of the simulation (0)")
-    add("--horizon", type=count, default=4, metavar="H", help="steps that rollouts look ahead (4)")
-    add(
-        "--trajectories",
-        type=count,
-        default=30,
-        metavar="L",
-        help="for each candidate of a rollout (30)",
-    )
-    add(
-        "--candidates",
-        type=count,
-        default=64,
-        metavar="N",
-        help="most sets of arms that a rollout tries if M > 1 (64)",
-    )
+    for parameter in PARAMETERS.values():
+        add(
+            f"--{parameter.name.replace('_', '-')}",
+            type=at_least(parameter.least),
+            default=parameter.default,
+            metavar=parameter.symbol,
+            help=f"{parameter.help} ({parameter.default})",
+        )
     add(
         "--base",
         choices=PRIORITY_NAMES,

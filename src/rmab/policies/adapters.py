@@ -1,0 +1,114 @@
+"""From each form in which a policy can be given to a prepared `Policy`."""
+
+import copy
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmab.arrays import Bools, Ints
+from rmab.bandit.problem import Bandit, budget_of, models_of
+from rmab.errors import InputError
+from rmab.policies.priority import Priority, PriorityPolicy
+from rmab.policies.protocol import Policy
+from rmab.policies.registry import PRIORITY_NAMES, Configured, entry_of
+from rmab.policies.rollout import Rollout, RolloutPolicy
+
+Function: TypeAlias = Callable[[Ints], ArrayLike]
+"""From the arms' states to the numbers of the arms to play."""
+
+PolicyLike: TypeAlias = str | Configured | Priority | Rollout | Policy | Function
+
+
+def prepare(bandit: Bandit, policy: PolicyLike) -> Policy:
+    """A new `Policy` that is ready to play this bandit."""
+    models_of(bandit)  # refuses what is not a bandit
+    prepared = _adapt(policy)
+    # object's own method, so that a user's policy may be a frozen dataclass
+    object.__setattr__(prepared, "name", name_of(policy))
+    object.__setattr__(prepared, "bandit", bandit)
+    prepared.prepare(bandit)
+    return prepared
+
+
+def is_priority(policy: PolicyLike) -> bool:
+    """Whether the policy plays by a table of priorities."""
+    if isinstance(policy, str | Configured):
+        return name_of(policy) in PRIORITY_NAMES
+    return isinstance(policy, Priority)
+
+
+def name_of(policy: PolicyLike) -> str:
+    """What tables call a policy."""
+    if isinstance(policy, str):
+        return policy
+    if isinstance(policy, Rollout):
+        return policy.name or _rollout_name(name_of(policy.base), policy.shaped)
+    if isinstance(policy, Configured | Priority | Policy):
+        return policy.name or type(policy).__name__
+    return getattr(policy, "__name__", type(policy).__name__)
+
+
+def checked_decision(policy: Policy, states: Ints, step: int, rng: np.random.Generator) -> Bools:
+    """Which arms the policy plays in states [run, arm]. Refuses an answer that is not allowed."""
+    asked = states if policy.vectorized else states[0]
+    answer = policy.decide(asked, step, rng)
+    actions, budget = np.asarray(answer), budget_of(policy.bandit)
+    if actions.shape == asked.shape and actions.dtype.kind in "biuf":
+        played = actions.astype(bool, order="C").reshape(states.shape)
+        counts = played.sum(axis=1).tolist()
+        is_binary = actions.dtype.kind == "b" or (played == actions).all()
+        if is_binary and budget.allows(min(counts)) and budget.allows(max(counts)):
+            return played
+    raise InputError(
+        f"policy {policy.name} returned {answer!r:.80} at step {step}; it must return 0 or 1 for "
+        f"each arm, in the shape {asked.shape} of the states, and play {budget} of the arms"
+    )
+
+
+def _adapt(policy: PolicyLike) -> Policy:
+    if isinstance(policy, str):
+        policy = Configured(policy, ())
+    if isinstance(policy, Configured):
+        entry = entry_of(policy.name)
+        if entry.is_priority:
+            return PriorityPolicy(entry.name)
+        return _adapt(entry.load()(**dict(policy.settings)))
+    if isinstance(policy, Priority):
+        return PriorityPolicy(policy)
+    if isinstance(policy, Rollout):
+        return RolloutPolicy(policy)
+    if isinstance(policy, Policy):
+        return copy.copy(policy)
+    if callable(policy) and not isinstance(policy, type):
+        return _FunctionPolicy(policy)
+    raise InputError(
+        "a policy is a name, an rmab.Rollout(...), an rmab.Priority(table), an instance of a "
+        f"subclass of rmab.Policy or a function of the states, not {policy!r:.60}"
+    )
+
+
+def _rollout_name(base: str, shaped: bool) -> str:
+    if shaped:
+        return "lagrangian_rollout" if base == "lagrangian" else f"shaped_rollout_of_{base}"
+    return "rollout" if base == "myopic" else f"rollout_of_{base}"
+
+
+class _FunctionPolicy(Policy):
+    def __init__(self, function: Function) -> None:
+        self._function = function
+
+    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
+        answer = self._function(states)
+        arms = np.ravel(sorted(answer) if isinstance(answer, set | frozenset) else answer)
+        budget, played = budget_of(self.bandit), np.zeros(len(states), bool)
+        listed = arms.tolist()
+        if arms.dtype.kind in "iu" and listed and min(listed) >= 0 and max(listed) < len(states):
+            played[arms] = True
+        if np.count_nonzero(played) != len(listed) or not budget.allows(len(listed)):
+            raise InputError(
+                f"policy {self.name} returned {answer!r:.80} in states {states}; it must "
+                f"return {budget} distinct arm numbers from 0 to {len(states) - 1}"
+            )
+        return played

@@ -1,0 +1,105 @@
+"""Choosing the M arms of highest priority, in time linear in N.
+
+An arm's key holds its rank above its reversed number, so keys are distinct, ties go to the lowest
+arm, and a choice is a cutoff: the arms whose keys reach it are played.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rmab.arrays import Index, Ints
+from rmab.native.compiled import inlined, subroutine
+
+LAST_ARM = 2**31 - 1
+HIGHEST = 2**63 - 1
+
+
+class Ranking(NamedTuple):
+    """A priority policy in whole numbers. Equal priorities share a rank.
+
+    Arm n in flat state s has the rank `ranks[stage, s + shifts[n]]`. A table has one stage for each
+    step, or a single stage for all of them.
+    """
+
+    ranks: Ints  # [stage, entry]
+    shifts: Ints  # [N]
+    lowest: int  # the lowest rank that is played: with at most M plays, of a positive priority
+
+
+@inlined
+def stage_of(table: Index, step: int) -> Index:
+    """Which stage of the table applies at this step."""
+    return np.uint64(min(step, len(table) - 1))
+
+
+@inlined
+def key_of(ranking: Ranking, stage: Index, arm: Index, state: Index) -> int:
+    return pack(ranking.ranks[stage, np.uint64(state + ranking.shifts[arm])], arm)
+
+
+@inlined
+def floor_of(ranking: Ranking) -> int:
+    """A number between the keys that may be played and those that may not."""
+    return pack(ranking.lowest, LAST_ARM)
+
+
+@inlined
+def pack(rank: Index, arm: int) -> int:
+    return (rank << 31) + (LAST_ARM - arm)
+
+
+@inlined
+def arm_of(key: int) -> int:
+    return LAST_ARM - (key & LAST_ARM)
+
+
+@inlined
+def kth_highest(keys: Ints, plays: int, scratch: Ints) -> int:
+    """The `plays`-th highest key."""
+    if plays > 8:
+        return _quickselect(keys, plays, scratch)
+    cutoff = HIGHEST
+    for _ in range(plays):
+        cutoff = highest_below(keys, cutoff)
+    return cutoff
+
+
+@inlined
+def highest_below(keys: Ints, cutoff: int) -> int:
+    """The highest key under `cutoff`, or -1."""
+    best = -1
+    for n in range(len(keys)):
+        best = max(best, keys[n] if keys[n] < cutoff else -1)
+    return best
+
+
+@inlined
+def lowest_above(keys: Ints, cutoff: int) -> int:
+    """The lowest key over `cutoff`."""
+    best = HIGHEST
+    for n in range(len(keys)):
+        best = min(best, keys[n] if keys[n] > cutoff else HIGHEST)
+    return best
+
+
+@subroutine
+def _quickselect(keys: Ints, wanted: int, pool: Ints) -> int:
+    """Count the keys above a pivot, keep the side that holds the answer, and repeat."""
+    count, source = len(keys), keys
+    while True:
+        a, b, c = source[count // 7], source[count // 2], source[count * 6 // 7]
+        pivot = max(min(a, b), min(max(a, b), c))
+        above = 0
+        for n in range(count):
+            above += source[n] > pivot
+        if above == wanted - 1:
+            return pivot
+        upper = above >= wanted
+        kept = 0
+        for n in range(count):
+            key = source[n]
+            pool[np.uint64(kept)] = key
+            kept += key > pivot if upper else key < pivot
+        wanted -= 0 if upper else above + 1
+        count, source = kept, pool

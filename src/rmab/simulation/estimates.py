@@ -1,0 +1,75 @@
+"""From the sums of a policy's runs to unbiased estimates with little noise.
+
+Where the optimum is known, a run's estimate is the optimum minus its weighted sum of regrets
+V*(s) - Q*(s, a). No regret is negative and an optimal step has none. Otherwise the estimate is the
+run's weighted sum of rewards, minus a multiple of the control variate, whose mean is 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from rmab.arrays import Floats
+from rmab.simulation.runs import CONTROL, REGRET, REWARD
+from rmab.simulation.simulator import Experiment, Runs
+
+_RUNS_TO_FIT = 20
+
+
+class Estimates(NamedTuple):
+    """Each run's estimates of the three sums in `RunWeights`, and of the course of the value."""
+
+    values: Floats
+    trends: Floats
+    start_effects: Floats
+    curves: Floats
+    """[run, time]."""
+    fluctuation: float
+    """The standard deviation from step to step of what was summed."""
+
+
+def estimates_of(experiment: Experiment, runs: Runs) -> Estimates:
+    """By the regrets if they were recorded, and else by the rewards."""
+    rewards, controls = runs.totals[..., REWARD], runs.totals[..., CONTROL]
+    slopes = _control_slopes(rewards[0], controls[0])
+    so_far = runs.so_far[:, REWARD] - slopes[:, None] * runs.so_far[:, CONTROL]
+    curves = experiment.criterion.running_value(so_far, experiment.times)
+    if experiment.optimum is None:
+        values, trends, start_effects = rewards - slopes * controls
+        fluctuation = runs.fluctuation[:, REWARD].mean()
+    else:
+        minus_gaps, trends, start_effects = -runs.totals[..., REGRET]
+        values = experiment.optimum.value + minus_gaps
+        fluctuation = runs.fluctuation[:, REGRET].mean()
+    return Estimates(values, trends, start_effects, curves, float(fluctuation))
+
+
+def student_radius(samples: Floats, confidence: float = 0.95) -> Floats:
+    """Half the width of Student's interval for the mean along the first axis."""
+    count = len(samples)
+    deviation = (samples - samples[0]).std(axis=0, ddof=1)  # exactly 0 if all are equal
+    return stdtrit(count - 1, (1 + confidence) / 2) * deviation / np.sqrt(count)
+
+
+def sample_mean(samples: Floats) -> Floats:
+    """The mean along the first axis, which is exact if all samples are equal."""
+    return samples[0] + (samples - samples[0]).mean(axis=0)
+
+
+def _control_slopes(rewards: Floats, controls: Floats) -> Floats:
+    """For each run, the slope of reward on control among the other runs, which keeps it unbiased.
+
+    The slope is shrunk a little. Where the control explains nearly everything, what is left can be
+    an event too rare to be in the sample, and the noise that is kept covers for it.
+    """
+    count, scale = len(rewards), np.ptp(controls)
+    if count < _RUNS_TO_FIT or not scale > 1e-12 * np.abs(rewards).max():
+        return np.zeros(count)
+    x = (controls - controls.mean()) / scale
+    y = (rewards - rewards.mean()) / scale
+    own_share = count / (count - 1)
+    variances = (x * x).sum() - own_share * x * x
+    covariances = (x * y).sum() - own_share * x * y
+    slopes = np.divide(covariances, variances, out=np.zeros(count), where=variances > 1e-6)
+    return slopes * (1 - 2 / np.sqrt(count))

@@ -1,0 +1,228 @@
+"""Many seeded runs of one policy. Run r depends on (seed, r) alone, so cores change nothing."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rmab.arms.validation import whole_number
+from rmab.arrays import Floats, Ints, aligned
+from rmab.bandit.criterion import Criterion
+from rmab.bandit.problem import Bandit, flat_states, models_of
+from rmab.bandit.sampling import Key, chain_of
+from rmab.errors import ConvergenceError, TooLargeError
+from rmab.memory import require_memory
+from rmab.native.compiled import in_threads, thread_count
+from rmab.policies.adapters import checked_decision
+from rmab.policies.compiled import CompiledPolicy
+from rmab.policies.decision import new_workspace
+from rmab.policies.protocol import Policy
+from rmab.simulation.pending import Optimum, relax
+from rmab.simulation.runs import (
+    CONTROL,
+    REGRET,
+    STEPS_DONE,
+    STOP,
+    Segment,
+    Tables,
+    advance_all,
+    play,
+)
+
+_SEGMENT_NUMBERS = 2**18
+_BATCHES = 16
+
+Player = Callable[[Segment, Ints], None]
+"""Simulates a segment, and counts its steps in the signal."""
+
+
+class Experiment(NamedTuple):
+    """What the runs of all policies in a comparison share."""
+
+    bandit: Bandit
+    criterion: Criterion
+    """The bandit's own, or a finite one if the user cuts the sum short."""
+    tables: Tables
+    keys: Key
+    """[run]."""
+    times: Ints
+    """The numbers of steps after which the sums so far are kept, for figures."""
+    optimum: Optimum | None
+    """If given, the regret V*(s) - Q*(s, a) of each step is recorded."""
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """What is kept of the series (reward, control, regret) of each run."""
+
+    steps: int
+    totals: Floats
+    """[sum, run, series] for each of the sums in the criterion's `RunWeights`."""
+    so_far: Floats
+    """[run, series, time] the discounted sums of reward and control, at the experiment's times."""
+    fluctuation: Floats
+    """[run, series] the standard deviation from step to step, near the end."""
+    visits: Floats
+    """[flat state, action] the mean over the runs of the total weight of the steps spent there."""
+    largest_weight: float
+    """Of one step."""
+
+
+def tables_of(bandit: Bandit) -> Tables:
+    """The simulator's tables."""
+    models = models_of(bandit)
+    try:
+        relaxation = relax(bandit)
+        next_values, expected_next = relaxation.next_values, relaxation.expected_next
+    except (ConvergenceError, TooLargeError):  # any function of the state is a control variate
+        next_values = models.rewards.max(axis=1)[None]
+        expected_next = models.expect(next_values[0])[None]
+    arrays = (
+        np.require(x, float, ["C", "W"]) for x in (models.rewards, next_values, expected_next)
+    )
+    return Tables(chain_of(models), bandit.plays, *arrays)
+
+
+def run_keys(seed: int, runs: int) -> Key:
+    """The key of each run's random numbers."""
+    return np.random.SeedSequence(whole_number(seed, "seed", 0)).generate_state(runs, np.uint64)
+
+
+def simulate(
+    experiment: Experiment, policy: Policy, steps: int, report: Callable[[float], None]
+) -> Runs:
+    """Simulate every run for this many steps, and report the fraction done now and then."""
+    runs = len(experiment.keys)
+    is_compiled = isinstance(policy, CompiledPolicy)
+    threads = min(runs, thread_count()) if is_compiled else 1
+    recorder = _Recorder(experiment, steps, threads)
+    batch = _batch_size(policy, runs, len(experiment.bandit))
+    signals = np.zeros((threads, 16), np.int64)  # a row each, and a cache line apart
+    queue = itertools.count(0, batch)
+
+    def work(thread: int, player: Player) -> None:
+        for first in queue:
+            if first >= runs or signals[thread, STOP]:
+                return
+            recorder.record(slice(first, first + batch), player, thread, signals[thread])
+
+    def tick() -> None:
+        report(signals[:, STEPS_DONE].sum() / (runs * steps))
+
+    if isinstance(policy, CompiledPolicy):
+        players = [_compiled_player(experiment.tables, policy) for _ in range(threads)]
+        # No runs, in the calling thread, where Ctrl-C can interrupt a first compilation.
+        players[0](recorder.segment(slice(0), 0, 0, thread=0), signals[0])
+        tasks = [partial(work, thread, player) for thread, player in enumerate(players)]
+        in_threads(tasks, tick=tick, cancel=lambda: signals[:, STOP].fill(1))
+    else:
+        work(0, _PythonPlayer(experiment.tables, policy, tick))
+    return recorder.result()
+
+
+def _batch_size(policy: Policy, runs: int, arms: int) -> int:
+    """How many runs are simulated in one call. It must not depend on the number of cores."""
+    most = max(1, _SEGMENT_NUMBERS // arms)
+    if isinstance(policy, CompiledPolicy):
+        return min(most, math.ceil(runs / _BATCHES))
+    return min(most, runs) if policy.vectorized else 1
+
+
+def _compiled_player(tables: Tables, policy: CompiledPolicy) -> Player:
+    work, arguments = new_workspace(len(tables.chain.sizes)), policy.kernel_arguments()
+    return lambda segment, signal: play(tables, segment, work, signal, *arguments)
+
+
+class _PythonPlayer:
+    """Asks a policy for each decision, and moves the arms as the compiled policies' kernel does."""
+
+    def __init__(self, tables: Tables, policy: Policy, tick: Callable[[], None]) -> None:
+        self._tables, self._policy, self._tick = tables, policy, tick
+
+    def __call__(self, segment: Segment, signal: Ints) -> None:
+        if segment.first_step == 0:
+            self._policy.reset()
+            self._rng = np.random.default_rng(segment.keys)
+        for t in range(len(segment.visit_weights)):
+            states = segment.states - self._tables.chain.origins
+            played = checked_decision(self._policy, states, segment.first_step + t, self._rng)
+            advance_all(self._tables, segment, t, played)
+            signal[STEPS_DONE] += len(played)
+            if t % 16 == 0:
+                self._tick()
+
+
+class _Recorder:
+    """Cuts runs into segments that fit in the cache, and adds up what they record."""
+
+    def __init__(self, experiment: Experiment, steps: int, threads: int) -> None:
+        bandit, runs, times = experiment.bandit, len(experiment.keys), experiment.times
+        require_memory(48.0 * (steps + runs * len(times)), f"{runs:,} runs of {steps:,} steps")
+        self._experiment, self._steps = experiment, steps
+        self._weights = experiment.criterion.run_weights(steps)
+        self._start = flat_states(bandit, bandit.start).astype(np.uint32)
+        self._traced_arms = 0 if experiment.optimum is None else len(bandit)
+        self._visit_unit = runs * len(bandit) * self._weights.value.sum() * 2.0**-62
+        self._visits = [aligned(experiment.tables.rewards.shape, np.int64) for _ in range(threads)]
+        self._totals = np.zeros((len(self._weights), runs, 3))
+        self._so_far = np.zeros((runs, 2, len(times)))
+        self._fluctuation = np.zeros((runs, 3))
+
+    def segment(self, runs: slice, first: int, last: int, thread: int) -> Segment:
+        """An empty record of these steps, with every arm at its start."""
+        keys = self._experiment.keys[runs]
+        path = len(keys), last - first, self._traced_arms
+        return Segment(
+            keys=keys,
+            states=np.tile(self._start, (len(keys), 1)),
+            first_step=first,
+            series=np.zeros((len(keys), 3, last - first)),
+            visit_weights=(self._weights.value[first:last] / self._visit_unit).astype(np.int64),
+            visits=self._visits[thread],
+            past_states=np.empty(path, np.uint32),
+            past_played=np.empty(path, bool),
+        )
+
+    def record(self, runs: slice, player: Player, thread: int, signal: Ints) -> None:
+        """Simulate these runs from start to end."""
+        count = len(self._experiment.keys[runs])
+        numbers = count * self._steps * max(1, self._traced_arms)
+        pieces = min(self._steps, math.ceil(numbers / _SEGMENT_NUMBERS))
+        edges = [self._steps * k // pieces for k in range(pieces + 1)]
+        states, sums = np.tile(self._start, (count, 1)), np.zeros((count, 2))
+        for first, last in itertools.pairwise(edges):
+            segment = self.segment(runs, first, last, thread)._replace(states=states)
+            player(segment, signal)
+            if signal[STOP]:
+                return
+            sums = self._add(runs, segment, np.arange(first, last), sums)
+        self._fluctuation[runs] = segment.series[..., (last - first) // 2 :].std(axis=-1)
+
+    def result(self) -> Runs:
+        visits = sum(self._visits[1:], self._visits[0])
+        return Runs(
+            steps=self._steps,
+            totals=self._totals,
+            so_far=self._so_far,
+            fluctuation=self._fluctuation,
+            visits=visits * (self._visit_unit / len(self._experiment.keys)),
+            largest_weight=float(self._weights.value.max()),
+        )
+
+    def _add(self, runs: slice, segment: Segment, steps: Ints, sums: Floats) -> Floats:
+        """Add a segment to the totals. Take and return the discounted sums so far."""
+        experiment, series = self._experiment, segment.series
+        if experiment.optimum is not None:
+            states = segment.past_states - experiment.tables.chain.origins
+            series[:, REGRET] = experiment.optimum.regrets(states, segment.past_played, steps)
+        for total, weights in zip(self._totals, self._weights, strict=True):
+            total[runs] += (series * weights[steps[0] : steps[-1] + 1]).sum(axis=-1)
+        discounted = series[:, : CONTROL + 1] * experiment.criterion.discount**steps
+        running = sums[..., None] + np.cumsum(discounted, axis=-1)
+        inside = (steps[0] < experiment.times) & (experiment.times <= steps[-1] + 1)
+        self._so_far[runs, :, inside] = running[..., experiment.times[inside] - steps[0] - 1]
+        return running[..., -1]

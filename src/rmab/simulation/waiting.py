@@ -1,0 +1,66 @@
+"""A note on standard error, terminal or not, as soon as a comparison is known to take minutes."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rmab.native.compiled import thread_count
+from rmab.policies.compiled import CompiledPolicy
+from rmab.policies.protocol import Policy
+from rmab.progress import progress
+
+_LONG_SECONDS = 60
+_TRIAL_SECONDS = 2
+_PYTHON_SECONDS = 1e-5
+"""What it costs to ask a policy in Python and move the arms."""
+
+
+def work_seconds(policy: Policy, runs: int, steps: int) -> float:
+    """A guess at the processor time of a simulation. It is the same on every machine."""
+    if isinstance(policy, CompiledPolicy):
+        return runs * steps * policy.decision_seconds
+    calls = steps if policy.vectorized else runs * steps
+    each = policy.decision_seconds + 2e-8 * len(policy.bandit)
+    return calls * _PYTHON_SECONDS + runs * steps * each
+
+
+class Forecast:
+    """Speaks at most once: from the guess before any run, or from the pace of the runs."""
+
+    def __init__(self, policies: list[Policy], runs: int, steps: int) -> None:
+        self._runs, self._has_spoken = runs, False
+        seconds = 0.0
+        for policy in policies:
+            cores = thread_count() if isinstance(policy, CompiledPolicy) else 1
+            seconds += work_seconds(policy, runs, steps) / min(cores, runs)
+        self._announce(seconds, steps)
+
+    @contextmanager
+    def watching(self, name: str, steps: int) -> Iterator[Callable[[float], None]]:
+        """Yield a function to call with the fraction of one simulation that is done."""
+        first_report: tuple[float, float] | None = None
+
+        def report(fraction: float) -> None:
+            nonlocal first_report
+            show(fraction)
+            first_report = first_report or (time.monotonic(), fraction)  # after any compilation
+            elapsed, gained = time.monotonic() - first_report[0], fraction - first_report[1]
+            if elapsed > _TRIAL_SECONDS and gained > 0:
+                self._announce(elapsed / gained, steps)
+
+        with progress(f"Simulating {name}") as show:
+            yield report
+
+    def _announce(self, seconds: float, steps: int) -> None:
+        if seconds < _LONG_SECONDS or self._has_spoken or sys.stderr is None:
+            return
+        self._has_spoken = True
+        minutes = max(2, round(seconds / 60))
+        length = f"{minutes} minutes" if minutes < 120 else f"{round(minutes / 60):,} hours"
+        print(
+            f"note: this comparison will take roughly {length}, for {self._runs:,} runs of "
+            f"{steps:,} steps; fewer runs or steps, or fewer policies, would be quicker",
+            file=sys.stderr,
+            flush=True,
+        )
