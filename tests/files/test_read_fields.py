@@ -72,7 +72,7 @@ def test_forms_of_arrays(load, fields, count):
         ({"P": P, "R": R}, "arm,state,action,next", "does not fit"),
         ({"P": P, "R": R}, "arm,state,state,next", "once each"),
         ({"P": P[0, 0], "R": R[0]}, None, "needs an axis of 2 actions"),
-        ({"P": P, "R": R[0]}, None, "4 arms x 3 states x 2 actions"),
+        ({"P": P, "R": R[:3]}, None, "4 arms x 3 states x 2 actions"),
         (
             {"P": P * [[[[1]]], [[[2]]], [[[1]]], [[[1]]]], "R": R},
             None,
@@ -154,7 +154,7 @@ def test_a_list_of_arms_keeps_its_order(load, wrapper):
         (f"{{{ONE}, p0: 1}}", "P0 is given twice"),
         (f"{{{ONE}, arms: []}}", "both arms and P0"),
         (f"{{{TWO}, states: [a, a]}}", "f.yaml: states lists 'a' twice"),
-        (f"{{{TWO}, states: [a]}}", "states has 1 labels; it needs 2"),
+        (f"{{{TWO}, states: [a]}}", "states has 1 labels, but the arm has 2"),
         (f"{{{TWO}, states: [a, null]}}", "states, entry 2 is null"),
         (f"[{{{ONE}}}, {{P0: 1, P1: 1, R: [x, 1]}}]", "arm 2: R entry 1: 'x' is not a number"),
         (f"[{{{TWO}}}, {{P0: 1, P1: 2, R: [1, 1]}}]", "arm 2: P1 row 1 sums to 2"),

@@ -1,10 +1,11 @@
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from rmab.errors import InputError
+from rmab.errors import InputError, RmabWarning
 from rmab.files import load_arms
 
 MACHINE = Path(__file__).parent / "inputs" / "machine"
@@ -33,7 +34,9 @@ def test_as_pandas_saves_them(folder, header, index, states, form):
         frame.columns = ["passive", "active"] if path.stem == "R" else states
         frame.to_csv(path, header=header, index=index, **form)
     labelled = states == STATES and (header or index)
-    assert list(read_machine(folder).states) == (STATES if labelled else ["1", "2", "3"])
+    from_zero = states == range(3) and (header or index)
+    with pytest.warns(RmabWarning, match="--start.*state 0") if from_zero else nullcontext():
+        assert list(read_machine(folder).states) == (STATES if labelled else ["1", "2", "3"])
 
 
 @pytest.mark.parametrize(
@@ -78,10 +81,10 @@ def test_rows_and_columns_are_matched_by_label(folder):
         ("P1.csv", "title\n1,0,0\n1,1,0\n1,0,0", r"P1.csv, line 3: P1 row 2 sums to 2"),
         ("P1.csv", "1,0,0\n1,0\n1,0,0", "P1.csv, line 2: has 2 cells"),
         ("P1.csv", ",0.5,0\n1,0,0\n1,0,0", "line 1, column 1: the value is missing"),
-        ("P1.csv", "1,0\n1,0", "has 2 states, but P0.csv has 3"),
-        ("P1.csv", "1,0,0\n1,0,0", "2 rows of 3 numbers"),
+        ("P1.csv", "1,0\n1,0", "has 2 states, but P0 has 3"),
+        ("P1.csv", "1,0,0\n1,0,0", r"shape \(2, 3\); it must be a square"),
         ("R.csv", "1,1\n2,nan\n3,3", "R.csv, line 2, column 2: 'nan' is not a finite"),
-        ("R.csv", "state,reward\n1,1\n2,2\n3,3", "3 states x 2 actions"),
+        ("R.csv", "state,active\n1,1\n2,2\n3,3", "3 states x 2 actions"),
         ("R.csv", "words", "holds no numbers"),
         ("R.txt", "1,1", "R is given twice"),
         ("R0.csv", "1", "both R and R0"),

@@ -45,7 +45,8 @@ def test_rounded_rows_warn_once():
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.xlsx", b"PK", "Save As and choose CSV"),
+        ("a.xlsx", b"PK", "not a readable workbook"),
+        ("a.ods", b"PK", "Save As and choose CSV"),
         ("a.csv", b"\xd0\xcf\x11\xe0", "Save As and choose CSV"),
         ("a.npz", b"\x80\x04K\x01.", "pickle.*numpy.savez"),
         ("a.mat", b"MATLAB 7.3 MAT-file", "-v7"),

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from rmab.errors import InputError, RmabWarning, TooLargeError
+from rmab.errors import InputError, RmabWarning
 from rmab.files import load_arms
 
 INPUTS = Path(__file__).parent / "inputs"
@@ -125,11 +125,6 @@ def test_faults(load, old, new, message):
 def test_line_numbers_count_lines_inside_quotes_and_across_blocks(load):
     with pytest.raises(InputError, match=r"line 2008: .* twice, first on line 8"):
         load(HEADER + loops(['"a\nb"']) + loops(range(1000)) + "0,0,0,1,0\n")
-
-
-def test_too_many_states_for_dense_matrices(load):
-    with pytest.raises(TooLargeError, match=r"12,000 states.*past the limit"):
-        load(HEADER + loops(range(12_000)))
 
 
 def test_a_misspelt_arm_is_named(load):

@@ -22,9 +22,18 @@ def deliver(
     if arguments.json:
         print(json.dumps(_strict(document()), allow_nan=False))
     elif arguments.csv == "-":
-        sys.stdout.write(csv_text(rows()))
+        print_csv(csv_text(rows()))
     else:
         show()
+
+
+def print_csv(text: str) -> None:
+    """Print CSV as a file would hold it: in UTF-8, whatever the encoding of the terminal."""
+    if hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
+    else:
+        sys.stdout.write(text)
 
 
 def say(text: str = "") -> None:

@@ -5,7 +5,9 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+from rmab import models
 from rmab.arms.arm import Arm, from_costs
+from rmab.arms.belief import belief_arm
 from rmab.arms.examples import EXAMPLES, example
 from rmab.errors import InputError, suggestion
 from rmab.files import load_arms
@@ -14,25 +16,40 @@ _FIGURE_SUFFIXES = ".png", ".pdf", ".svg"
 
 
 def read_arms(source: str, arguments: Namespace) -> list[Arm]:
-    """From a file, or if there is none of that name, the example."""
-    if not os.path.lexists(source) and source in EXAMPLES:
-        arms = [example(source)]
-    elif not os.path.lexists(source) and source.isidentifier():
-        raise InputError(f"{source}: no such file or example; {suggestion(source, EXAMPLES)}")
-    else:
+    """The arms as the solvers take them: with --unobserved, over beliefs."""
+    arms = read_underlying_arms(source, arguments)
+    return list(map(belief_arm, arms)) if arguments.unobserved else arms
+
+
+def read_underlying_arms(source: str, arguments: Namespace) -> list[Arm]:
+    """From a file or, if there is none of that name, an example or a standard model."""
+    if os.path.lexists(source) or not source.isidentifier():
         arms = load_arms(source, arguments.layout)
+    elif source in EXAMPLES:
+        arms = [example(source)]
+    elif source in models.__all__:
+        arms = [getattr(models, source)()]
+    else:
+        known = [*EXAMPLES, *models.__all__]
+        raise InputError(f"{source}: no such file or example; {suggestion(source, known)}")
     return list(map(from_costs, arms)) if arguments.costs else arms
 
 
 def check_outputs(sources: Sequence[str], arguments: Namespace) -> None:
-    """Before any work: the outputs can be written, and none of them is an input."""
+    """Before any work: --json, --csv and --plot go together, and their files can be written."""
+    plot = getattr(arguments, "plot", None)
     if arguments.json and arguments.csv == "-":
         raise InputError("--json and --csv would both print; give --csv a FILE")
-    if arguments.plot and arguments.plot.suffix.lower() not in _FIGURE_SUFFIXES:
-        raise InputError(f"--plot {arguments.plot}: end the name in {', '.join(_FIGURE_SUFFIXES)}")
-    outputs = [Path(name) for name in (arguments.plot, arguments.csv) if name not in (None, "-")]
+    if plot and plot.suffix.lower() not in _FIGURE_SUFFIXES:
+        raise InputError(f"--plot {plot}: end the name in {', '.join(_FIGURE_SUFFIXES)}")
+    outputs = [Path(name) for name in (plot, arguments.csv) if name not in (None, "-")]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--plot and --csv name the same file")
+    check_writable(sources, outputs)
+
+
+def check_writable(sources: Sequence[str | Path], outputs: Sequence[Path]) -> None:
+    """The outputs can be written, and none of them is an input."""
     inputs = [
         file
         for path in map(Path, sources)

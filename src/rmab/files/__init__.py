@@ -1,57 +1,90 @@
 """Arms from users' files. The formats are described in docs/formats.md.
 
-Each reader turns a file into stacks of arms of equal size, which are validated whole.
+Each format yields arrays with the labels that it has. `arms/labels.py` aligns rows and columns by
+their labels, and `layout.py` the axes; the result is stacks of arms, which are validated whole.
 """
 
 import os
-from collections.abc import Callable
+import warnings
+from collections.abc import Collection
 from pathlib import Path
 
 from rmab.arms.arm import Arm
-from rmab.arms.validation import warn_rescaled
-from rmab.errors import InputError
-from rmab.files.fields import read_archive_arms, read_document_arms, read_matlab_arms
-from rmab.files.folder import read_folder
+from rmab.arms.labels import Doubts
+from rmab.errors import InputError, RmabWarning
+from rmab.files.documents import read_document
+from rmab.files.fields import read_fields
 from rmab.files.layout import Layout, parse_layout
-from rmab.files.stack import Stack, build_arms
+from rmab.files.limits import reading, require_readable
+from rmab.files.matrices import read_matrices
+from rmab.files.names import field_name
+from rmab.files.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, sheets_of
+from rmab.files.stack import FileStack, arms_of, validated
 from rmab.files.table import read_table
-from rmab.files.text import reading
-from rmab.files.unreadable import refuse_foreign
+from rmab.files.workspaces import read_mat, read_npz
 
-_Reader = Callable[[Path, Layout | None], list[Stack]]
-
-_READERS: dict[str, _Reader] = {
-    **dict.fromkeys((".yaml", ".yml", ".json"), read_document_arms),
-    **dict.fromkeys((".csv", ".tsv", ".txt"), lambda path, _: read_table(path)),
-    ".npz": read_archive_arms,
-    ".mat": read_matlab_arms,
-}
+_DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json")
 
 
 def load_arms(path: str | os.PathLike[str], layout: str | None = None) -> list[Arm]:
-    """The arms in a YAML, JSON, CSV, .npz or .mat file, or in a folder of CSV matrices.
+    """Read arms from a YAML, JSON, CSV, .xlsx, .npz or .mat file, or a folder of CSV matrices.
 
     Args:
         path: the file or folder. Reading it runs no code.
         layout: the axes of a stacked `P`, such as "arm,state,action,next". It is needed only
             when the shape allows several readings, and unused by files with no stacked `P`.
+
+    Returns:
+        The arms, in the order of the file. Where a reading is in doubt, an `RmabWarning` says so.
+
+    Raises:
+        InputError: if the file cannot be read or holds no valid arm. It names the place.
+        TooLargeError: if the file is past a limit.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     np.savez(f"{folder}/pump.npz", P0=np.eye(3), P1=np.eye(3), R=np.ones((3, 2)))
+        ...     rmab.load_arms(f"{folder}/pump.npz")
+        [<Arm 'pump' with 3 states>]
     """
+    return arms_of(load_stacks(path, layout))
+
+
+def load_stacks(
+    path: str | os.PathLike[str], layout: str | None = None, extra: Collection[str] = ()
+) -> list[FileStack]:
+    """What `load_arms` reads, as validated arrays, with the `extra` columns of a long table."""
     if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
         raise InputError(f"path must name a file or a folder, not {path!r}")
     path = Path(path)
-    axes = None if layout is None else parse_layout(layout)
+    doubts: Doubts = {}
     with reading(path):
-        stacks = [read_folder(path)] if path.is_dir() else _reader(path)(path, axes)
-        arms, note = build_arms(stacks, path)
-    warn_rescaled(note)
-    return arms
+        stacks = _read(path, None if layout is None else parse_layout(layout), extra, doubts)
+        stacks = validated(stacks, path, doubts)
+    for message in doubts.values():
+        warnings.warn(message, RmabWarning, stacklevel=3)
+    return stacks
 
 
-def _reader(path: Path) -> _Reader:
-    refuse_foreign(path)
-    if path.suffix.lower() not in _READERS:
-        raise InputError(
-            f"{path}: the suffix does not tell the format; end the name in one of "
-            f"{', '.join(_READERS)}"
-        )
-    return _READERS[path.suffix.lower()]
+def _read(
+    path: Path, layout: Layout | None, extra: Collection[str], doubts: Doubts
+) -> list[FileStack]:
+    suffix = path.suffix.lower()
+    if path.is_dir():
+        files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in TEXT_SUFFIXES]
+        sheets = [sheets_of(file)[0] for file in files if not file.name.startswith((".", "~"))]
+        return [read_matrices(sheets, f"{path} (a folder of CSV files)", doubts)]
+    require_readable(path)
+    if suffix in TEXT_SUFFIXES + WORKBOOK_SUFFIXES:
+        sheets = sheets_of(path)
+        if suffix in WORKBOOK_SUFFIXES and {"P0", "P1"} & {field_name(s.name) for s in sheets}:
+            return [read_matrices(sheets, f"{path} (its sheets)", doubts)]
+        return read_table(sheets, extra)
+    if suffix in _DOCUMENT_SUFFIXES:
+        return read_fields(read_document(path), str(path), layout, doubts)
+    if suffix in (".npz", ".mat"):
+        variables = read_npz(path, doubts) if suffix == ".npz" else read_mat(path, doubts)
+        return read_fields(variables, str(path), layout, doubts)
+    known = ", ".join((*_DOCUMENT_SUFFIXES, *TEXT_SUFFIXES, ".xlsx", ".npz", ".mat"))
+    raise InputError(f"{path}: the suffix does not tell the format; end the name in one of {known}")

@@ -1,146 +1,225 @@
-"""The lines of a long table as arrays, with each label replaced by a number."""
+"""The columns of a table, with each cell replaced by the number of its text.
 
+The lines come in blocks, from pandas' parser while a large file is regular and else from Python's.
+"""
+
+import io
+import os
 import re
+import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import count
-from operator import itemgetter
-from typing import Any
+from itertools import compress, count, islice, zip_longest
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from rmab.arms.words import keyword, shown
 from rmab.arrays import Floats, Ints
 from rmab.errors import InputError
-from rmab.files.header import Header, column_name, find_header
-from rmab.files.numbers import Numbers
-from rmab.files.records import Record, record_blocks
-from rmab.files.text import shown
-from rmab.files.words import action_number, cell_label
+from rmab.files.header import Header, Headings, find_header
+from rmab.files.limits import reading, require_readable
+from rmab.files.sheets import lines_of, records, sheets_of
+from rmab.files.text import cell_label
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WORTH_PANDAS = 2**21  # characters; importing it takes as long as parsing this many without it
+_BLOCK_CHARACTERS = 2**25
+_BLOCK_RECORDS = 1000
 _SEVERAL_CELLS = re.compile(r"\n|([\t;,|])(?:[^\t;,|]*+\1){3}|\d +-?\d\S* *$")
 
 
+class Column(NamedTuple):
+    """Row i holds `texts[codes[i]]`."""
+
+    codes: Ints
+    texts: Sequence[str]
+
+    def cell(self, row: int) -> str:
+        return self.texts[self.codes[row]]
+
+    def map(self, function: Callable[[str], Any]) -> Any:
+        """The value of `function` in each row, from one call for each text."""
+        return np.array(list(map(function, self.texts)))[self.codes]
+
+
 @dataclass(frozen=True)
-class Columns:
-    """An entry for each transition. `arm` indexes `arm_names`; the two states index `labels`."""
+class Block:
+    """Rows of a table, with the line on which each begins."""
 
-    source: str
-    arm_names: list[str]
-    labels: list[str]
-    line: Ints
-    arm: Ints
-    state: Ints
-    action: Ints
-    next_state: Ints
-    probability: Floats
-    reward: Floats
-
-    def place(self, at: int) -> str:
-        arm = f" (arm {shown(self.arm_names[self.arm[at]])})" if len(self.arm_names) > 1 else ""
-        return f"{self.source}, line {self.line[at]}{arm}"
+    lines: Ints
+    columns: dict[str, Column]
+    numbers: dict[str, Floats]
 
 
-def read_columns(text: str, source: str) -> Columns:
-    """Parse a long table, skipping its titles, comments and empty lines."""
-    reader = _Reader(find_header(text, source), source)
-    for records, lines in record_blocks(text, reader.header.delimiter, source, reader.header.line):
-        reader.add(records, lines)
-    return reader.finish()
+def read_frame(
+    path: str | os.PathLike[str],
+    headings: Headings | Sequence[Headings],
+    optional: Collection[str] = (),
+) -> "pd.DataFrame":
+    """Columns of a CSV file or a workbook as categories of trimmed text, indexed by line.
+
+    Several `headings` are tried in order. `attrs["source"]` names the file and the sheet.
+    """
+    import pandas as pd
+
+    def is_odd(block: Block) -> Any:
+        odd = [
+            column.map({"", header.cells[header.columns[name]]}.__contains__)
+            for name, column in block.columns.items()
+            if name not in optional
+        ]
+        return np.any(odd, axis=0)
+
+    with reading(Path(path)):
+        require_readable(Path(path))
+        choices = [headings] if isinstance(headings, Mapping) else headings
+        header = find_header(sheets_of(Path(path)), choices, optional)
+        table = joined(read_blocks(header, is_odd), header.columns)
+    columns = {name: pd.Categorical.from_codes(*column) for name, column in table.columns.items()}
+    frame = pd.DataFrame(columns, index=pd.Index(table.lines, name="line"))
+    frame.attrs["source"] = header.sheet.source
+    return frame
 
 
-class _Codes:
-    """Numbers for labels, in order of appearance."""
+def read_blocks(
+    header: Header, is_odd: Callable[[Block], Any], numeric: Collection[str] = ()
+) -> Iterator[Block]:
+    """The rows below `header`, but for remarks, which are sought where `is_odd` is true.
 
-    def __init__(self) -> None:
-        self._of_cell: dict[str, int] = defaultdict(count().__next__)
+    A `numeric` column may come as numbers, if all its cells in the block are plain ones.
+    """
+    text = header.sheet.read(None)
 
-    def encode(self, cells: Sequence[str]) -> Ints:
-        return np.fromiter(map(self._of_cell.__getitem__, cells), np.int32, len(cells))
+    @cache
+    def comments() -> set[int]:
+        return {n for n, line in enumerate(lines_of(text), 1) if line.lstrip(' "').startswith("#")}
 
-    def tidy(self) -> tuple[list[str], Ints]:
-        """The distinct labels once they are trimmed, and the new number for each old one."""
-        trimmed = _Codes()
-        renumbered = trimmed.encode([cell_label(cell) for cell in self._of_cell])
-        return list(trimmed._of_cell), renumbered
-
-
-class _Reader:
-    def __init__(self, header: Header, source: str) -> None:
-        self.header, self._source = header, source
-        self._arms, self._states = _Codes(), _Codes()
-        self._numbers = Numbers(usual_mark="," if header.delimiter == ";" else ".")
-        self._action = cache(action_number)
-        self._blocks: dict[str, list[Any]] = defaultdict(list)
-
-    def add(self, records: list[Record], lines: Sequence[int]) -> None:
-        """Take a block whole if every record is regular, and else sift it first."""
-        if not self._regular(records):
-            sifted = ((self._sift(cells, n), n) for cells, n in zip(records, lines, strict=True))
-            kept = [(cells, line) for cells, line in sifted if cells]
-            records, lines = [cells for cells, _ in kept], [line for _, line in kept]
-        if not records:
-            return
-        by_column = list(zip(*records, strict=True))
-        self._blocks["line"].append(np.array(lines, np.int32))
-        for name, at in self.header.columns.items():
-            self._blocks[name].append(self._convert(name, by_column[at], lines))
-
-    def finish(self) -> Columns:
-        if not self._blocks:
-            raise InputError(
-                f"{self._source}: no transitions below the header; add a line for each"
-            )
-        self._numbers.finish()
-        arrays = {name: np.concatenate(self._blocks.pop(name)) for name in list(self._blocks)}
-        (arm_names, arm_codes), (labels, state_codes) = self._arms.tidy(), self._states.tidy()
-        arms = arm_codes[arrays["arm"]] if arm_names else np.zeros_like(arrays["line"])
-        arrays |= {name: state_codes[arrays[name]] for name in ("state", "next_state")}
-        columns = Columns(self._source, arm_names or [""], labels, **(arrays | {"arm": arms}))
-        for name, known in ("arm", arm_names), ("state", labels), ("next_state", labels):
-            if "" in known and (blank := getattr(columns, name) == known.index("")).any():
-                raise InputError(
-                    f"{columns.place(blank.argmax())}: the {name} is missing; fill it in on "
-                    "every line"
-                )
-        return columns
-
-    def _convert(self, name: str, cells: Sequence[str], lines: Sequence[int]) -> Any:
-        if name == "action":
-            return np.array(list(map(self._action, cells)), np.int8)
-        if name in ("probability", "reward"):
-            return self._numbers.read(cells, lambda at: f"{self._source}, line {lines[at]}, {name}")
-        return (self._arms if name == "arm" else self._states).encode(cells)
-
-    def _regular(self, records: list[Record]) -> bool:
-        if set(map(len, records)) != {self.header.width}:
-            return False
-        actions = set(map(itemgetter(self.header.columns["action"]), records))
-        return None not in map(self._action, actions)
-
-    def _sift(self, cells: Record, line: int) -> Record | None:
-        """The record at the width of the header, or None if it holds no transition."""
-        width, action = self.header.width, self.header.columns["action"]
-        padded = cells[:width] + [""] * (width - len(cells))
-        if self._action(padded[action]) is None:
-            if self._is_remark(padded):
-                return None
-            raise InputError(
-                f"{self._source}, line {line}: the action is {shown(padded[action])}; write 0 or "
-                "passive, or 1 or active, and remove lines that are not transitions"
-            )
-        if extra := "".join(cells[width:]).strip():
-            raise InputError(
-                f"{self._source}, line {line}: {shown(extra)} lies beyond the {width} columns of "
-                f"the header; put quotes round a value that contains {self.header.delimiter!r}"
-            )
-        return padded
-
-    def _is_remark(self, cells: Record) -> bool:
-        """Whether this is an empty line, a comment, a lone note or the header again."""
-        filled = [cells[at] for at in self.header.columns.values() if cells[at].strip()]
-        if cells[0].startswith("#") or all(map(column_name, filled)):
+    def is_remark(block: Block, row: int) -> bool:
+        """Whether this is an empty line, the header again, a lone note or a comment."""
+        filled = list(filter(None, (column.cell(row).strip() for column in block.columns.values())))
+        # A lone cell may hide rows, behind another delimiter or an unclosed quote.
+        is_note = len(filled) == 1 and not _SEVERAL_CELLS.search(filled[0])
+        if not block.numbers and (is_note or all(keyword(cell) in header.names for cell in filled)):
             return True
-        # A lone cell may hide transitions, behind another delimiter or an unclosed quote.
-        return len(filled) == 1 and not _SEVERAL_CELLS.search(filled[0].strip())
+        return block.lines[row] in comments()
+
+    for block, beyond in _parse(text, header, numeric):
+        remarks = [row for row in np.flatnonzero(is_odd(block)).tolist() if is_remark(block, row)]
+        if beyond.keys() - remarks:
+            row = min(beyond.keys() - remarks)
+            raise InputError(
+                f"{header.sheet.source}, line {block.lines[row]}: {shown(beyond[row])} lies beyond "
+                f"the {header.width} columns of the header; put quotes round a value that "
+                f"contains {header.delimiter!r}"
+            )
+        yield _without(block, remarks) if remarks else block
+
+
+def joined(blocks: Iterable[Block], names: Iterable[str]) -> Block:
+    """The blocks as one, with the text columns `names` trimmed and numbered as they appear."""
+    code_of: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in names}
+    lines = [np.empty(0, np.int32)]
+    codes = {name: [np.empty(0, np.int32)] for name in code_of}
+    numbers = defaultdict(list)
+    for block in blocks:
+        lines.append(block.lines)
+        for name in code_of:
+            codes[name].append(block.columns[name].map(code_of[name].__getitem__).astype(np.int32))
+        for name, values in block.numbers.items():
+            numbers[name].append(values)
+    return Block(
+        np.concatenate(lines),
+        {name: _tidy(np.concatenate(codes.pop(name)), list(code_of[name])) for name in code_of},
+        {name: np.concatenate(numbers.pop(name)) for name in list(numbers)},
+    )
+
+
+def _tidy(codes: Ints, texts: list[str]) -> Column:
+    first_row = np.full(len(texts), len(codes), np.int32)
+    np.minimum.at(first_row, codes, np.arange(len(codes), dtype=np.int32))
+    used = np.argsort(first_row)[: np.count_nonzero(first_row < len(codes))]
+    code_of: dict[str, int] = defaultdict(count().__next__)
+    renumbered = np.zeros(len(texts), np.int32)
+    renumbered[used] = [code_of[cell_label(texts[code])] for code in used.tolist()]
+    return Column(renumbered[codes], list(code_of))
+
+
+def _without(block: Block, rows: list[int]) -> Block:
+    columns = {}
+    for name, column in block.columns.items():
+        codes = np.delete(column.codes, rows)
+        is_used = np.bincount(codes, minlength=len(column.texts)) > 0
+        renumbered = np.cumsum(is_used, dtype=np.int32) - 1
+        columns[name] = Column(renumbered[codes], list(compress(column.texts, is_used.tolist())))
+    numbers = {name: np.delete(values, rows) for name, values in block.numbers.items()}
+    return Block(np.delete(block.lines, rows), columns, numbers)
+
+
+def _parse(
+    text: str, header: Header, numeric: Collection[str]
+) -> Iterator[tuple[Block, dict[int, str]]]:
+    """Blocks, each with whatever its rows hold beyond the last column."""
+    start, line = sum(map(len, islice(lines_of(text), header.line))), header.line + 1
+    while start < len(text) and len(text) > _WORTH_PANDAS and header.delimiter != " ":
+        end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
+        data = text[start:end].rstrip("\n").encode() + b"\n"
+        block = _regular(data, line, header, numeric) or _regular(data, line, header, ())
+        if block is None:
+            break
+        yield block, {}
+        start, line = end, line + text.count("\n", start, end)
+    rest = records(lines_of(text[start:]), header.delimiter, header.sheet.source, line)
+    while batch := list(islice(rest, _BLOCK_RECORDS)):
+        lines, rows = zip(*batch, strict=True)
+        cells = [column[1:] for column in zip_longest([""] * header.width, *rows, fillvalue="")]
+        extra = map(str.strip, map("".join, zip(*cells[header.width :], strict=True)))
+        codes = np.arange(len(rows))
+        columns = {name: Column(codes, cells[at]) for name, at in header.columns.items()}
+        beyond = {row: cell for row, cell in enumerate(extra) if cell}
+        yield Block(np.array(lines, np.int32), columns, {}), beyond
+
+
+def _regular(data: bytes, line: int, header: Header, numeric: Collection[str]) -> Block | None:
+    """The block that pandas finds, or None unless each line is one row that fits the header."""
+    import pandas as pd
+
+    types: dict[int, Any] = dict.fromkeys(range(len(header.cells) + 1), "S1")  # unused, and quick
+    types |= {at: float if name in numeric else "category" for name, at in header.columns.items()}
+    # A first row of text keeps pandas from taking ids such as 007 for numbers.
+    first = ["0" if kind is float else "text" for kind in list(types.values())[: header.width]]
+    data = f"{header.delimiter.join(first)}\n".encode() + data
+    # Older versions of pandas round the last digit unless they are told not to.
+    exact = {"float_precision": "round_trip"} if pd.__version__.split(".")[:2] < ["3", "1"] else {}
+    try:
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+            frame = pd.read_csv(
+                io.BytesIO(data),
+                sep=header.delimiter,
+                decimal=header.decimal_mark,
+                names=list(types),
+                dtype=types,
+                index_col=False,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+                **exact,
+            )
+    except (ValueError, pd.errors.ParserWarning):
+        return None
+    beyond = (frame[at].to_numpy().astype("S1") != b"" for at in list(types)[header.width :])
+    if len(frame) != data.count(b"\n") or any(cells.any() for cells in beyond):
+        return None
+    found = {name: frame[at].array for name, at in header.columns.items()}
+    numbers = {name: np.asarray(found.pop(name)) for name in numeric if name in found}
+    columns = {
+        name: Column(cells.codes, cells.categories.tolist()) for name, cells in found.items()
+    }
+    lines = np.arange(len(frame), dtype=np.int32) + (line - 1)
+    return _without(Block(lines, columns, numbers), [0])

@@ -4,15 +4,13 @@ Leaving scalars as text keeps `no`, `007` and `1e-6` for the caller to interpret
 """
 
 import json
-import re
 from pathlib import Path
 from typing import Any
 
+from rmab.arms.words import shown
 from rmab.errors import InputError, TooLargeError
-from rmab.files.limits import MAX_DEPTH, MAX_VALUES, require_within
-from rmab.files.text import read_text, reading, shown
-
-_JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*+")(\s*:)?|[{}]')
+from rmab.files.limits import MAX_DEPTH, MAX_VALUES, reading, require_within
+from rmab.files.text import read_text
 
 
 def read_document(path: str | Path) -> Any:
@@ -40,8 +38,10 @@ def _require_few_values(count: int, source: str) -> None:
 
 def _parse_json(text: str, source: str) -> Any:
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(unique := dict(pairs)) < len(pairs):
-            _refuse_repeated_key(text, source)
+        unique = dict(pairs)
+        if len(unique) < len(pairs):
+            parse_document(text, source)  # JSON is YAML too, and that parser knows the line
+            raise InputError(f"{source}: a key appears twice; keep one")
         return unique
 
     _require_few_values(sum(map(text.count, ",[{")), source)
@@ -69,20 +69,3 @@ def _plain(value: Any, levels: int) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item, levels - 1) for key, item in value.items()}
     return [item if type(item) is str else _plain(item, levels - 1) for item in value]
-
-
-def _refuse_repeated_key(text: str, source: str) -> None:
-    """Find the line of a repeated key, which the `json` module does not tell."""
-    open_objects: list[set[str]] = []
-    for token in _JSON_TOKEN.finditer(text):
-        if token[0] == "{":
-            open_objects.append(set())
-        elif token[0] == "}":
-            open_objects.pop()
-        elif token[2]:
-            if (key := json.loads(token[1])) in open_objects[-1]:
-                line = text.count("\n", 0, token.start()) + 1
-                raise InputError(
-                    f"{source}, line {line}: the key {shown(key)} appears twice; keep one"
-                )
-            open_objects[-1].add(key)

@@ -1,78 +1,95 @@
-"""The header of a long table: its line, its delimiter, and which column is which."""
+"""Where a table is: its sheet, the line of its header, its delimiter, and which column is which."""
 
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import islice, product
 
+from rmab.arms.words import keyword, shown
 from rmab.errors import InputError
-from rmab.files.records import DELIMITERS, Record, lines_of, split_line
-from rmab.files.text import shown
-from rmab.files.words import keyword, synonyms
+from rmab.files.sheets import DELIMITERS, Record, Sheet, lines_of, records
 
-REQUIRED = ("state", "action", "next_state", "probability", "reward")
+Headings = Mapping[str, Sequence[str]]
+"""For the name of each column, the headings that stand for it."""
 
-_COLUMNS = synonyms(
-    arm="arm_id arm_name",
-    state="from from_state current_state",
-    action="",
-    next_state="next to to_state",
-    probability="prob transition_probability",
-    reward="rewards",
-)
 _MOST_TITLE_LINES = 200
 _LONGEST_HEADER = 10_000
 
 
 @dataclass(frozen=True)
 class Header:
+    sheet: Sheet
     line: int
     delimiter: str
     cells: Record
-    columns: dict[str, int]
+    names: dict[str, str]  # of the columns, by the keyword of a heading
+
+    @cached_property
+    def columns(self) -> dict[str, int]:
+        """The position of each column that is present."""
+        words = map(keyword, self.cells)
+        return {self.names[word]: at for at, word in enumerate(words) if word in self.names}
 
     @cached_property
     def width(self) -> int:
         """The number of columns, up to the last with a heading."""
         return max(at for at, cell in enumerate(self.cells, start=1) if cell.strip())
 
-
-def find_header(text: str, source: str) -> Header:
-    """The first line that names every column, under any delimiter."""
-    candidates = []
-    for number, line in enumerate(islice(lines_of(text), _MOST_TITLE_LINES), start=1):
-        for delimiter in DELIMITERS.strip() if line.startswith("#") else DELIMITERS:
-            cells = split_line(line[:_LONGEST_HEADER], delimiter)
-            columns = {name: at for at, cell in enumerate(cells) if (name := column_name(cell))}
-            candidates.append(header := Header(number, delimiter, cells, columns))
-            if columns.keys() >= set(REQUIRED) and (delimiter != " " or "," not in line):
-                return _without_repeats(header, source)
-    raise InputError(_missing_columns(max(candidates, key=lambda h: len(h.columns)), source))
+    @property
+    def decimal_mark(self) -> str:
+        """The usual one with this delimiter."""
+        return "," if self.delimiter == ";" else "."
 
 
-def column_name(cell: str) -> str | None:
-    """The column that a header cell names, if any."""
-    return _COLUMNS.get(keyword(cell))
+def find_header(
+    sheets: Sequence[Sheet], choices: Sequence[Headings], optional: Collection[str], hint: str = ""
+) -> Header:
+    """The first line that names every column, under any delimiter, by the first choice that fits.
+
+    `hint` ends the message if there is no sign of a header.
+    """
+    starts = [list(islice(lines_of(s.read(_MOST_TITLE_LINES)), _MOST_TITLE_LINES)) for s in sheets]
+    candidates: list[Header] = []
+    for headings in choices:
+        names = {keyword(word): name for name in headings for word in headings[name]}
+        required = [name for name in headings if name not in optional]
+        found: list[Header] = []
+        for sheet, lines in zip(sheets, starts, strict=True):
+            for (number, line), delimiter in product(enumerate(lines, start=1), DELIMITERS):
+                if delimiter == " " and (line.startswith("#") or "," in line):
+                    continue
+                cells = next(records([line[:_LONGEST_HEADER]], delimiter, sheet.source))[1]
+                candidates.append(Header(sheet, number, delimiter, cells, names))
+                if candidates[-1].columns.keys() >= set(required):
+                    found.append(candidates[-1])
+                    break
+        if found:
+            return _only_one(found)
+    nearest = max(candidates, key=lambda header: len(header.columns), default=None)
+    needed = f"a table needs the columns {', '.join(required)}"
+    if nearest is None or not nearest.columns or (hint and len(nearest.columns) == 1):
+        where = sheets[0].source if len(sheets) == 1 else sheets[0].source.rpartition(", sheet")[0]
+        raise InputError(f"{where}: found no header; {needed}{hint}")
+    missing = [name for name in required if name not in nearest.columns]
+    raise InputError(
+        f"{nearest.sheet.source}, line {nearest.line}: no column {' or '.join(missing)} among "
+        f"{', '.join(map(shown, nearest.cells[:12]))}; {needed}"
+    )
 
 
-def _without_repeats(header: Header, source: str) -> Header:
+def _only_one(found: list[Header]) -> Header:
+    """Refuse a second table, and a column that is there twice."""
+    header, source = found[0], found[0].sheet.source
+    if len(found) > 1:
+        raise InputError(
+            f"{source}: the sheet {shown(found[1].sheet.name)} holds such a table too; keep one, "
+            "or join them"
+        )
     for at, cell in enumerate(header.cells):
-        if (name := column_name(cell)) and header.columns[name] != at:
+        name = header.names.get(keyword(cell))
+        if name and header.columns[name] != at:
             raise InputError(
                 f"{source}, line {header.line}: the column {name} appears twice, as columns "
                 f"{at + 1} and {header.columns[name] + 1}; keep one"
             )
     return header
-
-
-def _missing_columns(nearest: Header, source: str) -> str:
-    needed = f"a table needs the columns {', '.join(REQUIRED)}"
-    missing = [name for name in REQUIRED if name not in nearest.columns]
-    if len(nearest.columns) < 2 or not missing:
-        return (
-            f"{source}: found no header; {needed}. For the matrices P0.csv, P1.csv and R.csv, "
-            "name their folder"
-        )
-    return (
-        f"{source}, line {nearest.line}: no column {' or '.join(missing)} among "
-        f"{', '.join(map(shown, nearest.cells[:12]))}; {needed}"
-    )

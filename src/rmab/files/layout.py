@@ -1,16 +1,26 @@
-"""Which axis of an array is the arm, the action, the state and the next state."""
+"""Which axis of an array is the arm, the action, the state and the next state.
+
+A layout labels the axes. Where the user gives none, every layout that fits the shape is a reading.
+"""
 
 import re
+from collections.abc import Iterable
 from itertools import permutations
+from typing import Any
 
+import numpy as np
+
+from rmab.arms.labels import Doubts
+from rmab.arms.words import keyword, synonyms
 from rmab.arrays import Floats
 from rmab.errors import InputError
-from rmab.files.words import keyword, synonyms
 
 Layout = tuple[str, ...]
 
 _AXES = ("arm", "action", "state", "next")
 _NAMES = synonyms(arm="arms", action="actions", state="states from", next="next_state to")
+_REWARDS = ("arm", "state", "action")
+_OTHER_REWARDS = (_AXES, ("arm", "state"), ("state", "action"), ("state",))
 
 
 def parse_layout(text: str) -> Layout:
@@ -19,73 +29,106 @@ def parse_layout(text: str) -> Layout:
     layout = tuple(_NAMES.get(keyword(word), "") for word in words)
     if sorted(layout) not in (sorted(_AXES), sorted(_AXES[1:])):
         raise InputError(
-            f"the layout {text!r} must name state, action and next once each, and arm if there "
-            "are many, in the order of the axes of P: for instance 'arm,state,action,next'"
+            f"the layout {text!r} must name state, action and next (the next state) once each, and "
+            "arm if there are many, in the order of the axes of P, as in 'arm,state,action,next'"
         )
     return layout
 
 
-def from_stacked(stacked: Floats, layout: Layout | None, place: str) -> Floats:
-    """One array `P` as [arm, action, state, next state]."""
-    layout = layout or _only_layout(stacked.shape, place)
-    if not _fits(layout, stacked.shape):
-        raise InputError(
-            f"{place}: P has shape {stacked.shape}, which the layout {','.join(layout)} does not "
-            "fit; it must name every axis, with 2 actions and as many next states as states"
+def arranged(array: Floats, layout: Layout) -> Floats:
+    """`array` as [arm, action, state, next state], with length 1 for an axis that it lacks."""
+    order = [*layout, *(axis for axis in _AXES if axis not in layout)]
+    return array.reshape(array.shape + (1,) * (4 - array.ndim)).transpose(*map(order.index, _AXES))
+
+
+def stacked_layout(shape: tuple[int, ...], layout: Layout | None, place: str) -> Layout:
+    """The axes of one array `P` that holds both actions."""
+
+    def fits(axes: Layout) -> bool:
+        length = dict(zip(axes, shape, strict=False))
+        return (
+            len(axes) == len(shape) and length["action"] == 2 and length["state"] == length["next"]
         )
-    if "arm" not in layout:
-        stacked, layout = stacked[None], ("arm", *layout)
-    return stacked.transpose([layout.index(axis) for axis in _AXES])
+
+    orders = [layout] if layout else _orders(_AXES if len(shape) == 4 else _AXES[1:])
+    readings = list(filter(fits, orders))
+    if not readings:
+        fault = f", which the layout {','.join(layout)} does not fit" if layout else ""
+        raise InputError(
+            f"{place}: P has shape {shape}{fault}; it needs an axis of 2 actions, equal axes for "
+            "the state and the next state, and at most one of arms. If P is the chance of one "
+            "next state of two, give numpy.stack([1 - P, P], axis=-1)"
+        )
+    if len({tuple(axis for axis, n in zip(r, shape, strict=True) if n > 1) for r in readings}) > 1:
+        raise InputError(
+            f"{place}: P has shape {shape}, so its axes cannot be told apart; name them with "
+            f"--layout (layout= in Python), such as {_choices(readings)}"
+        )
+    return readings[0]
 
 
-def as_matrices(array: Floats, what: str) -> Floats:
-    """`P0` or `P1` as [arm, state, next state]. MATLAB users put the arm last."""
-    if array.size == 1:
-        return array.reshape(1, 1, 1)
-    if array.ndim in (2, 3) and array.shape[-1] == array.shape[-2]:
-        return array.reshape(-1, *array.shape[-2:])
-    if array.ndim == 3 and array.shape[0] == array.shape[1]:
-        return array.transpose(2, 0, 1)
+def matrix_layout(shape: tuple[int, ...], what: str) -> Layout:
+    """The axes of `P0` or `P1`. MATLAB users put the arm last."""
+    if len(shape) in (2, 3) and shape[-1] == shape[-2]:
+        return ("arm", "state", "next")[-len(shape) :]
+    if (len(shape) == 3 and shape[0] == shape[1]) or set(shape) <= {1}:
+        return ("state", "next", "arm", "action")[: len(shape)]
     raise InputError(
-        f"{what} has shape {array.shape}; it must be a square matrix with a row for each state, "
-        "or one for each arm"
+        f"{what} has shape {shape}; it must be a square matrix with a row for each state, or one "
+        "for each arm"
     )
 
 
-def as_shape(array: Floats, axes: dict[str, int], what: str) -> Floats:
-    """`array` with the given axes: in its own order if that fits, else in the only other."""
-    shape = tuple(axes.values())
-    wanted = tuple(length for length in shape if length != 1)
-    squeezed = array.squeeze()
-    if squeezed.shape == wanted:
-        return squeezed.reshape(shape)
-    if sorted(squeezed.shape) == sorted(wanted) and len(set(wanted)) == len(wanted):
-        return squeezed.transpose([squeezed.shape.index(n) for n in wanted]).reshape(shape)
-    needed = " x ".join(f"{n} {axis}" for axis, n in axes.items() if (axis, n) != ("arms", 1))
-    raise InputError(f"{what} has shape {array.shape}; it must hold a reward for {needed}")
+def rewards_from(
+    array: Floats, lengths: dict[str, int], weights: Any, like: Layout, what: str, doubts: Doubts
+) -> Floats:
+    """`R`, `R0` or `R1` as [arm, action, state], averaged over any next state by `weights()`.
+
+    `lengths` are those of the axes, with 1 action for `R0` and `R1`. `like` is the layout of P.
+    """
+    squeezed, shape = array.squeeze(), [lengths[axis] for axis in _AXES[:3]]
+
+    def readings(kinds: Iterable[Layout]) -> list[Layout]:
+        orders = (o for kind in kinds for o in _orders([a for a in kind if lengths[a] > 1]))
+        return [o for o in dict.fromkeys(orders) if tuple(map(lengths.get, o)) == squeezed.shape]
+
+    def read(layout: Layout) -> Floats:
+        values = arranged(squeezed, layout)
+        if "next" in layout:
+            with np.errstate(all="ignore"):
+                total = weights().sum(axis=3, keepdims=True)
+                values = (weights() * values).sum(axis=3, keepdims=True) / np.where(total, total, 1)
+        return np.broadcast_to(values[..., 0], shape)
+
+    usual = tuple(axis for axis in _REWARDS if lengths[axis] > 1)
+    fitting = readings([_REWARDS]) or readings([*_OTHER_REWARDS, *([()] if shape[1] == 1 else [])])
+    as_p = [axes for axes in fitting if axes == tuple(axis for axis in like if axis in axes)]
+    if not fitting:
+        needed = " x ".join(f"{lengths[axis]} {axis}s" for axis in usual) or "1 state"
+        raise InputError(f"{what} has shape {array.shape}; it must hold a reward for {needed}")
+    choices = [usual, *as_p] if usual in fitting else as_p or fitting
+    chosen, *others = choices
+    if any(not np.array_equal(read(other), read(chosen), equal_nan=True) for other in others):
+        ambiguous = f"{what} is ambiguous: its axes could be {_choices(choices)}"
+        advice = "give R0 and R1, each with a row for each arm, to leave no doubt"
+        if chosen != usual:
+            raise InputError(f"{ambiguous}; {advice}")
+        if not np.ptp(read(usual), axis=2).any():  # no state would be better than another
+            chosen = others[0]
+        doubts["axes"] = (
+            f"{ambiguous}, as in the layout of P. It was read as {','.join(chosen)}; {advice}"
+        )
+    if "action" not in chosen and shape[1:] == [2, 2]:
+        doubts["axes"] = (
+            f"{what} was read as a reward for each of the 2 states, not for each action"
+        )
+    return read(chosen)
 
 
-def _fits(layout: Layout, shape: tuple[int, ...]) -> bool:
-    length = dict(zip(layout, shape, strict=False))
-    return len(layout) == len(shape) and length["action"] == 2 and length["state"] == length["next"]
-
-
-def _only_layout(shape: tuple[int, ...], place: str) -> Layout:
+def _orders(axes: Iterable[str]) -> list[Layout]:
     """As in any transition matrix, the state is taken to come before the next state."""
-    readings = [
-        layout
-        for layout in permutations(_AXES if len(shape) == 4 else _AXES[1:])
-        if _fits(layout, shape) and layout.index("state") < layout.index("next")
-    ]
-    if not readings:
-        raise InputError(
-            f"{place}: P has shape {shape}; it needs an axis of 2 actions, two equal axes of "
-            "states, and at most one of arms. Or give two matrices, P0 and P1"
-        )
-    if len({tuple(axis for axis, n in zip(r, shape, strict=True) if n > 1) for r in readings}) > 1:
-        options = " or ".join(",".join(layout) for layout in readings[:3])
-        raise InputError(
-            f"{place}: P has shape {shape}, so its axes cannot be told apart; name them with "
-            f"--layout (layout= in Python), such as {options}"
-        )
-    return readings[0]
+    return [o for o in permutations(axes) if "next" not in o or o.index("state") < o.index("next")]
+
+
+def _choices(layouts: list[Layout]) -> str:
+    return " or ".join(",".join(layout) for layout in layouts[:3])

@@ -1,13 +1,18 @@
-"""How much a file may hold. Past a limit it is refused before the memory is spent."""
+"""What a file may be, and how much it may hold. It is refused before the memory is spent."""
 
-from rmab.errors import TooLargeError
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rmab.errors import InputError, TooLargeError
 from rmab.memory import require_memory
 
 MAX_TEXT_BYTES = 500_000_000
 MAX_ARRAY_FILE_BYTES = 2_100_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 20_000_000
-"""Values written out in a YAML or JSON document."""
+"""Values written out in a YAML or JSON document, or cells in a sheet."""
 
 MAX_ALIASED_VALUES = 5_000_000
 """Values that the aliases of a YAML document stand for."""
@@ -16,6 +21,32 @@ MAX_NUMBERS = 250_000_000
 """Entries of all the dense arrays of a file: one arm of 11,000 states."""
 
 MAX_ARMS = 2_000_000
+
+_SAVEZ = "numpy.savez('arm.npz', P0=P0, P1=P1, R=R)"
+_FOREIGN = (
+    (
+        ".xlsb .xls .ods .numbers",
+        rb"\xd0\xcf\x11\xe0|PK\x03\x04.{26}mimetype",
+        "such a spreadsheet is not read, nor one with a password; use Save As and choose CSV",
+    ),
+    (
+        ".pkl .pickle .joblib .pt",
+        rb"\x80[\x02-\x05]",
+        f"a pickle is not read, because loading one can run code; export with {_SAVEZ}",
+    ),
+    (
+        ".h5 .hdf5",
+        rb"\x89HDF|# Created by Octave",
+        "plain HDF5 and Octave text are not read; use save('arm.mat', 'P0', 'P1', 'R', '-v7')",
+    ),
+    (".npy", rb"\x93NUMPY", f"a .npy file holds one array, and an arm needs more; use {_SAVEZ}"),
+    (
+        ".parquet .feather .rds .rdata",
+        rb"PAR1|ARROW1",
+        "binary data frames are not read; export the table as CSV",
+    ),
+    (".zip .gz .bz2 .xz .tar", rb"\x1f\x8b", "compressed files are not read; unpack it first"),
+)
 
 
 def require_within(count: int, limit: int, place: str, unit: str, mend: str) -> None:
@@ -28,3 +59,36 @@ def require_room(numbers: int, place: str) -> None:
     """Refuse dense arrays that are past the limit or do not fit in the free memory."""
     require_within(numbers, MAX_NUMBERS, place, "array entries", "use fewer states or arms")
     require_memory(2 * 8 * numbers, f"{place}: reading {numbers:,} array entries")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the system's refusals to read `path` into errors that name it."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the name and the folder") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+    except MemoryError:
+        raise TooLargeError(f"{path}: does not fit in memory; split the file") from None
+
+
+def require_file(path: Path, limit: int) -> None:
+    """Refuse anything but an ordinary file of 1 to `limit` bytes."""
+    size = path.stat().st_size
+    if not path.is_file():
+        raise InputError(f"{path}: not an ordinary file; name a file saved on disk")
+    if size == 0:
+        raise InputError(f"{path}: the file is empty")
+    require_within(size, limit, str(path), "bytes", "split the file")
+
+
+def require_readable(path: Path) -> None:
+    """Raise `InputError` if `path` is missing, empty, or in a format known not to be read."""
+    require_file(path, MAX_ARRAY_FILE_BYTES)
+    with path.open("rb") as file:
+        start = file.read(64)
+    for suffixes, signature, message in _FOREIGN:
+        if path.suffix.lower() in suffixes.split() or re.match(signature, start, re.DOTALL):
+            raise InputError(f"{path}: {message}")

@@ -1,10 +1,14 @@
 """The fields that describe an arm, and the names that files give them."""
 
-from collections.abc import Iterable
+import math
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
 
+from rmab.arms.labels import Doubts
+from rmab.arms.words import keyword, listed, shown, synonyms
 from rmab.errors import InputError
-from rmab.files.text import shown
-from rmab.files.words import keyword, synonyms
 
 _FIELDS = synonyms(
     P0="p_passive",
@@ -15,34 +19,35 @@ _FIELDS = synonyms(
     R="reward rewards",
     name="names",
     states="state_labels labels",
+    actions="",
     arms="",
 )
 
 
+@lru_cache(maxsize=1024)
 def field_name(key: str) -> str | None:
-    """The field that `key` names, if any."""
-    return _FIELDS.get(keyword(key))
+    """The field that `key` names, if any. P2, R2 and so on are all "further"."""
+    return "further" if re.fullmatch("[pr][2-9]", keyword(key)) else _FIELDS.get(keyword(key))
 
 
-def find_fields(keys: Iterable[str], place: str) -> dict[str, str]:
-    """The key of each field present. Other keys are left out."""
+def arm_fields(keys: Iterable[str], place: str, doubts: Doubts) -> dict[str, str]:
+    """The key of each field present: the transitions once, the rewards once, and any labels."""
+    keys = list(keys)
     found: dict[str, str] = {}
     for key in keys:
-        if (field := field_name(key)) is None:
-            continue
-        if field in found:
+        field = field_name(key)
+        if field == "further":
+            doubts.setdefault(
+                "further",
+                f"{place}: {shown(key)} was left out, as an arm has only two actions, 0 and 1",
+            )
+        elif field in found:
             raise InputError(
                 f"{place}: {field} is given twice, as {shown(found[field])} and {shown(key)}; "
                 "keep one"
             )
-        found[field] = key
-    return found
-
-
-def require_arm_fields(keys: Iterable[str], place: str) -> dict[str, str]:
-    """`find_fields`, which must find the transitions once and the rewards once."""
-    keys = list(keys)
-    found = find_fields(keys, place)
+        elif field:
+            found[field] = key
     for whole in "PR":
         parts = [f"{whole}0", f"{whole}1"]
         present = [field for field in (whole, *parts) if field in found]
@@ -51,7 +56,32 @@ def require_arm_fields(keys: Iterable[str], place: str) -> dict[str, str]:
         if present not in ([whole], parts):
             missing = " and ".join(field for field in parts if field not in found)
             raise InputError(
-                f"{place}: found no {missing} among {', '.join(map(shown, keys[:12])) or 'nothing'}"
-                "; an arm needs P0 and P1 (or one stacked P), and R (or R0 and R1)"
+                f"{place}: found no {missing} among {listed(keys) or 'nothing'}; an arm needs "
+                "P0 and P1 (or one stacked P), and R (or R0 and R1)"
             )
     return found
+
+
+def without_namesakes(variables: Mapping[str, Any], place: str, doubts: Doubts) -> dict[str, Any]:
+    """A saved workspace, less the variables that only happen to be called like a field.
+
+    Of two with a claim to one field, an array beats a single number, and P beats p.
+    """
+
+    def strength(key: str) -> tuple[bool, bool]:
+        return math.prod(getattr(variables[key], "shape", ())) > 1, key == field_name(key)
+
+    best = {field_name(key): key for key in sorted(variables, key=strength)}
+    for whole in "PR":
+        parts = [best.get(f"{whole}0", ""), best.get(f"{whole}1", "")]
+        if whole in best:
+            parts_win = all(parts) and min(map(strength, parts)) >= strength(best[whole])
+            for field in [whole] if parts_win else [f"{whole}0", f"{whole}1"]:
+                best.pop(field, None)
+    left_out = [
+        k for k in variables if field_name(k) not in (None, "further") and k not in best.values()
+    ]
+    if arrays := [key for key in left_out if strength(key)[0]]:
+        used = [key for field, key in best.items() if field and field[0] in "PR"]
+        doubts["namesakes"] = f"{place}: the arm was read from {listed(used)}, not {listed(arrays)}"
+    return {key: value for key, value in variables.items() if key not in left_out}

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from rmab.arms.words import shown
 from rmab.arrays import Floats
 from rmab.errors import InputError
-from rmab.files.text import shown
 
 _SIGNS = str.maketrans(
     dict.fromkeys("−–—‐‑‒", "-") | {"⁄": "/", "’": "'", "\u200b": "", "\u200e": ""}

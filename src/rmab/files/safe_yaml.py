@@ -4,9 +4,9 @@ from typing import Any
 
 import yaml
 
+from rmab.arms.words import shown
 from rmab.errors import InputError, TooLargeError
 from rmab.files.limits import MAX_ALIASED_VALUES, MAX_DEPTH
-from rmab.files.text import shown
 
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _TAGS = {None, "!"} | {

@@ -1,86 +1,80 @@
 """What every reader produces, and its passage through validation to arms."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from rmab.arms.arm import Arm, checked_arm
-from rmab.arms.validation import Places, check_stack
+from rmab.arms.labels import Doubts
+from rmab.arms.validation import Places, check_sparse, check_stack
+from rmab.arms.words import shown
 from rmab.arrays import Floats
-from rmab.files.text import shown
-
-Labels = tuple[str, ...] | None
-Origin = Callable[[int, int, int], str]
-"""The file and line of an (arm, action, state) of a stack."""
 
 
 @dataclass(frozen=True)
-class Stack:
-    """Arms with equally many states, not yet validated. A name may be empty."""
+class FileStack:
+    """Arms of a file that have equally many states."""
 
-    transitions: Floats  # [arm, action, state, next state]
+    transitions: Any  # [arm, action, state, next state], or the two CSR matrices of one arm
     rewards: Floats  # [arm, state, action]
-    names: Sequence[str]
-    labels: Sequence[Labels]
+    names: Sequence[str]  # empty where the file gives none, until `validated`
+    labels: Sequence[tuple[str, ...] | None]
     positions: Sequence[int]  # of each arm among all those of the file
-    origin: Origin | None = None
+    origin: Callable[[int, int, int], str] | None = None  # the line of an (arm, action, state)
+    extra: dict[str, Floats] = field(default_factory=dict)  # columns, shaped like the transitions
 
 
-def regroup(stacks: Iterable[Stack]) -> list[Stack]:
-    """Consecutive stacks merged into one for each number of states."""
-    groups: dict[int, list[tuple[int, Stack]]] = defaultdict(list)
-    count = 0
-    for stack in stacks:
-        groups[stack.rewards.shape[1]].append((count, stack))
-        count += len(stack.names)
-    return [
-        Stack(
-            np.concatenate([stack.transitions for _, stack in group]),
-            np.concatenate([stack.rewards for _, stack in group]),
-            [name for _, stack in group for name in stack.names],
-            [labels for _, stack in group for labels in stack.labels],
-            [start + position for start, stack in group for position in stack.positions],
-        )
-        for group in groups.values()
-    ]
+def stays_sparse(size: Any, entries: Any) -> Any:
+    """Whether a matrix with so many rows and listed entries is better not made dense."""
+    return (size > 64) & (entries <= 0.1 * size**2)
 
 
-def build_arms(stacks: Sequence[Stack], path: Path) -> tuple[list[Arm], str | None]:
-    """The validated arms in the order of the file, and the first note on a rescaled row."""
-    count = sum(len(stack.names) for stack in stacks)
+def validated(stacks: Sequence[FileStack], path: Path, doubts: Doubts) -> list[FileStack]:
+    """The stacks with their rows rescaled and their arms named."""
+    many = sum(len(stack.names) for stack in stacks) > 1
     stem = path.resolve().name if path.is_dir() else path.stem
-    arms: dict[int, Arm] = {}
-    notes = []
+    named = []
     for stack in stacks:
-        places = _FilePlaces(stack=stack, source=str(path), many=count > 1)
-        notes.append(check_stack(stack.transitions, stack.rewards, places))
-        for at, position in enumerate(stack.positions):
-            name = stack.names[at] or (f"{stem} {position + 1}" if count > 1 else stem)
-            arms[position] = checked_arm(
-                stack.transitions[at], stack.rewards[at], name, stack.labels[at]
-            )
-    return [arms[position] for position in range(count)], next(filter(None, notes), None)
+        places = _FilePlaces(stack=stack, source=str(path), many=many)
+        if isinstance(stack.transitions, tuple):
+            note = check_sparse(stack.transitions, stack.rewards[0], places)
+        else:
+            note = check_stack(stack.transitions, stack.rewards, places)
+        if note:
+            doubts.setdefault("rescaled", note)
+        names = [
+            name or (f"{stem} {position + 1}" if many else stem)
+            for name, position in zip(stack.names, stack.positions, strict=True)
+        ]
+        named.append(replace(stack, names=names))
+    return named
+
+
+def arms_of(stacks: Sequence[FileStack]) -> list[Arm]:
+    """The arms of validated stacks, in the order of the file."""
+    arms: dict[int, Arm] = {}
+    for stack in stacks:
+        each = [stack.transitions] if isinstance(stack.transitions, tuple) else stack.transitions
+        built = map(checked_arm, each, stack.rewards, stack.names, stack.labels)
+        arms.update(zip(stack.positions, built, strict=True))
+    return [arms[position] for position in range(len(arms))]
 
 
 @dataclass(frozen=True, kw_only=True)
 class _FilePlaces(Places):
-    stack: Stack
+    stack: FileStack
     source: str
     many: bool
 
     def row(self, arm: int, action: int, state: int) -> str:
         origin = self.stack.origin(arm, action, state) if self.stack.origin else self.source
-        return f"{origin}: {self._within_file().row(arm, action, state)}"
+        return f"{origin}: {self._within_file(arm).row(arm, action, state)}"
 
     def reward(self, arm: int, action: int, state: int) -> str:
-        return f"{self.source}: {self._within_file().reward(arm, action, state)}"
+        return f"{self.source}: {self._within_file(arm).reward(arm, action, state)}"
 
-    def _within_file(self) -> Places:
-        return Places(self._arm_prefix, self.stack.labels.__getitem__)
-
-    def _arm_prefix(self, arm: int) -> str:
+    def _within_file(self, arm: int) -> Places:
         name = self.stack.names[arm]
-        return f"arm {shown(name) if name else self.stack.positions[arm] + 1}: " * self.many
+        prefix = f"arm {shown(name) if name else self.stack.positions[arm] + 1}: "
+        return Places(lambda _: prefix if self.many else "", self.stack.labels.__getitem__)

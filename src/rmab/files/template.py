@@ -4,19 +4,25 @@ import csv
 import io
 import sys
 from collections.abc import Iterable
+from itertools import product
 
-import numpy as np
-
-from rmab.arms.arm import Arm
+from rmab.arms.arm import Arm, sparse_matrices
+from rmab.arms.words import whole_number
 from rmab.arrays import Floats
 from rmab.errors import InputError
-from rmab.files.header import REQUIRED
-from rmab.files.words import cell_label, whole_number
+from rmab.files.text import cell_label
 from rmab.output import spreadsheet_text
+
+_MOST_YAML_STATES = 2000
 
 
 def arm_to_yaml(arm: Arm) -> str:
     """The arm as YAML, with a comment on each field."""
+    if arm.size > _MOST_YAML_STATES:
+        raise InputError(
+            f"{arm.name} has {arm.size:,} states, too many to write out its matrices; "
+            "write a table, with --out FILE.csv"
+        )
     lines = [
         f"name: {_scalar(arm.name)}",
         f"states: {_flow(map(_scalar, arm.states))}",
@@ -41,11 +47,13 @@ def arm_to_table(arm: Arm) -> str:
     buffer = io.StringIO()
     buffer.write("# A line for each transition. Those not listed have probability 0.\n")
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(["arm", *REQUIRED])
-    for state, action, following in np.argwhere(arm.transitions.transpose(1, 0, 2)):
-        numbers = arm.transitions[action, state, following], arm.rewards[state, action]
-        step = labels[state], ("passive", "active")[action], labels[following]
-        writer.writerow([name, *step, *map(_number, numbers)])
+    writer.writerow(["arm", "state", "action", "next_state", "probability", "reward"])
+    matrices = sparse_matrices(arm)
+    for state, action in product(range(arm.size), (0, 1)):
+        matrix, reward = matrices[action], _number(arm.rewards[state, action])
+        for entry in range(matrix.indptr[state], matrix.indptr[state + 1]):
+            step = labels[state], ("passive", "active")[action], labels[matrix.indices[entry]]
+            writer.writerow([name, *step, _number(matrix.data[entry]), reward])
     return buffer.getvalue()
 
 

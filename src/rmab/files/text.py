@@ -2,13 +2,13 @@
 
 import codecs
 import re
+import unicodedata
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from rmab.errors import InputError, RmabWarning, TooLargeError
-from rmab.files.limits import MAX_TEXT_BYTES, require_within
+from rmab.errors import InputError, RmabWarning
+from rmab.files.limits import MAX_TEXT_BYTES, reading, require_file
+from rmab.output import plain_text
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -17,31 +17,9 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+_INVISIBLE = "\u200b\u200e\u200f\u2060"
 # Bytes that Western text in Windows-1252 seldom has, and other code pages often do.
 _NOT_WESTERN = re.compile(rb"[\x81-\x83\x86-\x90\x9d-\x9f\xa5\xb3\xb9]|[\xa1-\xff]{3}")
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn the system's refusals to read `path` into errors that name it."""
-    try:
-        yield
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; check the name and the folder") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
-    except MemoryError:
-        raise TooLargeError(f"{path}: does not fit in memory; split the file") from None
-
-
-def require_file(path: Path, limit: int) -> None:
-    """Refuse anything but an ordinary file of 1 to `limit` bytes."""
-    size = path.stat().st_size
-    if not path.is_file():
-        raise InputError(f"{path}: not an ordinary file; name a file saved on disk")
-    if size == 0:
-        raise InputError(f"{path}: the file is empty")
-    require_within(size, limit, str(path), "bytes", "split the file")
 
 
 def read_text(path: Path) -> str:
@@ -56,10 +34,9 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def shown(value: object) -> str:
-    """A user's value, quoted and cut short for a message."""
-    text = str(value)
-    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+def cell_label(cell: str) -> str:
+    """The label in a CSV cell, without padding or the apostrophe that disarms a formula."""
+    return plain_text(unicodedata.normalize("NFC", cell.strip().strip(_INVISIBLE)))
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -4,7 +4,10 @@ from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
 
-ARM_HELP = "a YAML, JSON, CSV, .npz or .mat file, a folder of CSV matrices, or an example's name"
+ARM_HELP = (
+    "a YAML, JSON, CSV, .xlsx, .npz or .mat file, a folder of CSV matrices, "
+    "or the name of an example or a standard model"
+)
 
 
 def at_least(least: int) -> Callable[[str], int]:
@@ -16,14 +19,18 @@ def at_least(least: int) -> Callable[[str], int]:
     return whole_number
 
 
-def arm_options(parser: ArgumentParser, discount: str) -> None:
+def arm_options(parser: ArgumentParser, discount: str | None, plot: bool = True) -> None:
+    """`discount` is the help for a required --discount; with None, the command adds its own."""
     add = parser.add_argument
-    add("--discount", type=float, required=True, metavar="B", help=discount)
+    if discount is not None:
+        add("--discount", type=float, required=True, metavar="B", help=discount)
     add("--costs", action="store_true", help="the file's numbers are costs to minimise")
     add("--layout", metavar="AXES", help="axes of a stacked P, such as arm,state,action,next")
+    add("--unobserved", action="store_true", help="an arm's state is seen only when it is played")
     add("--json", action="store_true", help="print JSON")
     add("--csv", metavar="FILE", help="write a CSV table; - prints it")
-    add("--plot", type=Path, metavar="FILE", help="draw a figure: .png, .pdf or .svg")
+    if plot:
+        add("--plot", type=Path, metavar="FILE", help="draw a figure: .png, .pdf or .svg")
 
 
 def workflow_options(parser: ArgumentParser, config: str) -> None:

@@ -1,0 +1,77 @@
+"""The words that name fields, columns, states and actions, in any letter case or spacing."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+_PASSIVE = """passive rest idle false no off r0 a0 action0 inactive not non none without wait
+    nothing untreated notactive nonactive noaction donothing"""
+_ACTIVE = "active act play true yes on r1 a1 action1 treat treated treatment intervene intervention"
+_ACTIONS = dict.fromkeys(_PASSIVE.split(), 0) | dict.fromkeys(_ACTIVE.split(), 1)
+_WHOLE = re.compile(r"([+-]?\d{1,18})([.,]0*)?")
+
+
+def keyword(text: str) -> str:
+    """`text` in lower case, with only its letters and digits."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
+
+
+def synonyms(**names: str) -> dict[str, str]:
+    """A map to each name from its keyword and from its synonyms, given apart by spaces."""
+    return {keyword(word): name for name in names for word in (name, *names[name].split())}
+
+
+def whole_number(text: str) -> int | None:
+    """The value of "3" or "3.0"; None for any other text."""
+    match = _WHOLE.fullmatch(text.strip().replace("−", "-"))
+    return int(match[1]) if match else None
+
+
+def loosely(label: str) -> float | str:
+    """What the spellings of one label share: "Good" and "good", or "2" and "2.0e0"."""
+    text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    if (number := whole_number(label)) is not None:
+        return number
+    try:
+        return float(text.replace(",", ".").replace("−", "-")) if text[-1:].isdigit() else text
+    except ValueError:
+        return text
+
+
+def action_number(text: str) -> int | None:
+    """0 for a word or number that means passive, 1 for one that means active, else None."""
+    number = loosely(text)
+    return int(number) if number in (0, 1) else _ACTIONS.get(keyword(text))
+
+
+def actions_in(headings: Sequence[str]) -> list[int | None]:
+    """The action that each heading names, as "passive", "rewardActive" and "not treated" do."""
+    spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold() for heading in headings)
+    words = [re.findall(r"[^\W_]+", heading) for heading in spaced]
+    actions = []
+    for heading, own in zip(headings, words, strict=True):
+        telling = [word for word in own if not all(word in other for other in words)] or own
+        named = (action for action in map(action_number, [heading, *telling]) if action is not None)
+        actions.append(next(named, None))
+    return actions
+
+
+def counts(labels: Iterable[str]) -> bool:
+    """Whether the labels are 0, 1, 2, ... or 1, 2, 3, ..., as an unnamed index is written."""
+    numbers = [int(text) if text.strip().isdecimal() and len(text) < 19 else -1 for text in labels]
+    return any(numbers == list(range(start, start + len(numbers))) for start in (0, 1))
+
+
+def counts_in_any_order(labels: Iterable[str]) -> bool:
+    return counts(sorted(map(str.strip, labels), key=lambda label: (len(label), label)))
+
+
+def shown(value: object) -> str:
+    """A user's value, quoted and cut short for a message."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def listed(labels: Sequence[str]) -> str:
+    """The first few labels, quoted for a message."""
+    return ", ".join(map(shown, labels[:12])) + (", ..." if len(labels) > 12 else "")
