@@ -11,6 +11,7 @@ from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import InputError, suggestion
 from rmab.index.analysis import check_discount, trace
 from rmab.index.value_iteration import MAX_ITERATIONS, TOLERANCE, algorithm_1
+from rmab.memory import require_memory
 
 
 def policy_matrix(
@@ -24,15 +25,37 @@ def policy_matrix(
 ) -> Ints:
     """The K x J matrix of optimal actions, 0 for passive and 1 for active, for any arm.
 
+    Resting wins a tie. A sparse arm stays sparse under either method.
+
     Args:
+        arm: the arm, which need not be indexable.
+        discount: in (0, 1]. With 1 the criterion is average reward, for the exact method only.
+        subsidies: the J subsidies, in any order.
         method: "exact" reads the switch points; "value_iteration" is the paper's Algorithm 1.
-        tolerance: Algorithm 1's tie tolerance, relative to the largest reward.
+        tolerance: Algorithm 1's tie tolerance, relative to the largest reward; or, where that is
+            less, to 100 times the terms of the state's own advantage.
         max_iterations: Algorithm 1's cap on sweeps. Reaching it is an error.
+
+    Returns:
+        Integers, with a row for each state and a column for each subsidy.
+
+    Raises:
+        InputError: if an argument is out of range.
+        ConvergenceError: if Algorithm 1 has not settled after `max_iterations` sweeps.
+        TooLargeError: if the matrix or the analysis does not fit in memory.
+
+    Example:
+        >>> rmab.policy_matrix(rmab.models.age(4), discount=0.9, subsidies=[0, 1, 3, 10])
+        array([[1, 0, 0, 0],
+               [1, 1, 0, 0],
+               [1, 1, 1, 0],
+               [1, 1, 1, 0]])
     """
     require_arm(arm)
     grid = as_numbers(subsidies, "subsidies")
     if grid.ndim != 1 or not np.isfinite(grid).all():
         raise InputError("subsidies must be a flat list of finite numbers")
+    require_memory(8.0 * arm.size * len(grid), f"a {arm.size:,} x {len(grid):,} policy matrix")
     if method == "exact":
         return trace(arm, discount).actions(grid)
     if method == "value_iteration":
