@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from rmab.index.matrix import policy_matrix as policy_matrix
     from rmab.index.structure import Condition as Condition
     from rmab.index.structure import threshold_conditions as threshold_conditions
+    from rmab.index.truncation import limiting_indices as limiting_indices
     from rmab.plots.arm import plot_arm as plot_arm
     from rmab.plots.comparison import plot_comparison as plot_comparison
     from rmab.plots.fleet import plot_indices as plot_indices
@@ -55,6 +56,7 @@ _HOMES = {
     "Witness": "index.analysis",
     "BatchAnalysis": "index.batch",
     "Condition": "index.structure",
+    "limiting_indices": "index.truncation",
     "Bandit": "bandit.problem",
     "upper_bound": "bounds.lagrangian",
     "exact_value": "exact.values",

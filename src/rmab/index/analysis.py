@@ -14,6 +14,9 @@ from rmab.index.checks import inaccurate, verified_path
 from rmab.index.path import Estimate, Spell, SubsidyPath
 from rmab.index.walk import dense_estimate
 
+_LEAST_BANDED = 100
+"""With fewer states, the dense walk is as quick as any."""
+
 
 @dataclass(frozen=True)
 class Witness:
@@ -95,6 +98,12 @@ def check_discount(discount: float) -> float:
 
 def _double_precision(arm: Arm, discount: float, whole: bool) -> Estimate:
     """The quickest method that suits the arm."""
+    if arm.size >= _LEAST_BANDED:
+        from rmab.index.banded.estimate import banded_estimate
+
+        estimate = banded_estimate(arm, discount, whole)
+        if estimate is not None:
+            return estimate
     return dense_estimate(arm, discount, whole)
 
 

@@ -74,7 +74,9 @@ def algorithm_1(
     )
 
 
-def _compare(arm: Arm, gap: Any, subsidies: Floats, values: Floats, tolerance: float) -> _Comparison:
+def _compare(
+    arm: Arm, gap: Any, subsidies: Floats, values: Floats, tolerance: float
+) -> _Comparison:
     """The advantages under these values, for `gap` = discount (P1 - P0)."""
     now, later = (arm.r_active - arm.r_passive)[:, None], gap @ values
     distinct_rewards = np.unique(arm.rewards)

@@ -75,9 +75,7 @@ def walk_tree(arm: Arm, moves: Moves, discount: float, whole: bool) -> Estimate:
     return Estimate(path, doubtful=bool(walk.counts[DOUBTS] > 0 or never_rests))
 
 
-def _begin(
-    arm: Arm, moves: Moves, tree: Tree, discount: float
-) -> tuple[Chain, Search, Walk]:
+def _begin(arm: Arm, moves: Moves, tree: Tree, discount: float) -> tuple[Chain, Search, Walk]:
     """The workspace, with every state active and every leaf still to be reduced."""
     size, (parts, slots) = arm.size, tree.slots_above.shape
     require_memory(8.0 * parts * slots * (slots + 10), f"analyzing an arm with {size:,} states")

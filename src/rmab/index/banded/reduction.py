@@ -96,7 +96,9 @@ def _add_half(tree: Tree, chain: Chain, half: int) -> None:
 
 
 @inlined
-def _quickest_to_leave(front: Floats, first: int, inner: int, size: int, stop: float) -> tuple[int, float]:
+def _quickest_to_leave(
+    front: Floats, first: int, inner: int, size: int, stop: float
+) -> tuple[int, float]:
     """Of the inner states from `first` on, the one that is left soonest, and its pivot."""
     quickest, its_chance, its_steps = first, 0.0, 1.0
     for i in range(first, inner):

@@ -14,7 +14,7 @@ import numpy as np
 from rmab.arrays import Floats, Ints
 from rmab.index.banded.dissection import Tree
 from rmab.index.banded.reduction import REWARD, WORK, Chain, states_of
-from rmab.index.banded.values import A, W, Values, find_boundary, line_of, open_root, solve_part
+from rmab.index.banded.values import A, Values, W, find_boundary, line_of, open_root, solve_part
 from rmab.native.compiled import inlined, subroutine
 
 # The advantage of acting is f - subsidy g. Both have an estimate of their rounding error.
