@@ -1,6 +1,6 @@
 # Other groups' published instances, with their numbers beside ours.
 ask: policies
-base: { discount: 1, gap_to: bound }
+base: { discount: 1 }
 grid:
   arms: [100, 200, 500, 1000]
   policy: [priority, lp_update]

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from rmab.policies.protocol import Policy as Policy
     from rmab.policies.rollout import Rollout as Rollout
     from rmab.simulation.comparison import compare as compare
+    from rmab.simulation.controllers import Controller as Controller
     from rmab.simulation.controllers import controller as controller
 
 __version__ = "0.2.0"
@@ -66,6 +67,7 @@ _HOMES = {
     "Policy": "policies.protocol",
     "compare": "simulation.comparison",
     "controller": "simulation.controllers",
+    "Controller": "simulation.controllers",
     "plot_arm": "plots.arm",
     "plot_indices": "plots.fleet",
     "plot_comparison": "plots.comparison",

@@ -2,18 +2,24 @@
 
 import itertools
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from rmab.arms.arm import Arm
+from rmab.arms.arm import Arm, sparse_matrices
 from rmab.bandit.problem import Bandit
 from rmab.index.analysis import analyze
 from rmab.output import Row, write_table
-from rmab.policies.names import ROLLOUTS
-from rmab.policies.priority import named
-from rmab.simulation.comparison import curve, evaluate, interval, summary, yardstick_of
+from rmab.policies.registry import configured, parameter_names
+from rmab.simulation.comparison import Comparison, run_comparison
 from rmab.studies import paper
 from rmab.studies.instances import build_arms, derived_seed
 from rmab.studies.recipe import Recipe
+
+
+class Variant(NamedTuple):
+    """A policy and, if it looks ahead, its horizon."""
+
+    policy: str
+    horizon: int | None
 
 
 def run(
@@ -30,51 +36,70 @@ def run(
     trajectories: int,
     runs: int,
     seed: int,
+    periods: int | None = None,
+    at_most: bool = False,
 ) -> None:
     """Write this case's comparisons, paired differences, curves and arms."""
-    models = build_arms(Recipe.model_validate(recipe), arms, discount, seed)
-    bandit = Bandit(models, plays, discount)
-    if not all(analyze(arm, discount).indexable for arm in set(models)):
+    members = build_arms(Recipe.model_validate(recipe), arms, discount, seed)
+    bandit = Bandit(members, plays, discount, periods=periods, at_most=at_most)
+    if not all(analyze(arm, discount).indexable for arm in set(members)):
         policies = [name for name in policies if name != "whittle"]
     # A policy that does not look ahead is simulated once, and stands at every horizon.
-    variants = [(name, h) for name in policies for h in (horizons if name in ROLLOUTS else [None])]
-    rules = [named(name, horizon=h, trajectories=trajectories) for name, h in variants]
-    results = evaluate(bandit, rules, runs, None, derived_seed(seed, scenario))
-    outcomes = dict(zip(variants, results, strict=True))
-    baseline, best = outcomes["myopic", None], yardstick_of(bandit)
+    variants = list(dict.fromkeys(_variant(name, h) for name in policies for h in horizons))
+    listed = [configured(name, horizon=h, trajectories=trajectories) for name, h in variants]
+    comparison = run_comparison(bandit, listed, runs, seed=derived_seed(seed, scenario))
 
-    case = {"scenario": scenario, "arms": arms}
+    same_arms = paper.SCENARIO_MODELS.get(scenario) == tuple(recipe["model"])
+    same_problem = discount < 1 and not (periods or at_most or recipe.get("unobserved"))
     setting = {"plays": plays, "discount": discount, "trajectories": trajectories, "runs": runs}
-    reconstructed = paper.SCENARIO_MODELS.get(scenario) == tuple(recipe["model"])
-    comparisons, differences = [], []
-    curves: list[Row] = []
+    setting |= {"reconstructed": same_arms and same_problem}
+    baseline = variants.index(Variant("myopic", None))
+    rows = dict(zip(variants, comparison.rows(baseline), strict=True))
+    curves = _curves_by_variant(comparison, variants, baseline)
+    tables: dict[str, list[Row]] = {"comparisons": [], "curves": []}
     for horizon, name in itertools.product(horizons, policies):
-        outcome = outcomes[name, horizon if name in ROLLOUTS else None]
-        head, own = case | {"horizon": horizon}, {"policy": name}
-        row = summary(outcome, baseline, best)
-        comparisons.append(head | row | own | setting | {"reconstructed": reconstructed})
+        variant, head, own = _variant(name, horizon), {"horizon": horizon}, {"policy": name}
+        tables["comparisons"].append(head | rows[variant] | own | setting)
         if name in paper.POLICIES:
-            curves += (head | row | own for row in curve(outcome, baseline))
-    for first, second in itertools.permutations(variants, 2):
-        keys = "policy", "horizon", "other", "other_horizon", "difference", "ci_low", "ci_high"
-        values = *first, *second, *interval(outcomes[first].values - outcomes[second].values)
-        differences.append(case | dict(zip(keys, values, strict=True)))
-    tables = comparisons, differences, curves, [case | row for row in _model_rows(models)]
-    for output, rows in zip(outputs, tables, strict=True):
-        write_table(output, rows)
+            tables["curves"] += [head | point | own for point in curves[variant]]
+    tables["differences"] = _differences(comparison, variants)
+    tables["scenario_arms"] = [row for arm in dict.fromkeys(members) for row in _arm_rows(arm)]
+    case = {"scenario": scenario, "arms": arms}
+    for output in outputs:
+        write_table(output, [case | row for row in tables[output.stem]])
 
 
-def _model_rows(models: list[Arm]) -> list[Row]:
-    """The distinct arms, in the long format that `load_arms` reads."""
+def _variant(policy: str, horizon: int) -> Variant:
+    return Variant(policy, horizon if "horizon" in parameter_names(policy) else None)
+
+
+def _curves_by_variant(
+    comparison: Comparison, variants: list[Variant], baseline: int
+) -> dict[Variant, list[Row]]:
+    by_policy = itertools.groupby(comparison.curves(baseline), lambda point: point["policy"])
+    return dict(zip(variants, [list(points) for _, points in by_policy], strict=True))
+
+
+def _differences(comparison: Comparison, variants: list[Variant]) -> list[Row]:
+    keys = "policy", "horizon", "other", "other_horizon", "difference", "ci_low", "ci_high"
+    return [
+        dict(zip(keys, (*variants[i], *variants[j], *comparison.difference(i, j)), strict=True))
+        for i, j in itertools.permutations(range(len(variants)), 2)
+    ]
+
+
+def _arm_rows(arm: Arm) -> list[Row]:
+    """The arm in the long format that `load_arms` reads."""
+    labels = arm.states
     return [
         {
             "arm": arm.name,
-            "state": labels[s],
+            "state": labels[state],
             "action": action,
-            "next_state": labels[t],
-            "probability": arm.transitions[action, s, t],
-            "reward": arm.rewards[s, action],
+            "next_state": labels[next_state],
+            "probability": probability,
+            "reward": arm.rewards[state, action],
         }
-        for arm, labels in {arm: arm.states for arm in dict.fromkeys(models)}.items()
-        for action, s, t in zip(*arm.transitions.nonzero(), strict=True)
+        for action, matrix in enumerate(sparse_matrices(arm))
+        for state, next_state, probability in zip(*matrix.nonzero(), matrix.data, strict=True)
     ]

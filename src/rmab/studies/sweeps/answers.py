@@ -1,23 +1,29 @@
 """The numbers of one point."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 from rmab.bandit.problem import Bandit
 from rmab.errors import InputError
 from rmab.index.analysis import analyze
 from rmab.output import Row
-from rmab.policies.lookahead import lookahead_of
-from rmab.policies.priority import Rollout, named
-from rmab.simulation.comparison import Outcome, Yardstick, evaluate, summary, yardstick_of
-from rmab.studies.instances import build_arms, derived_seed
+from rmab.policies.adapters import prepare
+from rmab.policies.priority import Priority
+from rmab.policies.registry import Configured
+from rmab.simulation.comparison import (
+    Comparison,
+    run_comparison,
+)
+from rmab.studies.instances import build_arms, derived_seed, start_states
 from rmab.studies.prevalence import grid_misses, survey, tally
 from rmab.studies.recipe import Recipe
-from rmab.studies.sweeps.points import POLICY_KEYS, Point
+from rmab.studies.sweeps.points import OWN_PRIORITIES, BanditPoint, Point, policy_keys
 
 
 def indexability(point: Point, seed: int) -> Row:
     """Counts over the point's arms and, if there is only one, its indices or its witness."""
-    recipe, discount, step = _recipe(point), point["discount"], point["grid_step"]
+    recipe = Recipe.model_validate({k: v for k, v in point.items() if k in Recipe.model_fields})
+    discount, step = point["discount"], point["grid_step"]
     if point.get("samples", 1) > 1:
         if recipe.unobserved:
             raise InputError(
@@ -40,41 +46,54 @@ def indexability(point: Point, seed: int) -> Row:
 
 def policies(point: Point, seed: int) -> Row:
     """The policy's value, its paired difference from the baseline, its gap, and its cost."""
-    bandit = _bandit(_recipe(point), point["arms"], point["plays"], point["discount"], seed)
-    rollout = {key: point[key] for key in POLICY_KEYS if key in point}
-    policy, baseline = (named(point[key], **rollout) for key in ("policy", "baseline"))
+    problem = {key: value for key, value in point.items() if key in BanditPoint.model_fields}
+    bandit = _bandit(BanditPoint.model_validate(problem), seed)
     run_seed = derived_seed(seed, "runs", point.get("instance", 0))
-    outcomes = [_outcome(bandit, rule, point["runs"], run_seed) for rule in (policy, baseline)]
-    row = summary(outcomes[0], outcomes[1], _yardstick(bandit, point["gap_to"] == "bound"))
+    settings = point["runs"], point["steps"], run_seed, point["gap_to"]
+    policy, baseline = _policy(point["policy"], point), _policy(point["baseline"], point)
+    own, other = _simulated(bandit, policy, *settings), _simulated(bandit, baseline, *settings)
+    row = replace(own, outcomes=own.outcomes + other.outcomes).rows(baseline=1)[0]
     best = row["yardstick_value"]
     for end, value in (("low", row["ci_high"]), ("high", row["ci_low"])):
         row[f"gap_percent_{end}"] = 100 * (best - value) / abs(best) if best else None
-    cost = 0
-    if isinstance(policy, Rollout):
-        cost = len(lookahead_of(bandit, policy).scores) * policy.horizon * policy.trajectories
-    return row | {"arms": len(bandit), "steps_per_decision": cost}
+    row["steps_per_decision"] = 0
+    if "trajectories" in policy_keys(point["policy"]):
+        row["steps_per_decision"] = getattr(prepare(bandit, policy), "steps_per_decision", 0)
+    row["value_per_arm"] = row["value"] / len(bandit)
+    row["yardstick_per_arm"] = best / len(bandit)
+    return row | {"arms": len(bandit), "plays": bandit.plays}
 
 
-def _recipe(point: Point) -> Recipe:
-    return Recipe.model_validate({key: point[key] for key in Recipe.model_fields if key in point})
+def _policy(name: str, point: Point) -> Configured | Priority:
+    if name != OWN_PRIORITIES:
+        return Configured(name, tuple((key, point[key]) for key in sorted(policy_keys(name))))
+    if point["priorities"] is None:
+        raise InputError(f"the policy {name} needs `priorities`, a number for each state")
+    return Priority(point["priorities"])
 
 
 # Neighbouring points share a bandit, and with it the yardstick and the baseline.
 
 
 @lru_cache(maxsize=1)
-def _bandit(recipe: Recipe, arms: int | None, plays: int, discount: float, seed: int) -> Bandit:
-    listed = build_arms(recipe, arms, discount, seed)
-    if arms is None and len(listed) == 1:
+def _bandit(point: BanditPoint, seed: int) -> Bandit:
+    arms = build_arms(point, point.arms, point.discount, seed)
+    if point.arms is None and len(arms) == 1:
         raise InputError("the model is a single arm; say how many to use, with `arms`")
-    return Bandit(listed, plays, discount)
-
-
-@lru_cache(maxsize=1)
-def _yardstick(bandit: Bandit, bound_only: bool) -> Yardstick:
-    return yardstick_of(bandit, bound_only=bound_only)
+    plays = max(1, round(point.share_played * len(arms))) if point.share_played else point.plays
+    start = start_states(arms, point.start) if point.start else 0
+    return Bandit(
+        arms, plays, point.discount, start=start, periods=point.periods, at_most=point.at_most
+    )
 
 
 @lru_cache(maxsize=4)
-def _outcome(bandit: Bandit, policy: str | Rollout, runs: int, seed: int) -> Outcome:
-    return evaluate(bandit, [policy], runs, None, seed)[0]
+def _simulated(
+    bandit: Bandit,
+    policy: Configured | Priority,
+    runs: int,
+    steps: int | None,
+    seed: int,
+    yardstick: str,
+) -> Comparison:
+    return run_comparison(bandit, [policy], runs, steps, seed, yardstick)
