@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rmab.arms.labels import align_pandas
 from rmab.arms.storage import SparsePair, Stored, dense_copy, frozen, stored_copy
 from rmab.arms.validation import Places, as_numbers, check_sparse, check_stack, warn_rescaled
 from rmab.arrays import Floats
@@ -23,7 +24,8 @@ class Arm:
             are built when first asked for.
         r_passive, r_active: the K rewards under each action.
         name: what messages and tables call the arm.
-        states: K distinct labels; "1", "2", ... by default.
+        states: K distinct labels; "1", "2", ... by default. pandas DataFrames and Series are
+            matched by their labels, which then name the states.
 
     Raises:
         InputError: if a shape, a probability or a reward is not valid. It names the place.
@@ -45,6 +47,9 @@ class Arm:
         name: str = "arm",
         states: Iterable[object] | None = None,
     ) -> None:
+        p_passive, p_active, r_passive, r_active, states = align_pandas(
+            p_passive, p_active, r_passive, r_active, states
+        )
         stored = stored_copy(p_passive, p_active)
         size = stored[0].shape[0]
         rewards = np.empty((size, 2))
