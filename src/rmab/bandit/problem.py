@@ -1,4 +1,4 @@
-"""A restless bandit: arms, how many are played at a step, a discount and a start."""
+"""A restless bandit: arms, a budget of plays, a criterion and a start."""
 
 import operator
 from collections.abc import Iterable, Iterator
@@ -24,11 +24,24 @@ from rmab.memory import require_room_for
 
 
 class Bandit:
-    """N arms, which may differ in size, of which exactly `plays` are played at each step.
+    """N arms, which may differ in size, of which M are played at each step.
+
+    `len(bandit)` and `bandit[n]` give the arms back, and the other arguments are attributes.
 
     Args:
-        discount: in (0, 1).
+        arms: a list of `Arm`. Identical arms share their tables, so copies cost little.
+        plays: M, the number of arms played at each step.
+        discount: in (0, 1]. Without `periods`, 1 stands for the average reward per step.
         start: each arm's first state, counted from 0, or one state for all.
+        periods: if given, the value is the sum over steps 0 to `periods` - 1.
+        at_most: allow any number of plays up to M.
+
+    Raises:
+        InputError: if there are no arms, or an argument is out of range.
+
+    Example:
+        >>> rmab.Bandit([rmab.example("circular")] * 5, plays=2, discount=1, at_most=True)
+        <Bandit playing at most 2 of 5 arms, average reward>
     """
 
     def __init__(
@@ -63,7 +76,29 @@ class Bandit:
         periods: int | None = None,
         at_most: bool = False,
     ) -> "Bandit":
-        """A bandit from [n, 2, K, K] and [n, K, 2], with `copies` of each arm in a row."""
+        """A bandit from stacked arrays, which is much quicker than making an `Arm` of each.
+
+        Args:
+            transitions: [arm, action, state, next state].
+            rewards: [arm, state, action].
+            plays: as for `Bandit`.
+            discount: as for `Bandit`.
+            copies: how many of each arm stand in a row: one number, or one for each.
+            start: as for `Bandit`, with a state for each copy.
+            periods: as for `Bandit`.
+            at_most: as for `Bandit`.
+
+        Returns:
+            The bandit.
+
+        Raises:
+            InputError: if the arrays are not valid arms, or an argument is out of range.
+
+        Example:
+            >>> arm = rmab.example("circular")
+            >>> rmab.Bandit.from_arrays([arm.transitions], [arm.rewards], 4, 0.9, copies=10)
+            <Bandit playing 4 of 10 arms, discount 0.9>
+        """
         p = np.array(as_numbers(transitions, "transitions"), order="C")
         r = np.array(as_numbers(rewards, "rewards"), order="C")
         check_stack_shapes(p.shape, r.shape)
@@ -85,6 +120,8 @@ class Bandit:
         self._models = models
         if not len(self):
             raise InputError("a bandit needs at least one arm")
+        if not isinstance(at_most, bool | np.bool_):
+            raise InputError(f"at_most is {at_most!r}; give True or False, and the number as plays")
         self._budget = Budget(whole_number(plays, "plays", 1), bool(at_most))
         if self.plays > len(self):
             raise InputError(f"plays is {plays}, which is more than the {len(self)} arms")
@@ -156,7 +193,8 @@ def check_states(bandit: Bandit, states: ArrayLike, what: str) -> Ints:
     values, sizes = _integers(states, what), models.sizes[models.of_arm]
     if values.shape != sizes.shape:
         raise InputError(f"{what} has shape {values.shape}; it needs a state for {len(sizes)} arms")
-    if (outside := (values < 0) | (values >= sizes)).any():
+    outside = (values < 0) | (values >= sizes)
+    if outside.any():
         n = int(np.argmax(outside))
         raise InputError(f"{what}[{n}] is {values[n]}; that arm's states are 0 to {sizes[n] - 1}")
     return values
