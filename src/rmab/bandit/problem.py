@@ -1,7 +1,8 @@
 """A restless bandit: arms, a budget of plays, a criterion and a start."""
 
+import itertools
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +20,7 @@ from rmab.arrays import Ints
 from rmab.bandit.budget import Budget
 from rmab.bandit.criterion import Criterion, make_criterion
 from rmab.bandit.stacks import Models
-from rmab.errors import InputError
+from rmab.errors import InputError, suggestion
 from rmab.memory import require_room_for
 
 
@@ -198,6 +199,18 @@ def check_states(bandit: Bandit, states: ArrayLike, what: str) -> Ints:
         n = int(np.argmax(outside))
         raise InputError(f"{what}[{n}] is {values[n]}; that arm's states are 0 to {sizes[n] - 1}")
     return values
+
+
+def start_states(arms: Sequence[Arm], labels: Sequence[str], what: str = "start") -> list[int]:
+    """Each arm's first state, by its label. The labels are taken in turn, round and round."""
+    pairs = list(zip(arms, itertools.cycle(labels)))
+    numbers = {}
+    for arm, label in dict.fromkeys(pairs):
+        if label not in arm.states:
+            hint = suggestion(label, arm.states[:50])
+            raise InputError(f"{what}: {arm.name} has no state {label!r}; {hint}")
+        numbers[arm, label] = arm.states.index(label)
+    return [numbers[pair] for pair in pairs]
 
 
 def _integers(values: ArrayLike, what: str) -> Ints:

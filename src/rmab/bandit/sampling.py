@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from rmab.arrays import Floats, Index, Ints
 from rmab.bandit.stacks import Models
-from rmab.native.compiled import inlined
+from rmab.native.compiled import inlined, kernel
 
-_CHUNK_ENTRIES = 2**16
+_SHORT_ROW = 8
+"""So few entries are counted, which is quicker than a binary search."""
 
 Key = Any
 """An unsigned 64-bit integer."""
@@ -41,27 +42,28 @@ def chain_of(models: Models) -> Chain:
     """The tables for sampling, built once. Identical arms share theirs."""
     if models not in _chains:
         starts, next_states, probabilities = models.rows()
+        starts, cumulative = starts.astype(np.int64, copy=False), np.empty(len(probabilities))
+        _accumulate_rows(starts, probabilities, cumulative)
         _chains[models] = Chain(
-            starts=starts.astype(np.int64, copy=False),
+            starts=starts,
             next_states=next_states.astype(np.uint32),
-            cumulative=_distribution_functions(starts, probabilities),
+            cumulative=cumulative,
             origins=models.origins[models.of_arm],
             sizes=models.sizes[models.of_arm],
         )
     return _chains[models]
 
 
-def _distribution_functions(starts: Ints, probabilities: Floats) -> Floats:
+@kernel(work=lambda starts, probabilities, cumulative: len(cumulative))
+def _accumulate_rows(starts: Ints, probabilities: Floats, cumulative: Floats) -> None:
     """Cumulative sums within each row. One sum over all rows would lose the small probabilities."""
-    lengths = np.diff(starts)
-    cumulative = np.empty(len(probabilities))
-    for length in np.flatnonzero(np.bincount(lengths)):
-        firsts = starts[:-1][lengths == length]
-        for part in np.array_split(firsts, 1 + len(firsts) * length // _CHUNK_ENTRIES):
-            entries = part[:, None] + np.arange(length)
-            sums = np.cumsum(probabilities[entries], axis=1)
-            cumulative[entries] = sums / sums[:, -1:]
-    return cumulative
+    for row in range(len(starts) - 1):
+        total = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            total += probabilities[entry]
+            cumulative[entry] = total
+        for entry in range(starts[row], starts[row + 1]):
+            cumulative[entry] /= total
 
 
 @inlined
@@ -74,19 +76,22 @@ def derive(key: Key, counter: Index) -> Key:
 
 
 @inlined
-def uniform(key: Key, counter: int) -> float:
+def uniform(key: Key, counter: Index) -> float:
     """A number in [0, 1)."""
     return np.int64(derive(key, counter) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
 def draw(chain: Chain, state: Index, action: Index, u: float) -> Index:
-    """The next flat state at the uniform number u, by a binary search without branches."""
+    """The next flat state: the first in the row whose distribution function exceeds u."""
     row = np.uint64(2 * np.int64(state) + np.int64(action))
-    place = chain.starts[row]
-    left = chain.starts[row + np.uint64(1)] - place
-    while left > 1:
-        half = left >> 1
-        place += half * (chain.cumulative[np.uint64(place + half - 1)] <= u)
-        left -= half
+    first, last = chain.starts[row], chain.starts[row + np.uint64(1)] - 1
+    while last - first > _SHORT_ROW:
+        middle = (first + last) >> 1
+        is_later = chain.cumulative[np.uint64(middle)] <= u
+        first, last = (middle + 1, last) if is_later else (first, middle)
+    place = first
+    while first < last:
+        place += chain.cumulative[np.uint64(first)] <= u
+        first += 1
     return chain.next_states[np.uint64(place)]

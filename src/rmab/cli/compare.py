@@ -5,16 +5,17 @@ import sys
 from argparse import Namespace
 
 from rmab.arms.arm import Arm
-from rmab.bandit.problem import Bandit, criterion_of
+from rmab.bandit.problem import Bandit, criterion_of, start_states
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import check_outputs, read_arms
-from rmab.errors import InputError, NotIndexableError, TooLargeError, suggestion
+from rmab.errors import InputError, NotIndexableError, TooLargeError
 from rmab.memory import require_room_for
 from rmab.output import Row
+from rmab.plots.gaps import is_exact, shown_difference, shown_value
 from rmab.policies.adapters import prepare
 from rmab.policies.indices import whittle
 from rmab.policies.registry import Configured, configured
-from rmab.simulation.comparison import run_comparison
+from rmab.simulation.comparison import as_rows, compare
 from rmab.simulation.pending import affordable_optimum
 from rmab.simulation.waiting import work_seconds
 
@@ -36,17 +37,17 @@ def run(arguments: Namespace) -> int:
     )
     names = [name for word in arguments.policies or () for name in word.split(",") if name]
     policies = [_policy(name, arguments) for name in names or _default_names(bandit, arguments)]
-    comparison = run_comparison(bandit, policies, arguments.runs, arguments.steps, arguments.seed)
-    baseline, *others = comparison.rows()
-    rows = sorted([baseline, *others], key=_best_known_value, reverse=True)
-    setting = comparison.setting
+    table = compare(bandit, policies, arguments.runs, arguments.steps, arguments.seed)
+    baseline, *others = table.to_dict("records")
+    rows = sorted([baseline, *others], key=shown_value, reverse=True)
+    setting = table.attrs["setting"]
     if arguments.costs:
         setting += "; values are minus costs"
     if arguments.plot:
         from rmab.plots.comparison import save_comparison
 
-        label, curves = criterion_of(bandit).running_label, comparison.curves()
-        paths = [arguments.plot]
+        curves = as_rows(table.attrs["curves"])
+        paths, label = [arguments.plot], table.attrs["curve_label"]
         save_comparison(rows, curves, baseline["policy"], setting, paths, curve_label=label)
     document = {
         "arms": len(bandit),
@@ -94,13 +95,7 @@ def _start(arms: list[Arm], labels: list[str] | None) -> list[int] | int:
         raise InputError(
             f"--start has {len(labels)} states; give one, or one for each of the {len(arms)} arms"
         )
-    pairs = list(zip(arms, labels * len(arms) if len(labels) == 1 else labels, strict=True))
-    for arm, label in dict.fromkeys(pairs):
-        if label not in arm.states:
-            raise InputError(
-                f"--start: {arm.name} has no state {label!r}; {suggestion(label, arm.states[:50])}"
-            )
-    return [arm.states.index(label) for arm, label in pairs]
+    return start_states(arms, labels, "--start")
 
 
 def _policy(name: str, arguments: Namespace) -> Configured:
@@ -146,14 +141,6 @@ def _note(text: str) -> None:
     print(f"note: {text}", file=sys.stderr, flush=True)
 
 
-def _is_exact(row: Row) -> bool:
-    return not math.isnan(row["exact_value"])
-
-
-def _best_known_value(row: Row) -> float:
-    return row["exact_value"] if _is_exact(row) else row["value"]
-
-
 def _show(rows: list[Row], baseline: Row, setting: str) -> None:
     size = max(abs(row["value"]) for row in rows)
     form = ".3f" if 1 <= size < 1e9 else ".4g"
@@ -175,7 +162,7 @@ def _show(rows: list[Row], baseline: Row, setting: str) -> None:
 
 
 def _value_text(row: Row, form: str) -> str:
-    if _is_exact(row):
+    if is_exact(row):
         return f"{row['exact_value']:{form}} (exact)"
     radius = max(row["ci_high"] - row["value"], row["value"] - row["ci_low"])
     return f"{row['value']:{form}} ± {radius:{form}}"
@@ -184,15 +171,15 @@ def _value_text(row: Row, form: str) -> str:
 def _difference_text(row: Row, baseline: Row, form: str) -> str:
     if row is baseline:
         return ""
-    if _is_exact(row) and _is_exact(baseline):
-        return f"{row['exact_value'] - baseline['exact_value']:+z{form}} (exact)"
+    if is_exact(row) and is_exact(baseline):
+        return f"{shown_difference(row, baseline):+z{form}} (exact)"
     middle, low, high = row["difference"], row["difference_low"], row["difference_high"]
     return f"{middle:+z{form}} ± {max(high - middle, middle - low):{form}}"
 
 
 def _gap_text(row: Row, form: str) -> str:
     best = row["yardstick_value"]
-    gap = best - row["exact_value"] if _is_exact(row) else row["gap"]
+    gap = best - row["exact_value"] if is_exact(row) else row["gap"]
     return f"{gap / abs(best):z.2%}" if best else f"{gap:z{form}}"
 
 

@@ -1,10 +1,10 @@
 """One decision of a priority, random or rollout policy, in compiled code."""
 
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from rmab.arrays import Bools, Ints, aligned
+from rmab.arrays import Bools, Ints
 from rmab.bandit.sampling import Key, States, derive
 from rmab.native.compiled import kernel, subroutine
 from rmab.native.vectors import WORD_LANES
@@ -16,24 +16,12 @@ from rmab.policies.selection import Ranking, floor_of, key_of, kth_highest, pack
 KernelArguments: TypeAlias = tuple[Ranking, Lookahead | None, Lockstep | None, Diverged | None]
 
 
-class Workspace(NamedTuple):
-    """One thread's arrays for a decision, each with an entry for every arm."""
-
-    states: States
-    keys: Ints
-    played: Bools
-    scratch: Ints
-
-
-def new_workspace(arms: int) -> Workspace:
-    """Aligned, so that the workspaces of two threads share no cache line."""
-    return Workspace(*(aligned((arms,), kind) for kind in (np.uint32, np.int64, bool, np.int64)))
-
-
 @kernel
 def decide(
     plays: int,
-    work: Workspace,
+    states: States,
+    played: Bools,
+    work: Ints,
     stream: Key,
     step: int,
     ranking: Ranking,
@@ -41,14 +29,15 @@ def decide(
     lockstep: Lockstep | None,
     diverged: Diverged | None,
 ) -> None:
-    """Set `work.played` by the ranking and then, given a lookahead, improve on that by rollout.
+    """Set `played` by the ranking and then, given a lookahead, improve on that by rollout.
 
+    `work` [2, N] is scratch space, and `stream` is the key of this decision's random numbers.
     Numba drops the branches whose argument is None, so a policy compiles only what it uses.
     """
-    cutoff = _play_by_rank(plays, work, stream, step, ranking)
+    cutoff = _play_by_rank(plays, states, played, work, stream, step, ranking)
     if look is None:
         return
-    list_candidates(look, step, work.states, work.keys, cutoff, work.played)
+    list_candidates(look, step, states, work[0], cutoff, played)
     trajectories = look.trajectories if depth_at(look, step) > 0 else 0
     for first in range(0, trajectories, WORD_LANES):
         lanes = min(WORD_LANES, trajectories - first)
@@ -56,16 +45,18 @@ def decide(
         for only in range(-1, 0) if look.common else range(len(look.scores)):
             block = derive(derive(stream, first), only + 1)
             if lockstep is not None:
-                score_lockstep(lockstep, look, step, work.states, work.played, block, lanes, only)
+                score_lockstep(lockstep, look, step, states, played, block, lanes, only)
             if diverged is not None:
-                score_diverged(diverged, look, step, work.states, work.played, block, lanes, only)
-    flip(look, best_candidate(look), work.played)
+                score_diverged(diverged, look, step, states, played, block, lanes, only)
+    flip(look, best_candidate(look), played)
 
 
 @subroutine
-def _play_by_rank(plays: int, work: Workspace, stream: Key, step: int, ranking: Ranking) -> int:
+def _play_by_rank(
+    plays: int, states: States, played: Bools, work: Ints, stream: Key, step: int, ranking: Ranking
+) -> int:
     """Set the keys, play the arms whose keys reach the cutoff, and return the cutoff."""
-    states, keys, played, scratch = work
+    keys, scratch = work[0], work[1]
     if len(ranking.ranks):
         stage = stage_of(ranking.ranks, step)
         for n in range(len(keys)):

@@ -109,7 +109,9 @@ def score_diverged(
             count = 0
             for k in range(1, 1 + look.flips[c, 0]):
                 n = np.uint32(look.flips[c, k])
-                state = _move(work, look, block, 0, n, lane, states[n], np.uint8(not played[n]))
+                state = _move(
+                    work, look, block, np.int64(0), n, lane, states[n], np.uint8(not played[n])
+                )
                 work.listed[0, count], work.listed[1, count] = n, state
                 count += state != work.states[0, n]
             look.scores[c] += share * _follow(work, look, step, count, block, lane)
@@ -120,7 +122,7 @@ def _move(
     work: Diverged,
     look: Lookahead,
     block: Key,
-    h: int,
+    h: Index,
     n: Index,
     lane: int,
     state: Index,

@@ -52,14 +52,12 @@ def lookahead_of(
     bandit: Bandit,
     rewards: Floats,
     *,
-    horizon: int = 0,
-    trajectories: int = 0,
-    most_candidates: int = 0,
-    common: bool = True,
+    horizon: int,
+    trajectories: int,
+    most_candidates: int,
+    common: bool,
 ) -> Lookahead:
     """Prepare a rollout for one thread."""
-    if not isinstance(rewards, np.ndarray):  # until the sweeps have moved
-        most_candidates, rewards = rewards.candidates, models_of(bandit).rewards
     count, budget = len(bandit), budget_of(bandit)
     last_step = HIGHEST if bandit.periods is None else bandit.periods - 1
     horizon = min(horizon, last_step)

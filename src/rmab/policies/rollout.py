@@ -104,11 +104,11 @@ class RolloutPolicy(CompiledPolicy):
         return self._base, look, None, diverged_of(chain_of(models), self._base, look)
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
-        work = decision.new_workspace(len(states))
-        work.states[:] = flat_states(self.bandit, states)
+        flat = flat_states(self.bandit, states).astype(np.uint32)
+        played, work = np.zeros(len(flat), bool), np.zeros((2, len(flat)), np.int64)
         stream = rng.integers(2**64, dtype=np.uint64)
-        decision.decide(self.bandit.plays, work, stream, step, *self._own_arguments)
-        return work.played
+        decision.decide(self.bandit.plays, flat, played, work, stream, step, *self._own_arguments)
+        return played
 
     @cached_property
     def _own_arguments(self) -> decision.KernelArguments:

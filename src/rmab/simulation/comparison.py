@@ -70,8 +70,7 @@ class Comparison:
 
     def curves(self, baseline: int = 0) -> list[Row]:
         """Each policy's value so far, and its paired difference from the baseline, over time."""
-        columns = self._curve_columns(baseline)
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return as_rows(self._curve_columns(baseline))
 
     def table(self) -> "pd.DataFrame":
         """The rows as a DataFrame, whose `attrs` hold what a figure needs besides."""
@@ -209,6 +208,11 @@ def run_comparison(
     return Comparison(bandit, outcomes, best, _ceiling(bandit, criterion, best), times)
 
 
+def as_rows(columns: dict[str, list[Any]]) -> list[Row]:
+    """The rows of a table that is kept by column, as the curves in `compare`'s result are."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 def _measured_criterion(criterion: Criterion, steps: int | None) -> tuple[Criterion, int | None]:
     """What runs that end after `steps` measure, and their length if that does not fix it."""
     if steps is None:
@@ -257,29 +261,3 @@ def _warn_of_few_runs(bandit: Bandit, outcomes: list[Outcome]) -> None:
             f"{runs} runs are too few for the intervals to be trusted; use {_FEWEST_RUNS} or more"
         )
         warnings.warn(message, RmabWarning, stacklevel=4)
-
-
-def __getattr__(name: str) -> Any:  # until the studies have moved to run_comparison
-    from rmab.simulation.estimates import student_radius as radius
-
-    def evaluate(*arguments: Any) -> Any:
-        whole = run_comparison(*arguments)
-        for outcome in whole.outcomes:
-            object.__setattr__(outcome, "whole", whole)
-        return whole.outcomes
-
-    def pair(outcome: Any, baseline: Any, best: Any) -> Comparison:
-        return Comparison(
-            outcome.whole.bandit, [outcome, baseline], best, np.inf, outcome.whole.times
-        )
-
-    old = {
-        "evaluate": evaluate,
-        "yardstick_of": lambda bandit, bound_only=False: _yardstick(bandit, bound_only),
-        "summary": lambda outcome, baseline, best: pair(outcome, baseline, best).rows(1)[0],
-        "curve": lambda a, b: pair(a, b, None).curves(1)[: len(a.whole.times)],
-        "interval": lambda x: (x.mean(), x.mean() - radius(x), x.mean() + radius(x)),
-    }
-    if name not in old:
-        raise AttributeError(name)
-    return old[name]

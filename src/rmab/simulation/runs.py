@@ -6,8 +6,8 @@ import numpy as np
 
 from rmab.arrays import Bools, Floats, Ints
 from rmab.bandit.sampling import Chain, Key, States, derive, draw, uniform
-from rmab.native.compiled import kernel, subroutine
-from rmab.policies.decision import Workspace, decide
+from rmab.native.compiled import kernel
+from rmab.policies.decision import decide
 from rmab.policies.diverged import Diverged
 from rmab.policies.lockstep import Lockstep
 from rmab.policies.lookahead import Lookahead
@@ -21,6 +21,9 @@ REWARD, CONTROL, REGRET = 0, 1, 2
 
 STEPS_DONE, STOP = 0, 1
 """The entries of a signal, through which the main thread follows a simulation and can end it."""
+
+_BLOCK = 512
+"""This many arms are moved in every run of a batch, while their tables are in the cache."""
 
 
 class Tables(NamedTuple):
@@ -38,6 +41,7 @@ class Segment(NamedTuple):
 
     keys: Key  # [run]
     states: States  # [run, N] the present states
+    played: Bools  # [run, N] the present actions
     first_step: int
     series: Floats  # [run, series, step]
     visit_weights: Ints  # [step] whole numbers, whose sum does not depend on the order
@@ -50,7 +54,7 @@ class Segment(NamedTuple):
 def play(
     tables: Tables,
     segment: Segment,
-    work: Workspace,
+    work: Ints,
     signal: Ints,
     ranking: Ranking,
     look: Lookahead | None,
@@ -58,47 +62,41 @@ def play(
     diverged: Diverged | None,
 ) -> None:
     """Simulate a segment under a compiled policy."""
-    for run in range(len(segment.keys)):
-        decisions = derive(segment.keys[run], np.int64(DECISIONS))
-        for n in range(len(work.states)):
-            work.states[n] = segment.states[run, n]
-        for t in range(len(segment.visit_weights)):
+    for t in range(len(segment.visit_weights)):
+        step = segment.first_step + t
+        for run in range(len(segment.keys)):
             if signal[STOP]:
                 return
-            step = segment.first_step + t
-            stream = derive(decisions, step)
-            decide(tables.plays, work, stream, step, ranking, look, lockstep, diverged)
-            _advance(tables, segment, run, t, work.states, work.played)
+            stream = derive(derive(segment.keys[run], np.int64(DECISIONS)), step)
+            states, played = segment.states[run], segment.played[run]
+            decide(
+                tables.plays, states, played, work, stream, step, ranking, look, lockstep, diverged
+            )
             signal[STEPS_DONE] += 1
-        for n in range(len(work.states)):
-            segment.states[run, n] = work.states[n]
+        advance(tables, segment, t)
 
 
-@kernel(work=lambda tables, segment, t, played: 20 * played.size)
-def advance_all(tables: Tables, segment: Segment, t: int, played: Bools) -> None:
-    """Take step t of the segment in every run, with actions [run, N] that were chosen in Python."""
-    for run in range(len(played)):
-        _advance(tables, segment, run, t, segment.states[run], played[run])
-
-
-@subroutine
-def _advance(
-    tables: Tables, segment: Segment, run: int, t: int, states: States, played: Bools
-) -> None:
-    """Record step t of one run, and move every arm."""
-    step = segment.first_step + t
-    stream = derive(derive(segment.keys[run], np.int64(ENVIRONMENT)), step)
-    stage, weight = stage_of(tables.next_values, step), segment.visit_weights[t]
-    for n in range(segment.past_states.shape[2]):
-        segment.past_states[run, t, n] = states[n]
-        segment.past_played[run, t, n] = played[n]
-    reward, control = 0.0, 0.0
-    for n in range(len(states)):
-        state, action = states[n], np.uint8(played[n])
-        following = draw(tables.chain, state, action, uniform(stream, n))
-        states[n] = following
-        segment.visits[state, action] += weight
-        reward += tables.rewards[state, action]
-        control += tables.next_values[stage, following] - tables.expected_next[stage, state, action]
-    segment.series[run, REWARD, t] = reward
-    segment.series[run, CONTROL, t] = control
+@kernel(work=lambda tables, segment, t: 20 * segment.played.size)
+def advance(tables: Tables, segment: Segment, t: int) -> None:
+    """Record step t of the segment, and move every arm of every run under `segment.played`."""
+    runs, arms = segment.states.shape
+    for run in range(runs):
+        for n in range(segment.past_states.shape[2]):
+            segment.past_states[run, t, n] = segment.states[run, n]
+            segment.past_played[run, t, n] = segment.played[run, n]
+    step, weight = segment.first_step + t, segment.visit_weights[t]
+    stage = stage_of(tables.next_values, step)
+    for first in range(0, arms, _BLOCK):
+        for run in range(runs):
+            stream = derive(derive(segment.keys[run], np.int64(ENVIRONMENT)), step)
+            reward, control = 0.0, 0.0
+            for n in range(np.uint32(first), np.uint32(min(first + _BLOCK, arms))):
+                state, action = segment.states[run, n], np.uint8(segment.played[run, n])
+                following = draw(tables.chain, state, action, uniform(stream, np.int64(n)))
+                segment.states[run, n] = following
+                segment.visits[state, action] += weight
+                reward += tables.rewards[state, action]
+                expected = tables.expected_next[stage, state, action]
+                control += tables.next_values[stage, following] - expected
+            segment.series[run, REWARD, t] += reward
+            segment.series[run, CONTROL, t] += control

@@ -19,7 +19,6 @@ from rmab.memory import require_memory
 from rmab.native.compiled import in_threads, thread_count
 from rmab.policies.adapters import checked_decision
 from rmab.policies.compiled import CompiledPolicy
-from rmab.policies.decision import new_workspace
 from rmab.policies.protocol import Policy
 from rmab.simulation.pending import Optimum, relax
 from rmab.simulation.runs import (
@@ -29,12 +28,13 @@ from rmab.simulation.runs import (
     STOP,
     Segment,
     Tables,
-    advance_all,
+    advance,
     play,
 )
 
 _SEGMENT_NUMBERS = 2**18
-_BATCHES = 16
+_BATCH_ARMS = 2**22
+_COMPILED_BATCH, _VECTORIZED_BATCH = 16, 1024
 
 Player = Callable[[Segment, Ints], None]
 """Simulates a segment, and counts its steps in the signal."""
@@ -99,8 +99,10 @@ def simulate(
     runs = len(experiment.keys)
     is_compiled = isinstance(policy, CompiledPolicy)
     threads = min(runs, thread_count()) if is_compiled else 1
-    recorder = _Recorder(experiment, steps, threads)
-    batch = _batch_size(policy, runs, len(experiment.bandit))
+    largest_batch = min(runs, _largest_batch(policy))
+    recorder = _Recorder(experiment, steps, threads, largest_batch)
+    batches_each = math.ceil(runs / (threads * largest_batch))
+    batch = math.ceil(runs / (threads * batches_each))
     signals = np.zeros((threads, 16), np.int64)  # a row each, and a cache line apart
     queue = itertools.count(0, batch)
 
@@ -124,16 +126,16 @@ def simulate(
     return recorder.result()
 
 
-def _batch_size(policy: Policy, runs: int, arms: int) -> int:
-    """How many runs are simulated in one call. It must not depend on the number of cores."""
-    most = max(1, _SEGMENT_NUMBERS // arms)
+def _largest_batch(policy: Policy) -> int:
+    """The most runs that advance together."""
+    fitting = max(1, _BATCH_ARMS // len(policy.bandit))
     if isinstance(policy, CompiledPolicy):
-        return min(most, math.ceil(runs / _BATCHES))
-    return min(most, runs) if policy.vectorized else 1
+        return min(fitting, _COMPILED_BATCH)
+    return min(fitting, _VECTORIZED_BATCH) if policy.vectorized else 1
 
 
 def _compiled_player(tables: Tables, policy: CompiledPolicy) -> Player:
-    work, arguments = new_workspace(len(tables.chain.sizes)), policy.kernel_arguments()
+    work, arguments = aligned((2, len(policy.bandit)), np.int64), policy.kernel_arguments()
     return lambda segment, signal: play(tables, segment, work, signal, *arguments)
 
 
@@ -149,9 +151,10 @@ class _PythonPlayer:
             self._rng = np.random.default_rng(segment.keys)
         for t in range(len(segment.visit_weights)):
             states = segment.states - self._tables.chain.origins
-            played = checked_decision(self._policy, states, segment.first_step + t, self._rng)
-            advance_all(self._tables, segment, t, played)
-            signal[STEPS_DONE] += len(played)
+            step = segment.first_step + t
+            segment.played[:] = checked_decision(self._policy, states, step, self._rng)
+            advance(self._tables, segment, t)
+            signal[STEPS_DONE] += len(states)
             if t % 16 == 0:
                 self._tick()
 
@@ -159,13 +162,17 @@ class _PythonPlayer:
 class _Recorder:
     """Cuts runs into segments that fit in the cache, and adds up what they record."""
 
-    def __init__(self, experiment: Experiment, steps: int, threads: int) -> None:
+    def __init__(self, experiment: Experiment, steps: int, threads: int, batch: int) -> None:
         bandit, runs, times = experiment.bandit, len(experiment.keys), experiment.times
         require_memory(48.0 * (steps + runs * len(times)), f"{runs:,} runs of {steps:,} steps")
         self._experiment, self._steps = experiment, steps
         self._weights = experiment.criterion.run_weights(steps)
         self._start = flat_states(bandit, bandit.start).astype(np.uint32)
         self._traced_arms = 0 if experiment.optimum is None else len(bandit)
+        # The same for any number of threads, since the order of a sum affects its last digits.
+        numbers = batch * steps * max(1, self._traced_arms)
+        pieces = min(steps, math.ceil(numbers / _SEGMENT_NUMBERS))
+        self._edges = [steps * k // pieces for k in range(pieces + 1)]
         self._visit_unit = runs * len(bandit) * self._weights.value.sum() * 2.0**-62
         self._visits = [aligned(experiment.tables.rewards.shape, np.int64) for _ in range(threads)]
         self._totals = np.zeros((len(self._weights), runs, 3))
@@ -179,6 +186,7 @@ class _Recorder:
         return Segment(
             keys=keys,
             states=np.tile(self._start, (len(keys), 1)),
+            played=aligned((len(keys), len(self._start)), bool),
             first_step=first,
             series=np.zeros((len(keys), 3, last - first)),
             visit_weights=(self._weights.value[first:last] / self._visit_unit).astype(np.int64),
@@ -190,11 +198,8 @@ class _Recorder:
     def record(self, runs: slice, player: Player, thread: int, signal: Ints) -> None:
         """Simulate these runs from start to end."""
         count = len(self._experiment.keys[runs])
-        numbers = count * self._steps * max(1, self._traced_arms)
-        pieces = min(self._steps, math.ceil(numbers / _SEGMENT_NUMBERS))
-        edges = [self._steps * k // pieces for k in range(pieces + 1)]
         states, sums = np.tile(self._start, (count, 1)), np.zeros((count, 2))
-        for first, last in itertools.pairwise(edges):
+        for first, last in itertools.pairwise(self._edges):
             segment = self.segment(runs, first, last, thread)._replace(states=states)
             player(segment, signal)
             if signal[STOP]:
