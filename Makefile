@@ -2,6 +2,14 @@
 PYTHON ?= python3
 RUN := .venv/bin/python -m
 
+# The pins serve where they have wheels (the few named here are plain Python and have none).
+# Elsewhere, as on a newer Python or an Intel Mac, pip takes the newest versions that do.
+PIP := $(RUN) pip install --quiet
+PINNED := --constraint constraints.txt --only-binary :all: --no-binary connection-pool
+install = $(PIP) $(PINNED) --editable '$(1)' 2>.venv/pinned.log || { \
+	echo "note: the pinned versions do not install here (see .venv/pinned.log); using others"; \
+	$(PIP) --prefer-binary --editable '$(1)'; }
+
 .PHONY: reproduce quick test lint test-cluster test-wheel bench
 
 reproduce: .venv/.base
@@ -32,9 +40,11 @@ bench: .venv/.bench
 .venv/.base: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "rmab needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(RUN) pip install --quiet --constraint constraints.txt --editable .
+	@echo Installing rmab in .venv
+	@$(call install,.)
 	@touch $@
 
 .venv/.dev .venv/.slurm .venv/.bench: .venv/.%: .venv/.base
-	$(RUN) pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	@echo Installing the extra $* in .venv
+	@$(call install,.[$*])
 	@touch $@

@@ -17,3 +17,6 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"
+
+
+rerun_stale_jobs(workflow, FOLDER)

@@ -75,3 +75,6 @@ rule provenance:
         task=task("rmab.pipeline.provenance", config=PLAN["settings"]),
     shell:
         RUN
+
+
+rerun_stale_jobs(workflow, FOLDER)

@@ -1,7 +1,10 @@
-# Read on every run, and stronger than --profile: keep cluster settings out of it.
-cores: all
-scheduler: greedy
-rerun-incomplete: true
-show-failed-logs: true
+# Read on every run. Snakemake lets it override --profile, so its keys give way by themselves.
+__use_yte__: true
+__definitions__:
+  - from rmab.pipeline.profiles import unless_chosen
+cores: ?unless_chosen("all", "cores", "jobs")
+scheduler: ?unless_chosen("greedy", "scheduler")
+rerun-incomplete: ?unless_chosen(True, "rerun-incomplete")
+show-failed-logs: ?unless_chosen(True, "show-failed-logs")
 # Snakemake's lock outlives a killed run. The workflow takes one that ends with its process.
 nolock: true

@@ -1,8 +1,11 @@
 # rmab reproduce --profile slurm, or rmab sweep FILE --profile slurm. See docs/clusters.md.
+__use_yte__: true
+__definitions__:
+  - from rmab.pipeline.profiles import slurm_status_command
 executor: slurm
 jobs: 50
 retries: 2 # memory and run time double with each attempt
 latency-wait: 30
-slurm-status-command: squeue # sacct needs accounting; squeue works with and without it
+slurm-status-command: ?slurm_status_command() # squeue, or sacct if Slurm soon forgets ended jobs
 slurm-init-seconds-before-status-checks: 5
 seconds-between-status-checks: 5

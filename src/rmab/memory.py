@@ -5,12 +5,15 @@ from pathlib import Path
 from rmab.errors import TooLargeError
 
 _ALWAYS_FITS = 2**27
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def require_memory(needed: float, purpose: str) -> None:
     """Raise `TooLargeError` unless `needed` more bytes are free."""
-    if needed > _ALWAYS_FITS and needed > (free := available_memory()):
+    if needed <= _ALWAYS_FITS:
+        return
+    free = available_memory()
+    if needed > free:
         raise TooLargeError(
             f"{purpose} needs {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free"
         )
@@ -22,14 +25,40 @@ def require_room_for(arms: float) -> None:
 
 
 def available_memory() -> int:
-    """Free bytes, within the limits of the container and of the process."""
+    """Free bytes, within the limits of the container, the cluster job and the process."""
     import psutil
 
     process = psutil.Process()
-    limits = [psutil.virtual_memory().available]
-    for file in map(Path, _CONTAINER_LIMITS):
-        if file.exists() and (text := file.read_text().strip()).isdigit():
-            limits.append(int(text) - process.memory_info().rss)
-    if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        limits.append(cap - process.memory_info().vms)
-    return max(0, min(limits))
+    used = process.memory_info()
+    free = [psutil.virtual_memory().available]
+    free += [limit - used.rss for limit in _group_limits()]
+    if hasattr(psutil, "RLIMIT_AS"):
+        address_space, _ = process.rlimit(psutil.RLIMIT_AS)
+        if address_space > 0:
+            free.append(address_space - used.vms)
+    return max(0, min(free))
+
+
+def _group_limits() -> list[int]:
+    """The memory limits of this process's control group, and of every group above it."""
+    own = {}
+    for line in _read(_OWN_GROUPS).splitlines():
+        _, controllers, group = line.split(":", 2)
+        own.update(dict.fromkeys(controllers.split(","), group))
+    versions = [
+        (_GROUPS, own.get("", "/"), "memory.max"),
+        (_GROUPS / "memory", own.get("memory", "/"), "memory.limit_in_bytes"),
+    ]
+    limits = []
+    for root, group, file_name in versions:
+        path = Path(group.lstrip("/"))
+        limits += [_read(root / folder / file_name) for folder in (path, *path.parents)]
+    return [int(limit) for limit in limits if limit.isdigit()]
+
+
+def _read(file: Path) -> str:
+    """Empty if there is no such file, or it may not be read."""
+    try:
+        return file.read_text(encoding="utf-8", errors="surrogateescape").strip()
+    except OSError:
+        return ""

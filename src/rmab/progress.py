@@ -18,7 +18,8 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     def report(fraction: float) -> None:
         nonlocal bar
         if visible and time.monotonic() > show_from:
-            bar = bar or _open_bar(label, stack)
+            if bar is None:
+                bar = _open_bar(label, stack)
             bar(fraction)
 
     with ExitStack() as stack:

@@ -16,6 +16,7 @@ from processes import ROOT, run
 from rmab.output import read_table
 
 pytestmark = pytest.mark.xdist_group("reproduce")
+QUICK = "comparisons={runs: 24}", "claims={random_arms: {count: 2000}}", "plots={dpi: 100}"
 
 
 class Project:
@@ -41,10 +42,12 @@ class Project:
         }
 
     @contextmanager
-    def edited(self, name):
+    def edited(self, name, keep_time=False):
         file = self.folder / name
         before, times = file.read_text(), file.stat()
         file.write_text(before + "\n# an edit\n")
+        if keep_time:
+            os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
         try:
             yield
         finally:
@@ -127,9 +130,25 @@ def test_only_what_depends_on_a_change_reruns(project):
     assert (changed["simulate"], "single_arms" in changed) == (15, False)
 
 
+def test_a_copied_folder_is_current_only_for_the_settings_that_made_it(project):
+    shutil.copytree(project.results, project.folder / "copy")  # without Snakemake's records
+    assert project.would_rerun("--out", "copy") == {}
+    changed = project.would_rerun("--out", "copy", "--set", "seed=7")
+    assert (changed["simulate"], changed["prevalence"], changed["provenance"]) == (15, 1, 1)
+    part = "parts/identical_monotone/3/comparisons.csv"
+    project.rmab("--quick", "--out", "copy", "--set", "seed=7", part)
+    assert (project.folder / "copy" / part).read_bytes() != (project.results / part).read_bytes()
+
+
+def test_a_swapped_file_is_not_current_though_snakemakes_records_say_so(project):
+    with project.edited("results/tables/prevalence.csv", keep_time=True):
+        plan = project.snakemake("--dry-run", "--config", *QUICK).stdout
+    assert "tables/prevalence.csv is out of date" in plan
+    assert re.search(r"^prevalence +1$", plan, re.M)
+
+
 def test_a_bare_snakemake_is_the_same_workflow(project):
-    quick = "comparisons={runs: 24}", "claims={random_arms: {count: 2000}}", "plots={dpi: 100}"
-    assert "Nothing to be done" in project.snakemake("--config", *quick).stderr
+    assert "Nothing to be done" in project.snakemake("--config", *QUICK).stderr
     plan = project.snakemake("--dry-run", "results/figures/fig01_circular.png").stdout
     assert re.search(r"^total +1$", plan, re.M)
     refused = project.snakemake("--config", "sed=1")

@@ -1,4 +1,5 @@
 import contextlib
+import json
 import os
 import resource
 import signal
@@ -106,6 +107,15 @@ def test_a_users_file_is_an_axis_and_editing_it_recomputes_its_points(tmp_path):
     assert table[0]["indices"] == "[-0.2829756631, 1.62745516, 2.280324618]"
     (tmp_path / "arm.yaml").write_text(arm.replace("0.55", "0.5"))
     assert "4 points, of which 2 are finished" in sweep(tmp_path, "-n", text=text).stdout
+
+
+def test_a_grid_too_long_for_a_command_line(tmp_path):
+    discounts = "{from: 0.100000000000001, to: 0.85, step: 0.0001}"
+    text = f"ask: indexability\ngrid: {{model: restart, states: 2, discount: {discounts}}}"
+    sweep(tmp_path, "provenance.json", text=text)
+    provenance = json.loads(output(tmp_path, "provenance.json").read_text())
+    assert len(json.dumps(provenance["config"])) > 2**17  # the longest argument that Linux allows
+    assert len(read_table(output(tmp_path))) == 7500
 
 
 def test_files_of_one_name_are_told_apart():

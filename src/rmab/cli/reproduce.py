@@ -4,50 +4,55 @@ import json
 import sys
 import tempfile
 from argparse import Namespace
-from collections import Counter
 from pathlib import Path
 
 from rmab.files import load_arms
-from rmab.output import read_table, write_text
+from rmab.output import write_text
 from rmab.pipeline.launch import run_snakemake, snakemake_options
 from rmab.pipeline.lock import hold_lock
 from rmab.pipeline.project import PROJECT
+from rmab.studies.claims.claim import tally
 from rmab.studies.config import Config, load_config
 from rmab.studies.recipe import is_file, refuse_files_under
 from rmab.studies.schema import parse_assignments, read_settings
+from rmab.tables import read_rows
 
 _OUTPUTS = "tables", "figures", "parts", "logs", "report.html", "provenance.json"
 
 
 def run(arguments: Namespace) -> int:
     config, out = _config(arguments), arguments.out.resolve()
-    options = snakemake_options(arguments)
     # In a checkout, share Snakemake's records with a bare `snakemake`. Elsewhere keep them in DIR.
-    shared = out.name == "results" and (out.parent / "Snakefile").exists()
-    folder, prefix = (out.parent, "results/") if shared else (out, "")
-    options = [_target(word, out, prefix) for word in options]
+    in_checkout = out.name == "results" and (out.parent / "Snakefile").exists()
+    folder, prefix = (out.parent, "results/") if in_checkout else (out, "")
+    options = [_target(word, out, prefix) for word in snakemake_options(arguments)]
     resolved = json.dumps({"resolved": config.plain(), "out": prefix})
     if arguments.dry_run:
-        with tempfile.TemporaryDirectory() as scratch:
-            write_text(file := Path(scratch, "config.json"), resolved)
-            options += ["--dry-run", "--configfile", str(file)]
-            return int(
-                not run_snakemake("Snakefile", folder if folder.exists() else file.parent, options)
-            )
+        return 0 if _dry_run(folder, options, resolved) else 1
     hold_lock(out)
-    write_text(file := out / ".config.json", resolved)
-    if not run_snakemake("Snakefile", folder, [*options, "--configfile", str(file)]):
+    config_file, report = out / ".config.json", out / "report.html"
+    write_text(config_file, resolved)
+    if not run_snakemake("Snakefile", folder, [*options, "--configfile", str(config_file)]):
         print("error: the run did not finish; the cause is above", file=sys.stderr)
         return 1
     # Options for Snakemake may have asked for something else, and left an older report as it was.
-    report = out / "report.html"
-    if report.exists() and (
-        not arguments.snakemake or report.stat().st_mtime >= file.stat().st_mtime
-    ):
-        verdicts = Counter(row["verdict"] for row in read_table(out / "tables" / "claims.csv"))
-        print("Claims:", ", ".join(f"{count} {word}" for word, count in verdicts.most_common()))
+    if report.exists() and (not arguments.snakemake or _is_newer(report, config_file)):
+        print("Claims:", tally(read_rows(out / "tables" / "claims.csv")))
         print("Report:", arguments.out / "report.html")
     return 0
+
+
+def _dry_run(folder: Path, options: list[str], resolved: str) -> bool:
+    """Does not make the folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        config_file = Path(scratch, "config.json")
+        write_text(config_file, resolved)
+        options = [*options, "--dry-run", "--configfile", str(config_file)]
+        return run_snakemake("Snakefile", folder if folder.exists() else Path(scratch), options)
+
+
+def _is_newer(file: Path, other: Path) -> bool:
+    return file.stat().st_mtime >= other.stat().st_mtime
 
 
 def _target(word: str, out: Path, prefix: str) -> str:
@@ -65,10 +70,15 @@ def _config(arguments: Namespace) -> Config:
         [read_settings(default), read_settings(own)],
         parse_assignments(arguments.set),
         quick=arguments.quick,
-        source=own.name + " with --set" * bool(arguments.set),
+        source=f"{own.name} with --set" if arguments.set else own.name,
         folders=[] if own is default else [own.parent],
     )
-    files = {(s, recipe.layout) for recipe in config.recipes() for s in recipe.model if is_file(s)}
+    files = {
+        (source, recipe.layout)
+        for recipe in config.recipes()
+        for source in recipe.model
+        if is_file(source)
+    }
     refuse_files_under([source for source, _ in files], [arguments.out / name for name in _OUTPUTS])
     for source, layout in files:
         load_arms(source, layout)

@@ -1,1 +1,1 @@
-"""Between Snakemake and the package: what rules are told, how jobs start, and the lock."""
+"""Between Snakemake and the package: what rules are told, how jobs run, and what is current."""

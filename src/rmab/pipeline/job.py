@@ -1,12 +1,20 @@
-"""Run one task: python -m rmab.pipeline.job TASK THREADS INPUT... -- OUTPUT..."""
+"""One job of a workflow: python -m rmab.pipeline.job.
+
+Standard input holds TASK, THREADS, FOLDER, INPUT..., --, OUTPUT..., each ended by a zero byte.
+As arguments, those of a large sweep would be more than the system allows.
+"""
 
 import json
 import os
 import sys
+import traceback
+import warnings
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from rmab.errors import InputError
+from rmab.pipeline import receipts, workers
 
 _THREAD_LIMITS = (
     "NUMBA_NUM_THREADS",
@@ -17,18 +25,53 @@ _THREAD_LIMITS = (
 )
 
 
-def main(text: str, threads: str, *paths: str) -> None:
+class Job(NamedTuple):
+    task: str
+    threads: str
+    folder: Path
+    inputs: list[Path]
+    outputs: list[Path]
+
+
+def parse(request: bytes) -> Job:
+    task, threads, folder, *paths = os.fsdecode(request).split("\0")[:-1]
+    split = paths.index("--")
+    inputs = [Path(path) for path in paths[:split]]
+    outputs = [Path(path) for path in paths[split + 1 :]]
+    return Job(task, threads, Path(folder), inputs, outputs)
+
+
+def run(request: bytes) -> int:
+    """Do the job in this process, and return its exit status."""
+    job = parse(request)
+    call = json.loads(job.task)
     # These are read when the libraries load, so they are set before the task's module is imported.
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, threads), MPLBACKEND="Agg")
-    task, split = json.loads(text), paths.index("--")
-    inputs, outputs = ([*map(Path, part)] for part in (paths[:split], paths[split + 1 :]))
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, job.threads), MPLBACKEND="Agg")
     try:
-        import_module(task["module"]).run(inputs, outputs, **task["arguments"])
+        module = import_module(call["module"])
+        with warnings.catch_warnings():  # so that each job's log gets its own warnings
+            module.run(job.inputs, job.outputs, **call["arguments"])
+        receipts.write(job.folder, job.task, job.inputs, job.outputs)
     except (InputError, OSError) as error:
-        sys.exit(f"error: {error}")
-    except KeyboardInterrupt:
-        sys.exit("interrupted")
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except Exception:
+        traceback.print_exc()
+        return 1
+    return 0
+
+
+def main() -> int:
+    if sys.argv[1:2] == ["--worker"]:
+        workers.serve(int(sys.argv[2]), run)
+    request = sys.stdin.buffer.read()
+    # A worker's libraries are loaded for one thread.
+    status = workers.hand_over(request) if parse(request).threads == "1" else None
+    return run(request) if status is None else status
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit("interrupted")

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import os
 import shlex
 import signal
 import sys
@@ -12,31 +13,59 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from rmab.errors import InputError
+from rmab.pipeline import workers
 from rmab.pipeline.project import PROJECT
+
+_REFUSED = {
+    "configfile": "give a file of settings as --config FILE, before any --",
+    "config": "change a setting with --set KEY=VALUE, or give --config FILE before any --",
+    "directory": "choose the folder with --out",
+    "snakefile": "rmab runs its own workflow",
+    "workflow_profile": "give your profile as --profile",
+}
+"""Options of Snakemake that rmab sets itself, and what to do instead."""
 
 
 def snakemake_options(arguments: Namespace) -> list[str]:
     """The options that `reproduce` and `sweep` share, checked before anything is written."""
-    options, profile = list(arguments.snakemake), arguments.profile
-    if options:
-        from snakemake.cli import get_argument_parser
-
-        parsed, unknown = get_argument_parser().parse_known_args(options)
-        if unknown:
-            raise InputError(f"{unknown[0]} is an option of neither rmab nor Snakemake")
-        arguments.dry_run |= parsed.dryrun
+    options = list(arguments.snakemake)
+    if arguments.profile:
+        options += ["--profile", _profile_path(arguments.profile)]
+    if options or "SNAKEMAKE_PROFILE" in os.environ:
+        arguments.dry_run |= _checked(options).dryrun
     if arguments.cores is not None:
         options += ["--cores", str(arguments.cores)]
+    return options
+
+
+def _profile_path(profile: str) -> str:
+    """As Snakemake will find it from another folder."""
     if profile == "slurm" and not Path(profile).is_dir():
         if not find_spec("snakemake_executor_plugin_slurm"):
             raise InputError('--profile slurm needs the extra "slurm": pip install ".[slurm]"')
-        profile = str(PROJECT / "profiles" / profile)
-    if profile:
-        options += [
-            "--profile",
-            str(Path(profile).resolve()) if Path(profile).exists() else profile,
-        ]
-    return options
+        return str(PROJECT / "profiles" / profile)
+    return str(Path(profile).resolve()) if Path(profile).exists() else profile
+
+
+def _checked(options: list[str]) -> Namespace:
+    """The options as Snakemake reads them, with those of the user's profiles."""
+    from snakemake.cli import get_argument_parser
+
+    parsed, unknown = get_argument_parser().parse_known_args(options)
+    if unknown:
+        raise InputError(f"{unknown[0]} is an option of neither rmab nor Snakemake")
+    _refuse_overridden(parsed, "Snakemake's option --{}")
+    if parsed.profile and "none" not in parsed.profile:
+        parsed, _ = get_argument_parser(parsed.profile).parse_known_args(options)
+        _refuse_overridden(parsed, "the key {} in your profile")
+    return parsed
+
+
+def _refuse_overridden(parsed: Namespace, description: str) -> None:
+    for option, advice in _REFUSED.items():
+        if getattr(parsed, option):
+            name = description.format(option.replace("_", "-"))
+            raise InputError(f"{name} cannot be used here: {advice}")
 
 
 def run_snakemake(snakefile: str, folder: Path, options: Sequence[str]) -> bool:
@@ -49,21 +78,25 @@ def run_snakemake(snakefile: str, folder: Path, options: Sequence[str]) -> bool:
         sys.executable = _plain_interpreter()
     if not {"--dry-run", "--verbose"} & set(options):
         logging.getLogger("snakemake.logging").addFilter(_worth_showing)
-    interrupts = []
+    interrupted, status = False, None
 
     def interrupt(*_: object) -> None:  # Snakemake reports Ctrl-C as any other failure
-        interrupts.append(True)
+        nonlocal interrupted
+        interrupted = True
         raise KeyboardInterrupt
 
-    usual, status = signal.signal(signal.SIGINT, interrupt), None
+    usual_handler = signal.signal(signal.SIGINT, interrupt)
+    usual_argv, sys.argv = sys.argv, ["snakemake", *arguments]  # the default profile reads it
     try:
         with chdir(folder), redirect_stdout(sys.stderr):
             main(arguments)
     except SystemExit as end:
         status = end.code
     finally:
-        signal.signal(signal.SIGINT, usual)
-    if interrupts:
+        workers.stop()
+        sys.argv = usual_argv
+        signal.signal(signal.SIGINT, usual_handler)
+    if interrupted:
         raise KeyboardInterrupt
     return not status
 

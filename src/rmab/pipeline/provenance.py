@@ -11,7 +11,7 @@ from typing import Any
 from rmab.output import write_text
 from rmab.pipeline.project import PROJECT
 
-_PACKAGES = "rmab numpy scipy numba gmpy2 pandas matplotlib seaborn pydantic snakemake"
+_PACKAGES = "rmab numpy scipy numba gmpy2 highspy pandas matplotlib seaborn pydantic snakemake"
 
 
 def run(inputs: list[Path], outputs: list[Path], *, config: dict[str, Any]) -> None:

@@ -11,6 +11,9 @@ from rmab.studies.config import Config, load_config
 from rmab.studies.paper import ARM_FIGURES, BANDIT_FIGURES, SCENARIO_MODELS, figure_name
 from rmab.studies.recipe import Recipe, file_digests
 from rmab.studies.schema import read_settings
+from rmab.studies.sweeps.effort import run_length
+
+_SECONDS_PER_MOVE = 2e-7
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,11 @@ class Reproduction:
 
     def minutes_to_simulate(self, arms: int) -> int:
         """A generous first guess, for a cluster."""
-        c = self.config.comparisons
-        work = c.runs * 10 / (1 - c.discount) * arms * sum(c.horizons) * c.trajectories
-        return 10 + math.ceil(work * min(c.plays, 4) * 2e-7 / 60)
+        settings = self.config.comparisons
+        decisions = settings.runs * run_length(settings.discount, settings.periods)
+        moves_per_decision = arms * sum(settings.horizons) * settings.trajectories
+        seconds = decisions * moves_per_decision * min(settings.plays, 4) * _SECONDS_PER_MOVE
+        return 10 + math.ceil(seconds / 60)
 
     def arm_figures(self) -> dict[str, dict[str, Any]]:
         """The paper's single-arm figures that this config covers, by file name."""

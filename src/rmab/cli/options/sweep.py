@@ -15,6 +15,6 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "name",
         metavar="NAME_OR_FILE",
-        help="a sweep file, or horizon, instances, discount or prevalence",
+        help="a sweep file, or horizon, instances, discount, prevalence, literature or scale",
     )
     workflow_options(parser, "changes to the sweep file")

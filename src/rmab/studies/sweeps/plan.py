@@ -60,10 +60,8 @@ class Plan:
         """After a run: each point that failed, and each job that did not finish, with its log."""
         lines = []
         for name, keys in self.batches.items():
-            file, log = (
-                self.folder / "points" / f"{name}.jsonl",
-                self.folder / "logs" / f"{name}.log",
-            )
+            file = self.folder / "points" / f"{name}.jsonl"
+            log = self.folder / "logs" / f"{name}.log"
             if not file.exists():
                 if log.exists():  # or else it never started
                     lines.append(f"a job of {len(keys)} points did not finish; log: {log}")
@@ -85,11 +83,15 @@ class Plan:
         return {"minutes": minutes, "mem_mb": 1500 + math.ceil(max(size for _, size in efforts))}
 
     def _update(self, name: str, value: Any) -> bool:
-        """Write JSON unless the file holds it already, so that its age means something."""
+        """Write JSON unless the file holds it already, so that its age means something.
+
+        Returns whether it was written.
+        """
         file, text = self.folder / name, json.dumps(value)
-        if changed := not file.exists() or file.read_bytes() != text.encode():
-            write_text(file, text)
-        return changed
+        if file.exists() and file.read_bytes() == text.encode():
+            return False
+        write_text(file, text)
+        return True
 
 
 def make_plan(sweep: Sweep, folder: Path) -> Plan:

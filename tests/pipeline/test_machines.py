@@ -1,0 +1,136 @@
+"""Profiles, Slurm, memory limits and installing, on mock machines."""
+
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import nullcontext
+
+import pytest
+from processes import ROOT
+
+from rmab import memory
+from rmab.errors import RmabWarning, TooLargeError
+from rmab.pipeline.profiles import slurm_status_command
+
+
+def write_script(file, body):
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(f"#!/bin/sh\n{body}\n")
+    file.chmod(0o755)
+
+
+def write_profile(folder, text):
+    (folder / "mine").mkdir()
+    (folder / "mine/config.yaml").write_text(text)
+    return str(folder / "mine")
+
+
+@pytest.mark.parametrize(
+    ("profile", "words", "cores", "jobs"),
+    [
+        ("keep-going: true", [], "all", None),
+        ("cores: 7", [], 7, None),
+        ("jobs: 7", [], None, 7),
+        ("keep-going: true", ["-j", "7"], None, 7),
+        ("cores: 7", ["--cores", "9"], 9, None),
+    ],
+)
+@pytest.mark.parametrize("by_environment", [False, True])
+def test_the_default_profile_gives_way_to_the_users(
+    tmp_path, monkeypatch, profile, words, cores, jobs, by_environment
+):
+    from snakemake.cli import parse_args, parse_cores
+
+    words = [*words, "--snakefile", str(ROOT / "Snakefile")]
+    if by_environment:
+        monkeypatch.setenv("SNAKEMAKE_PROFILE", write_profile(tmp_path, profile))
+    else:
+        words += ["--profile", write_profile(tmp_path, profile)]
+    monkeypatch.setattr(sys, "argv", ["snakemake", *words])
+    _, parsed = parse_args(words)
+    assert (parsed.cores, parsed.jobs) == (parse_cores(cores) if cores else None, jobs)
+    assert (parsed.scheduler, parsed.rerun_incomplete) == ("greedy", True)
+
+
+@pytest.mark.parametrize("command", [["reproduce"], ["sweep", "horizon"]])
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        (["--configfile", "mine.yaml"], "--config FILE"),
+        (["--", "--configfiles=mine.yaml"], "--config FILE"),
+        (["--", "--config", "seed=5"], "--set KEY=VALUE"),
+        (["-C", "seed=5"], "--set KEY=VALUE"),
+        (["--directory", "there"], "--out"),
+        (["--profile", "mine"], "key config in your profile"),
+    ],
+)
+def test_settings_that_would_be_ignored_are_refused(cli, tmp_path, command, words, advice):
+    write_profile(tmp_path, "config: {seed: 5}")
+    status, _, message = cli(*command, *words)
+    assert status == 2
+    assert advice in message
+    assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize(
+    ("age", "accounting", "command", "warns"),
+    [
+        (300, "none", "squeue", False),
+        (300, "slurmdbd", "squeue", False),
+        (150, "slurmdbd", "sacct", False),
+        (30, "slurmdbd", "sacct", False),
+        (30, "none", "squeue", True),
+    ],
+)
+def test_squeue_is_trusted_only_if_it_remembers_jobs_between_two_looks(
+    tmp_path, monkeypatch, age, accounting, command, warns
+):
+    from snakemake.profiles import ProfileConfigFileParser
+
+    lines = f"AccountingStorageType = accounting_storage/{accounting}\nMinJobAge = {age} sec"
+    write_script(tmp_path / "scontrol", f"echo '{lines}'")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    slurm_status_command.cache_clear()
+    expectation = pytest.warns(RmabWarning, match="MinJobAge=30") if warns else nullcontext()
+    with expectation, (ROOT / "profiles/slurm/config.yaml").open() as stream:
+        assert ProfileConfigFileParser().parse(stream)["slurm-status-command"] == command
+    slurm_status_command.cache_clear()
+
+
+@pytest.mark.parametrize(
+    ("own_groups", "limited"),
+    [
+        ("0::/slurm/job_7/step_0", "slurm/job_7/step_0/memory.max"),
+        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
+        ("0::/seen/from/the/host", "memory.max"),
+        ("5:cpu:/\n4:memory:/slurm/job_7\n0::/", "memory/slurm/job_7/memory.limit_in_bytes"),
+    ],
+)
+def test_the_memory_limit_of_the_jobs_own_group_counts(tmp_path, monkeypatch, own_groups, limited):
+    for name, text in {"own": own_groups, "slurm/memory.max": "max", limited: "200000000"}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    with pytest.raises(TooLargeError):
+        memory.require_memory(2e8, "this")
+    (tmp_path / limited).write_text("max\n")
+    memory.require_memory(2e8, "this")
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.parametrize("pins_install", [True, False])
+def test_make_falls_back_on_other_versions_where_the_pins_have_no_wheels(tmp_path, pins_install):
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    refusal = "" if pins_install else 'case "$*" in *constraints.txt*) exit 1 ;; esac\n'
+    write_script(tmp_path / ".venv/bin/python", refusal + 'echo "$*" >>calls')
+    command = ["make", "PYTHON=true", "reproduce", "test"]
+    environment = {"PATH": os.environ["PATH"]}  # without the settings of an outer make
+    said = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+    base, reproduce, development, test = (tmp_path / "calls").read_text().splitlines()
+    assert ("rmab reproduce" in reproduce, "pytest" in test) == (True, True)
+    for install in (base, development):
+        assert ("constraints.txt" if pins_install else "--prefer-binary") in install
+    assert ("note: the pinned versions" in said) != pins_install
