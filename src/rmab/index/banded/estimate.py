@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from rmab.arms.arm import Arm, is_sparse, matrices
+from rmab.arrays import Floats
 from rmab.index.banded import switching
 from rmab.index.banded.dissection import Moves, Tree, dissect, ordered_moves, tree_depth
 from rmab.index.banded.reduction import MOVES, Chain
@@ -79,8 +80,7 @@ def _begin(arm: Arm, moves: Moves, tree: Tree, discount: float) -> tuple[Chain, 
     """The workspace, with every state active and every leaf still to be reduced."""
     size, (parts, slots) = arm.size, tree.slots_above.shape
     require_memory(8.0 * parts * slots * (slots + 10), f"analyzing an arm with {size:,} states")
-    # Shifting all rewards changes no advantage, and a shift towards 0 costs no precision.
-    rewards = arm.rewards[moves.order] - np.clip(0, arm.rewards.min(), arm.rewards.max())
+    rewards = _without_offset(arm.rewards[moves.order])
     chain = Chain(
         probabilities=discount * moves.probabilities,
         rewards=rewards,
@@ -128,3 +128,16 @@ def _begin(arm: Arm, moves: Moves, tree: Tree, discount: float) -> tuple[Chain, 
     )
     walk.counts[STALE] = parts // 2
     return chain, search, walk
+
+
+def _without_offset(rewards: Floats) -> Floats:
+    """The rewards less a large amount that they all share, which changes no advantage.
+
+    Each float stands for the decimal that it prints as, so 1000000.1 less 1000000 is 0.1.
+    """
+    offset = float(np.clip(0, rewards.min(), rewards.max()))
+    if abs(offset) <= np.ptp(rewards):
+        return rewards
+    distinct, places = np.unique(rewards, return_inverse=True)
+    shifted = [float(Fraction(repr(r)) - Fraction(repr(offset))) for r in distinct.tolist()]
+    return np.array(shifted)[places].reshape(rewards.shape)
