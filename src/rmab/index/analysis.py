@@ -14,8 +14,8 @@ from rmab.index.checks import inaccurate, verified_path
 from rmab.index.path import Estimate, Spell, SubsidyPath
 from rmab.index.walk import dense_estimate
 
-_LEAST_BANDED = 100
-"""With fewer states, the dense walk is as quick as any."""
+_LEAST_BANDED = 200
+"""With fewer states, even more precision is quicker than compiling the banded walk."""
 
 
 @dataclass(frozen=True)
@@ -99,11 +99,9 @@ def check_discount(discount: float) -> float:
 def _double_precision(arm: Arm, discount: float, whole: bool) -> Estimate:
     """The quickest method that suits the arm."""
     if arm.size >= _LEAST_BANDED:
-        from rmab.index.banded.estimate import banded_estimate
+        from rmab.index.banded.estimate import banded_or_dense_estimate
 
-        estimate = banded_estimate(arm, discount, whole)
-        if estimate is not None:
-            return estimate
+        return banded_or_dense_estimate(arm, discount, whole)
     return dense_estimate(arm, discount, whole)
 
 

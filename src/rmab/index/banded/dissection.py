@@ -93,7 +93,7 @@ def dissect(moves: Moves) -> Tree:
     table = np.zeros((2 * count, sizes.max()), np.int64)
     for parts, slots, slots_above in links:
         table[parts, slots] = slots_above
-    return Tree(
+    tree = Tree(
         sizes=sizes,
         eliminated=eliminated,
         slots_above=table,
@@ -103,6 +103,7 @@ def dissect(moves: Moves) -> Tree:
         first_moves=np.searchsorted(moves.rows, np.arange(size + 1)),
         move_slots=leaf_slots[size:],
     )
+    return Tree(*(array.astype(np.uint32) for array in tree))  # unsigned indices are quicker
 
 
 def _fronts(parts: Ints, states: Ints, homes: Ints) -> tuple[Ints, tuple[Ints, Ints, Ints]]:

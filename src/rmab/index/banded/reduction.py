@@ -11,7 +11,9 @@ absorbing state, or the bottom of a queue, for the end, where it needs no pivot.
 
 from typing import NamedTuple
 
-from rmab.arrays import Bools, Floats, Ints
+import numpy as np
+
+from rmab.arrays import Bools, Floats, Index, Ints
 from rmab.index.banded.dissection import Tree
 from rmab.native.compiled import inlined, subroutine
 
@@ -34,7 +36,8 @@ class Chain(NamedTuple):
 @subroutine
 def reduce_part(tree: Tree, chain: Chain, part: int) -> bool:
     """Build and reduce the part's front. False if it holds two closed classes."""
-    front, size = chain.fronts[part], tree.sizes[part]
+    front = chain.fronts[part]
+    eliminated, size = rows_of(tree, part)
     for i in range(size):
         chain.slots[part, i] = i
         for column in range(MOVES + size):
@@ -43,10 +46,9 @@ def reduce_part(tree: Tree, chain: Chain, part: int) -> bool:
     if part >= len(tree.sizes) // 2:
         _add_rows(tree, chain, part)
     else:
-        for half in range(2 * part, 2 * part + 2):
+        for half in (2 * part, 2 * part + 1):
             _add_half(tree, chain, half)
             duration = max(duration, chain.durations[half])
-    eliminated = tree.eliminated[part]
     for k in range(eliminated):
         quickest, leaving = _quickest_to_leave(front, k, eliminated + 1, size, chain.stop)
         if not leaving > 0:
@@ -60,12 +62,18 @@ def reduce_part(tree: Tree, chain: Chain, part: int) -> bool:
 
 
 @inlined
-def states_of(tree: Tree, part: int) -> tuple[int, int]:
+def rows_of(tree: Tree, part: int) -> tuple[Index, Index]:
+    """How many rows of the part's front are eliminated, and how many there are in all."""
+    return np.int64(tree.eliminated[part]), np.int64(tree.sizes[part])
+
+
+@inlined
+def states_of(tree: Tree, part: int) -> tuple[Index, Index]:
     """The range of a leaf's states. For any other part it is empty."""
-    place = part - len(tree.sizes) // 2
+    place = np.int64(part) - len(tree.sizes) // 2
     if place < 0:
         return 0, 0
-    return tree.first_states[place], tree.first_states[place + 1]
+    return np.int64(tree.first_states[place]), np.int64(tree.first_states[place + 1])
 
 
 @inlined
@@ -86,7 +94,8 @@ def _add_rows(tree: Tree, chain: Chain, leaf: int) -> None:
 def _add_half(tree: Tree, chain: Chain, half: int) -> None:
     """Add what is left of a half's front to the front above it."""
     source, target = chain.fronts[half], chain.fronts[half // 2]
-    above, first, size = tree.slots_above[half], tree.eliminated[half], tree.sizes[half]
+    above = tree.slots_above[half]
+    first, size = rows_of(tree, half)
     for i in range(first, size):
         if source[i, WORK] + source[i, REST] > 0:  # or else the state's row is in another part
             for column in range(MOVES):

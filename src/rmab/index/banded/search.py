@@ -13,7 +13,7 @@ import numpy as np
 
 from rmab.arrays import Floats, Ints
 from rmab.index.banded.dissection import Tree
-from rmab.index.banded.reduction import REWARD, WORK, Chain, states_of
+from rmab.index.banded.reduction import REWARD, WORK, Chain, rows_of, states_of
 from rmab.index.banded.values import A, Values, W, find_boundary, line_of, open_root, solve_part
 from rmab.native.compiled import inlined, subroutine
 
@@ -49,7 +49,7 @@ def next_switch(
     search.pending[0] = 1
     while pending > 0:
         pending -= 1
-        part = search.pending[pending]
+        part = np.int64(search.pending[pending])
         if part > 1:
             find_boundary(tree, search.values, part)
             if _reach_left(tree, chain, search, part, subsidy) > max(soonest, tied_until) - subsidy:
@@ -67,7 +67,7 @@ def next_switch(
             search.pending[pending + 1] = 2 * part + likelier
             pending += 2
     for k in range(opened - 1, -1, -1):
-        part = search.opened[k]
+        part = np.int64(search.opened[k])
         own = certificates[part]
         if part < first_leaf:
             left, right = certificates[2 * part], certificates[2 * part + 1]
@@ -83,10 +83,11 @@ def _reach_left(tree: Tree, chain: Chain, search: Search, part: int, subsidy: fl
     own = search.certificates[part]
     if not (own[MARGIN] > 0 and own[REACH] > 0):
         return -np.inf
-    values, first = search.values, tree.eliminated[part]
+    values = search.values
+    first, size = rows_of(tree, part)
     places, old = values.places[part], search.boundaries[part]
     low = high = low_w = high_w = 0.0
-    for k in range(first + 1, tree.sizes[part]):
+    for k in range(first + 1, size):
         new = values.differences[places[k], places[first]]
         change_w = new[W] - old[k, W]
         change = new[A] - old[k, A] - subsidy * change_w
@@ -106,9 +107,10 @@ def _reach_left(tree: Tree, chain: Chain, search: Search, part: int, subsidy: fl
 
 @inlined
 def _note_boundary(tree: Tree, search: Search, part: int) -> None:
-    values, first = search.values, tree.eliminated[part]
+    values = search.values
+    first, size = rows_of(tree, part)
     places = values.places[part]
-    for k in range(first + 1, tree.sizes[part]):
+    for k in range(first + 1, size):
         search.boundaries[part, k, A] = values.differences[places[k], places[first], A]
         search.boundaries[part, k, W] = values.differences[places[k], places[first], W]
     search.certificates[part, GAIN_A] = values.gains[places[first], REWARD]

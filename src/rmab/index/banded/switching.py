@@ -39,8 +39,9 @@ class Walk(NamedTuple):
     usual_reward: float
 
 
-@kernel
-def advance(tree: Tree, chain: Chain, search: Search, walk: Walk, whole: bool, effort: int) -> int:
+def advance_in_python(
+    tree: Tree, chain: Chain, search: Search, walk: Walk, whole: bool, effort: int
+) -> int:
     """Switch states until the path ends, a check fails or, unless `whole`, a state has returned.
 
     Pauses when the log is half full or `effort` parts have been opened.
@@ -78,11 +79,14 @@ def advance(tree: Tree, chain: Chain, search: Search, walk: Walk, whole: bool, e
     return PAUSED
 
 
+advance = kernel(advance_in_python)
+
+
 @subroutine
 def _reduce_stale_parts(tree: Tree, chain: Chain, search: Search, walk: Walk) -> bool:
     done = 0
     while done < walk.counts[STALE]:
-        part = walk.stale[done]
+        part = np.int64(walk.stale[done])
         done += 1
         if not reduce_part(tree, chain, part):
             return False

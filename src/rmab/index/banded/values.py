@@ -16,11 +16,14 @@ import numpy as np
 
 from rmab.arrays import Floats, Ints
 from rmab.index.banded.dissection import Tree
-from rmab.index.banded.reduction import MOVES, REST, REWARD, REWARD_SIZE, WORK, Chain
+from rmab.index.banded.reduction import MOVES, REST, REWARD, REWARD_SIZE, WORK, Chain, rows_of
 from rmab.native.compiled import inlined
 
 # The differences in a and in w, and the sums of the sizes of their terms.
 A, W, A_SIZE, W_SIZE = range(4)
+
+_UNDERFLOW = 1e-280
+"""No size is taken to be smaller, since its rounding error would then be lost to underflow."""
 
 
 class Values(NamedTuple):
@@ -52,15 +55,17 @@ def open_root(tree: Tree, chain: Chain, values: Values) -> None:
 @inlined
 def find_boundary(tree: Tree, values: Values, part: int) -> None:
     """Look up the places of the states that the part shares with the open part above it."""
-    for k in range(tree.eliminated[part], tree.sizes[part]):
+    eliminated, size = rows_of(tree, part)
+    for k in range(eliminated, size):
         values.places[part, k] = values.slot_places[part // 2, tree.slots_above[part, k]]
 
 
 @inlined
 def solve_part(tree: Tree, chain: Chain, values: Values, part: int) -> None:
     """Enter the states that the part eliminates in the tables, the last one first."""
-    front, places, size = chain.fronts[part], values.places[part], tree.sizes[part]
-    for k in range(tree.eliminated[part] - 1, -1, -1):
+    front, places = chain.fronts[part], values.places[part]
+    eliminated, size = rows_of(tree, part)
+    for k in range(eliminated - 1, -1, -1):
         place, count = values.first_places[part] + k, 0
         places[k] = place
         for j in range(k + 1, size):
@@ -112,7 +117,7 @@ def line_of(
     f, f_size = r1 - r0, abs(r0) + abs(r1) if r0 != r1 else 0.0
     g = g_size = 1.0
     residual = reward - gains[REWARD] - subsidy * (action - gains[WORK])
-    terms = abs(reward) + gains[REWARD_SIZE] + abs(subsidy)
+    terms = abs(reward) + gains[REWARD_SIZE] + abs(subsidy) + _UNDERFLOW
     for move in range(tree.first_moves[state], tree.first_moves[state + 1]):
         step = values.differences[places[tree.move_slots[move]], place]
         chance = chain.probabilities[move, action]
@@ -122,7 +127,7 @@ def line_of(
         if p0 != p1:
             f += (p1 - p0) * step[A]
             g += (p1 - p0) * step[W]
-            f_size += (p0 + p1) * step[A_SIZE]
+            f_size += (p0 + p1) * step[A_SIZE] + _UNDERFLOW
             g_size += (p0 + p1) * step[W_SIZE]
     if not abs(residual) <= 16 * values.rounding * terms:
         return f, g, np.inf, np.inf
