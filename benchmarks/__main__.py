@@ -2,13 +2,15 @@
 
 import sys
 
-from benchmarks import indices, policies
+from benchmarks import indices, policies, sparse
 
 PARTS = {
     "one_arm": indices.one_arm,
     "many_arms": indices.many_arms,
     "policy_matrix": indices.policy_matrix,
     "memory": indices.memory,
+    "banded_arms": sparse.banded_arms,
+    "banded_growth": sparse.banded_growth,
     "rollout": policies.rollout,
     "scale": policies.scale,
     "quality": policies.quality,
