@@ -15,6 +15,7 @@ import numpy as np
 from rmab.arms.arm import Arm, checked_arm, is_sparse, matrices, sparse_matrices
 from rmab.arms.validation import Places
 from rmab.arrays import Bools, Floats, Ints
+from rmab.mdp.transitions import DenseTransitions, SparseTransitions, Transitions
 from rmab.memory import require_memory
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ _ALWAYS_DENSE = 64
 
 _DENSEST_SPARSE = 0.1
 """The largest share of positive probabilities at which sparse arithmetic is the quicker."""
+
+_BATCH_MOVES = 2**16
+"""About how many transitions are worked on at once, so that the tables stay in the cache."""
 
 
 class Rows(NamedTuple):
@@ -55,6 +59,19 @@ class Stack(ABC):
     @abstractmethod
     def solve(self, active: Bools, discount: float, payoffs: Floats) -> Floats:
         """Solve (I - discount P) x = payoffs [n, K, c], for the policy that plays `active`."""
+
+    @abstractmethod
+    def batch(self, arms: Ints) -> Transitions:
+        """The transitions of these arms, as `rmab.mdp` takes them."""
+
+    @abstractmethod
+    def moves_per_arm(self) -> float:
+        """The mean number of probabilities that are stored for an arm."""
+
+    def in_batches(self, arms: Ints) -> Iterator[Ints]:
+        """These arms, as many at a time as make a good batch."""
+        length = 1 + int(_BATCH_MOVES / self.moves_per_arm())
+        return (arms[first : first + length] for first in range(0, len(arms), length))
 
     @abstractmethod
     def rows(self) -> Rows:
@@ -91,6 +108,12 @@ class DenseStack(Stack):
         followed = np.where(active[..., None], self.transitions[:, 1], self.transitions[:, 0])
         system: Floats = np.eye(active.shape[1]) - discount * followed
         return np.linalg.solve(system, payoffs)
+
+    def batch(self, arms: Ints) -> Transitions:
+        return DenseTransitions(np.moveaxis(self.transitions.take(arms, axis=0), 0, -1))
+
+    def moves_per_arm(self) -> float:
+        return self.transitions[0].size
 
     def rows(self) -> Rows:
         count, size, _ = self.rewards.shape
@@ -148,7 +171,21 @@ class SparseStack(Stack):
         factors = splu(system.tocsc(), diag_pivot_thresh=0, options={"SymmetricMode": True})
         return factors.solve(payoffs.reshape(active.size, -1)).reshape(payoffs.shape)
 
+    def batch(self, arms: Ints) -> Transitions:
+        size = self.rewards.shape[1]
+        numbers = 2 * (arms * size + np.arange(size)[:, None]) + np.arange(2)[:, None, None]
+        batch = SparseTransitions.of_rows(self._rows, numbers)
+        batch.next_states %= size
+        return batch
+
+    def moves_per_arm(self) -> float:
+        return self._matrix.nnz / len(self._arms)
+
     def rows(self) -> Rows:
+        return self._rows
+
+    @cached_property
+    def _rows(self) -> Rows:
         matrix = self._matrix
         return Rows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
 

@@ -1,138 +1,146 @@
 """The Lagrangian relaxation: an upper bound on every policy, and values to steer by.
 
-    bound = min over the subsidy of  sum_n V_n(s_n, subsidy) - subsidy (N - M) / (1 - discount)
+    bound = min over the subsidy of  sum_n V_n(s_n, subsidy) - subsidy (N - M) W
 
-The function is convex and piecewise linear. Each policy gives a line below it, so the minimum is
-found exactly by solving the arms where a falling line meets a rising one, and replacing one of the
-two, until they meet on the function. Arms are solved by policy iteration: no indexability needed.
+V_n is the optimal value of arm n alone when resting earns the subsidy, and W is the value of
+earning 1 at every step. If fewer than M arms may be played, the subsidy is at least 0. No arm needs
+to be indexable.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, flat_states, models_of
-from rmab.bandit.stacks import Stack, flatten
-from rmab.errors import ConvergenceError
+from rmab.arrays import Floats
+from rmab.bandit.problem import Bandit, budget_of, criterion_of, flat_states, models_of
+from rmab.bounds.relaxed_arms import RelaxedArms, Tables, fill_tables
+from rmab.bounds.subsidy import Line, Minimum, minimise
+from rmab.memory import require_memory
 
-_MAX_ROUNDS = 1000
-_CHUNK_NUMBERS = 2**19
+_SAMPLE = 4000
+"""With many times this many different arms, so many of them give a first guess at the subsidy."""
 
 
-@dataclass(frozen=True, eq=False)
 class Relaxation:
-    """The solution at the best subsidy, by flat state."""
+    """The arms' optimal values at one subsidy, by flat state. Tables are built when first used.
 
-    bound: float
-    subsidy: float
-    value: Floats
-    """V(s), less a constant for each model."""
-    expected: Floats
-    """[s, a] the mean of `value` at the next state."""
-    advantage: Floats
-    """[s, a] Q(s, a) - V(s), which is 0 for the better action."""
+    A stage is a step of a finite horizon. The other criteria have a single stage.
+    """
+
+    def __init__(self, bandit: Bandit, arms: list[RelaxedArms], point: Minimum) -> None:
+        self.subsidy, self.bound = float(point.subsidy), float(point.bound)
+        self._models, self._criterion = models_of(bandit), criterion_of(bandit)
+        self._policies = [own.active for own in arms]
+
+    @property
+    def advantages(self) -> Floats:
+        """[stage, state, action] Q - V, subsidy included: 0 for the better action, or for both."""
+        return self._tables.advantages
+
+    @property
+    def next_values(self) -> Floats:
+        """[stage, state] the value or bias after the step, less a constant for each model."""
+        return self._tables.next_values
+
+    @property
+    def expected_next(self) -> Floats:
+        """[stage, state, action] the mean of `next_values` over the next state."""
+        return self._tables.expected_next
+
+    @property
+    def gains(self) -> Floats:
+        """[state] under average reward, the optimal reward per step, subsidy included."""
+        return self._tables.gains[0]
+
+    value = property(lambda self: self.next_values[0])
+    expected = property(lambda self: self.expected_next[0])
+    advantage = property(lambda self: self.advantages[0])
+
+    @cached_property
+    def _tables(self) -> Tables:
+        stages, states = self._criterion.periods or 1, len(self._models.rewards)
+        require_memory(40.0 * stages * states, f"the relaxation's table of {stages:,} periods")
+        shapes = (stages, states), (stages, states, 2), (stages, states, 2), (1, states)
+        tables = Tables(*map(np.zeros, shapes))
+        for (first, stack), active in zip(self._models.numbered(), self._policies, strict=True):
+            count, size, _ = stack.rewards.shape
+            own = (table[:, self._models.origins[first] :][:, : count * size] for table in tables)
+            views = Tables(*(part.reshape(-1, count, size, *part.shape[2:]) for part in own))
+            fill_tables(views, stack, self._criterion, self.subsidy, active)
+        return tables
 
 
 _solved: WeakKeyDictionary[Bandit, Relaxation] = WeakKeyDictionary()
 
 
-def upper_bound(bandit: Bandit) -> float:
+def lagrangian_bound(bandit: Bandit) -> float:
     """A value that no policy exceeds, for any number of arms, indexable or not."""
     return relax(bandit).bound
 
 
+upper_bound = lagrangian_bound
+
+
 def relax(bandit: Bandit) -> Relaxation:
-    """Solve the relaxation, once for each bandit."""
-    models_of(bandit)
+    """The relaxation at the best subsidy. It is solved once for each bandit."""
+    models_of(bandit)  # refuses what is not a bandit
     if bandit not in _solved:
-        _solved[bandit] = _minimise(bandit)
+        arms = _relaxed_arms(bandit, _start_counts(bandit))
+        _solved[bandit] = Relaxation(bandit, arms, _minimum(bandit, arms))
     return _solved[bandit]
 
 
-class _Line(NamedTuple):
-    height: float
-    slope: float
-
-    def at(self, subsidy: float) -> float:
-        return self.height + self.slope * subsidy
+def relax_at(bandit: Bandit, subsidy: float) -> Relaxation:
+    """The relaxation at a given subsidy. Any that the budget allows gives a valid bound."""
+    arms = _relaxed_arms(bandit, _start_counts(bandit))
+    return Relaxation(bandit, arms, Minimum(subsidy, _tangent(bandit, arms, subsidy).at(subsidy)))
 
 
-class _Solver:
-    """Policy iteration on a stack of models. Only models whose policy changes are solved again."""
-
-    def __init__(self, stack: Stack, discount: float) -> None:
-        count, size, _ = stack.rewards.shape
-        self.transitions, self.rewards, self.discount = *stack, discount
-        self.active = np.zeros((count, size), bool)
-        # A policy's value is totals @ (1, subsidy), and its advantage of acting is likewise.
-        self.totals, self.gains = np.empty((2, count, size, 2))
-
-    def fix(self, action: int) -> None:
-        self.active[:] = action
-        self._evaluate(np.arange(len(self.active)))
-
-    def optimise(self, subsidy: float) -> None:
-        noise = 2e-15 * (np.abs(self.rewards).max() + abs(subsidy)) / (1 - self.discount)
-        for _ in range(_MAX_ROUNDS):
-            gain = self.gains[..., 0] + subsidy * self.gains[..., 1]
-            wrong = np.where(self.active, gain < -noise, gain > noise)
-            if not wrong.any():
-                return
-            self.active ^= wrong
-            self._evaluate(np.flatnonzero(wrong.any(axis=1)))
-            noise *= 2  # so that rounding error cannot keep a tie swinging
-        raise ConvergenceError(f"policy iteration at subsidy {subsidy:g} does not settle")
-
-    def _evaluate(self, changed: Ints) -> None:
-        size = self.active.shape[1]
-        for part in np.array_split(changed, 1 + len(changed) * size**2 // _CHUNK_NUMBERS):
-            p, r, active = self.transitions[part], self.rewards[part], self.active[part]
-            system = np.eye(size) - self.discount * np.where(active[..., None], p[:, 1], p[:, 0])
-            payoff = np.stack([np.where(active, r[..., 1], r[..., 0]), ~active], axis=-1)
-            totals = self.totals[part] = np.linalg.solve(system, payoff)
-            gains = self.discount * (p[:, 1] - p[:, 0]) @ (totals - totals[:, :1])
-            gains[..., 0] += r[..., 1] - r[..., 0]
-            gains[..., 1] -= 1
-            self.gains[part] = gains
+def best_subsidy(bandit: Bandit, counts: Floats) -> float:
+    """The best subsidy if `counts` [flat state] of the arms, even fractions, start in each."""
+    return float(_minimum(bandit, _relaxed_arms(bandit, counts)).subsidy)
 
 
-def _minimise(bandit: Bandit) -> Relaxation:
+def _start_counts(bandit: Bandit) -> Floats:
+    states = flat_states(bandit, bandit.start)
+    return np.bincount(states, minlength=len(models_of(bandit).rewards)).astype(np.float64)
+
+
+def _relaxed_arms(bandit: Bandit, counts: Floats) -> list[RelaxedArms]:
     models = models_of(bandit)
-    solvers = [_Solver(stack, bandit.discount) for stack in models.stacks]
-    starts = np.bincount(flat_states(bandit, bandit.start), minlength=len(models.rewards))
-    resting = (len(bandit) - bandit.plays) / (1 - bandit.discount)
-
-    def line() -> _Line:
-        height, rests = np.einsum("s,sk->k", starts, flatten(s.totals for s in solvers))
-        return _Line(height, rests - resting)
-
-    lines = []
-    for action in (1, 0):
-        for solver in solvers:
-            solver.fix(action)
-        lines.append(line())
-    falling, rising = lines
-    scale = len(bandit) * np.abs(models.rewards).max() / (1 - bandit.discount)
-    for _ in range(_MAX_ROUNDS):
-        subsidy = (falling.height - rising.height) / (rising.slope - falling.slope)
-        for solver in solvers:
-            solver.optimise(subsidy)
-        tangent = line()
-        if tangent.at(subsidy) <= max(falling.at(subsidy), rising.at(subsidy)) + 1e-14 * scale:
-            return _relaxation(solvers, float(tangent.at(subsidy)), float(subsidy))
-        falling, rising = (falling, tangent) if tangent.slope > 0 else (tangent, rising)
-    raise ConvergenceError("the search for the best subsidy does not settle")
+    pairs = zip(models.stacks, models.split(counts), strict=True)
+    return [RelaxedArms(stack, criterion_of(bandit), starts) for stack, starts in pairs]
 
 
-def _relaxation(solvers: list[_Solver], bound: float, subsidy: float) -> Relaxation:
-    weights = np.array([1, subsidy])
-    values = [(s.totals - s.totals[:, :1]) @ weights for s in solvers]
-    expected = (
-        np.einsum("nasj,nj->nsa", s.transitions, v) for s, v in zip(solvers, values, strict=True)
-    )
-    gain = flatten(s.gains for s in solvers) @ weights
-    advantage = np.column_stack([np.minimum(-gain, 0), np.minimum(gain, 0)])
-    return Relaxation(bound, subsidy, flatten(values), flatten(expected), advantage)
+def _tangent(bandit: Bandit, arms: list[RelaxedArms], subsidy: float) -> Line:
+    reward, rests = np.sum([own.totals(subsidy) for own in arms], axis=0).tolist()
+    required = (len(bandit) - bandit.plays) * criterion_of(bandit).total_weight
+    # A slope of rounding size is 0. Times a large subsidy, it would spoil the bound.
+    balanced = abs(rests - required) <= 1e-13 * required + 1e-280
+    return Line(reward, 0.0 if balanced else rests - required)
+
+
+def _minimum(bandit: Bandit, arms: list[RelaxedArms]) -> Minimum:
+    lowest = budget_of(bandit).lowest_price
+    guess, step = 0.0, _first_step(arms)
+    if max(len(own.starts) for own in arms) > 5 * _SAMPLE:
+        sample = [_sample(own) for own in arms]
+        guess = minimise(lambda subsidy: _tangent(bandit, sample, subsidy), guess, step, lowest)[0]
+        step = 0.02 * (abs(guess) or step)
+    return minimise(lambda subsidy: _tangent(bandit, arms, subsidy), guess, step, lowest)
+
+
+def _first_step(arms: list[RelaxedArms]) -> float:
+    """A low quantile of the rewards' sizes, which neither penalties nor steep costs move much."""
+    sizes = np.abs(np.concatenate([own.stack.rewards[:_SAMPLE].ravel() for own in arms]))
+    sizes = np.sort(sizes[sizes > 0])
+    return float(sizes[len(sizes) // 8]) if len(sizes) else 1.0
+
+
+def _sample(arms: RelaxedArms) -> RelaxedArms:
+    """Some of the arms, weighted to stand for all. The choice affects only the speed."""
+    count = len(arms.starts)
+    chosen = np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False)
+    starts = arms.starts[chosen] * (arms.starts.sum() / arms.starts[chosen].sum())
+    return RelaxedArms(arms.stack.part(chosen), arms.criterion, starts)

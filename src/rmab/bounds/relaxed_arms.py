@@ -1,0 +1,154 @@
+"""A stack of arms on their own, each paid a subsidy for resting.
+
+A policy's value is its reward plus the subsidy times its rests, so each policy is evaluated for
+those two columns. That also gives the subsidies between which it stays optimal, and an arm is
+solved again only when the subsidy leaves them.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rmab.arrays import Bools, Floats, Ints
+from rmab.bandit.criterion import Criterion
+from rmab.bandit.storage import Stack
+from rmab.mdp.policy_iteration import Problem, solve, weighted
+
+_SAME = 1e-13
+"""Subsidies, or values over a finite horizon, count as equal within this share of their size."""
+
+_LARGEST = 1e250
+"""A bias can pass the range of doubles. In the tables it is cut to this."""
+
+
+class Tables(NamedTuple):
+    """What `Relaxation` holds about each state."""
+
+    next_values: Floats
+    expected_next: Floats
+    advantages: Floats
+    gains: Floats
+
+
+class RelaxedArms:
+    """The policies that were optimal at the latest subsidy, and what they earn."""
+
+    def __init__(self, stack: Stack, criterion: Criterion, starts: Floats) -> None:
+        """`starts` [arm, state] counts the copies that start in each state."""
+        self.stack, self.criterion, self.starts = stack, criterion, starts
+        count, size, _ = stack.rewards.shape
+        self.active = np.ascontiguousarray((stack.rewards[..., 1] > stack.rewards[..., 0]).T)
+        """[state, arm] the policies."""
+        self._subsidy = 0.0
+        # The policies at the nearest subsidies that were tried on either side of the latest.
+        self._below, self._above = np.ones_like(self.active), np.zeros_like(self.active)
+        self._totals = np.zeros((2, count))
+        # Each state's action stays optimal from `_low` to `_high`, which are NaN where not known.
+        self._low, self._high = np.full((2, size, count), np.nan)
+
+    def totals(self, subsidy: float) -> Floats:
+        """The reward and the rests of all arms together, under optimal policies."""
+        if subsidy > self._subsidy:
+            self._below, other_side = self.active.copy(), self._above
+        else:
+            self._above, other_side = self.active.copy(), self._below
+        self._subsidy = subsidy
+        known = ((self._low <= subsidy) & (subsidy <= self._high)).all(axis=0)
+        for arms in self.stack.in_batches(np.flatnonzero(~known)):
+            problem = _problem(self.stack, arms, subsidy, self.criterion)
+            if self.criterion.periods is None:
+                outside = (subsidy < self._low[:, arms]) | (subsidy > self._high[:, arms])
+                guesses = self.active[:, arms] ^ outside, other_side[:, arms]
+                values, self.active[:, arms], low, high = _solve_stationary(problem, *guesses)
+            else:
+                values, low, high = _solve_finite(problem, self.criterion.periods)
+            self._low[:, arms], self._high[:, arms] = low, high
+            self._totals[:, arms] = (values * self.starts[arms].T).sum(axis=1)
+        return self._totals.sum(axis=1)
+
+
+def _problem(stack: Stack, arms: Ints, subsidy: float, criterion: Criterion) -> Problem:
+    columns = np.zeros((2, 2, stack.rewards.shape[1], len(arms)))
+    columns[0], columns[1, 0] = stack.rewards[arms].T, 1
+    return Problem(stack.batch(arms), columns, np.array([1, subsidy]), criterion.discount)
+
+
+def _solve_stationary(
+    problem: Problem, guess: Bools, second_guess: Bools
+) -> tuple[Floats, Bools, Floats, Floats]:
+    """The value of each column, the policy, and the subsidies between which that is optimal."""
+    starts = second_guess, np.ones_like(guess), np.zeros_like(guess)
+    other_starts = (start.astype(np.int64) for start in starts)
+    solution = solve(problem, guess.astype(np.int64, order="C"), other_starts)
+    active = solution.policy == 1
+    low, high = _range_of(active, solution.column_advantages)
+    # Where gains differ between states, the advantages of the bias do not tell the whole range.
+    low[:, solution.gains_differ] = high[:, solution.gains_differ] = np.nan
+    return solution.gains if problem.discount == 1 else solution.values, active, low, high
+
+
+def _solve_finite(problem: Problem, periods: int) -> tuple[Floats, Floats, Floats]:
+    """The value of each column, and the subsidies between which the policy is optimal."""
+    low, high = np.full((2, *problem.rewards.shape[2:]), [[[-np.inf]], [[np.inf]]])
+    for action_values, active, values in _backward_induction(problem, periods):  # noqa: B007
+        own_low, own_high = _range_of(active, action_values)
+        low, high = np.maximum(low, own_low), np.minimum(high, own_high)
+    return values, low, high
+
+
+def _backward_induction(problem: Problem, periods: int) -> Iterator[tuple[Floats, Bools, Floats]]:
+    """From the last step to the first: each column's Q, the policy, and each column's V."""
+    transitions, values = problem.transitions, np.zeros_like(problem.rewards[:, 0])
+    for _ in range(periods):
+        later = transitions.mean(transitions.after(values))
+        action_values = problem.rewards + problem.discount * later
+        active = weighted(problem.weights, action_values[:, 1] - action_values[:, 0]) > 0
+        values = np.where(active, action_values[:, 1], action_values[:, 0])
+        yield action_values, active, values
+
+
+def _range_of(active: Bools, action_values: Floats) -> tuple[Floats, Floats]:
+    """The subsidies between which each state prefers its action, given Q for both columns."""
+    with np.errstate(all="ignore"):
+        more_reward, more_rests = action_values[:, 1] - action_values[:, 0]
+        crossing = -more_reward / more_rests
+        slack = _SAME * np.abs(crossing)
+        # How the advantage of the other action changes as the subsidy rises.
+        trend = np.where(active, -more_rests, more_rests)
+        low = np.where(trend >= 0, -np.inf, crossing - slack)
+        return low, np.where(trend <= 0, np.inf, crossing + slack)
+
+
+def fill_tables(
+    tables: Tables, stack: Stack, criterion: Criterion, subsidy: float, active: Bools
+) -> None:
+    """Write the optimal values at this subsidy into tables [stage, arm, state, ...]."""
+    for arms in stack.in_batches(np.arange(len(stack.rewards))):
+        problem, places = _problem(stack, arms, subsidy, criterion), slice(arms[0], arms[-1] + 1)
+        if criterion.periods is None:
+            solution = solve(problem, active[:, places].astype(np.int64))
+            tables.gains[0, places] = weighted(problem.weights, solution.gains).T
+            stages = iter([(solution.values, solution.advantages)])
+        else:
+            stages = _finite_stages(problem, criterion.periods)
+        for stage in reversed(range(len(tables.advantages))):
+            columns, advantages = next(stages)
+            values = weighted(problem.weights, np.clip(columns, -_LARGEST, _LARGEST))
+            # Near discount 1, most of a value is the same in all states. This takes that part out.
+            values -= np.clip(0, values.min(axis=0), values.max(axis=0))
+            expected = problem.transitions.mean(problem.transitions.after(values[None]))[0]
+            tables.next_values[stage, places] = values.T
+            tables.expected_next[stage, places] = expected.T
+            tables.advantages[stage, places] = np.maximum(advantages, -_LARGEST).T
+
+
+def _finite_stages(problem: Problem, periods: int) -> Iterator[tuple[Floats, Floats]]:
+    """From the last step to the first: each column's value after the step, and the advantages."""
+    later = np.zeros_like(problem.rewards[:, 0])
+    for action_values, _, values in _backward_induction(problem, periods):
+        of_acting = weighted(problem.weights, action_values[:, 1] - action_values[:, 0])
+        sizes = weighted(np.abs(problem.weights), np.abs(action_values)).sum(axis=0)
+        of_acting[np.abs(of_acting) <= _SAME * sizes] = 0
+        yield later, np.minimum([-of_acting, of_acting], 0)
+        later = values

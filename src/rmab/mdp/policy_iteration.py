@@ -1,0 +1,202 @@
+"""Howard's policy iteration, for discounted and for multichain average reward.
+
+A process is solved when its policy's evaluation passes its checks and no action is better by more
+than rounding error. One that is not is tried again from other policies, and then in ever higher
+precision.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rmab.arrays import Bools, Floats, Ints
+from rmab.errors import ConvergenceError
+from rmab.mdp.evaluation import RESIDUAL_ROUNDINGS, Evaluation, evaluate
+from rmab.mdp.transitions import PreciseTransitions, Transitions, choose
+from rmab.progress import progress
+
+_TIE_ROUNDINGS = 2 * RESIDUAL_ROUNDINGS
+"""Advantages that differ by fewer roundings of their terms are a tie."""
+
+_QUICK_ROUNDS = 15
+_SAFE_DISCOUNT = 1 - 1e-9
+_PRECISIONS = (256, 1024, 4096, 16384)
+"""In bits."""
+
+_GAIN_STEPS = 1e6
+"""A loss of gain lasts for ever. In a table of advantages it counts for at least so many steps."""
+
+
+class Problem(NamedTuple):
+    """Maximise the weighted sum of some columns of rewards."""
+
+    transitions: Transitions
+    rewards: Floats
+    """[column, action, state, process]."""
+    weights: Floats
+    """[column]."""
+    discount: float
+    """1 stands for average reward."""
+
+    def part(self, processes: Ints) -> "Problem":
+        if len(processes) == self.transitions.shape[2]:
+            return self
+        rewards = self.rewards.take(processes, axis=-1)
+        return self._replace(transitions=self.transitions.part(processes), rewards=rewards)
+
+
+class Solution(NamedTuple):
+    """Optimal policies. The process is the last axis of each table."""
+
+    policy: Ints
+    """[state, process]."""
+    gains: Floats
+    """[column, state, process] the reward per step, which is (1 - discount) times the value."""
+    values: Floats
+    """[column, state, process] the discounted value, or the bias."""
+    column_advantages: Floats
+    """[column, action, state, process]."""
+    advantages: Floats
+    """[action, state, process] Q - V for the weighted rewards: at most 0, and 0 in a tie."""
+    gains_differ: Bools
+    """[process] whether the long-run average of some column depends on the state."""
+    solved: Bools
+    """[process]."""
+
+    def replace_part(self, processes: Ints, part: "Solution") -> None:
+        for table, own in zip(self, part, strict=True):
+            table[..., processes] = own
+
+
+def solve(problem: Problem, policy: Ints, other_starts: Iterable[Ints] = ()) -> Solution:
+    """Solve every process, starting from `policy`, or raise `ConvergenceError`.
+
+    `other_starts` are tried where a few rounds do not suffice. A threshold can creep by one state
+    in a round from one side, and jump to its place from the other.
+    """
+    solution = _iterate(problem, policy, _QUICK_ROUNDS)
+    if solution.solved.all():
+        return solution
+    for start in other_starts:
+        failed = np.flatnonzero(~solution.solved)
+        if len(failed):
+            other = _iterate(problem.part(failed), start[:, failed], _QUICK_ROUNDS)
+            policies = np.where(other.solved, other.policy, solution.policy[:, failed])
+            solution.replace_part(failed, other._replace(policy=policies))
+    for retry in (_iterate, _iterate_from_discounted):
+        failed = np.flatnonzero(~solution.solved)
+        if len(failed):
+            solution.replace_part(failed, retry(problem.part(failed), solution.policy[:, failed]))
+    for process in np.flatnonzero(~solution.solved)[:, None]:
+        precise = _iterate_precisely(problem.part(process), solution.policy[:, process])
+        solution.replace_part(process, precise)
+    return solution
+
+
+def _iterate_from_discounted(problem: Problem, policy: Ints) -> Solution:
+    """Get past a policy that takes 10^50 steps to leave some states: with discounting, none does."""
+    discounted = problem._replace(discount=min(problem.discount, _SAFE_DISCOUNT))
+    return _iterate(problem, _iterate(discounted, policy).policy)
+
+
+def _iterate_precisely(problem: Problem, policy: Ints) -> Solution:
+    import gmpy2
+
+    with progress("Raising the precision") as report:
+        for done, bits in enumerate(_PRECISIONS):
+            report(done / len(_PRECISIONS))
+            with gmpy2.context(precision=bits):
+                transitions = PreciseTransitions.of(problem.transitions)
+                rewards = transitions.numbers(problem.rewards)
+                precise = problem._replace(transitions=transitions, rewards=rewards)
+                solution = _iterate(precise, policy)
+            if solution.solved.all():
+                return solution
+            policy = solution.policy
+    raise ConvergenceError(f"policy iteration does not settle, even with {bits:,} bits")
+
+
+def _iterate(problem: Problem, policy: Ints, rounds: float = np.inf) -> Solution:
+    """Iterate in the problem's own precision. Only unfinished processes are evaluated again."""
+    actions, size, count = problem.transitions.shape
+    solution = Solution(
+        policy.astype(np.int64),
+        *np.zeros((2, len(problem.weights), size, count)),
+        np.zeros(problem.rewards.shape),
+        np.zeros((actions, size, count)),
+        *np.zeros((2, count), bool),
+    )
+    unfinished, policies_seen = np.arange(count), set()
+    with np.errstate(all="ignore"):  # overflow fails the checks
+        while len(unfinished) and len(policies_seen) < rounds:
+            if hash(policy.tobytes()) in policies_seen:
+                break  # rounding error has led round in a circle
+            policies_seen.add(hash(policy.tobytes()))
+            try:
+                evaluation = evaluate(problem.transitions, problem.rewards, problem.discount, policy)
+            except np.linalg.LinAlgError:
+                break
+            step = _improve(problem, policy, evaluation)
+            if len(unfinished) == count:
+                solution = step
+            else:
+                solution.replace_part(unfinished, step)
+            changed = np.flatnonzero((step.policy != policy).any(axis=0))
+            if len(changed):
+                problem, policy = problem.part(changed), step.policy.take(changed, axis=-1)
+            unfinished = unfinished[changed]
+    return solution
+
+
+def _improve(problem: Problem, policy: Ints, evaluation: Evaluation) -> Solution:
+    """Switch to clearly better actions: better in gain, or else in value."""
+    advantages, margins = _compared(problem, policy, evaluation.advantages, evaluation.sizes)
+    tied = np.abs(advantages) <= margins
+    in_doubt = _ties_in_doubt(problem, evaluation, tied & (advantages != 0), margins)
+    advantages = np.where(tied, 0, advantages)
+    gains_differ = np.zeros(policy.shape[1], bool)
+    if evaluation.gain_changes is not None and evaluation.gain_sizes is not None:
+        gains_differ = (evaluation.gain_sizes > 0).any(axis=(0, 1, 2))
+        changes, margins = _compared(problem, policy, *evaluation[4:6])
+        advantages = _gain_first(advantages, np.where(np.abs(changes) <= margins, 0, changes))
+    improves = (advantages.max(axis=0) > 0) & evaluation.trusted
+    best = 1 - policy if len(advantages) == 2 else advantages.argmax(axis=0)
+    solved = evaluation.trusted & ~in_doubt & ~improves.any(axis=0)
+    tables = evaluation.gains, evaluation.values, evaluation.advantages, advantages
+    doubles = (np.asarray(table, np.float64) for table in tables)
+    return Solution(np.where(improves, best, policy), *doubles, gains_differ, solved)  # type: ignore[call-arg, arg-type]
+
+
+def _compared(
+    problem: Problem, policy: Ints, columns: Floats, sizes: Floats
+) -> tuple[Floats, Floats]:
+    """The weighted sum of the columns, less that of the policy's action, and the margin of a tie."""
+    total, size = weighted(problem.weights, columns), weighted(np.abs(problem.weights), sizes)
+    margins = _TIE_ROUNDINGS * problem.transitions.rounding * (size + choose(size, policy))
+    return total - choose(total, policy), margins
+
+
+def _ties_in_doubt(problem: Problem, evaluation: Evaluation, tied: Bools, margins: Floats) -> Bools:
+    """[process] whether biases are so large that a tie could hide a difference that matters."""
+    if problem.discount < 1 - 1e-7:
+        return np.zeros(tied.shape[2], bool)
+    one_step = np.abs(problem.rewards).max(axis=1) + np.abs(evaluation.gains)
+    scales = weighted(np.abs(problem.weights), one_step)
+    return (tied & (margins > 1e-6 * scales) & (scales > 0)).any(axis=(0, 1))
+
+
+def _gain_first(advantages: Floats, gain_changes: Floats) -> Floats:
+    """Advantages in which a change of gain outweighs any change of bias."""
+    changed = gain_changes != 0
+    opposed = changed & (advantages * gain_changes < 0)
+    ratios = np.where(opposed, -advantages / np.where(changed, gain_changes, 1), 0)
+    return advantages + np.maximum(2 * ratios.max(axis=(0, 1)), _GAIN_STEPS) * gain_changes
+
+
+def weighted(weights: Floats, columns: Floats) -> Floats:
+    """The weighted sum along the first axis."""
+    total = weights[0] * columns[0]
+    for weight, column in zip(weights[1:], columns[1:], strict=True):
+        total += weight * column
+    return total
