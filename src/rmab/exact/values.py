@@ -122,7 +122,7 @@ def _symmetries(bandit: Bandit, policy: Ranking) -> tuple[list[Ints], list[Float
     models = models_of(bandit)
     firsts = models.origins[models.of_arm] + policy.shifts
     sizes = models.sizes[models.of_arm]
-    ranks = [tuple(policy.ranks[a : a + k].tolist()) for a, k in zip(firsts, sizes, strict=True)]
+    ranks = [tuple(policy.ranks[0, a : a + k].tolist()) for a, k in zip(firsts, sizes, strict=True)]
     labels = list(range(len(ranks)))
     holder: dict[int, int] = {}  # the latest arm to have each rank
     for n, own in enumerate(ranks):

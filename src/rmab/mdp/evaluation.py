@@ -137,7 +137,7 @@ def _average_solver(chains: Transitions) -> _Solver:
         return gains, until_reference(rewards - gains)
 
     # The longest time to reach a reference state is the condition number of the system.
-    well_conditioned = (np.abs(times) * chains.rounding < 1e-5).all(axis=(0, 1))
+    well_conditioned = np.abs(times).max(axis=(0, 1)) * chains.rounding < 1e-5
     return _Solver(solve, well_conditioned, multichain)
 
 

@@ -95,7 +95,7 @@ def solve(problem: Problem, policy: Ints, other_starts: Iterable[Ints] = ()) -> 
 
 
 def _iterate_from_discounted(problem: Problem, policy: Ints) -> Solution:
-    """Get past a policy that takes 10^50 steps to leave some states: with discounting, none does."""
+    """Get past policies that take 10^50 steps to leave some states. Discounting has none."""
     discounted = problem._replace(discount=min(problem.discount, _SAFE_DISCOUNT))
     return _iterate(problem, _iterate(discounted, policy).policy)
 
@@ -122,19 +122,24 @@ def _iterate(problem: Problem, policy: Ints, rounds: float = np.inf) -> Solution
     actions, size, count = problem.transitions.shape
     solution = Solution(
         policy.astype(np.int64),
-        *np.zeros((2, len(problem.weights), size, count)),
+        np.zeros((len(problem.weights), size, count)),
+        np.zeros((len(problem.weights), size, count)),
         np.zeros(problem.rewards.shape),
         np.zeros((actions, size, count)),
-        *np.zeros((2, count), bool),
+        np.zeros(count, bool),
+        np.zeros(count, bool),
     )
-    unfinished, policies_seen = np.arange(count), set()
+    unfinished = np.arange(count)
+    policies_seen: set[int] = set()
     with np.errstate(all="ignore"):  # overflow fails the checks
         while len(unfinished) and len(policies_seen) < rounds:
             if hash(policy.tobytes()) in policies_seen:
                 break  # rounding error has led round in a circle
             policies_seen.add(hash(policy.tobytes()))
             try:
-                evaluation = evaluate(problem.transitions, problem.rewards, problem.discount, policy)
+                evaluation = evaluate(
+                    problem.transitions, problem.rewards, problem.discount, policy
+                )
             except np.linalg.LinAlgError:
                 break
             step = _improve(problem, policy, evaluation)
@@ -157,21 +162,29 @@ def _improve(problem: Problem, policy: Ints, evaluation: Evaluation) -> Solution
     advantages = np.where(tied, 0, advantages)
     gains_differ = np.zeros(policy.shape[1], bool)
     if evaluation.gain_changes is not None and evaluation.gain_sizes is not None:
-        gains_differ = (evaluation.gain_sizes > 0).any(axis=(0, 1, 2))
-        changes, margins = _compared(problem, policy, *evaluation[4:6])
+        gains_differ = evaluation.gain_sizes.max(axis=(0, 1, 2)) > 0
+        changes, margins = _compared(
+            problem, policy, evaluation.gain_changes, evaluation.gain_sizes
+        )
         advantages = _gain_first(advantages, np.where(np.abs(changes) <= margins, 0, changes))
     improves = (advantages.max(axis=0) > 0) & evaluation.trusted
     best = 1 - policy if len(advantages) == 2 else advantages.argmax(axis=0)
     solved = evaluation.trusted & ~in_doubt & ~improves.any(axis=0)
-    tables = evaluation.gains, evaluation.values, evaluation.advantages, advantages
-    doubles = (np.asarray(table, np.float64) for table in tables)
-    return Solution(np.where(improves, best, policy), *doubles, gains_differ, solved)  # type: ignore[call-arg, arg-type]
+    return Solution(
+        policy=np.where(improves, best, policy),
+        gains=np.asarray(evaluation.gains, np.float64),
+        values=np.asarray(evaluation.values, np.float64),
+        column_advantages=np.asarray(evaluation.advantages, np.float64),
+        advantages=np.asarray(advantages, np.float64),
+        gains_differ=gains_differ,
+        solved=solved,
+    )
 
 
 def _compared(
     problem: Problem, policy: Ints, columns: Floats, sizes: Floats
 ) -> tuple[Floats, Floats]:
-    """The weighted sum of the columns, less that of the policy's action, and the margin of a tie."""
+    """The weighted sum of the columns, less that of the policy's action, and a tie's margin."""
     total, size = weighted(problem.weights, columns), weighted(np.abs(problem.weights), sizes)
     margins = _TIE_ROUNDINGS * problem.transitions.rounding * (size + choose(size, policy))
     return total - choose(total, policy), margins
@@ -183,7 +196,7 @@ def _ties_in_doubt(problem: Problem, evaluation: Evaluation, tied: Bools, margin
         return np.zeros(tied.shape[2], bool)
     one_step = np.abs(problem.rewards).max(axis=1) + np.abs(evaluation.gains)
     scales = weighted(np.abs(problem.weights), one_step)
-    return (tied & (margins > 1e-6 * scales) & (scales > 0)).any(axis=(0, 1))
+    return np.asarray((tied & (margins > 1e-6 * scales) & (scales > 0)).any(axis=(0, 1)))
 
 
 def _gain_first(advantages: Floats, gain_changes: Floats) -> Floats:

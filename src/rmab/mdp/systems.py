@@ -28,7 +28,7 @@ def dense_solver(matrices: Floats) -> Solve:
         inverses = _invert_together(matrices)
     else:
         # LAPACK pivots on the largest entry of a column, which in the transpose is the diagonal.
-        inverses = np.linalg.inv(matrices.T).T
+        inverses = np.asarray(np.linalg.inv(matrices.T).T, np.float64)
     return lambda right: np.einsum("stn,ctn->csn", inverses, right)
 
 
