@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import compress, count, islice, zip_longest
+from itertools import compress, count, islice, takewhile, zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -43,9 +43,9 @@ class Column(NamedTuple):
     def cell(self, row: int) -> str:
         return self.texts[self.codes[row]]
 
-    def map(self, function: Callable[[str], Any]) -> Any:
+    def map(self, function: Callable[[str], Any], dtype: Any) -> Any:
         """The value of `function` in each row, from one call for each text."""
-        return np.array(list(map(function, self.texts)))[self.codes]
+        return np.fromiter(map(function, self.texts), dtype)[self.codes]
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def read_frame(
 
     def is_odd(block: Block) -> Any:
         odd = [
-            column.map({"", header.cells[header.columns[name]]}.__contains__)
+            column.map({"", header.cells[header.columns[name]]}.__contains__, bool)
             for name, column in block.columns.items()
             if name not in optional
         ]
@@ -130,7 +130,7 @@ def joined(blocks: Iterable[Block], names: Iterable[str]) -> Block:
     for block in blocks:
         lines.append(block.lines)
         for name in code_of:
-            codes[name].append(block.columns[name].map(code_of[name].__getitem__).astype(np.int32))
+            codes[name].append(block.columns[name].map(code_of[name].__getitem__, np.int32))
         for name, values in block.numbers.items():
             numbers[name].append(values)
     return Block(
@@ -168,58 +168,74 @@ def _parse(
     start, line = sum(map(len, islice(lines_of(text), header.line))), header.line + 1
     while start < len(text) and len(text) > _WORTH_PANDAS and header.delimiter != " ":
         end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
-        data = text[start:end].rstrip("\n").encode() + b"\n"
-        block = _regular(data, line, header, numeric) or _regular(data, line, header, ())
+        lines = text[start:end] if end < len(text) else text[start:].rstrip("\n")
+        block = _regular(lines.encode(), line, header, numeric)
         if block is None:
             break
         yield block, {}
-        start, line = end, line + text.count("\n", start, end)
+        start, line = end, line + len(block.lines)
     rest = records(lines_of(text[start:]), header.delimiter, header.sheet.source, line)
     while batch := list(islice(rest, _BLOCK_RECORDS)):
-        lines, rows = zip(*batch, strict=True)
+        starts, rows = zip(*batch, strict=True)
         cells = [column[1:] for column in zip_longest([""] * header.width, *rows, fillvalue="")]
         extra = map(str.strip, map("".join, zip(*cells[header.width :], strict=True)))
         codes = np.arange(len(rows))
         columns = {name: Column(codes, cells[at]) for name, at in header.columns.items()}
         beyond = {row: cell for row, cell in enumerate(extra) if cell}
-        yield Block(np.array(lines, np.int32), columns, {}), beyond
+        yield Block(np.array(starts, np.int32), columns, {}), beyond
 
 
 def _regular(data: bytes, line: int, header: Header, numeric: Collection[str]) -> Block | None:
-    """The block that pandas finds, or None unless each line is one row that fits the header."""
+    """The block that pandas finds, or None unless each line is one row that fits the header.
+
+    Text is read as bytes of a fixed width, which is several times as fast as making strings.
+    """
     import pandas as pd
 
-    types: dict[int, Any] = dict.fromkeys(range(len(header.cells) + 1), "S1")  # unused, and quick
-    types |= {at: float if name in numeric else "category" for name, at in header.columns.items()}
-    # A first row of text keeps pandas from taking ids such as 007 for numbers.
-    first = ["0" if kind is float else "text" for kind in list(types.values())[: header.width]]
-    data = f"{header.delimiter.join(first)}\n".encode() + data
+    lines = np.arange(line, line + 1 + data.count(b"\n", 0, -1), dtype=np.int32)
     # Older versions of pandas round the last digit unless they are told not to.
     exact = {"float_precision": "round_trip"} if pd.__version__.split(".")[:2] < ["3", "1"] else {}
-    try:
-        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-            frame = pd.read_csv(
-                io.BytesIO(data),
-                sep=header.delimiter,
-                decimal=header.decimal_mark,
-                names=list(types),
-                dtype=types,
-                index_col=False,
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-                **exact,
-            )
-    except (ValueError, pd.errors.ParserWarning):
-        return None
-    beyond = (frame[at].to_numpy().astype("S1") != b"" for at in list(types)[header.width :])
-    if len(frame) != data.count(b"\n") or any(cells.any() for cells in beyond):
-        return None
-    found = {name: frame[at].array for name, at in header.columns.items()}
-    numbers = {name: np.asarray(found.pop(name)) for name in numeric if name in found}
-    columns = {
-        name: Column(cells.codes, cells.categories.tolist()) for name, cells in found.items()
-    }
-    lines = np.arange(len(frame), dtype=np.int32) + (line - 1)
-    return _without(Block(lines, columns, numbers), [0])
+    for width, floats in (24, numeric), (72, numeric), (72, ()):
+        types = dict.fromkeys(range(len(header.cells) + 1), "S1")
+        types |= {
+            at: "f8" if name in floats else f"S{width}" for name, at in header.columns.items()
+        }
+        try:
+            with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+                frame = pd.read_csv(
+                    io.BytesIO(data),
+                    sep=header.delimiter,
+                    decimal=header.decimal_mark,
+                    names=list(types),
+                    dtype=types,
+                    index_col=False,
+                    na_filter=False,
+                    skip_blank_lines=False,
+                    skipinitialspace=True,
+                    low_memory=False,
+                    **exact,
+                )
+        except (ValueError, pd.errors.ParserWarning):
+            continue
+        cells = [np.ascontiguousarray(frame[at], kind) for at, kind in types.items()]
+        if len(frame) != len(lines) or any((extra != b"").any() for extra in cells[header.width :]):
+            return None
+        texts = {name: cells[at] for name, at in header.columns.items()}
+        numbers = {name: texts.pop(name) for name in floats}
+        if not any(text.view(np.uint8)[width - 1 :: width].any() for text in texts.values()):
+            return Block(lines, {name: _numbered(text) for name, text in texts.items()}, numbers)
+    return None
+
+
+def _numbered(cells: Any) -> Column:
+    """Tell texts of a fixed width apart, by 8 bytes at a time."""
+    import pandas as pd
+
+    first, *rest = cells.view(np.uint64).reshape(len(cells), -1).T
+    codes, _ = pd.factorize(first)
+    for part in takewhile(np.any, rest):
+        part_codes, distinct = pd.factorize(part)
+        codes, _ = pd.factorize(codes * len(distinct) + part_codes)
+    example = np.empty(codes.max() + 1, int)
+    example[codes] = np.arange(len(codes))
+    return Column(codes, list(map(bytes.decode, cells[example].tolist())))

@@ -97,7 +97,7 @@ def _read_lines(sheets: Sequence[Sheet], extra: Collection[str]) -> _Table:
     def lacks_action(block: Block) -> Any:
         texts = block.columns["action"].texts
         unknown = {text for text in set(texts) if action_number(text) is None}
-        return block.columns["action"].map(unknown.__contains__)
+        return block.columns["action"].map(unknown.__contains__, bool)
 
     def with_numbers(block: Block) -> Block:
         row = _first_true(lacks_action(block))
@@ -130,8 +130,8 @@ def _read_lines(sheets: Sequence[Sheet], extra: Collection[str]) -> _Table:
         whole.columns.get("arm", Column(np.zeros_like(whole.lines), [""])),
         labels,
         state.codes,
-        whole.columns["action"].map(action_number).astype(np.int8),
-        next_state.map({label: code for code, label in enumerate(labels)}.get).astype(np.int32),
+        whole.columns["action"].map(action_number, np.int8),
+        next_state.map({label: code for code, label in enumerate(labels)}.get, np.int32),
         whole.numbers,
     )
     for name, column in whole.columns.items():

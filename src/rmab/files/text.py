@@ -31,7 +31,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: holds binary data, not text; save it as UTF-8 text")
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def cell_label(cell: str) -> str:
