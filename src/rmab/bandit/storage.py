@@ -82,6 +82,10 @@ class Stack(ABC):
         """The stack of these arms alone."""
 
     @abstractmethod
+    def played_at_random(self, chance: float) -> "Stack":
+        """The stack in which either action stands for playing with this chance."""
+
+    @abstractmethod
     def arm(self, k: int, name: str = "arm") -> Arm:
         """One arm of the stack."""
 
@@ -125,6 +129,10 @@ class DenseStack(Stack):
 
     def part(self, arms: Ints) -> "Stack":
         return DenseStack(self.transitions[arms], self.rewards[arms])
+
+    def played_at_random(self, chance: float) -> "Stack":
+        mixed = (1 - chance) * self.transitions[:, :1] + chance * self.transitions[:, 1:]
+        return DenseStack(mixed.repeat(2, axis=1), _mixed_rewards(self.rewards, chance))
 
     def arm(self, k: int, name: str = "arm") -> Arm:
         return checked_arm(self.transitions[k], self.rewards[k], name)
@@ -194,6 +202,14 @@ class SparseStack(Stack):
             return self
         return SparseStack([self._arms[k] for k in arms])
 
+    def played_at_random(self, chance: float) -> "Stack":
+        arms = []
+        for arm in self._arms:
+            passive, active = sparse_matrices(arm)
+            mixed = (1 - chance) * passive + chance * active
+            arms.append(checked_arm((mixed, mixed), _mixed_rewards(arm.rewards, chance)))
+        return SparseStack(arms)
+
     def arm(self, k: int, name: str = "arm") -> Arm:
         return checked_arm(sparse_matrices(self._arms[k]), self.rewards[k], name)
 
@@ -206,6 +222,10 @@ class SparseStack(Stack):
             if result.indices is not None:
                 indices[k] = result.indices
         return indices
+
+
+def _mixed_rewards(rewards: Floats, chance: float) -> Floats:
+    return ((1 - chance) * rewards[..., :1] + chance * rewards[..., 1:]).repeat(2, axis=-1)
 
 
 def suits_sparse_stack(arm: Arm) -> bool:

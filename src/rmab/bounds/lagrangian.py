@@ -86,14 +86,14 @@ def relax(bandit: Bandit) -> Relaxation:
     """The relaxation at the best subsidy. It is solved once for each bandit."""
     models_of(bandit)  # refuses what is not a bandit
     if bandit not in _solved:
-        arms = _relaxed_arms(bandit, _start_counts(bandit))
+        arms = _relaxed_arms(bandit, start_counts(bandit))
         _solved[bandit] = Relaxation(bandit, arms, _minimum(bandit, arms))
     return _solved[bandit]
 
 
 def relax_at(bandit: Bandit, subsidy: float) -> Relaxation:
     """The relaxation at a given subsidy. Any that the budget allows gives a valid bound."""
-    arms = _relaxed_arms(bandit, _start_counts(bandit))
+    arms = _relaxed_arms(bandit, start_counts(bandit))
     return Relaxation(bandit, arms, Minimum(subsidy, _tangent(bandit, arms, subsidy).at(subsidy)))
 
 
@@ -102,7 +102,8 @@ def best_subsidy(bandit: Bandit, counts: Floats) -> float:
     return float(_minimum(bandit, _relaxed_arms(bandit, counts)).subsidy)
 
 
-def _start_counts(bandit: Bandit) -> Floats:
+def start_counts(bandit: Bandit) -> Floats:
+    """[flat state] how many arms start there."""
     states = flat_states(bandit, bandit.start)
     return np.bincount(states, minlength=len(models_of(bandit).rewards)).astype(np.float64)
 

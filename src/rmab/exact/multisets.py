@@ -5,11 +5,11 @@ Those with the highest state s are therefore a leading stretch of the size below
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from rmab.arrays import Floats, Ints
-from rmab.native.compiled import kernel
 
 
 def multiset_count(states: int, size: int) -> int:
@@ -20,11 +20,12 @@ class Multisets:
     """Index tables for the multisets of up to `most` out of `states` states, by size."""
 
     def __init__(self, states: int, most: int) -> None:
+        self.states = states
         empty = np.zeros(1, np.int64)
         self.highest: list[Ints] = [empty]
+        """highest[j][m]: the highest state in multiset m of size j."""
         self.rest: list[Ints] = [empty]
-        self.starts: list[Ints] = []
-        """starts[j][s]: where the multisets of size j + 1 with the highest state s begin."""
+        """rest[j][m]: the multiset of size j - 1 that is left without that state."""
         self.added: list[Ints] = []
         """added[j][m, s]: multiset m of size j with s added."""
         every = np.arange(states)
@@ -35,19 +36,19 @@ class Multisets:
             on_top = starts[:-1] + np.arange(len(highest))[:, None]
             below = starts[highest, None] + self.added[-1][rest] if size else on_top
             self.added.append(np.where(every >= highest[:, None], on_top, below))
-            self.starts.append(starts)
             self.highest.append(np.repeat(every, lengths))
             self.rest.append(np.arange(starts[-1]) - np.repeat(starts[:-1], lengths))
+        self.counts = np.array([len(highest) for highest in self.highest])
+        """The number of multisets of each size."""
+        self.firsts = np.cumsum(self.counts) - self.counts
+        """Where each size begins, if the multisets of all sizes are numbered in one sequence."""
 
     def count(self, size: int) -> int:
         return len(self.highest[size])
 
-    def index(self, states: Ints) -> int:
-        """The number of the multiset of these states."""
-        number = 0
-        for size, state in enumerate(states):
-            number = self.added[size][number, state]
-        return int(number)
+    def as_pairs(self, size: int) -> Ints:
+        """The place of each multiset in a table [its highest state, the rest of it]."""
+        return self.highest[size] * self.count(size - 1) + self.rest[size]
 
     def reduce(self, combine: np.ufunc, by_state: Floats, size: int, start: float) -> Floats:
         """`combine` applied over the members of each multiset."""
@@ -63,33 +64,22 @@ class Multisets:
             result = self.added[second + j - 1][result[self.rest[j]], self.highest[j][:, None]]
         return result
 
+    def with_state(self, numbers: Ints, states: Ints) -> Ints:
+        """Each multiset with a state added, in the numbering of `firsts`."""
+        return self._all_added.take(numbers * self.states + states)
 
-@kernel
-def step_back(
-    later: Floats, p: Floats, reward: Floats, added: Ints, starts: Ints, earlier: Floats
-) -> None:
-    """Take the expectation over one arm's move, and add its reward.
+    def without_highest(self, numbers: Ints) -> tuple[Ints, Ints]:
+        """The rest of each multiset, and its highest state or -1, in the numbering of `firsts`."""
+        return self._all_rests[numbers], self._all_highest[numbers]
 
-    The axes of both arrays are [outer, arms after their move, arms before their move x inner].
-    One arm passes from the second axis of `later` to the third axis of `earlier`.
-    """
-    size = len(p)
-    inner = earlier.shape[2] // starts[-1]
-    for outer in range(len(earlier)):
-        for moved in range(earlier.shape[1]):
-            for s in range(size):
-                first, length = starts[s] * inner, (starts[s + 1] - starts[s]) * inner
-                target = earlier[outer, moved, first : first + length]
-                if length < 8:
-                    for i in range(length):
-                        total = reward[s]
-                        for t in range(size):
-                            total += p[s, t] * later[outer, np.uint64(added[moved, t]), i]
-                        target[i] = total
-                    continue
-                for i in range(length):
-                    target[i] = reward[s]
-                for t in range(size):
-                    weight, source = p[s, t], later[outer, added[moved, t]]
-                    for i in range(length if weight else 0):
-                        target[i] += weight * source[i]
+    @cached_property
+    def _all_added(self) -> Ints:
+        return np.concatenate([self.firsts[j + 1] + own for j, own in enumerate(self.added)])
+
+    @cached_property
+    def _all_rests(self) -> Ints:
+        return np.concatenate([[0], *(self.firsts[j] + own for j, own in enumerate(self.rest[1:]))])
+
+    @cached_property
+    def _all_highest(self) -> Ints:
+        return np.concatenate([[-1], *self.highest[1:]])

@@ -1,136 +1,162 @@
-"""Exact values, by value iteration on the joint chain."""
-
-from collections.abc import Callable, Sequence
-from functools import cache
+"""Exact values of the best policy and of given policies, without simulation."""
 
 import numpy as np
 
 from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, models_of
+from rmab.bandit.problem import Bandit, criterion_of, models_of
+from rmab.bounds.lagrangian import start_counts
+from rmab.bounds.relaxed_arms import RelaxedArms
 from rmab.errors import ConvergenceError, InputError, TooLargeError
-from rmab.exact.iteration import fixed_point
-from rmab.exact.joint import JointChain, Split, joint_states, sweep_cost
-from rmab.memory import require_memory
-from rmab.policies.priority import PRIORITIES, Policy, Priority, Ranking, name_of, named, ranking
+from rmab.exact.groups import partition_by
+from rmab.exact.joint import JointChain
+from rmab.exact.limits import EFFORT_LIMIT, require_few_arms, sweep_cost
+from rmab.exact.optimum import affordable_optimum, optimum_of
+from rmab.exact.solver import solve_chain
+from rmab.exact.sweeps import PrioritySweep
+from rmab.policies.adapters import PolicyLike, is_priority, name_of
+from rmab.policies.priority import ranking
+from rmab.policies.registry import PRIORITY_NAMES, Configured, entry_of
+from rmab.policies.selection import Ranking
 
-STATE_LIMIT = 2_200_000
-SWEEP_LIMIT = 1e10
-"""The most arithmetic operations in one sweep."""
-
-_AFFORDABLE = 4e10
-"""The most operations that a comparison spends on its yardstick."""
+_AFFORDABLE = 4e9
+"""The most operations that a comparison spends on the exact value of one policy."""
 
 
 def optimal_value(bandit: Bandit) -> float:
-    """The value of the best policy, from the bandit's start, for up to two million joint states."""
-    return _optimum(bandit, np.inf)
+    """The value of the best policy from the bandit's start, by dynamic programming.
+
+    It is checked to about 1e-9 of its size, for every criterion and budget. Identical arms are
+    reduced to counts, and up to 2.2 million joint states are then within reach.
+
+    Args:
+        bandit: the arms, the budget, the criterion and the start.
+
+    Returns:
+        The discounted sum of rewards, the sum over the bandit's periods or, at discount 1 without
+        periods, the long-run average per step.
+
+    Raises:
+        TooLargeError: if there are too many joint states or actions. `upper_bound` has no limit.
+        ConvergenceError: if a large chain mixes too slowly for the value to be verified.
+
+    Example:
+        >>> arms = [rmab.example("akbarzadeh")] * 3
+        >>> round(rmab.optimal_value(rmab.Bandit(arms, plays=1, discount=0.9)), 6)
+        7.424512
+        >>> coins = rmab.Bandit([rmab.models.bernoulli(2)] * 2, plays=1, discount=1, periods=2)
+        >>> round(rmab.optimal_value(coins), 6)  # 13/12
+        1.083333
+    """
+    return optimum_of(bandit).value
 
 
-def affordable_optimum(bandit: Bandit) -> float | None:
-    """The optimum if a fixed budget of arithmetic finds it. The budget is not one of time."""
+def exact_value(bandit: Bandit, policy: PolicyLike) -> float:
+    """The value of a policy from the bandit's start, as `optimal_value` gives the best one's.
+
+    Args:
+        bandit: the arms, the budget, the criterion and the start.
+        policy: the name of a priority policy, a `Priority`, "optimal" or "random". The value of
+            "random" is found for any number of arms.
+
+    Returns:
+        The policy's value under the bandit's criterion.
+
+    Raises:
+        InputError: for any other policy, whose value `compare` estimates, or for one that does not
+            suit the bandit, such as "whittle" on arms that are not indexable.
+        TooLargeError: if there are too many joint states or actions.
+        ConvergenceError: if a large chain mixes too slowly for the value to be verified.
+
+    Example:
+        >>> bandit = rmab.Bandit([rmab.example("monotone_rewards")] * 3, plays=1, discount=0.99)
+        >>> [round(rmab.exact_value(bandit, name), 3) for name in ("myopic", "whittle")]
+        [204.535, 212.757]
+    """
+    models_of(bandit)  # refuses what is not a bandit
+    if is_priority(policy):
+        return _priority_value(bandit, policy, EFFORT_LIMIT)
+    if _built_in_name(policy) == "optimal":
+        return optimal_value(bandit)
+    if _built_in_name(policy) == "random":
+        return _random_value(bandit)
+    raise InputError(
+        f"exact_value takes optimal, random or a priority policy ({', '.join(PRIORITY_NAMES)} or "
+        f"an rmab.Priority), and {name_of(policy)} is not one; rmab.compare estimates its value"
+    )
+
+
+def affordable_value(bandit: Bandit, policy: PolicyLike) -> float | None:
+    """`exact_value` if the policy has one and a fixed effort finds it, and else None."""
     try:
-        return _optimum(bandit, _AFFORDABLE)
+        if is_priority(policy):
+            return _priority_value(bandit, policy, _AFFORDABLE)
+        if _built_in_name(policy) == "optimal":
+            optimum = affordable_optimum(bandit)
+            return None if optimum is None else optimum.value
+        if _built_in_name(policy) == "random" and _random_cost(bandit) <= _AFFORDABLE:
+            return _random_value(bandit)
     except (TooLargeError, ConvergenceError):
-        return None
+        pass
+    return None
 
 
-def exact_value(bandit: Bandit, policy: Policy) -> float:
-    """The value of a priority policy, given by name or as a `Priority`, without simulation."""
-    policy = named(policy) if isinstance(policy, str) else policy
-    if not isinstance(policy, Priority) and not (isinstance(policy, str) and policy in PRIORITIES):
-        raise InputError(
-            f"exact_value takes a priority policy ({', '.join(PRIORITIES)} or an rmab.Priority), "
-            f"and {name_of(policy)} is not one; rmab.compare estimates its value"
-        )
-    _require_feasible(bandit, _by_label(models_of(bandit).of_arm), np.inf)
-    groups, keys = _symmetries(bandit, ranking(bandit, policy))
-    _require_feasible(bandit, groups, np.inf)
-    chain = JointChain(bandit, groups)
-
-    @cache
-    def chosen(split: Split) -> tuple[Ints, Ints]:
-        entries = chain.follows(split, keys)
-        return entries, chain.places(split)[entries]
-
-    def keep_chosen(values: Floats, split: Split, q: Floats) -> None:
-        entries, places = chosen(split)
-        values[places] = q[entries]
-
-    return _solve(bandit, chain, keep_chosen, np.inf)
+def _built_in_name(policy: PolicyLike) -> str | None:
+    return entry_of(name_of(policy)).name if isinstance(policy, str | Configured) else None
 
 
-def _optimum(bandit: Bandit, budget: float) -> float:
-    groups = _by_label(models_of(bandit).of_arm)
-    sweeps = budget / _require_feasible(bandit, groups, budget / 20)
-    chain = JointChain(bandit, groups)
-
-    def keep_best(values: Floats, split: Split, q: Floats) -> None:
-        if len(q) == len(values):  # each group acts as one, so the entries are the states
-            np.maximum(values, q, out=values)
-        else:
-            np.maximum.at(values, chain.places(split), q)
-
-    return _solve(bandit, chain, keep_best, sweeps)
+def _random_value(bandit: Bandit) -> float:
+    """Each arm is played with the same chance whatever the states, so each is a chain by itself."""
+    models, share, total = models_of(bandit), bandit.plays / len(bandit), 0.0
+    for stack, starts in zip(models.stacks, models.split(start_counts(bandit)), strict=True):
+        total += RelaxedArms(stack.played_at_random(share), criterion_of(bandit), starts).totals(0)[
+            0
+        ]
+    return float(total)
 
 
-def _solve(
-    bandit: Bandit, chain: JointChain, keep: Callable[[Floats, Split, Floats], None], sweeps: float
-) -> float:
-    def sweep(values: Floats) -> Floats:
-        updated = np.full_like(values, -np.inf)
-        for split, q in chain.action_values(bandit.discount * values):
-            keep(updated, split, q)
-        return updated
-
-    size, rounding = int(np.prod(chain.shape)), 2e-15 * len(bandit)
-    return fixed_point(sweep, size, chain.start, bandit.discount, rounding, sweeps)
+def _random_cost(bandit: Bandit) -> float:
+    moves = sum(len(stack.rewards) * stack.moves_per_arm() for stack in models_of(bandit).stacks)
+    return (20 * moves + 1e5) * (bandit.periods or 20)
 
 
-def _require_feasible(bandit: Bandit, groups: Sequence[Ints], budget: float) -> float:
-    """Refuse what is too large. Return the operations in a sweep."""
-    advice = "rmab.upper_bound works at any size, and rmab.compare estimates any policy's value"
-    if (states := joint_states(bandit, groups)) > STATE_LIMIT:
-        amount = f"{states:,}" if states < np.inf else "more than 10^18"
-        raise TooLargeError(
-            f"the bandit has {amount} joint states, with interchangeable arms reduced to counts, "
-            f"and the limit for exact values is {STATE_LIMIT:,}; {advice}"
-        )
-    if len(bandit) > 2000 or len(groups) > 200:
-        raise TooLargeError(f"exact values take at most 2,000 arms of 200 kinds; {advice}")
-    cost = sweep_cost(bandit, groups)
-    if cost.operations > min(SWEEP_LIMIT, budget):
-        raise TooLargeError(
-            f"a sweep over the {states:,} joint states and their actions takes "
-            f"{cost.operations:.0e} operations, and the limit is {SWEEP_LIMIT:.0e}; {advice}"
-        )
-    require_memory(8 * (len(groups) + 6) * cost.largest_array, "the exact value")
-    return cost.operations
+def _priority_value(bandit: Bandit, policy: PolicyLike, effort: float) -> float:
+    require_few_arms(bandit)
+    sweep_cost(bandit, partition_by(models_of(bandit).of_arm), effort)  # before any index is sought
+    order = ranking(bandit, policy)  # type: ignore[arg-type]
+    ranks = _ranks_by_arm(bandit, order)
+    partition = partition_by(_interchangeable(bandit, ranks, order.lowest))
+    cost = sweep_cost(bandit, partition, effort)
+    # A key orders by rank, and then by arm number.
+    keys: list[Floats] = [ranks[first] - first / len(bandit) for first, *_ in partition]
+    floor = order.lowest - 1 + 0.5 / len(bandit)
+    return solve_chain(
+        PrioritySweep(JointChain(bandit, partition), keys, floor), cost, effort
+    ).value
 
 
-def _by_label(labels: Ints) -> list[Ints]:
-    """The arms that share each label, in the order of their first arms."""
-    order = np.argsort(labels, kind="stable")
-    return sorted(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1), key=lambda g: g[0])
+def _ranks_by_arm(bandit: Bandit, order: Ranking) -> list[Ints]:
+    """For each arm, [stage, state]."""
+    models = models_of(bandit)
+    firsts, sizes = models.origins[models.of_arm] + order.shifts, models.sizes[models.of_arm]
+    return [order.ranks[:, first : first + size] for first, size in zip(firsts, sizes, strict=True)]
 
 
-def _symmetries(bandit: Bandit, policy: Ranking) -> tuple[list[Ints], list[Floats]]:
-    """The groups of arms that the policy treats alike, and each group's key by state.
+def _interchangeable(bandit: Bandit, ranks: list[Ints], lowest: int) -> Ints:
+    """A label for each arm, shared by arms that the policy treats alike.
 
     Ties go to the lowest arm number, which can tell identical arms apart: where two of their own
     states tie, and where an arm that ties with them stands between them.
     """
-    models = models_of(bandit)
-    firsts = models.origins[models.of_arm] + policy.shifts
-    sizes = models.sizes[models.of_arm]
-    ranks = [tuple(policy.ranks[0, a : a + k].tolist()) for a, k in zip(firsts, sizes, strict=True)]
-    labels = list(range(len(ranks)))
-    holder: dict[int, int] = {}  # the latest arm to have each rank
-    for n, own in enumerate(ranks):
-        twin = holder.get(own[0], n)
-        alike = models.of_arm[twin] == models.of_arm[n] and ranks[twin] == own
-        none_between = all(holder.get(rank) == twin for rank in own)
-        if alike and none_between and len(set(own)) == len(own):
-            labels[n] = labels[twin]
-        holder.update(dict.fromkeys(own, n))
-    groups = _by_label(np.array(labels))
-    return groups, [np.array(ranks[g[0]], float) * len(bandit) - g[0] for g in groups]
+    model_of, labels = models_of(bandit).of_arm, np.arange(len(ranks))
+    latest_holder: dict[tuple[int, int], int] = {}  # by stage and rank
+    latest_copy: dict[tuple[int, bytes], int] = {}  # by model and table
+    for arm, table in enumerate(ranks):
+        stages, states = np.nonzero(table >= lowest)
+        held = list(zip(stages.tolist(), table[stages, states].tolist(), strict=True))
+        kind = model_of[arm], table.tobytes()
+        twin = latest_copy.get(kind, arm)
+        if len(set(held)) == len(held) and all(latest_holder.get(key) == twin for key in held):
+            labels[arm] = labels[twin]
+        latest_copy[kind] = arm
+        latest_holder.update(dict.fromkeys(held, arm))
+    return labels

@@ -1,0 +1,139 @@
+"""The optimum of a bandit: its value, its actions, and the regret of every other action."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from rmab.arrays import Bools, Floats, Ints
+from rmab.bandit.problem import Bandit, models_of
+from rmab.errors import ConvergenceError, TooLargeError
+from rmab.exact.entries import Entries
+from rmab.exact.explicit import Solved
+from rmab.exact.groups import partition_by
+from rmab.exact.iteration import Iterate
+from rmab.exact.joint import JointChain
+from rmab.exact.limits import EFFORT_LIMIT, require_few_arms, sweep_cost
+from rmab.exact.solver import solve_chain
+from rmab.exact.sweeps import BestSweep
+from rmab.memory import require_memory
+
+_AFFORDABLE = 4e10
+"""The most operations that a comparison spends on the optimum."""
+
+_MOST_REGRETS = 6e7
+_ROWS_AT_ONCE = 2**13
+
+
+class Optimum:
+    """The solved joint chain. States are each arm's own, from 0, with the arm as the last axis."""
+
+    def __init__(self, bandit: Bandit, effort: float) -> None:
+        require_few_arms(bandit)
+        partition = partition_by(models_of(bandit).of_arm)
+        cost = sweep_cost(bandit, partition, effort)
+        self._chain = JointChain(bandit, partition)
+        self._stages = bandit.periods or 1
+        self.value, self._details = solve_chain(BestSweep(self._chain), cost, effort)
+
+    @property
+    def regrets_give_gap(self) -> bool:
+        """Whether a policy's gap is its expected weighted sum of regrets, and they fit in memory.
+
+        Under average reward it is not if one action can lower the gain for ever.
+        """
+        multichain = isinstance(self._details, Solved) and self._details.gains_differ
+        return not multichain and self._stages * self._chain.entry_count <= _MOST_REGRETS
+
+    def regrets(self, states: Ints, played: Bools, steps: Ints | int = 0) -> Floats:
+        """V(s) - Q(s, a) for each row: never negative, and exactly 0 for an optimal action."""
+        shape = states.shape[:-1]
+        states, played = states.reshape(-1, self._chain.arms), played.reshape(-1, self._chain.arms)
+        played, entries = played.astype(bool, copy=False), np.empty(len(states), np.int64)
+        for first in range(0, len(states), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            entries[rows] = self._entries.numbers(states[rows], played[rows])
+        return self._regrets[np.minimum(steps, self._stages - 1), entries.reshape(shape)]
+
+    def actions(self, states: Ints, steps: Ints | int = 0) -> Bools:
+        """Which arms an optimal policy plays in each row."""
+        best = self._best[np.minimum(steps, self._stages - 1), self._chain.joint_states(states)]
+        rows = states.reshape(-1, self._chain.arms)
+        return self._entries.played(rows, np.ravel(best)).reshape(states.shape)
+
+    @cached_property
+    def _entries(self) -> Entries:
+        return Entries(self._chain)
+
+    @cached_property
+    def _regrets(self) -> Floats:
+        """[stage, entry]."""
+        require_memory(8.0 * self._stages * self._chain.entry_count, "the table of regrets")
+        table = np.empty((self._stages, self._chain.entry_count))
+        for stage, regrets in self._regrets_by_stage():
+            table[stage] = regrets
+        return table
+
+    @cached_property
+    def _best(self) -> Ints:
+        """[stage, joint state] the last optimal entry, which favours the lowest arm numbers."""
+        chain = self._chain
+        require_memory(8.0 * self._stages * chain.size, "the table of the optimal policy")
+        table, every = np.empty((self._stages, chain.size), np.int64), np.arange(chain.size)
+        for stage, regrets in self._regrets_by_stage():
+            for split, entries in chain.splits.items():
+                optimal = np.flatnonzero(regrets[entries] == 0)
+                table[stage, every[chain.places(split)][optimal]] = entries.start + optimal
+        return table
+
+    def _regrets_by_stage(self) -> Iterator[tuple[int, Floats]]:
+        if isinstance(self._details, Solved):
+            yield 0, self._details.regrets
+        elif isinstance(self._details, Iterate):
+            later, tolerances = self._details.relative_values, self._details.tolerances
+            yield 0, _regrets(self._chain, later, 2 * tolerances)[0]
+        else:
+            later = np.zeros(self._chain.size)
+            for stage in reversed(range(self._stages)):
+                regrets, later = _regrets(self._chain, later, 0.0)
+                yield stage, regrets
+
+
+def _regrets(chain: JointChain, later: Floats, tolerances: Floats | float) -> tuple[Floats, Floats]:
+    """The regret of each entry and the value of each state, given the values after the step."""
+    require_memory(8.0 * chain.entry_count, "the table of regrets")
+    regrets, values = np.empty(chain.entry_count), np.full(chain.size, -np.inf)
+    sweep = BestSweep(chain)
+    for split, action_values in chain.action_values(later):
+        regrets[chain.splits[split]] = action_values
+        sweep.keep(values, split, action_values, 0)
+    ties = tolerances + 1e-15 * (chain.arms + 1) * np.abs(values)
+    for split, entries in chain.splits.items():
+        places = chain.places(split)
+        own = values[places] - regrets[entries]
+        regrets[entries] = np.where(own > ties[places], own, 0)
+    return regrets, values
+
+
+_solved: WeakKeyDictionary[Bandit, Optimum] = WeakKeyDictionary()
+_affordable: WeakKeyDictionary[Bandit, Optimum | None] = WeakKeyDictionary()
+
+
+def optimum_of(bandit: Bandit) -> Optimum:
+    """The optimum, solved once for each bandit. Raises `TooLargeError` or `ConvergenceError`."""
+    models_of(bandit)  # refuses what is not a bandit
+    if bandit not in _solved:
+        _solved[bandit] = Optimum(bandit, EFFORT_LIMIT)
+    return _solved[bandit]
+
+
+def affordable_optimum(bandit: Bandit) -> Optimum | None:
+    """The optimum if a fixed effort finds it. The answer does not depend on earlier calls."""
+    models_of(bandit)
+    if bandit not in _affordable:
+        try:
+            _affordable[bandit] = _solved.setdefault(bandit, Optimum(bandit, _AFFORDABLE))
+        except (TooLargeError, ConvergenceError):
+            _affordable[bandit] = None
+    return _affordable[bandit]

@@ -1,0 +1,25 @@
+"""The optimal policy, read from the solved joint chain."""
+
+import numpy as np
+
+from rmab.arrays import Bools, Ints
+from rmab.bandit.problem import Bandit
+from rmab.errors import ConvergenceError, TooLargeError
+from rmab.exact.optimum import optimum_of
+from rmab.policies.protocol import Policy
+
+
+class Optimal(Policy):
+    """Attains `optimal_value`, wherever that can be computed."""
+
+    vectorized = True
+
+    def prepare(self, bandit: Bandit) -> None:
+        try:
+            self._optimum = optimum_of(bandit)
+        except (TooLargeError, ConvergenceError) as error:
+            raise type(error)(f"the optimal policy is out of reach: {error}") from None
+        self.decision_seconds = 1e-7 * len(bandit)
+
+    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
+        return self._optimum.actions(states, step)
