@@ -49,8 +49,8 @@ def test_reference_values(case):
 def test_simulation_agrees_with_the_reference_values(case):
     names = [name for name in ("myopic", "whittle") if case[name]]
     for row in rmab.compare(bandit_of(case), names, runs=400).itertuples():
-        # Twice the 95% radius is four standard errors.
-        assert abs(row.value - float(case[row.policy])) < 2 * (row.ci_high - row.value)
+        # Twice the 95% radius is four standard errors, and the reference has six decimals.
+        assert abs(row.value - float(case[row.policy])) < row.ci_high - row.ci_low + 5e-7
 
 
 def test_rollout_approaches_its_noise_free_value_as_trajectories_grow():
