@@ -20,7 +20,7 @@ from gmpy2 import mpfr
 import rmab
 from rmab import models
 
-SIZES = 3, 8, 10, 11, 20, 21, 32, 33, 60, 61, 99, 100, 120, 121, 200, 201
+SIZES = 3, 8, 10, 11, 20, 21, 32, 33, 60, 61, 120, 121, 199, 200, 201
 """On both sides of each size at which the library changes its method."""
 DISCOUNTS = 0.5, 0.9, 0.99, 0.999, 0.999999, 1, 1
 TOLERANCE = 1e-6
@@ -57,7 +57,8 @@ def _bernoulli(rng, size):
 
 
 def _channel(rng, size):
-    return models.channel(_chance(rng), _chance(rng), depth=size // 2 + 1)
+    with warnings.catch_warnings(action="ignore"):  # that its chains of beliefs are cut short
+        return models.channel(_chance(rng), _chance(rng), depth=size // 2 + 1)
 
 
 def _sparse_rows(rng, size, band):
@@ -151,7 +152,10 @@ class Oracle:
     def _values(self, passive):
         """The total reward and the total time at rest. Unknowns are removed from the last down."""
         rows = [dict(self.rows[0 if rests else 1][state]) for state, rests in enumerate(passive)]
-        totals = [[self.rewards[s][0 if rests else 1], mpfr(int(rests))] for s, rests in enumerate(passive)]
+        totals = [
+            [self.rewards[s][0 if rests else 1], mpfr(int(rests))]
+            for s, rests in enumerate(passive)
+        ]
         for k in reversed(range(self.size)):
             pivot = 1 - rows[k].pop(k, mpfr(0))
             rows[k] = {target: chance / pivot for target, chance in rows[k].items()}

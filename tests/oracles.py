@@ -49,9 +49,13 @@ def advantage(arm, discount, subsidy):
 
 
 def brute_force_indices(arm, discount):
-    """Whittle indices, or None, from the values of all 2^K policies in exact fractions."""
+    """Whittle indices, or None, from the values of all 2^K policies in exact fractions.
+
+    Discount 1 is taken as 1 - 1e-60, which is near enough for arms of simple numbers.
+    """
     exact = np.frompyfunc(lambda x: Fraction(repr(float(x))), 1, 1)
     p, r, beta = exact(arm.transitions), exact(arm.rewards), exact(discount)
+    beta = min(beta, 1 - Fraction(1, 10**60))
     p, rows = p / p.sum(axis=2, keepdims=True), np.arange(arm.size)
     lines = [
         _solve(
@@ -73,7 +77,11 @@ def brute_force_indices(arm, discount):
         passive.append(r[:, 0] + x + beta * p[0] @ value >= r[:, 1] + beta * p[1] @ value)
     if (np.diff(np.array(passive, int), axis=0) < 0).any():
         return None
-    return np.array([float(probes[k]) for k in np.argmax(passive, axis=0)])
+    indices = np.array([float(probes[k]) for k in np.argmax(passive, axis=0)])
+    if discount == 1:
+        indices[np.abs(indices) < 1e-30] = 0
+        indices[np.abs(indices) > 1e30] *= np.inf
+    return indices
 
 
 def _solve(matrix, right):

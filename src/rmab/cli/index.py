@@ -4,15 +4,21 @@ from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from rmab.arms.arm import Arm
+from rmab.arrays import Floats
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import check_outputs, read_arms
-from rmab.index.analysis import Analysis, analyze, check_discount, trace
+from rmab.index.analysis import Analysis, analyze, check_discount
 from rmab.index.structure import threshold_conditions
 from rmab.output import Row
 
-_IN_FULL = 5
+_MOST_ARMS_IN_FULL = 5
 """Past this many arms, a summary is printed."""
+_MOST_STATES_IN_FULL = 2000
+_STATES_AT_EACH_END = 20
+"""How much of a longer table of indices is printed."""
 
 Results = list[tuple[Arm, Analysis]]
 
@@ -21,7 +27,8 @@ def run(arguments: Namespace) -> int:
     discount = check_discount(arguments.discount)
     check_outputs([arguments.file], arguments)
     arms = read_arms(arguments.file, arguments)
-    if arguments.exact or len(arms) <= _IN_FULL:
+    in_full = len(arms) <= _MOST_ARMS_IN_FULL
+    if arguments.exact or in_full:
         analyses = [analyze(arm, discount, arguments.exact) for arm in arms]
     else:
         from rmab.index.batch import analyze_each
@@ -30,70 +37,91 @@ def run(arguments: Namespace) -> int:
     results = list(zip(arms, analyses, strict=True))
     if arguments.plot:
         _plot(results, arguments)
-    show = _show_each if len(arms) <= _IN_FULL else _show_summary
+    criterion = "under average reward" if discount == 1 else f"at discount {discount}"
+    show = _show_each if in_full else _show_summary
     deliver(
         arguments,
-        rows=lambda: [row for result in results for row in _rows(*result)],
-        document=lambda: {"arms": [_entry(*result, len(arms) <= _IN_FULL) for result in results]},
-        show=lambda: show(
-            results, "under average reward" if discount == 1 else f"at discount {discount}"
-        ),
+        rows=lambda: _rows(results),
+        document=lambda: {"arms": [_entry(arm, analysis, in_full) for arm, analysis in results]},
+        show=lambda: show(results, criterion),
     )
     return 0
 
 
 def _entry(arm: Arm, analysis: Analysis, in_full: bool) -> dict[str, Any]:
-    witness = analysis.witness
-    entry = {
+    """One arm's part of the JSON document."""
+    entry: dict[str, Any] = {
         "name": arm.name,
         "states": list(arm.states),
         "indexable": analysis.indexable,
         "indices": None if analysis.indices is None else analysis.indices.tolist(),
-        "witness": witness and asdict(witness) | {"state": arm.states[witness.state]},
+        "witness": None,
+        "close_call": analysis.close_call,
     }
-    return entry | {"conditions": [*map(asdict, threshold_conditions(arm))]} if in_full else entry
+    if analysis.witness:
+        entry["witness"] = asdict(analysis.witness) | {"state": arm.states[analysis.witness.state]}
+    if in_full:
+        entry["conditions"] = [asdict(condition) for condition in threshold_conditions(arm)]
+    return entry
 
 
-def _rows(arm: Arm, analysis: Analysis) -> list[Row]:
-    indices = [None] * arm.size if analysis.indices is None else analysis.indices.tolist()
-    return [
-        {"arm": arm.name, "state": state, "indexable": analysis.indexable, "index": index}
-        for state, index in zip(arm.states, indices, strict=True)
-    ]
+def _rows(results: Results) -> list[Row]:
+    rows: list[Row] = []
+    for arm, analysis in results:
+        indices = [None] * arm.size if analysis.indices is None else analysis.indices.tolist()
+        rows += [
+            {"arm": arm.name, "state": state, "indexable": analysis.indexable, "index": index}
+            for state, index in zip(arm.states, indices, strict=True)
+        ]
+    return rows
 
 
 def _show_each(results: Results, criterion: str) -> None:
-    for k, (arm, analysis) in enumerate(results):
-        proof = " (proved in exact arithmetic)" * analysis.exact
-        if k:
+    for position, (arm, analysis) in enumerate(results):
+        if position > 0:
             say()
+        proof = " (proved in exact arithmetic)" if analysis.exact else ""
         if analysis.witness:
             say(f"{arm.name} is not indexable {criterion}{proof}:")
             say(f"{analysis.witness.sentence(arm)}.")
-        else:
+        elif analysis.indices is not None:
             say(f"{arm.name} is indexable {criterion}{proof}.")
             say()
-            rows = [[row["state"], f"{row['index']:.10g}"] for row in _rows(arm, analysis)]
-            print_table(["state", "Whittle index"], rows)
+            _show_indices(arm, analysis.indices)
         say()
-        say("Theorem 1's conditions for a threshold policy (sufficient, not necessary):")
-        for condition in threshold_conditions(arm):
-            outcome = ("holds" if condition.holds else "fails") + f" ({condition.detail})" * bool(
-                condition.detail
-            )
-            say(f"  {condition.number}. {condition.statement}: {outcome}")
+        _show_conditions(arm)
+
+
+def _show_indices(arm: Arm, indices: Floats) -> None:
+    rows = [[state, f"{index:.10g}"] for state, index in zip(arm.states, indices, strict=True)]
+    shortened = arm.size > _MOST_STATES_IN_FULL
+    if shortened:
+        rows[_STATES_AT_EACH_END:-_STATES_AT_EACH_END] = [["...", "..."]]
+    print_table(["state", "Whittle index"], rows)
+    if shortened:
+        say(f"For all {arm.size:,} indices, add --csv FILE or --json.")
+
+
+def _show_conditions(arm: Arm) -> None:
+    say("Theorem 1's conditions for a threshold policy (sufficient, not necessary):")
+    for condition in threshold_conditions(arm):
+        outcome = "holds" if condition.holds else "fails"
+        if condition.detail:
+            outcome += f" ({condition.detail})"
+        say(f"  {condition.number}. {condition.statement}: {outcome}")
 
 
 def _show_summary(results: Results, criterion: str) -> None:
     failing = [(arm, analysis.witness) for arm, analysis in results if analysis.witness]
     say(f"{len(results) - len(failing):,} of {len(results):,} arms are indexable {criterion}.")
-    if known := [analysis.indices for _, analysis in results if analysis.indices is not None]:
-        low, high = min(min(x.tolist()) for x in known), max(max(x.tolist()) for x in known)
-        say(f"Their Whittle indices run from {low:.6g} to {high:.6g}.")
-    for arm, witness in failing[:_IN_FULL]:
+    tables = [analysis.indices for _, analysis in results if analysis.indices is not None]
+    if tables:
+        indices = np.concatenate(tables)
+        say(f"Their Whittle indices run from {indices.min():.6g} to {indices.max():.6g}.")
+    for arm, witness in failing[:_MOST_ARMS_IN_FULL]:
         say(f"{arm.name} is not: {witness.sentence(arm)}.")
-    if len(failing) > _IN_FULL:
-        say(f"Nor are {len(failing) - _IN_FULL:,} more.")
+    if len(failing) > _MOST_ARMS_IN_FULL:
+        say(f"Nor are {len(failing) - _MOST_ARMS_IN_FULL:,} more.")
     say("For every index, add --csv FILE or --json.")
 
 
@@ -101,16 +129,10 @@ def _plot(results: Results, arguments: Namespace) -> None:
     if len(results) > 1:
         from rmab.plots.fleet import save_fleet
 
-        save_fleet(
-            [row for result in results for row in _rows(*result)],
-            arguments.discount,
-            [arguments.plot],
-        )
+        save_fleet(_rows(results), arguments.discount, [arguments.plot])
         return
-    from rmab.plots.arm import Picture, save_picture
-    from rmab.studies.single_arms import switch_rows
+    from rmab.plots.arm import save_picture
+    from rmab.plots.picture import Picture
 
-    arm = results[0][0]
-    switches = switch_rows(arm, trace(arm, arguments.discount, exact=arguments.exact))
-    picture = Picture.from_rows(arm.name, arguments.discount, list(arm.states), switches, [])
-    save_picture(picture, [arguments.plot])
+    arm, _ = results[0]
+    save_picture(Picture.of_arm(arm, arguments.discount, arguments.exact), [arguments.plot])

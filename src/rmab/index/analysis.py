@@ -1,17 +1,19 @@
 """The verdict on one arm: double precision first, and more where that fails its checks."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import numpy as np
 
-from rmab.arms.arm import Arm, require_arm
+from rmab.arms.arm import Arm, is_sparse, require_arm
 from rmab.arrays import Floats
 from rmab.errors import ConvergenceError, InputError, MultichainError, RmabWarning, TooLargeError
 from rmab.index.checks import SMALL_ARM as SMALL_ARM
 from rmab.index.checks import inaccurate, verified_path
 from rmab.index.path import Estimate, Spell, SubsidyPath
+from rmab.index.rested import is_rested, rested_estimate
 from rmab.index.walk import dense_estimate
 
 _LEAST_BANDED = 200
@@ -20,7 +22,13 @@ _LEAST_BANDED = 200
 
 @dataclass(frozen=True)
 class Witness:
-    """Proof that an arm is not indexable: `state` rests at one subsidy and acts at a higher one."""
+    """Proof that an arm is not indexable: a state rests at one subsidy and acts at a higher one.
+
+    Attributes:
+        state: the state, counted from 0.
+        passive_at: a subsidy at which resting is optimal in that state.
+        active_at: a higher subsidy at which acting is better there.
+    """
 
     state: int
     passive_at: float
@@ -28,7 +36,8 @@ class Witness:
 
     def sentence(self, arm: Arm) -> str:
         """In words, with the arm's label for the state and enough digits to check it."""
-        digits = 10 if self.active_at - self.passive_at > 1e-6 * abs(self.active_at) else 17
+        far_apart = self.active_at - self.passive_at > 1e-6 * abs(self.active_at)
+        digits = 10 if far_apart else 17
         return (
             f"in state {arm.states[self.state]} resting is optimal at a subsidy of "
             f"{self.passive_at:.{digits}g}, yet acting is better at the higher subsidy "
@@ -38,23 +47,48 @@ class Witness:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Whether an arm is indexable, with its Whittle indices or else a witness."""
+    """Whether an arm is indexable, with its Whittle indices or else a witness.
+
+    Attributes:
+        indexable: whether the passive set never loses a state as the subsidy rises.
+        indices: the Whittle index of each state, or None if the arm is not indexable.
+        witness: why the arm is not indexable, or None if it is.
+        exact: the result comes from rational arithmetic on the numbers as they print.
+        close_call: the result failed its checks, more precision was out of reach, and a warning
+            said so.
+    """
 
     indexable: bool
     indices: Floats | None
     witness: Witness | None
     exact: bool = field(default=False, kw_only=True)
-    """The result comes from rational arithmetic."""
     close_call: bool = field(default=False, kw_only=True)
-    """Rounding error may have affected the result, and a warning said so."""
 
 
 def analyze(arm: Arm, discount: float, exact: bool = False) -> Analysis:
     """Test an arm for indexability and compute its Whittle indices, with no grid.
 
+    Each index is checked against its own size, and computed again with more precision if need be.
+
     Args:
-        discount: in (0, 1]. With 1 the criterion is average reward, and an index can be infinite.
+        arm: the arm.
+        discount: in (0, 1]. With 1 the criterion is average reward, and the indices are the limits
+            of the discounted ones, which can be infinite.
         exact: use rational arithmetic, reading each float as the decimal that it prints as.
+
+    Returns:
+        The verdict, with the indices or a witness.
+
+    Raises:
+        InputError: if `arm` is not an `Arm`, or the discount is out of range.
+        TooLargeError: if the arm does not fit in memory, or is too large for `exact`.
+        ConvergenceError: if double precision fails on an arm that is too large for more.
+        MultichainError: the same, at discount 1.
+
+    Example:
+        >>> result = rmab.analyze(rmab.models.age(30, success=0.8), discount=1)
+        >>> result.indexable, result.indices[:4].round(6).tolist()
+        (True, [1.0, 2.8, 5.4, 8.8])
     """
     return verdict(trace(arm, discount, exact=exact, whole=False))
 
@@ -75,14 +109,17 @@ def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True)
         from rmab.index.precise.escalation import exact_path
 
         return exact_path(arm, discount)
+    estimate, too_large = Estimate(None), None
     try:
-        estimate = _double_precision(arm, discount, whole)
-    except TooLargeError:
-        path = _more_precision(arm, discount, whole)  # it needs no K x K array for a sparse arm
-        if path is None:
-            raise
-        return path
-    path = verified_path(estimate, whole) or _more_precision(arm, discount, whole)
+        for estimate in _estimates(arm, discount, whole):
+            path = verified_path(estimate, whole)
+            if path is not None:
+                return path
+    except TooLargeError as error:  # more precision needs no K x K array for a sparse arm
+        too_large = error
+    path = _more_precision(arm, discount, whole)
+    if path is None and too_large:
+        raise too_large
     return path or _with_reservation(arm, discount, estimate)
 
 
@@ -96,13 +133,16 @@ def check_discount(discount: float) -> float:
     return float(discount)
 
 
-def _double_precision(arm: Arm, discount: float, whole: bool) -> Estimate:
-    """The quickest method that suits the arm."""
-    if arm.size >= _LEAST_BANDED:
+def _estimates(arm: Arm, discount: float, whole: bool) -> Iterator[Estimate]:
+    """The results of the methods in double precision that suit the arm, the quickest first."""
+    if arm.size < _LEAST_BANDED:
+        yield dense_estimate(arm, discount, whole)
+    elif not (is_sparse(arm) and is_rested(arm)):
         from rmab.index.banded.estimate import banded_or_dense_estimate
 
-        return banded_or_dense_estimate(arm, discount, whole)
-    return dense_estimate(arm, discount, whole)
+        yield banded_or_dense_estimate(arm, discount, whole)
+    if is_rested(arm):
+        yield rested_estimate(arm, discount)
 
 
 def _more_precision(arm: Arm, discount: float, whole: bool) -> SubsidyPath | None:

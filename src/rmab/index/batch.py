@@ -24,81 +24,125 @@ _CHUNK_NUMBERS = 2**19
 
 @dataclass(frozen=True, eq=False)
 class BatchAnalysis:
-    """`indexable` [n], and `indices` [n, K] with a row of NaN for each arm that is not."""
+    """The verdicts and Whittle indices of a stack of arms.
+
+    Attributes:
+        indexable: [arm].
+        indices: [arm, state], with a row of NaN for each arm that is not indexable.
+    """
 
     indexable: Bools
     indices: Floats
 
 
 def analyze_many(transitions: ArrayLike, rewards: ArrayLike, discount: float) -> BatchAnalysis:
-    """`analyze` for a stack of arms, on all cores.
+    """`analyze` for a stack of arms of one size, on all cores, with the same checks.
 
     Args:
         transitions: [arm, action, state, next state].
         rewards: [arm, state, action].
+        discount: in (0, 1], as for `analyze`.
+
+    Returns:
+        The verdict and the indices of each arm.
+
+    Raises:
+        InputError: if a shape, an arm or the discount is not valid, or `analyze` refuses an arm.
+
+    Example:
+        >>> arms = [rmab.models.age(4, success) for success in (0.5, 1)]
+        >>> transitions, rewards = [a.transitions for a in arms], [a.rewards for a in arms]
+        >>> rmab.analyze_many(transitions, rewards, 1).indices.round(6).tolist()
+        [[0.875, 2.0, 3.0, 3.0], [1.0, 3.0, 6.0, 6.0]]
     """
-    p, r = _stack(transitions, "transitions"), _stack(rewards, "rewards")
-    check_stack_shapes(p.shape, r.shape)
-    return analyze_stack(p, r, check_discount(discount), Places())
+    transitions, rewards = _as_array(transitions, "transitions"), _as_array(rewards, "rewards")
+    check_stack_shapes(transitions.shape, rewards.shape)
+    return analyze_stack(transitions, rewards, check_discount(discount), Places())
 
 
 def analyze_each(arms: Sequence[Arm], discount: float) -> list[Analysis]:
-    """`analyze` for arms of any sizes, in batches. Only those that need a witness go one by one."""
+    """`analyze` for arms of any sizes. Small ones go in batches, unless they need a witness."""
     results: dict[Arm, Analysis] = {}
     for group in by_size(arms):
-        p, r = (
-            np.array([arm.transitions for arm in group]),
-            np.array([arm.rewards for arm in group]),
-        )
-        places = Places(lambda n, group=group: f"{group[n].name}: ")  # type: ignore[misc]
-        batch = analyze_stack(p, r, discount, places)
-        for arm, indexable, indices in zip(group, batch.indexable, batch.indices, strict=True):
-            results[arm] = Analysis(True, indices, None) if indexable else analyze(arm, discount)
+        if _suits_lanes(len(group), group[0].size):
+            transitions = np.array([arm.transitions for arm in group])
+            rewards = np.array([arm.rewards for arm in group])
+            verdicts, indices = _clear_cases(transitions, rewards, discount, Places())
+            for n in np.flatnonzero(verdicts == INDEXABLE):
+                results[group[n]] = Analysis(True, indices[n], None)
+    remaining = [arm for arm in dict.fromkeys(arms) if arm not in results]
+    with progress("Analyzing arms") as report:
+        for done, arm in enumerate(remaining):
+            results[arm] = analyze(arm, discount)
+            report(done / len(remaining))
     return [results[arm] for arm in arms]
 
 
-def analyze_stack(p: Floats, r: Floats, discount: float, places: Places) -> BatchAnalysis:
+def analyze_stack(
+    transitions: Floats, rewards: Floats, discount: float, places: Places
+) -> BatchAnalysis:
     """`analyze_many` with the shapes known to be right, naming arms as `places` does."""
-    count, size = r.shape[:2]
-    verdicts, indices = np.full(count, UNDECIDED, np.int8), np.full((count, size), np.nan)
-    chunk = max(1, _CHUNK_NUMBERS // (2 * size**2))
-    in_lanes = size <= _LANE_LIMIT and count >= _WORTH_COMPILING
-    notes = []
-
-    def clear_cases(first: int) -> None:
-        part = slice(first, first + chunk)
-        if in_lanes:
-            analyze_lanes(p[part], r[part], discount, verdicts[part], indices[part])
-        if (left := first + np.flatnonzero(verdicts[part] == UNDECIDED)).size:
-            p_left, r_left, note = _checked(p, r, left, places)
-            notes.append((first, note))
-            if in_lanes:  # they may have been left only because their rows needed rescaling
-                again = verdicts[left], indices[left]
-                analyze_lanes(p_left, r_left, discount, *again)
-                verdicts[left], indices[left] = again
-
-    in_threads(partial(clear_cases, first) for first in range(0, count, chunk))
-    warn_rescaled(next((note for _, note in sorted(notes) if note), None))
-    doubtful = np.flatnonzero(verdicts == UNDECIDED)
+    verdicts, indices = _clear_cases(transitions, rewards, discount, places)
+    undecided = np.flatnonzero(verdicts == UNDECIDED).tolist()
     with progress("Analyzing arms") as report:
-        for done, n in enumerate(doubtful.tolist()):
-            p_one, r_one, _ = _checked(p, r, np.array([n]), places)
-            result = analyze(checked_arm(p_one[0], r_one[0], places.arm(n).rstrip(": ")), discount)
+        for done, n in enumerate(undecided):
+            own_transitions, own_rewards, _ = _checked(transitions, rewards, np.array([n]), places)
+            arm = checked_arm(own_transitions[0], own_rewards[0], places.arm(n).rstrip(": "))
+            result = analyze(arm, discount)
             verdicts[n] = result.indexable
             if result.indices is not None:
                 indices[n] = result.indices
-            report(done / len(doubtful))
+            report(done / len(undecided))
     return BatchAnalysis(verdicts == INDEXABLE, indices)
 
 
-def _stack(values: ArrayLike, what: str) -> Floats:
+def _suits_lanes(count: int, size: int) -> bool:
+    return size <= _LANE_LIMIT and count >= _WORTH_COMPILING
+
+
+def _clear_cases(
+    transitions: Floats, rewards: Floats, discount: float, places: Places
+) -> tuple[Ints, Floats]:
+    """Validate every arm, and give the verdicts and indices that the vector lanes can decide."""
+    count, size = rewards.shape[:2]
+    verdicts, indices = np.full(count, UNDECIDED, np.int8), np.full((count, size), np.nan)
+    chunk = max(1, _CHUNK_NUMBERS // (2 * size**2))
+    in_lanes = _suits_lanes(count, size)
+    notes = {}
+
+    def decide_chunk(first: int) -> None:
+        part = slice(first, first + chunk)
+        if in_lanes:
+            analyze_lanes(transitions[part], rewards[part], discount, verdicts[part], indices[part])
+        left = first + np.flatnonzero(verdicts[part] == UNDECIDED)
+        if not left.size:
+            return
+        transitions_left, rewards_left, note = _checked(transitions, rewards, left, places)
+        if note:
+            notes[first] = note
+        if in_lanes:  # they may have been left only because their rows needed rescaling
+            again = verdicts[left], indices[left]
+            analyze_lanes(transitions_left, rewards_left, discount, *again)
+            verdicts[left], indices[left] = again
+
+    in_threads(partial(decide_chunk, first) for first in range(0, count, chunk))
+    if notes:
+        warn_rescaled(notes[min(notes)])
+    return verdicts, indices
+
+
+def _as_array(values: ArrayLike, what: str) -> Floats:
     """Arrays of any real type are converted a chunk at a time, to spare a copy of the whole."""
     if type(values) is np.ndarray and values.dtype.kind in "fiub":
         return values
     return as_numbers(values, what)
 
 
-def _checked(p: Floats, r: Floats, arms: Ints, places: Places) -> tuple[Floats, Floats, str | None]:
-    transitions, rewards = (x[arms].astype(np.float64, copy=False) for x in (p, r))
+def _checked(
+    transitions: Floats, rewards: Floats, arms: Ints, places: Places
+) -> tuple[Floats, Floats, str | None]:
+    """Validated copies of some of the arms, and the note about any rows that were rescaled."""
+    transitions = transitions[arms].astype(np.float64, copy=False)
+    rewards = rewards[arms].astype(np.float64, copy=False)
     renumbered = Places(lambda k: places.arm(int(arms[k])), lambda k: places.states(int(arms[k])))
     return transitions, rewards, check_stack(transitions, rewards, renumbered)
