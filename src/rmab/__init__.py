@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rmab.arms.belief import belief_arm as belief_arm
     from rmab.arms.examples import example as example
     from rmab.bandit.problem import Bandit as Bandit
-    from rmab.bounds.lagrangian import upper_bound as upper_bound
+    from rmab.bounds import upper_bound as upper_bound
     from rmab.errors import ConvergenceError as ConvergenceError
     from rmab.errors import InputError as InputError
     from rmab.errors import MultichainError as MultichainError
@@ -59,7 +59,7 @@ _HOMES = {
     "Condition": "index.structure",
     "limiting_indices": "index.truncation",
     "Bandit": "bandit.problem",
-    "upper_bound": "bounds.lagrangian",
+    "upper_bound": "bounds",
     "exact_value": "exact.values",
     "optimal_value": "exact.values",
     "Priority": "policies.priority",

@@ -1,9 +1,14 @@
 """Upper bounds on the value of every policy, from relaxations of the budget."""
 
-from typing import NamedTuple
+import warnings
+from typing import Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
-from rmab.bandit.problem import Bandit
-from rmab.bounds.lagrangian import relax
+from rmab.bandit.problem import Bandit, models_of
+from rmab.bounds.lagrangian import lagrangian_bound
+from rmab.errors import InputError, RmabWarning, suggestion
+
+METHODS = ("lagrangian", "lp")
 
 
 class Bound(NamedTuple):
@@ -13,6 +18,57 @@ class Bound(NamedTuple):
     method: str
 
 
+_tightest: WeakKeyDictionary[Bandit, Bound] = WeakKeyDictionary()
+
+
+def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangian") -> float:
+    """A value that no policy exceeds, for any number of arms, indexable or not.
+
+    Args:
+        bandit: with any criterion and either budget.
+        method: "lagrangian" holds the budget only on average over time. "lp" holds it in
+            expectation at every step. That is never looser, and becomes tight as the arms grow in
+            number. It is within a relative 1e-5 of the linear program's value, or else warns.
+
+    Returns:
+        The bound, in the units of the bandit's criterion.
+
+    Raises:
+        InputError: if `bandit` is not a bandit, or there is no such method.
+        TooLargeError: if the linear program does not fit in memory.
+
+    Example:
+        >>> bandit = rmab.Bandit([rmab.example("random_walk")] * 1000, plays=400, discount=0.9)
+        >>> round(rmab.upper_bound(bandit)), round(rmab.upper_bound(bandit, method="lp"))
+        (3284, 2988)
+    """
+    models_of(bandit)  # refuses what is not a bandit
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r}; {suggestion(str(method), METHODS)}")
+    if method == "lagrangian":
+        return lagrangian_bound(bandit)
+
+    from rmab.bounds.lp.bound import ACCURACY, lp_bound
+
+    enclosure = lp_bound(bandit)
+    if enclosure.error > ACCURACY:
+        warnings.warn(
+            f"{enclosure.upper:.8g} is a valid bound, but it may not be the tightest: the value of "
+            f"the linear program is only known to lie between that and {enclosure.lower:.8g}",
+            RmabWarning,
+            stacklevel=2,
+        )
+    return enclosure.upper
+
+
 def tightest_bound(bandit: Bandit) -> Bound:
-    """The tightest bound that a fixed amount of work can give."""
-    return Bound(relax(bandit).bound, "lagrangian")
+    """The tightest bound that a fixed amount of work gives. It is the same on every machine."""
+    from rmab.bounds.lp.bound import affordable_lp_bound
+
+    if bandit not in _tightest:
+        enclosure = affordable_lp_bound(bandit)
+        if enclosure is None:
+            _tightest[bandit] = Bound(lagrangian_bound(bandit), "lagrangian")
+        else:
+            _tightest[bandit] = Bound(enclosure.upper, "lp")
+    return _tightest[bandit]

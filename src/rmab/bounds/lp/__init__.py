@@ -1,0 +1,1 @@
+"""The LP (fluid) relaxation: the budget is held in expectation at every step."""

@@ -1,0 +1,121 @@
+"""The LP bound of a bandit, with a certificate of how near it is to the program's value."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rmab.bandit.problem import Bandit, models_of
+from rmab.bounds.lagrangian import best_subsidy, relax, relax_at
+from rmab.bounds.lp.program import Program, least_scale, program_of
+from rmab.bounds.lp.solve import Solver, solve, solvers_for
+from rmab.bounds.lp.tail import continued_value, counts_at, with_tail
+
+ACCURACY = 1e-5
+_FIRST_STEPS = 16
+
+_MOST_STEPS, _MOST_WORK = 2**15, 2e9
+"""An endless program is not lengthened beyond these."""
+
+_AFFORDABLE_WORK = 5e7
+_FEW_STATES, _AFFORDABLE_ROWS = 256, 4096
+"""A comparison gives a bandit with few flat states to HiGHS alone, which needs no compiling."""
+
+Allowance = Callable[[Program], tuple[Solver, ...]]
+"""Names the solvers that may be spent on a program: none, if it is too large."""
+
+
+class Enclosure(NamedTuple):
+    """The value of the LP lies between `lower` and `upper`."""
+
+    lower: float
+    upper: float
+    least_scale: float
+
+    @property
+    def error(self) -> float:
+        """The width, relative to the value."""
+        return (self.upper - self.lower) / max(abs(self.upper), self.least_scale)
+
+
+def lp_bound(bandit: Bandit) -> Enclosure:
+    """Enclose the value of the bandit's LP, to `ACCURACY` if that is within reach."""
+
+    def allowance(program: Program) -> tuple[Solver, ...]:
+        lengthened = bandit.periods is None and program.steps > _FIRST_STEPS
+        too_long = program.steps > _MOST_STEPS or _work(program) > _MOST_WORK
+        return () if lengthened and too_long else solvers_for(program)
+
+    enclosure = _enclose(bandit, allowance)
+    assert enclosure is not None
+    return enclosure
+
+
+def affordable_lp_bound(bandit: Bandit) -> Enclosure | None:
+    """The same within a second or so of work, or None if that is too little to start."""
+    states = len(models_of(bandit).rewards)
+    if 16 * states * (bandit.periods or _FIRST_STEPS) > _AFFORDABLE_WORK:
+        return None
+
+    def allowance(program: Program) -> tuple[Solver, ...]:
+        if states <= _FEW_STATES and states * program.steps <= _AFFORDABLE_ROWS:
+            return ("simplex",)
+        if states <= _FEW_STATES and bandit.periods is None:
+            return ()
+        # Few models make a dual with sharp kinks, which takes more evaluations.
+        evaluations = 1 + 1000 / (len(program.dynamics.origins) - 1) ** 0.5 / 20
+        return solvers_for(program) if _work(program) * evaluations <= _AFFORDABLE_WORK else ()
+
+    return _enclose(bandit, allowance)
+
+
+def _work(program: Program) -> float:
+    """The multiplications in one evaluation of the dual, with a charge for each state."""
+    return float(program.steps * (program.dynamics.matrix.nnz + 16 * len(program.counts)))
+
+
+def _enclose(bandit: Bandit, allowance: Allowance) -> Enclosure | None:
+    if bandit.periods is not None:
+        return _over_periods(bandit, program_of(bandit, bandit.periods), allowance)
+    if bandit.discount == 1:
+        # The stationary program is the dual of the Lagrangian relaxation, and has its value.
+        return Enclosure(relax(bandit).bound, relax(bandit).bound, least_scale(bandit))
+    return _over_all_time(bandit, program_of(bandit, _FIRST_STEPS), allowance)
+
+
+def _over_periods(bandit: Bandit, program: Program, allowance: Allowance) -> Enclosure | None:
+    solvers, scale = allowance(program), least_scale(bandit)
+    if not solvers:
+        return None
+    relaxation = relax(bandit)
+    solution = solve(program, np.full(program.steps, relaxation.subsidy), scale, solvers)
+    return Enclosure(float(solution.earned[-1]), min(solution.ceiling, relaxation.bound), scale)
+
+
+def _over_all_time(bandit: Bandit, plain: Program, allowance: Allowance) -> Enclosure | None:
+    """Lengthen the program until its tail is known to give away next to nothing."""
+    if not allowance(plain):
+        return None
+    relaxation, discount = relax(bandit), bandit.discount
+    enclosure = Enclosure(-np.inf, relaxation.bound, least_scale(bandit))
+    program = with_tail(plain, relaxation, _FIRST_STEPS)
+    while solvers := allowance(program):
+        steps = program.steps
+        solution = solve(program, np.zeros(steps), enclosure.least_scale, solvers)
+        # The advantages are differences of values, and carry their rounding errors.
+        rounding = 1e-14 / (1 - discount) * (abs(program.constant) + abs(solution.ceiling))
+        upper = min(enclosure.upper, solution.ceiling + rounding)
+        tolerance = ACCURACY / 20 * max(abs(upper), enclosure.least_scale)
+        late = 3 * steps // 4
+        lower = max(
+            continued_value(program, solution, step, tolerance, 64 * steps)
+            for step in (late, steps)
+        )
+        enclosure = enclosure._replace(lower=max(enclosure.lower, lower), upper=upper)
+        if enclosure.error <= 0.8 * ACCURACY:
+            break
+        subsidy = best_subsidy(bandit, counts_at(program, solution, late))
+        if subsidy != relaxation.subsidy:
+            relaxation = relax_at(bandit, subsidy)
+        program = with_tail(plain, relaxation, 2 * steps)
+    return enclosure
