@@ -25,6 +25,7 @@ Doubts = dict[str, str]
 """One message for each kind of doubt."""
 
 TOTALS = {"total", "totals", "sum", "all", "grandtotal", "rowsum", "rowtotal", "check"}
+_NEXT_STATE = re.compile(r"(X|[Tt]o|[Nn]ext)[ _]?(?=-?\d)")  # before a numbered state in a heading
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,7 @@ def align(
     so do, unless `strict`, rows of which no label is a state.
     """
     parts = _without_totals(list(parts), doubts)
-    for at, part in enumerate(parts[:2]):
-        if _is_square(part) and counts(part.rows) and not set(part.columns) <= set(part.rows):
-            parts[at] = replace(part, rows=part.columns)
+    parts[:2] = [_with_rows_named(part, parts, doubts) for part in parts[:2]]
     named = _reference(parts, states, doubts)
     orders = [_row_order(part, named, doubts, strict) for part in parts]
     if None in orders and any(order and order != sorted(order) for order in orders):
@@ -148,6 +147,20 @@ def _without_totals(parts: list[Labelled], doubts: Doubts) -> list[Labelled]:
     return parts
 
 
+def _with_rows_named(part: Labelled, parts: list[Labelled], doubts: Doubts) -> Labelled:
+    """Rows of a transition matrix that are at most counted take their names from its columns."""
+    if not (_is_square(part) and counts(part.rows)) or set(part.columns) <= set(part.rows):
+        return part
+    if part.rows and _is_made_up(part.columns) and not all(counts(other.rows) for other in parts):
+        return part
+    found = _matches(part.columns, part.rows)
+    if found and all(map(_NEXT_STATE.match, part.columns)):
+        return replace(part, rows=tuple(part.columns[at] for at in np.argsort(found)))
+    if found and found != sorted(found):
+        doubts["unmatched"] = _unmatched(part.rows, part.columns, f"{part.place}: the row numbers")
+    return replace(part, rows=part.columns)
+
+
 def _reference(parts: list[Labelled], states: Labels, doubts: Doubts) -> Labels:
     """The labels whose order the others follow: the first that name the states."""
     labelled = [part.rows for part in parts if part.rows]
@@ -179,7 +192,7 @@ def _matches(own: Labels, states: Labels) -> list[int] | None:
     """
 
     def respelled(label: str) -> float | str:
-        value = loosely(re.sub(r"^X(?=\d)", "", label))
+        value = loosely(_NEXT_STATE.sub("", label))
         return keyword(value) if isinstance(value, str) else value
 
     def positions(keys: Iterable[object], key: Callable[[str], object]) -> list[int] | None:
@@ -204,6 +217,10 @@ def _row_order(part: Labelled, states: Labels, doubts: Doubts, strict: bool) -> 
     found = _matches(part.rows, states)
     if found and len(found) == len(states):
         return np.argsort(found).tolist()
+    if len(part.rows) == len(states) and not _is_made_up(part.rows):
+        found = _matches(states, part.rows)  # the states may be those with words round them
+        if found:
+            return found
     if not _is_made_up(part.rows):
         if strict or not set(part.rows).isdisjoint(states):
             raise _mismatch(part.rows, states, part.place)

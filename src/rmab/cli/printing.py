@@ -7,22 +7,30 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from rmab.output import Row, csv_text, write_table
+from rmab.output import Row, csv_text, write_text
 
 
 def deliver(
     arguments: Namespace,
-    rows: Callable[[], list[Row]],
+    rows: Callable[[], list[Row] | str],
     document: Callable[[], Any],
     show: Callable[[], None],
 ) -> None:
-    """Write the CSV file if one was asked for, and print in the one form that was."""
+    """Write the CSV file if one was asked for, and print in the one form that was.
+
+    `rows` gives the rows of the CSV file, or its finished text.
+    """
+
+    def text() -> str:
+        table = rows()
+        return table if isinstance(table, str) else csv_text(table)
+
     if arguments.csv not in (None, "-"):
-        write_table(arguments.csv, rows())
+        write_text(arguments.csv, text())
     if arguments.json:
         print(json.dumps(_strict(document()), allow_nan=False))
     elif arguments.csv == "-":
-        print_csv(csv_text(rows()))
+        print_csv(text())
     else:
         show()
 

@@ -61,10 +61,12 @@ def read_frame(
     path: str | os.PathLike[str],
     headings: Headings | Sequence[Headings],
     optional: Collection[str] = (),
+    advice: str = "",
 ) -> "pd.DataFrame":
     """Columns of a CSV file or a workbook as categories of trimmed text, indexed by line.
 
-    Several `headings` are tried in order. `attrs["source"]` names the file and the sheet.
+    Several `headings` are tried in order. `advice` ends the message about a missing column.
+    `attrs["source"]` names the file and the sheet, and `attrs["headings"]` lists the whole header.
     """
     import pandas as pd
 
@@ -79,11 +81,11 @@ def read_frame(
     with reading(Path(path)):
         require_readable(Path(path))
         choices = [headings] if isinstance(headings, Mapping) else headings
-        header = find_header(sheets_of(Path(path)), choices, optional)
+        header = find_header(sheets_of(Path(path)), choices, optional, advice)
         table = joined(read_blocks(header, is_odd), header.columns)
     columns = {name: pd.Categorical.from_codes(*column) for name, column in table.columns.items()}
     frame = pd.DataFrame(columns, index=pd.Index(table.lines, name="line"))
-    frame.attrs["source"] = header.sheet.source
+    frame.attrs = {"source": header.sheet.source, "headings": header.cells}
     return frame
 
 

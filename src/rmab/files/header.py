@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, product
 
-from rmab.arms.words import keyword, shown
+from rmab.arms.words import keyword, listed, shown
 from rmab.errors import InputError
 from rmab.files.sheets import DELIMITERS, Record, Sheet, lines_of, records
 
@@ -42,14 +42,11 @@ class Header:
 
 
 def find_header(
-    sheets: Sequence[Sheet], choices: Sequence[Headings], optional: Collection[str], hint: str = ""
+    sheets: Sequence[Sheet], choices: Sequence[Headings], optional: Collection[str], advice: str
 ) -> Header:
-    """The first line that names every column, under any delimiter, by the first choice that fits.
-
-    `hint` ends the message if there is no sign of a header.
-    """
+    """The first line that names every column, by the first choice of headings that fits."""
     starts = [list(islice(lines_of(s.read(_MOST_TITLE_LINES)), _MOST_TITLE_LINES)) for s in sheets]
-    candidates: list[Header] = []
+    candidates = [Header(sheets[0], 1, ",", [""], {})]
     for headings in choices:
         names = {keyword(word): name for name in headings for word in headings[name]}
         required = [name for name in headings if name not in optional]
@@ -65,15 +62,12 @@ def find_header(
                     break
         if found:
             return _only_one(found)
-    nearest = max(candidates, key=lambda header: len(header.columns), default=None)
-    needed = f"a table needs the columns {', '.join(required)}"
-    if nearest is None or not nearest.columns or (hint and len(nearest.columns) == 1):
-        where = sheets[0].source if len(sheets) == 1 else sheets[0].source.rpartition(", sheet")[0]
-        raise InputError(f"{where}: found no header; {needed}{hint}")
-    missing = [name for name in required if name not in nearest.columns]
+    nearest = max(candidates, key=lambda header: (len(header.columns), len(header.cells) > 1))
+    missing = " or ".join(name for name in required if name not in nearest.columns)
+    fault = f"no column {missing}" if len(nearest.columns) > 1 else "found no header"
     raise InputError(
-        f"{nearest.sheet.source}, line {nearest.line}: no column {' or '.join(missing)} among "
-        f"{', '.join(map(shown, nearest.cells[:12]))}; {needed}"
+        f"{nearest.sheet.source}, line {nearest.line}: {fault} among {listed(nearest.cells)}; "
+        f"a table needs the columns {', '.join(required)}{advice}"
     )
 
 

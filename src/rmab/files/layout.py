@@ -89,7 +89,7 @@ def rewards_from(
     squeezed, shape = array.squeeze(), [lengths[axis] for axis in _AXES[:3]]
 
     def readings(kinds: Iterable[Layout]) -> list[Layout]:
-        orders = (o for kind in kinds for o in _orders([a for a in kind if lengths[a] > 1]))
+        orders = (o for kind in kinds for o in _orders([a for a in kind if lengths[a] > 1], like))
         return [o for o in dict.fromkeys(orders) if tuple(map(lengths.get, o)) == squeezed.shape]
 
     def read(layout: Layout) -> Floats:
@@ -102,18 +102,20 @@ def rewards_from(
 
     usual = tuple(axis for axis in _REWARDS if lengths[axis] > 1)
     fitting = readings([_REWARDS]) or readings([*_OTHER_REWARDS, *([()] if shape[1] == 1 else [])])
-    as_p = [axes for axes in fitting if axes == tuple(axis for axis in like if axis in axes)]
     if not fitting:
         needed = " x ".join(f"{lengths[axis]} {axis}s" for axis in usual) or "1 state"
         raise InputError(f"{what} has shape {array.shape}; it must hold a reward for {needed}")
-    choices = [usual, *as_p] if usual in fitting else as_p or fitting
+    ordered = [axes for order in (_REWARDS, like) for axes in fitting if _follows(axes, order)]
+    choices = list(dict.fromkeys(ordered)) or fitting
     chosen, *others = choices
     if any(not np.array_equal(read(other), read(chosen), equal_nan=True) for other in others):
         ambiguous = f"{what} is ambiguous: its axes could be {_choices(choices)}"
         advice = "give R0 and R1, each with a row for each arm, to leave no doubt"
         if chosen != usual:
             raise InputError(f"{ambiguous}; {advice}")
-        if not np.ptp(read(usual), axis=2).any():  # no state would be better than another
+        if (
+            shape[2] > 1 and not np.ptp(read(usual), axis=2).any()
+        ):  # no state would be better than another
             chosen = others[0]
         doubts["axes"] = (
             f"{ambiguous}, as in the layout of P. It was read as {','.join(chosen)}; {advice}"
@@ -125,9 +127,14 @@ def rewards_from(
     return read(chosen)
 
 
-def _orders(axes: Iterable[str]) -> list[Layout]:
-    """As in any transition matrix, the state is taken to come before the next state."""
-    return [o for o in permutations(axes) if "next" not in o or o.index("state") < o.index("next")]
+def _orders(axes: Iterable[str], like: Layout = _AXES) -> list[Layout]:
+    """Every order of `axes` in which the state and the next state come as they do in `like`."""
+    pair = tuple(axis for axis in like if axis in ("state", "next"))
+    return [order for order in permutations(axes) if "next" not in order or _follows(pair, order)]
+
+
+def _follows(axes: Layout, order: Layout) -> bool:
+    return axes == tuple(axis for axis in order if axis in axes)
 
 
 def _choices(layouts: list[Layout]) -> str:

@@ -8,7 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from rmab.arms.labels import TOTALS, Doubts, Labelled, Labels, align, as_column, transposed
-from rmab.arms.words import actions_in, counts, counts_in_any_order, keyword, shown
+from rmab.arms.words import (
+    actions_in,
+    counts,
+    counts_in_any_order,
+    keyword,
+    listed,
+    shown,
+    whole_number,
+)
 from rmab.errors import InputError
 from rmab.files.names import arm_fields
 from rmab.files.numbers import Numbers, parse_number
@@ -37,7 +45,19 @@ def read_matrices(sheets: Sequence[Sheet], place: str, doubts: Doubts) -> FileSt
     size = rows - 1 if has_totals and (rows > columns or parts[0].values[0].sum() > 1.5) else rows
     shape = (size, 2 if "R" in fields else 1)
     for field in ["R"] if "R" in fields else ["R0", "R1"]:
-        parts.append(_upright(_read(by_name[fields[field]], numbers, shape, states), shape, states))
+        part = _read(by_name[fields[field]], numbers, shape, states)
+        parts.append(_upright(part, shape, states, doubts))
+        first_column = {f"{value:g}" for value in part.values[:, 0]}
+        if (
+            field == "R"
+            and size > 1
+            and not part.rows + part.columns
+            and first_column == set(axes[0])
+        ):
+            doubts["column"] = (
+                f"{part.place}: the first column was read as rewards, though it lists the states; "
+                "head the columns passive,active or state,reward"
+            )
     numbers.finish()
     matrices, rewards, labels = align(parts, (), doubts)
 
@@ -56,18 +76,26 @@ def read_matrices(sheets: Sequence[Sheet], place: str, doubts: Doubts) -> FileSt
     return FileStack(transitions[None], rewards[None], [""], [labels or None], [0], origin)
 
 
-def _upright(part: Labelled, shape: tuple[int, int], states: Labels) -> Labelled:
+def _upright(part: Labelled, shape: tuple[int, int], states: Labels, doubts: Doubts) -> Labelled:
     """Rewards with a row for each state. With two states, only labels can tell."""
-    if shape == (2, 2) and part.values.shape[1] == 2:
-        rows, named = set(part.rows), set(states)
-        are_actions = set(map(keyword, rows)) in _ACTION_ROWS or (named and not counts(part.rows))
-        by_rows = are_actions and rows != named and set(actions_in(part.rows)) == {0, 1}
-        by_columns = set(part.columns) == named != rows and not counts_in_any_order(states)
-        on_side = by_columns or (by_rows and set(actions_in(part.columns)) != {0, 1})
-        return transposed(part) if on_side else part
+    if shape == part.values.shape == (2, 2):
+        rows, columns = set(part.rows), set(part.columns)
+        if rows == set(states) != set() or _names_actions(part.columns) == 2:
+            return part
+        if columns == set(states) and not counts_in_any_order(states):
+            return transposed(part)
+        if _names_actions(part.rows) and (states or set(map(keyword, rows)) in _ACTION_ROWS):
+            return transposed(part)
+        if _names_actions(part.rows):
+            doubts["rows"] = f"{part.place}: {listed(part.rows)} were read as states, not actions"
     if part.values.shape == shape:
         return part
     return transposed(part) if part.values.shape == shape[::-1] else as_column(part)
+
+
+def _names_actions(labels: Labels) -> int:
+    """How many of the two actions the labels name in words."""
+    return 0 if counts_in_any_order(labels) else len(set(actions_in(labels)) - {None})
 
 
 def _read(sheet: Sheet, numbers: Numbers, shape: _Shape, states: Labels) -> Labelled:
@@ -150,8 +178,11 @@ def _is_header_of_numbers(rows: list[Record], shape: _Shape) -> bool:
         return parse_number(corner) is None
     if shape and len(rows) == shape[0] and width <= shape[1]:
         return False
-    one_too_many = len(rows) - 1 in shape if shape else len(rows) - 1 == len(rows[0])
-    return one_too_many and len(rows[0]) >= width - 1 and counts_in_any_order(rows[0])
+    if len(rows[0]) < width - 1:
+        return False
+    if len(rows) - 1 == (shape[0] if shape else len(rows[0])):
+        return counts_in_any_order(rows[0]) or (not shape and _are_numbered(rows[0]))
+    return shape is not None and len(rows) - 1 == shape[1] and counts(rows[0])
 
 
 def _label_columns(header: Record, rows: list[_Row], shape: _Shape, states: Labels) -> int:
@@ -159,11 +190,19 @@ def _label_columns(header: Record, rows: list[_Row], shape: _Shape, states: Labe
     column, width = [cell_label(cells[0]) for _, cells in rows], len(rows[0][1])
     if width > 2 and counts(column) and not _has_number([cells[1] for _, cells in rows]):
         return 2
-    if (header and keyword(header[0]) in _CORNERS) or not _has_number(column):
+    has_corner = header and keyword(header[0]) in _CORNERS
+    if header and keyword(header[0]) == "action" and (len(rows), width) == shape:
+        has_corner = False  # as in "action, no action"
+    if has_corner or not _has_number(column):
         return int(width > 1)
     one_too_many = (len(rows), width - 1) == (shape or (len(rows), len(rows)))
     are_states = counts_in_any_order(column) or set(column) in (set(header[1:]), set(states))
-    return int(one_too_many and are_states)
+    return int(one_too_many and (are_states or (not shape and _are_numbered(column))))
+
+
+def _are_numbered(cells: Record) -> bool:
+    """Whether the cells are different whole numbers."""
+    return len(set(map(whole_number, cells)) - {None}) == len(cells)
 
 
 def _sums_to_one(cells: Record) -> bool:

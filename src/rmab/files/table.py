@@ -35,9 +35,7 @@ _LESS_USUAL = {
     "probability": "p pr proba probabilities transition_prob trans_prob",
     "reward": "r payoff expected_reward immediate_reward",
 }
-_NO_HEADER = (
-    ". For matrices, name a folder of P0.csv, P1.csv and R.csv, or a workbook of such sheets"
-)
+_NO_HEADER = " (for the matrices P0.csv, P1.csv and R.csv, name their folder)"
 _MOST_SUGGESTED = 20
 
 
