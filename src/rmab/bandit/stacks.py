@@ -9,8 +9,7 @@ import numpy as np
 
 from rmab.arms.arm import Arm, checked_arm, sparse_matrices
 from rmab.arrays import Floats, Ints
-from rmab.bandit.storage import DenseStack, Rows, SparseStack, suits_sparse_stack
-from rmab.bandit.storage import Stack as Stack
+from rmab.bandit.storage import DenseStack, Rows, SparseStack, Stack, suits_sparse_stack
 
 _CHUNK_NUMBERS = 2**16
 
@@ -101,11 +100,6 @@ class Models:
         """One model, as an arm."""
         first, stack = [(first, stack) for first, stack in self.numbered() if first <= model][-1]
         return stack.arm(model - first)
-
-    def arrays(self, model: int) -> tuple[Floats, Floats]:
-        """One model's dense transitions and its rewards."""
-        arm = self.arm(model)
-        return arm.transitions, arm.rewards
 
 
 def flatten(tables: Iterable[Floats]) -> Floats:

@@ -93,9 +93,6 @@ class Stack(ABC):
     def whittle_indices(self, discount: float, places: Places) -> Floats:
         """[n, K], with a row of NaN for an arm that is not indexable."""
 
-    def __iter__(self) -> Iterator[Floats]:
-        return iter((self.transitions, self.rewards))
-
 
 @dataclass(eq=False)
 class DenseStack(Stack):

@@ -9,6 +9,7 @@ from rmab.bandit.problem import Bandit, criterion_of, start_states
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import check_outputs, read_arms
 from rmab.errors import InputError, NotIndexableError, TooLargeError
+from rmab.exact.optimum import affordable_optimum
 from rmab.memory import require_room_for
 from rmab.output import Row
 from rmab.plots.gaps import is_exact, shown_difference, shown_value
@@ -16,7 +17,6 @@ from rmab.policies.adapters import prepare
 from rmab.policies.indices import whittle
 from rmab.policies.registry import Configured, configured
 from rmab.simulation.comparison import as_rows, compare
-from rmab.simulation.pending import affordable_optimum
 from rmab.simulation.waiting import work_seconds
 
 _MOST_ARMS_FOR_ROLLOUT = 100

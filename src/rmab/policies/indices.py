@@ -9,6 +9,7 @@ from rmab.arms.validation import Places
 from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit, models_of
 from rmab.bandit.stacks import flatten
+from rmab.bounds.lagrangian import relax
 from rmab.errors import NotIndexableError
 from rmab.index.analysis import analyze
 
@@ -53,8 +54,6 @@ def shaped_rewards(bandit: Bandit) -> Floats:
     Q pays the subsidy for resting, and the real problem does not. With exactly M plays that adds
     the same to every choice. With at most M it would leave useful plays unspent, so it is undone.
     """
-    from rmab.simulation.pending import relax
-
     relaxation = relax(bandit)
     if bandit.at_most:
         return relaxation.advantages + np.array([0, relaxation.subsidy])

@@ -5,7 +5,6 @@ Ties go to the lowest arm number. With at most M plays, only positive priorities
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +15,7 @@ from rmab.bandit.problem import Bandit, flat_states, models_of
 from rmab.errors import InputError
 from rmab.policies.compiled import CompiledPolicy
 from rmab.policies.registry import Configured, entry_of
-from rmab.policies.selection import Ranking as Ranking
+from rmab.policies.selection import Ranking
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,19 +140,3 @@ def _user_table(policy: Priority, sizes: Ints) -> tuple[Floats, Ints]:
     if np.isnan(priorities).any():
         raise InputError(f"{what} holds a NaN; every state needs a priority")
     return priorities, firsts
-
-
-def __getattr__(name: str) -> Any:  # until the importers have moved
-    if name.startswith("_"):
-        raise AttributeError(name)
-    from rmab.policies import adapters, registry, rollout
-
-    def named(name: str, **settings: Any) -> Any:
-        entry = entry_of(name)
-        return entry.load()(**settings) if "horizon" in registry.parameter_names(name) else name
-
-    old = {"Rollout": rollout.Rollout, "named": named, "name_of": adapters.name_of}
-    old |= {"Policy": adapters.PolicyLike, "PRIORITIES": registry.PRIORITY_NAMES}
-    if name not in old:
-        raise AttributeError(name)
-    return old[name]

@@ -12,15 +12,15 @@ from rmab.arms.validation import whole_number
 from rmab.arrays import Ints
 from rmab.bandit.criterion import Average, Criterion, Discounted, Finite
 from rmab.bandit.problem import Bandit, budget_of, criterion_of, models_of
-from rmab.bounds import tightest_bound
-from rmab.bounds.lagrangian import upper_bound
+from rmab.bounds import tightest_bound, upper_bound
 from rmab.errors import InputError, RmabWarning
+from rmab.exact.optimum import affordable_optimum
+from rmab.exact.values import affordable_value
 from rmab.output import Row
 from rmab.policies.adapters import PolicyLike, prepare
 from rmab.policies.protocol import Policy
 from rmab.simulation.estimates import student_radius
 from rmab.simulation.outcome import Outcome, outcome_of
-from rmab.simulation.pending import affordable_optimum, affordable_value
 from rmab.simulation.simulator import Experiment, run_keys, tables_of
 from rmab.simulation.waiting import Forecast
 

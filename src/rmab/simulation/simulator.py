@@ -14,13 +14,14 @@ from rmab.arrays import Floats, Ints, aligned
 from rmab.bandit.criterion import Criterion
 from rmab.bandit.problem import Bandit, flat_states, models_of
 from rmab.bandit.sampling import Key, chain_of
+from rmab.bounds.lagrangian import relax
 from rmab.errors import ConvergenceError, TooLargeError
+from rmab.exact.optimum import Optimum
 from rmab.memory import require_memory
 from rmab.native.compiled import in_threads, thread_count
 from rmab.policies.adapters import checked_decision
 from rmab.policies.compiled import CompiledPolicy
 from rmab.policies.protocol import Policy
-from rmab.simulation.pending import Optimum, relax
 from rmab.simulation.runs import (
     CONTROL,
     REGRET,
