@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from rmab.arms.examples import example as example
     from rmab.bandit.problem import Bandit as Bandit
     from rmab.bounds import upper_bound as upper_bound
+    from rmab.cohort.estimation import Estimate as Estimate
+    from rmab.cohort.estimation import estimate as estimate
+    from rmab.cohort.planning import plan as plan
     from rmab.errors import ConvergenceError as ConvergenceError
     from rmab.errors import InputError as InputError
     from rmab.errors import MultichainError as MultichainError
@@ -68,6 +71,9 @@ _HOMES = {
     "compare": "simulation.comparison",
     "controller": "simulation.controllers",
     "Controller": "simulation.controllers",
+    "estimate": "cohort.estimation",
+    "Estimate": "cohort.estimation",
+    "plan": "cohort.planning",
     "plot_arm": "plots.arm",
     "plot_indices": "plots.fleet",
     "plot_comparison": "plots.comparison",

@@ -1,0 +1,18 @@
+"""From a log to arms, and from arms and today's states to a list of whom to act on.
+
+    tables     named columns of text, from a file or a DataFrame
+    dates      dates as people spell them
+    times      which pairs of times are one step apart
+    log        a log's rows, counted as transitions
+    prior      the Dirichlet prior that fits a group's counts
+    estimation `estimate`, and the arm file that it writes
+    summary    how much evidence there is, in words
+    members    the arms that `plan` is given, and the evidence behind them
+    today      today's states, matched to the arms by name
+    decision   one decision of a policy, among the available arms
+    posterior  draws of the arms' transitions
+    chances    the same decision for each draw
+    planning   `plan`
+
+Everything is held in stacked arrays, and text is examined once for each distinct cell.
+"""

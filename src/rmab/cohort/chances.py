@@ -1,0 +1,87 @@
+"""Each arm's chance of belonging in the list: of being played if its true model were known."""
+
+import time
+import warnings
+
+import numpy as np
+
+from rmab.arms.validation import Places
+from rmab.arrays import Floats
+from rmab.bandit.problem import Bandit, flat_states, models_of
+from rmab.bandit.stacks import flatten
+from rmab.cohort.decision import Question
+from rmab.cohort.members import Members
+from rmab.cohort.posterior import Posterior
+from rmab.errors import RmabWarning
+from rmab.policies.adapters import name_of
+from rmab.progress import progress
+
+_LONG_WAIT = 120
+"""Seconds."""
+
+_RARE = 0.01
+
+
+def chances(question: Question, members: Members, priorities: Floats | None, draws: int) -> Floats:
+    """The share of posterior draws in which each arm is played.
+
+    A drawn arm that has no Whittle index keeps the one of its estimate, from `priorities`.
+    """
+    assert members.evidence is not None
+    posterior, rng = Posterior(*members.evidence), np.random.default_rng(question.seed)
+    arms = len(members.names)
+    total, without_index = np.zeros(arms), 0
+    with progress("Drawing from the posterior") as report:
+        for draw in range(draws):
+            began = time.monotonic()
+            with warnings.catch_warnings(action="ignore", category=RmabWarning):
+                bandit = question.bandit_of(members.with_transitions(posterior.draw(rng)))
+                if priorities is not None and name_of(question.policy) == "whittle":
+                    indices = _whittle_indices(bandit)
+                    without_index += int(np.isnan(indices).sum())
+                    total += _shares(question, np.where(np.isnan(indices), priorities, indices))
+                else:
+                    played, drawn = question.decide(bandit)
+                    total += played if drawn is None else _shares(question, drawn)
+            if draw == 1:  # the first may have waited for the compiler
+                _announce_wait((time.monotonic() - began) * draws)
+            report(draw / draws)
+    if without_index > _RARE * draws * arms:
+        warnings.warn(
+            f"{without_index / draws / arms:.0%} of the drawn arms were not indexable and "
+            "kept the index of their estimate, so the chances are approximate; the lagrangian "
+            "policy needs no indexability",
+            RmabWarning,
+            stacklevel=3,
+        )
+    return total / draws
+
+
+def _whittle_indices(bandit: Bandit) -> Floats:
+    """Of each arm's first state, with NaN for an arm that is not indexable."""
+    stacks = models_of(bandit).stacks
+    indices = flatten(stack.whittle_indices(bandit.discount, Places()) for stack in stacks)
+    return indices[flat_states(bandit, bandit.start)]
+
+
+def _shares(question: Question, priorities: Floats) -> Floats:
+    """1 for an arm that is played, and equal shares for the arms that tie for the last places."""
+    candidates, shares = question.candidates(priorities), np.zeros(len(priorities))
+    if len(candidates) <= question.plays:
+        shares[candidates] = 1
+        return shares
+    values = priorities[candidates]
+    last = np.partition(values, -question.plays)[-question.plays]
+    above, tied = values > last, values == last
+    shares[candidates] = above + tied * (question.plays - above.sum()) / tied.sum()
+    return shares
+
+
+def _announce_wait(seconds: float) -> None:
+    if seconds > _LONG_WAIT:
+        warnings.warn(
+            f"the chances will take about {seconds / 60:,.0f} minutes; fewer --draws take less, "
+            "and --draws 0 leaves them out",
+            RmabWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,267 @@
+"""A log's rows, counted as transitions.
+
+A row says that at some time an arm was in a state, and which action was then taken. Two rows of
+one arm that are one step apart make a transition.
+"""
+
+import re
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rmab.arms.words import action_number, listed, shown
+from rmab.arrays import Bools, Floats, Ints
+from rmab.cohort.dates import Dates
+from rmab.cohort.tables import MISSING, Table, counted, match_labels
+from rmab.cohort.times import Intervals, count_steps, read_times
+from rmab.errors import InputError, RmabWarning
+from rmab.files.limits import MAX_ARMS, require_within
+from rmab.memory import require_memory
+
+HEADINGS = {name: [name] for name in ("arm", "time", "state", "action", "group")}
+
+MAX_COUNTS = 50_000_000
+"""Entries of the array [arm, action, state, next state]."""
+
+_LETTERS = {"n": 0, "f": 0, "y": 1, "t": 1}
+_DIGITS = re.compile(r"\d+")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a log's cells are to be understood."""
+
+    states: tuple[str, ...]
+    actions: Mapping[str, int]
+    missing: Collection[str]
+    step: float | str | None
+    date_format: str | None
+
+    def is_missing(self, texts: Collection[str]) -> Bools:
+        usual = np.array([text.lower() in MISSING for text in texts])
+        return usual | (match_labels(list(texts), list(self.missing)) >= 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """What a log holds. Each pair of an arm's consecutive rows is counted in one way."""
+
+    names: list[str]
+    groups: Ints
+    group_names: list[str]
+    counts: Ints
+    """[arm, action, state, next state]."""
+    gaps: int
+    too_soon: int
+    incomplete: int
+    """Pairs one step apart that lack a state or the action."""
+    step: str
+
+
+def count_transitions(table: Table, reading: Reading) -> Tally:
+    """Sort the rows by arm and time, and count what happened between each and the next."""
+    size = len(reading.states)
+    states, actions = _states(table, reading), _actions(table, reading)
+    time_of_row, times = _times(table, reading)
+    arm_of_row, names = _arms(table, time_of_row >= 0)
+    _require_room(table, len(names), size)
+    rows = _usable_rows(table, arm_of_row, time_of_row, states)
+
+    keys = arm_of_row[rows].astype(np.int64) * len(times) + time_of_row[rows]
+    rows = rows[_sorting_order(keys)]
+    arm, time, state, action = arm_of_row[rows], time_of_row[rows], states[rows], actions[rows]
+    pairs = np.flatnonzero(arm[1:] == arm[:-1])
+    if not len(pairs):
+        raise InputError(
+            f"{table.source}: no arm has two rows, so there is no transition; the log needs a row "
+            "for each arm at each time, with the arm's name in every row"
+        )
+    which, distinct = pd.factorize(time[pairs].astype(np.int64) * len(times) + time[pairs + 1])
+
+    def rows_of(interval: int) -> tuple[int, int]:
+        first = pairs[np.argmax(which == interval)]
+        return int(rows[first]), int(rows[first + 1])
+
+    starts, ends = np.divmod(distinct, len(times))
+    if (starts == ends).any():
+        raise _two_rows(table, *rows_of(int(np.argmax(starts == ends))))
+    intervals = Intervals(times[starts], times[ends], np.bincount(which))
+    steps, step = count_steps(intervals, reading.step, lambda n: _interval(table, *rows_of(n)))
+
+    adjacent = pairs[(steps == 1)[which]]
+    before, taken, after = state[adjacent], action[adjacent], state[adjacent + 1]
+    complete = (before >= 0) & (taken >= 0) & (after >= 0)
+    cells = ((arm[adjacent] * 2 + taken) * size + before) * size + after
+    counts = np.bincount(cells[complete], minlength=len(names) * 2 * size**2)
+    return Tally(
+        names,
+        *_groups(table, rows, arm, len(names), reading),
+        counts=counts.reshape(-1, 2, size, size),
+        gaps=int(intervals.frequencies[steps > 1].sum()),
+        too_soon=int(intervals.frequencies[steps == 0].sum()),
+        incomplete=int(np.count_nonzero(~complete)),
+        step=step,
+    )
+
+
+def _states(table: Table, reading: Reading) -> Ints:
+    """Each row's state, or -1 where it is missing."""
+    codes, texts = table.columns["state"]
+    numbers = match_labels(texts, reading.states)
+    unknown = (numbers < 0) & ~reading.is_missing(texts)
+    if unknown.any():
+        others = [texts[code] for code in np.flatnonzero(unknown).tolist()]
+        raise InputError(
+            f"{table.place(unknown[codes])}: there is no reward for the state {listed(others)}; "
+            f"rewards were given for {listed(reading.states)}. Give each state one with --reward, "
+            "or name the codes of missing values with --missing"
+        )
+    return numbers.astype(np.int16)[codes]
+
+
+def _actions(table: Table, reading: Reading) -> Ints:
+    """Each row's action, or -1 where it is missing."""
+    codes, texts = table.columns["action"]
+    given, meanings = match_labels(texts, list(reading.actions)), list(reading.actions.values())
+    numbers = np.full(len(texts), -1, np.int8)
+    for code, is_missing in enumerate(reading.is_missing(texts)):
+        text = texts[code]
+        if given[code] >= 0:
+            numbers[code] = meanings[given[code]]
+        elif not is_missing:
+            number = _LETTERS.get(text.lower(), action_number(text))
+            if number is None:
+                raise InputError(
+                    f"{table.place(codes == code)}: the action is {shown(text)}, and the log has "
+                    f"{listed(texts)}. Write 0 or no for resting and 1 or yes for acting, or say "
+                    "what each means, as in --action none=0 call=1 visit=1"
+                )
+            numbers[code] = number
+    if "" in texts and 1 in numbers and 0 not in numbers:
+        raise InputError(
+            f"{table.source}: the action is always active or empty. If an empty cell means "
+            "resting, say so with --action =0"
+        )
+    return numbers[codes]
+
+
+def _times(table: Table, reading: Reading) -> tuple[Ints, Floats | Dates]:
+    """Each row's position in the sorted times, or -1 where it has none; and those times."""
+    codes, texts = table.columns["time"]
+    present = np.flatnonzero(np.array([text.lower() not in MISSING for text in texts]))
+    if not len(present):
+        raise InputError(f"{table.source}: no row has a time")
+
+    def place(n: int) -> str:
+        return f"{table.place(codes == present[n])}: the time {shown(texts[int(present[n])])}"
+
+    values = read_times([texts[code] for code in present.tolist()], reading.date_format, place)
+    positions = np.full(len(texts), -1, np.int32)
+    times, positions[present] = np.unique(values, return_inverse=True)
+    return positions[codes], times  # type: ignore[return-value]
+
+
+def _arms(table: Table, has_time: Bools) -> tuple[Ints, list[str]]:
+    """Each row's arm, or -1; and the names, sorted so that the order of the rows cannot matter."""
+    codes, texts = table.columns["arm"]
+    used = np.zeros(len(texts), bool)
+    used[codes[has_time]] = True
+    keys = {code: _sort_key(texts[code]) for code in np.flatnonzero(used).tolist() if texts[code]}
+    order = sorted(keys, key=keys.__getitem__)
+    names = [texts[code] for code in order]
+    if len(set(keys.values())) < len(keys):
+        order.sort(key=lambda code: (keys[code], texts[code]))
+        names = [texts[code] for code in order]
+        at = next(n for n in range(len(order)) if keys[order[n]] == keys[order[n + 1]])
+        warnings.warn(
+            f"{table.source}: {shown(names[at])} and {shown(names[at + 1])} are taken to be "
+            "different arms; if they are one, spell its name in one way",
+            RmabWarning,
+            stacklevel=4,
+        )
+    numbers = np.full(len(texts), -1, np.int32)
+    numbers[order] = np.arange(len(order))
+    return numbers[codes], names
+
+
+def _sort_key(name: str) -> str:
+    """Puts arm 2 before arm 10. Names that differ only in case or leading zeros share a key."""
+    return _DIGITS.sub(lambda digits: digits[0].zfill(20), name.casefold())
+
+
+def _require_room(table: Table, arms: int, size: int) -> None:
+    require_within(arms, MAX_ARMS, table.source, "arms", "split the log")
+    entries = 2 * arms * size**2
+    what = f"{table.source} ({arms:,} arms with {size:,} states)"
+    require_within(entries, MAX_COUNTS, what, "probabilities", "merge states, or split the log")
+    require_memory(60.0 * entries + 70.0 * len(table), f"estimating from {what}")
+
+
+def _usable_rows(table: Table, arms: Ints, times: Ints, states: Ints) -> Ints:
+    """The rows that have an arm and a time."""
+    usable = (arms >= 0) & (times >= 0)
+    lost = ~usable & (states >= 0)
+    if lost.any():
+        warnings.warn(
+            f"{table.place(lost)}: the row has no arm or no time, and is left out "
+            f"({counted(int(lost.sum()), 'such row')} in all)",
+            RmabWarning,
+            stacklevel=4,
+        )
+    return np.flatnonzero(usable)
+
+
+def _sorting_order(keys: Ints) -> Ints:
+    """A stable argsort. Sorting keys with their positions attached is several times as fast."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(keys, kind="stable")
+    packed = keys << bits | np.arange(len(keys))
+    packed.sort()
+    return packed & (2**bits - 1)
+
+
+def _groups(
+    table: Table, rows: Ints, arms: Ints, count: int, reading: Reading
+) -> tuple[Ints, list[str]]:
+    """Each arm's group, and the groups' names. Arms that never name one form the group ""."""
+    if "group" not in table.columns:
+        return np.zeros(count, np.int64), [""]
+    codes, texts = table.columns["group"]
+    labels = np.where(reading.is_missing(texts), "", np.array(texts, object))
+    numbers, names = pd.factorize(np.append(labels, ""), sort=True)
+    group_of_row = numbers[codes[rows]]
+    named = group_of_row > 0
+    groups = np.zeros(count, np.int64)
+    groups[arms[named]] = group_of_row[named]
+    differs = named & (group_of_row != groups[arms])
+    if differs.any():
+        at = int(differs.argmax())
+        raise InputError(
+            f"{table.place(int(rows[at]))}: arm {shown(table.columns['arm'].cell(rows[at]))} is "
+            f"in the group {shown(names[group_of_row[at]])} here, and in "
+            f"{shown(names[groups[arms[at]]])} later. Give each arm one group, or ignore the "
+            "column with --column group="
+        )
+    used, groups = np.unique(groups, return_inverse=True)
+    return groups, names[used].tolist()
+
+
+def _two_rows(table: Table, first: int, second: int) -> InputError:
+    arm, time = (shown(table.columns[name].cell(second)) for name in ("arm", "time"))
+    return InputError(
+        f"{table.place(second)}: arm {arm} has two rows for the time {time}, here and on "
+        f"{table.row(first)}; keep one. If the columns that identify an arm and a time are "
+        "others, name them with --column"
+    )
+
+
+def _interval(table: Table, first: int, second: int) -> str:
+    arm, time = table.columns["arm"], table.columns["time"]
+    return (
+        f"{table.place(second)}: arm {shown(arm.cell(second))} goes from the time "
+        f"{shown(time.cell(first))} to {shown(time.cell(second))}"
+    )
