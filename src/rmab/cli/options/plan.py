@@ -1,0 +1,35 @@
+"""The options of rmab plan."""
+
+from argparse import ArgumentParser
+
+from rmab.cli.options.common import arm_options, at_least
+from rmab.cli.options.pairs import column_option
+from rmab.policies.registry import POLICIES
+
+PURPOSE = "which arms should be played today?"
+EXAMPLES = """\
+  rmab plan arms.csv --states today.csv --plays 100 --discount 0.95 --csv list.csv
+  rmab plan arms.csv --states seen.csv --unobserved --plays 5 --at-most --discount 1
+
+Today's file has a row for each arm: arm, state and perhaps available. With --unobserved, state is
+what the last play showed, and a column steps says how long ago that was (1: the previous step)."""
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add, count = parser.add_argument, at_least(1)
+    add("arms", metavar="ARMS", help="what rmab estimate wrote, or any other arm file")
+    add("--states", required=True, metavar="FILE", help="today's states: CSV or Excel")
+    add("--plays", type=count, required=True, metavar="M", help="arms to play")
+    arm_options(parser, "above 0 and at most 1, which without --periods is average reward", False)
+    add("--at-most", action="store_true", help="allow fewer than M plays")
+    add("--periods", type=count, metavar="T", help="steps that are left, today included (no end)")
+    add("--policy", default="whittle", metavar="NAME", help=f"{', '.join(POLICIES)} (whittle)")
+    column_option(parser, "arm=id state=status")
+    add(
+        "--draws",
+        type=at_least(0),
+        default=200,
+        metavar="N",
+        help="for each estimated arm's chance of belonging in the list; 0 for none (200)",
+    )
+    add("--seed", type=at_least(0), default=0, metavar="N", help="of the draws and the policy (0)")

@@ -1,0 +1,68 @@
+"""rmab plan."""
+
+from argparse import Namespace
+
+import pandas as pd
+
+from rmab.cli.printing import deliver, print_table, say
+from rmab.cli.sources import check_outputs
+from rmab.cohort.members import load_members
+from rmab.cohort.planning import plan
+from rmab.cohort.tables import counted, csv_blocks
+
+_SHOWN = 10
+"""Rows on the screen when the list goes to a file."""
+
+
+def run(arguments: Namespace) -> int:
+    check_outputs([arguments.arms, arguments.states], arguments)
+    members = load_members(arguments.arms, arguments.layout)
+    table = plan(
+        members.from_costs() if arguments.costs else members,
+        arguments.states,
+        arguments.plays,
+        arguments.discount,
+        policy=arguments.policy,
+        periods=arguments.periods,
+        at_most=arguments.at_most,
+        unobserved=arguments.unobserved,
+        columns=arguments.column,
+        draws=arguments.draws,
+        seed=arguments.seed,
+    )
+    settings = "policy", "plays", "discount", "periods", "at_most"
+    facts = {name: getattr(arguments, name) for name in settings}
+    deliver(
+        arguments,
+        rows=lambda: "".join(csv_blocks(table, digits=12)),
+        document=lambda: facts | {"list": table.to_dict("records")},
+        show=lambda: _show(table, arguments.policy, arguments.csv),
+    )
+    return 0
+
+
+def _show(table: pd.DataFrame, policy: str, file: str | None) -> None:
+    played = table[table["play"]]
+    say(f"The {policy} policy plays {len(played):,} of {counted(len(table), 'arm')}.")
+    shown = played.head(_SHOWN) if file else played
+    cells = {name: shown[name].map(str) for name in ("arm", "state", "steps") if name in shown}
+    if shown["priority"].notna().any():
+        cells["priority"] = shown["priority"].map("{:.4g}".format)
+    cells["rank"] = shown["rank"].map(str)
+    if "chance" in shown:
+        cells["chance"] = shown["chance"].map("{:.0%}".format)
+    if len(shown):
+        say()
+        print_table(list(cells), list(zip(*cells.values(), strict=True)))
+        say()
+    _report_ties(table, played)
+    if "chance" in table and len(played):
+        say(f"About {played['chance'].sum():,.0f} of the {len(played):,} belong in the list.")
+    say(f"Wrote all arms to {file}." if file else "--csv FILE writes all arms, ranked.")
+
+
+def _report_ties(table: pd.DataFrame, played: pd.DataFrame) -> None:
+    tied = table[(table["priority"] == played["priority"].min()) & table.get("available", True)]
+    if not tied["play"].all():
+        places = counted(int(tied["play"].sum()), "place")
+        say(f"{len(tied):,} arms tie for the last {places}, which went to the first in the file.")
