@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import indices, policies, sparse
+from benchmarks import cohort, indices, policies, sparse
 
 PARTS = {
     "one_arm": indices.one_arm,
@@ -14,6 +14,9 @@ PARTS = {
     "rollout": policies.rollout,
     "scale": policies.scale,
     "quality": policies.quality,
+    "log_to_list": cohort.log_to_list,
+    "pooling": cohort.pooling,
+    "calibration": cohort.calibration,
 }
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
