@@ -42,15 +42,13 @@ def test_rows_and_means_are_those_of_the_matrices():
 
 
 @pytest.mark.parametrize("which", [0, 1])
-def test_solving_for_a_policy(which):
-    stack, rng = Models.of_arms(ARMS).stacks[which], np.random.default_rng(1)
-    active = rng.random(stack.rewards.shape[:2]) < 0.5
-    values = stack.solve(active, 0.9, stack.rewards)
-    ahead = stack.expect(values)
-    followed = np.where(active[..., None], ahead[:, :, 1], ahead[:, :, 0])
-    np.testing.assert_allclose(values, stack.rewards + 0.9 * followed, atol=1e-9)
-    second = stack.part(np.array([1])).solve(active[1:], 0.9, stack.rewards[1:])
-    np.testing.assert_allclose(second, values[1:])
+def test_a_batch_and_a_part_hold_the_chosen_arms(which):
+    stack, second = Models.of_arms(ARMS).stacks[which], np.array([1])
+    values = np.random.default_rng(1).random(stack.rewards.shape[1])
+    expected = stack.arm(1).transitions @ values
+    batch = stack.batch(second)
+    np.testing.assert_allclose(batch.mean(batch.after(values[None, :, None]))[0, ..., 0], expected)
+    np.testing.assert_allclose(stack.part(second).expect(values[None])[0].T, expected)
 
 
 def test_repeated_arrays_are_one_model_in_order_of_appearance():

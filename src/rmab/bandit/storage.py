@@ -14,7 +14,7 @@ import numpy as np
 
 from rmab.arms.arm import Arm, checked_arm, is_sparse, matrices, sparse_matrices
 from rmab.arms.validation import Places
-from rmab.arrays import Bools, Floats, Ints
+from rmab.arrays import Floats, Ints
 from rmab.mdp.transitions import DenseTransitions, SparseTransitions, Transitions
 from rmab.memory import require_memory
 
@@ -55,10 +55,6 @@ class Stack(ABC):
     @abstractmethod
     def expect(self, values: Floats) -> Floats:
         """The mean value of the next state: [n, K, ...] gives [n, K, action, ...]."""
-
-    @abstractmethod
-    def solve(self, active: Bools, discount: float, payoffs: Floats) -> Floats:
-        """Solve (I - discount P) x = payoffs [n, K, c], for the policy that plays `active`."""
 
     @abstractmethod
     def batch(self, arms: Ints) -> Transitions:
@@ -104,11 +100,6 @@ class DenseStack(Stack):
         columns = values.reshape(count, size, -1)
         means = self.transitions.reshape(count, 2 * size, size) @ columns
         return means.reshape(count, 2, size, *values.shape[2:]).swapaxes(1, 2)
-
-    def solve(self, active: Bools, discount: float, payoffs: Floats) -> Floats:
-        followed = np.where(active[..., None], self.transitions[:, 1], self.transitions[:, 0])
-        system: Floats = np.eye(active.shape[1]) - discount * followed
-        return np.linalg.solve(system, payoffs)
 
     def batch(self, arms: Ints) -> Transitions:
         return DenseTransitions(np.moveaxis(self.transitions.take(arms, axis=0), 0, -1))
@@ -164,17 +155,6 @@ class SparseStack(Stack):
     def expect(self, values: Floats) -> Floats:
         columns = values.reshape(self._matrix.shape[1], -1)
         return (self._matrix @ columns).reshape(*self.rewards.shape, *values.shape[2:])
-
-    def solve(self, active: Bools, discount: float, payoffs: Floats) -> Floats:
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
-        followed = self._matrix[2 * np.arange(active.size) + active.ravel()]
-        system = sparse.eye_array(active.size, format="csr") - discount * followed
-        # The diagonal dominates, so it can be the pivot. Then every entry of the factors keeps its
-        # sign, and a huge payoff does not leak into states that cannot reach it.
-        factors = splu(system.tocsc(), diag_pivot_thresh=0, options={"SymmetricMode": True})
-        return factors.solve(payoffs.reshape(active.size, -1)).reshape(payoffs.shape)
 
     def batch(self, arms: Ints) -> Transitions:
         size = self.rewards.shape[1]

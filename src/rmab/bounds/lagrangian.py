@@ -53,10 +53,6 @@ class Relaxation:
         """[state] under average reward, the optimal reward per step, subsidy included."""
         return self._tables.gains[0]
 
-    value = property(lambda self: self.next_values[0])
-    expected = property(lambda self: self.expected_next[0])
-    advantage = property(lambda self: self.advantages[0])
-
     @cached_property
     def _tables(self) -> Tables:
         stages, states = self._criterion.periods or 1, len(self._models.rewards)
@@ -77,9 +73,6 @@ _solved: WeakKeyDictionary[Bandit, Relaxation] = WeakKeyDictionary()
 def lagrangian_bound(bandit: Bandit) -> float:
     """A value that no policy exceeds, for any number of arms, indexable or not."""
     return relax(bandit).bound
-
-
-upper_bound = lagrangian_bound
 
 
 def relax(bandit: Bandit) -> Relaxation:

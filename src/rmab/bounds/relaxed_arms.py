@@ -18,6 +18,8 @@ from rmab.mdp.policy_iteration import Problem, solve, weighted
 _SAME = 1e-13
 """Subsidies, or values over a finite horizon, count as equal within this share of their size."""
 
+_LOOK_AHEAD = 5
+
 _LARGEST = 1e250
 """A bias can pass the range of doubles. In the tables it is cut to this."""
 
@@ -38,9 +40,9 @@ class RelaxedArms:
         """`starts` [arm, state] counts the copies that start in each state."""
         self.stack, self.criterion, self.starts = stack, criterion, starts
         count, size, _ = stack.rewards.shape
-        self.active = np.ascontiguousarray((stack.rewards[..., 1] > stack.rewards[..., 0]).T)
+        self.active = np.zeros((size, count), bool)
         """[state, arm] the policies."""
-        self._subsidy = 0.0
+        self._subsidy, self._is_new = 0.0, True
         # The policies at the nearest subsidies that were tried on either side of the latest.
         self._below, self._above = np.ones_like(self.active), np.zeros_like(self.active)
         self._totals = np.zeros((2, count))
@@ -49,28 +51,50 @@ class RelaxedArms:
 
     def totals(self, subsidy: float) -> Floats:
         """The reward and the rests of all arms together, under optimal policies."""
-        if subsidy > self._subsidy:
-            self._below, other_side = self.active.copy(), self._above
-        else:
-            self._above, other_side = self.active.copy(), self._below
+        rises = subsidy > self._subsidy
+        if not self._is_new:
+            np.copyto(self._below if rises else self._above, self.active)
+        other_side = self._above if rises else self._below
         self._subsidy = subsidy
         known = ((self._low <= subsidy) & (subsidy <= self._high)).all(axis=0)
         for arms in self.stack.in_batches(np.flatnonzero(~known)):
-            problem = _problem(self.stack, arms, subsidy, self.criterion)
+            problem, places = _problem(self.stack, arms, subsidy, self.criterion), _places(arms)
             if self.criterion.periods is None:
-                outside = (subsidy < self._low[:, arms]) | (subsidy > self._high[:, arms])
-                guesses = self.active[:, arms] ^ outside, other_side[:, arms]
-                values, self.active[:, arms], low, high = _solve_stationary(problem, *guesses)
+                guesses = self._guess(problem, places), other_side[:, places]
+                values, self.active[:, places], low, high = _solve_stationary(problem, *guesses)
             else:
                 values, low, high = _solve_finite(problem, self.criterion.periods)
-            self._low[:, arms], self._high[:, arms] = low, high
-            self._totals[:, arms] = (values * self.starts[arms].T).sum(axis=1)
+            self._low[:, places], self._high[:, places] = low, high
+            self._totals[:, places] = (values * self.starts[places].T).sum(axis=1)
+        self._is_new = False
         return self._totals.sum(axis=1)
+
+    def _guess(self, problem: Problem, places: Ints | slice) -> Bools:
+        """A policy to start from: the last one, switched where it is known to be wrong."""
+        if self._is_new:
+            return _look_ahead(problem)
+        outside = (self._subsidy < self._low[:, places]) | (self._subsidy > self._high[:, places])
+        return self.active[:, places] ^ outside
+
+
+def _places(arms: Ints) -> Ints | slice:
+    """Rising arm numbers as an index. A slice is much the quicker."""
+    return slice(arms[0], arms[-1] + 1) if arms[-1] - arms[0] == len(arms) - 1 else arms
+
+
+def _look_ahead(problem: Problem) -> Bools:
+    """The policy after a few steps of value iteration, which save dearer rounds later."""
+    transitions, rewards = problem.transitions, weighted(problem.weights, problem.rewards)
+    action_values = rewards
+    for _ in range(_LOOK_AHEAD):
+        values = problem.discount * np.maximum(action_values[:1], action_values[1:])
+        action_values = rewards + transitions.mean(transitions.after(values))[0]
+    return action_values[1] > action_values[0]
 
 
 def _problem(stack: Stack, arms: Ints, subsidy: float, criterion: Criterion) -> Problem:
     columns = np.zeros((2, 2, stack.rewards.shape[1], len(arms)))
-    columns[0], columns[1, 0] = stack.rewards[arms].T, 1
+    columns[0], columns[1, 0] = stack.rewards[_places(arms)].T, 1
     return Problem(stack.batch(arms), columns, np.array([1, subsidy]), criterion.discount)
 
 
@@ -125,7 +149,7 @@ def fill_tables(
 ) -> None:
     """Write the optimal values at this subsidy into tables [stage, arm, state, ...]."""
     for arms in stack.in_batches(np.arange(len(stack.rewards))):
-        problem, places = _problem(stack, arms, subsidy, criterion), slice(arms[0], arms[-1] + 1)
+        problem, places = _problem(stack, arms, subsidy, criterion), _places(arms)
         if criterion.periods is None:
             solution = solve(problem, active[:, places].astype(np.int64))
             tables.gains[0, places] = weighted(problem.weights, solution.gains).T

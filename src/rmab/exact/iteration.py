@@ -6,21 +6,30 @@ they solve it for rewards that are off by no more than that tolerance. So the to
 the reward per step, plus the rounding error of that state's own terms.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from rmab.arrays import Floats
+from rmab.exact.extrapolation import Extrapolation
 from rmab.exact.sweeps import Sweep
 from rmab.progress import progress
 
 ACCURACY = 1e-9
 
-_UNDAMPED_SWEEPS = 40
-_DAMPING = 0.7
-"""Shorter steps make periodic chains converge."""
+_SWEEPS_IN_ROUND = 4
+"""The values are checked, and extrapolated, once in a round."""
 
-_JUMP_EVERY = 50
+_DAMPING = 0.7
+"""A round begins with a shorter step, which makes periodic chains converge."""
+
+_SETBACK = 10
+"""An extrapolation that multiplies the error by more than this is taken back."""
+
+_LONGEST_JUMP = 1e3
+"""In rounds, under average reward. Where gains differ between states the values drift apart, and
+they must not get so far that their rounding errors hide the difference."""
 
 
 class Iterate(NamedTuple):
@@ -34,57 +43,94 @@ class Iterate(NamedTuple):
 
 def iterate(sweep: Sweep, max_sweeps: int) -> Iterate:
     """Sweep until the value is proved, or `max_sweeps` are done, or nothing moves any more."""
-    chain, discount = sweep.chain, sweep.chain.criterion.discount
-    rounding = 1e-15 * (chain.arms + 1)
-    is_long = rounding > 1e-7 * (1 - discount)
-    # The values are `offset + relative`. The offset is the value of the state `reference`, chosen
-    # nearest to 0, so that no state's relative value is much larger than its value.
-    relative, offset, reference = np.zeros(chain.size), 0.0, 0
-    change, checkpoint, terms, tolerances = np.zeros((4, chain.size))
-    first_excess = 0.0
+    iteration, largest_error = _ValueIteration(sweep), 2.0
     with progress("Solving the joint chain") as report, np.errstate(all="ignore"):
-        for count in range(1, max_sweeps + 1):
-            updated = sweep(relative)
-            last_change, change = change, updated - relative
-            per_step = (1 - discount) * updated[chain.start] + discount * change[reference]
-            if count >= 32 and count.bit_count() == 1:
-                terms = sweep.smallest_terms(relative)  # in case they cancel each other
-            noise = rounding * (np.abs(updated) + np.abs(relative) + terms)
-            if is_long:  # the noise of a huge reward that is earned once could hide a better gain
-                most = 1e-7 * abs(per_step) + 1e3 * noise[reference]
-                noise = np.where(relative > 0, np.minimum(noise, most), noise)
-            tolerances = ACCURACY * abs(per_step) + noise + 1e-300
-            excess = (np.abs(change - change[reference]) / tolerances).max()
-            if not np.isfinite(updated.sum()):
+        for count in range(1, 1 + max_sweeps // _SWEEPS_IN_ROUND):
+            error = iteration.check()
+            if error <= 1:
+                return Iterate(iteration.value, iteration.relative, iteration.tolerances)
+            if not math.isfinite(error):
                 break
-            if excess <= 1:
-                value = float(per_step * chain.criterion.total_weight)
-                return Iterate(value, relative, tolerances)
-            first_excess = max(first_excess, min(excess, 1e20))
-            report(1 - np.log(min(excess, 1e20)) / np.log(first_excess))
-            if is_long and count.bit_count() == 1:
-                if count >= 2048 and np.ptp(change - checkpoint) < 1e-3 * np.ptp(change):
-                    break  # the gain seems to differ between states
-                checkpoint = change
-            step = 1.0 if count < _UNDAMPED_SWEEPS else _DAMPING
-            may_jump = not is_long and count % _JUMP_EVERY == 0
-            if may_jump and _shrinks_by_discount(change, last_change, discount, noise):
-                step = 1 / (1 - discount)
-            relative = relative + step * change
-            offset *= 1 - step * (1 - discount)
-            reference = int(np.abs(relative + offset).argmin())
-            offset += relative[reference]
-            relative -= relative[reference]
-    return Iterate(None, relative, tolerances)
+            if count >= 8 and count.bit_count() == 1:
+                iteration.allow_for_cancellation()
+                if iteration.has_stalled() and count >= 512:
+                    break
+            largest_error = max(largest_error, error)
+            report(1 - math.log(error) / math.log(largest_error))
+            iteration.advance()
+    return Iterate(None, iteration.relative, iteration.tolerances)
 
 
-def _shrinks_by_discount(change: Floats, last: Floats, discount: float, noise: Floats) -> bool:
-    """Whether all the steps to come can be taken at once. The test of the result stays the same.
+class _ValueIteration:
+    """The values are `offset + relative`, where the offset is the value of a reference state.
 
-    That is so where parts of the chain never meet, as with rested arms.
+    That state's value is the nearest to 0, so no relative value is much larger than its value.
     """
-    irregular = np.ptp(change - (1 - _DAMPING * (1 - discount)) * last)
-    return bool(irregular <= max(0.1 * (1 - discount) * np.ptp(change), noise.max()))
+
+    def __init__(self, sweep: Sweep) -> None:
+        self._sweep, self._chain = sweep, sweep.chain
+        self._discount = self._chain.criterion.discount
+        self._rounding = 1e-15 * (self._chain.arms + 1)
+        self._is_average = 1 - self._discount < 1e7 * self._rounding  # or too near to tell apart
+        reach = _LONGEST_JUMP if self._is_average else 10 / (1 - self._discount)
+        self._extrapolation = Extrapolation(reach)
+        self.relative, self._offset, self._reference = np.zeros(self._chain.size), 0.0, 0
+        self._unextrapolated = self.relative
+        self._change = self._earlier_change = self._terms = self.tolerances = self.relative
+        self._per_step, self._error = 0.0, math.inf
+
+    @property
+    def value(self) -> float:
+        return float(self._per_step * self._chain.criterion.total_weight)
+
+    def check(self) -> float:
+        """Sweep once, and return the largest error, in units of each state's tolerance."""
+        updated = self._sweep(self.relative)
+        self._change = updated - self.relative
+        common_change = self._change[self._reference]
+        errors = np.abs(self._change - common_change)
+        is_extrapolated = self.relative is not self._unextrapolated
+        if is_extrapolated and not (errors <= _SETBACK * self._error * self.tolerances).all():
+            self.relative = self._unextrapolated
+            self._extrapolation.forget()
+            return self.check()
+        from_start = (1 - self._discount) * updated[self._chain.start]
+        self._per_step = from_start + self._discount * common_change
+        self.tolerances = self._noise(updated) + (ACCURACY * abs(self._per_step) + 1e-200)
+        self._error = float((errors / self.tolerances).max())
+        return self._error
+
+    def _noise(self, updated: Floats) -> Floats:
+        """The rounding error of each state's change."""
+        noise = self._rounding * (np.abs(updated) + np.abs(self.relative) + self._terms)
+        if not self._is_average:
+            return noise
+        # The noise of a huge reward that is earned once could hide a better gain.
+        most = 1e-7 * abs(self._per_step) + 1e3 * noise[self._reference]
+        return np.where(self.relative > 0, np.minimum(noise, most), noise)
+
+    def allow_for_cancellation(self) -> None:
+        """A value may be far smaller than its terms. Measuring those costs a sweep."""
+        self._terms = self._sweep.smallest_terms(self.relative)
+
+    def has_stalled(self) -> bool:
+        """Whether the changes are as at the last call, because the gain differs between states."""
+        drift, self._earlier_change = self._change - self._earlier_change, self._change
+        return self._is_average and bool(np.ptp(drift) < 1e-3 * np.ptp(self._change))
+
+    def advance(self) -> None:
+        """Finish the round that `check` began."""
+        values = self.relative + _DAMPING * self._change
+        self._offset *= 1 - _DAMPING * (1 - self._discount)
+        for _ in range(_SWEEPS_IN_ROUND - 1):
+            values = self._sweep(values)
+            self._offset *= self._discount
+        self._reference = int(np.abs(values + self._offset).argmin())
+        self._offset += values[self._reference]
+        self._unextrapolated = values - values[self._reference]
+        self.relative = self._extrapolation.propose(
+            self.relative, self._unextrapolated, self._reference, self.tolerances
+        )
 
 
 def induct_backwards(sweep: Sweep, periods: int) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit, budget_of, models_of
 from rmab.errors import TooLargeError
+from rmab.exact.extrapolation import MEMORY
 from rmab.exact.joint import choices
 from rmab.exact.multisets import multiset_count
 from rmab.memory import require_memory
@@ -28,6 +29,9 @@ _CALL_COST = 1e4
 """The overhead of one contraction, in operations."""
 
 _USUAL_SWEEPS = 20
+
+_TABLES = 4 * MEMORY + 10
+"""How many numbers value iteration keeps for each joint state."""
 
 
 class _Shape(NamedTuple):
@@ -63,7 +67,7 @@ def sweep_cost(bandit: Bandit, partition: list[Ints], effort: float) -> float:
             f"a sweep over the {states:,} joint states and their actions takes {operations:.0e} "
             f"operations, and the limit{periods} is {limit:.0e}; {ADVICE}"
         )
-    require_memory(8 * (len(shapes) + 6) * largest_array, "the exact value")
+    require_memory(8 * ((len(shapes) + 2) * largest_array + _TABLES * states), "the exact value")
     return operations
 
 

@@ -108,9 +108,9 @@ def _random_value(bandit: Bandit) -> float:
     """Each arm is played with the same chance whatever the states, so each is a chain by itself."""
     models, share, total = models_of(bandit), bandit.plays / len(bandit), 0.0
     for stack, starts in zip(models.stacks, models.split(start_counts(bandit)), strict=True):
-        total += RelaxedArms(stack.played_at_random(share), criterion_of(bandit), starts).totals(0)[
-            0
-        ]
+        arms = RelaxedArms(stack.played_at_random(share), criterion_of(bandit), starts)
+        reward, _ = arms.totals(subsidy=0.0)
+        total += reward
     return float(total)
 
 
@@ -129,9 +129,8 @@ def _priority_value(bandit: Bandit, policy: PolicyLike, effort: float) -> float:
     # A key orders by rank, and then by arm number.
     keys: list[Floats] = [ranks[first] - first / len(bandit) for first, *_ in partition]
     floor = order.lowest - 1 + 0.5 / len(bandit)
-    return solve_chain(
-        PrioritySweep(JointChain(bandit, partition), keys, floor), cost, effort
-    ).value
+    sweep = PrioritySweep(JointChain(bandit, partition), keys, floor)
+    return solve_chain(sweep, cost, effort).value
 
 
 def _ranks_by_arm(bandit: Bandit, order: Ranking) -> list[Ints]:

@@ -20,6 +20,7 @@ _TIE_ROUNDINGS = 2 * RESIDUAL_ROUNDINGS
 """Advantages that differ by fewer roundings of their terms are a tie."""
 
 _QUICK_ROUNDS = 15
+_NEARLY_AVERAGE = 1 - 1e-7
 _SAFE_DISCOUNT = 1 - 1e-9
 _PRECISIONS = (256, 1024, 4096, 16384)
 """In bits."""
@@ -119,46 +120,64 @@ def _iterate_precisely(problem: Problem, policy: Ints) -> Solution:
 
 def _iterate(problem: Problem, policy: Ints, rounds: float = np.inf) -> Solution:
     """Iterate in the problem's own precision. Only unfinished processes are evaluated again."""
-    actions, size, count = problem.transitions.shape
-    solution = Solution(
-        policy.astype(np.int64),
-        np.zeros((len(problem.weights), size, count)),
-        np.zeros((len(problem.weights), size, count)),
-        np.zeros(problem.rewards.shape),
-        np.zeros((actions, size, count)),
-        np.zeros(count, bool),
-        np.zeros(count, bool),
-    )
-    unfinished = np.arange(count)
+    solution, earlier = _unsolved(problem, policy), policy
+    unfinished = np.arange(policy.shape[1])
     policies_seen: set[int] = set()
-    with np.errstate(all="ignore"):  # overflow fails the checks
-        while len(unfinished) and len(policies_seen) < rounds:
-            if hash(policy.tobytes()) in policies_seen:
-                break  # rounding error has led round in a circle
-            policies_seen.add(hash(policy.tobytes()))
-            try:
-                evaluation = evaluate(
-                    problem.transitions, problem.rewards, problem.discount, policy
-                )
-            except np.linalg.LinAlgError:
-                break
-            step = _improve(problem, policy, evaluation)
-            if len(unfinished) == count:
-                solution = step
-            else:
-                solution.replace_part(unfinished, step)
-            changed = np.flatnonzero((step.policy != policy).any(axis=0))
-            if len(changed):
-                problem, policy = problem.part(changed), step.policy.take(changed, axis=-1)
-            unfinished = unfinished[changed]
+    while len(policies_seen) < rounds:
+        fingerprint = hash(policy.tobytes())
+        if fingerprint in policies_seen:
+            break  # rounding error has led round in a circle
+        policies_seen.add(fingerprint)
+        try:
+            with np.errstate(all="ignore"):  # overflow fails the checks
+                step = _improve(problem, policy)
+        except np.linalg.LinAlgError:
+            break
+        if len(unfinished) == len(solution.solved):
+            solution = step
+        else:
+            solution.replace_part(unfinished, step)
+        changed = np.flatnonzero((step.policy != policy).any(axis=0))
+        if not len(changed):
+            break
+        following = _damped(step, policy, earlier) if len(policies_seen) > 2 else step.policy
+        earlier, policy = policy.take(changed, axis=-1), following.take(changed, axis=-1)
+        problem, unfinished = problem.part(changed), unfinished[changed]
     return solution
 
 
-def _improve(problem: Problem, policy: Ints, evaluation: Evaluation) -> Solution:
-    """Switch to clearly better actions: better in gain, or else in value."""
+def _unsolved(problem: Problem, policy: Ints) -> Solution:
+    by_column = len(problem.weights), *policy.shape
+    return Solution(
+        policy=policy.astype(np.int64),
+        gains=np.empty(by_column),
+        values=np.empty(by_column),
+        column_advantages=np.empty(problem.rewards.shape),
+        advantages=np.empty(problem.transitions.shape),
+        gains_differ=np.zeros(policy.shape[1], bool),
+        solved=np.zeros(policy.shape[1], bool),
+    )
+
+
+def _damped(step: Solution, policy: Ints, earlier: Ints) -> Ints:
+    """The improved policy, but of the states that switch straight back, only those that gain most.
+
+    A queue's threshold otherwise swings from side to side for dozens of rounds.
+    """
+    switches_back = (step.policy != policy) & (step.policy == earlier)
+    improvements = np.where(switches_back, step.advantages.max(axis=0), 0)
+    waits = switches_back & (improvements < improvements.max(axis=0) / 2)
+    return np.where(waits, policy, step.policy)
+
+
+def _improve(problem: Problem, policy: Ints) -> Solution:
+    """Evaluate the policy, and switch to clearly better actions: in gain, or else in value."""
+    evaluation = evaluate(problem.transitions, problem.rewards, problem.discount, policy)
     advantages, margins = _compared(problem, policy, evaluation.advantages, evaluation.sizes)
     tied = np.abs(advantages) <= margins
-    in_doubt = _ties_in_doubt(problem, evaluation, tied & (advantages != 0), margins)
+    trusted = evaluation.trusted
+    if problem.discount > _NEARLY_AVERAGE:
+        trusted = trusted & ~_ties_in_doubt(problem, evaluation, tied & (advantages != 0), margins)
     advantages = np.where(tied, 0, advantages)
     gains_differ = np.zeros(policy.shape[1], bool)
     if evaluation.gain_changes is not None and evaluation.gain_sizes is not None:
@@ -169,7 +188,7 @@ def _improve(problem: Problem, policy: Ints, evaluation: Evaluation) -> Solution
         advantages = _gain_first(advantages, np.where(np.abs(changes) <= margins, 0, changes))
     improves = (advantages.max(axis=0) > 0) & evaluation.trusted
     best = 1 - policy if len(advantages) == 2 else advantages.argmax(axis=0)
-    solved = evaluation.trusted & ~in_doubt & ~improves.any(axis=0)
+    solved = trusted & ~improves.any(axis=0)
     return Solution(
         policy=np.where(improves, best, policy),
         gains=np.asarray(evaluation.gains, np.float64),
@@ -192,8 +211,6 @@ def _compared(
 
 def _ties_in_doubt(problem: Problem, evaluation: Evaluation, tied: Bools, margins: Floats) -> Bools:
     """[process] whether biases are so large that a tie could hide a difference that matters."""
-    if problem.discount < 1 - 1e-7:
-        return np.zeros(tied.shape[2], bool)
     one_step = np.abs(problem.rewards).max(axis=1) + np.abs(evaluation.gains)
     scales = weighted(np.abs(problem.weights), one_step)
     return np.asarray((tied & (margins > 1e-6 * scales) & (scales > 0)).any(axis=(0, 1)))

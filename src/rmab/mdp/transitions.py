@@ -76,16 +76,25 @@ class DenseTransitions(Transitions):
     def __post_init__(self) -> None:
         actions, size, _, count = self.probabilities.shape
         self.shape = actions, size, count
-        if count >= size:  # else the next state makes the longer inner loop
+        self._many = count >= size
+        if self._many:
             self.probabilities = np.ascontiguousarray(self.probabilities)
 
     def after(self, values: Floats) -> Floats:
-        return values[:, None]
+        return self._laid_out(values)[:, None]
 
     def before(self, values: Floats) -> Floats:
-        return values[:, :, None]
+        return self._laid_out(values)[:, :, None]
+
+    def _laid_out(self, values: Floats) -> Floats:
+        """The same table, with the longer of the last two axes contiguous in memory."""
+        if self._many:
+            return values
+        return np.ascontiguousarray(values.transpose(2, 0, 1)).transpose(1, 2, 0)
 
     def mean(self, by_move: Floats) -> Floats:
+        if self.shape[1] > 30 and not self._many:
+            return np.vecdot(self.probabilities, by_move[:, None], axis=-2)
         return np.einsum("astn,cstn->casn", self.probabilities, by_move)
 
     def following(self, policy: Ints) -> Transitions:
