@@ -27,6 +27,7 @@ MARGIN, REACH, MADE_AT, GAIN_A, GAIN_W, MARGIN_LEFT, REACH_LEFT = range(7)
 class Search(NamedTuple):
     """What the search keeps from one switch to the next, and its workspace."""
 
+    sensitivities: Floats  # [K] how far an advantage can move, for a span of 1 in the values
     lines: Floats  # [K, 4] of the states in the leaves that were opened
     certificates: Floats  # [parts, 7]
     boundaries: Floats  # [parts, F, 2] a and w when the certificate was made, less the survivor's
@@ -128,7 +129,7 @@ def _read_leaf(tree: Tree, chain: Chain, search: Search, leaf: int, subsidy: flo
         line[F], line[G], line[F_ERROR], line[G_ERROR] = f, g, f_error, g_error
         sign = -1 if chain.passive[state] else 1
         margin = sign * (f - subsidy * g) - (f_error + abs(subsidy) * g_error)
-        least_margin = min(least_margin, margin)
+        least_margin = min(least_margin, margin / search.sensitivities[state])
         if sign * g + g_error > 0:
             reach = min(reach, margin / (sign * g + g_error))
         if sign * g > g_error:

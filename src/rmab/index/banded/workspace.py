@@ -40,6 +40,7 @@ def begin(arm: Arm, moves: Moves, tree: Tree, discount: float) -> Workspace:
         stop=float(1 - Fraction(repr(discount))),
     )
     search = Search(
+        sensitivities=_sensitivities(moves),
         lines=np.zeros((size, 4)),
         certificates=np.zeros((parts, 7)),
         boundaries=np.zeros((parts, slots, 2)),
@@ -73,6 +74,14 @@ def with_long_exponents(field: Any) -> Any:
         distinct, places = np.unique(field, return_inverse=True)
         return np.frompyfunc(mpfr, 1, 1)(distinct)[places.reshape(np.shape(field))]
     return field
+
+
+def _sensitivities(moves: Moves) -> Floats:
+    """The total variation distance between each state's two rows; but never 0, to divide by."""
+    gaps = moves.probabilities[:, 1] - moves.probabilities[:, 0]
+    gained = np.bincount(moves.rows, np.maximum(gaps, 0), len(moves.order))
+    lost = np.bincount(moves.rows, np.maximum(-gaps, 0), len(moves.order))
+    return np.maximum(np.maximum(gained, lost), 1e-12)
 
 
 def _values(tree: Tree) -> Values:
