@@ -1,16 +1,14 @@
 """The path of a large arm in double precision, on the tree where that is the better way."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from rmab.arms.arm import Arm, is_sparse, matrices
 from rmab.errors import TooLargeError
 from rmab.index.banded import switching
 from rmab.index.banded.dissection import Moves, Tree, dissect, ordered_moves, tree_depth
+from rmab.index.banded.long_floats import as_doubles
 from rmab.index.banded.switching import DOUBTS, LOGGED, STALE, SUBSIDY
-from rmab.index.banded.workspace import Workspace, begin, with_long_exponents
+from rmab.index.banded.workspace import Workspace, begin, with_long_floats
 from rmab.index.checks import verified_path
 from rmab.index.path import Estimate, SubsidyPath
 from rmab.index.walk import dense_estimate
@@ -20,7 +18,6 @@ _MOST_SWITCHES = 50
 """For each state. Only rounding error can make the walk go round in circles."""
 _MOST_SECONDS = 600.0
 """The tree is out of reach if its count of operations puts it above this."""
-_PYTHON_SLOWDOWN = 300
 
 
 def banded_or_dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate:
@@ -66,18 +63,14 @@ def banded_estimate(arm: Arm, moves: Moves, discount: float, whole: bool) -> Est
     """The walk on the tree, for an arm of any width.
 
     Under average reward a long queue takes more than 1e308 steps to fill. Such a walk is redone
-    in Python, with as many digits but longer exponents.
+    in long floats.
     """
     tree = dissect(moves)
     workspace = begin(arm, moves, tree, discount)
-    estimate = _walk(arm, moves, tree, workspace, whole, switching.advance)
-    affordable = _PYTHON_SLOWDOWN * _banded_seconds(moves) <= _MOST_SECONDS
-    if estimate.path is None and discount == 1 and affordable and _left_its_range(workspace):
-        import gmpy2
-
-        with gmpy2.context(precision=53):
-            workspace = with_long_exponents(begin(arm, moves, tree, discount))
-            return _walk(arm, moves, tree, workspace, whole, switching.advance_in_python)
+    estimate = _walk(arm, moves, tree, workspace, whole)
+    if estimate.path is None and discount == 1 and _left_its_range(workspace):
+        workspace = with_long_floats(begin(arm, moves, tree, discount))
+        return _walk(arm, moves, tree, workspace, whole)
     return estimate
 
 
@@ -90,25 +83,16 @@ def _left_its_range(workspace: Workspace) -> bool:
     return bool(met_a_zero_pivot and np.abs(chain.fronts[chain.fronts != 0]).min() < 1e-150)
 
 
-def _walk(
-    arm: Arm,
-    moves: Moves,
-    tree: Tree,
-    workspace: Workspace,
-    whole: bool,
-    advance: Callable[..., Any],
-) -> Estimate:
+def _walk(arm: Arm, moves: Moves, tree: Tree, workspace: Workspace, whole: bool) -> Estimate:
     chain, search, walk = workspace
     effort = 10**7 // chain.fronts[0].size  # a fraction of a second, if compiled
-    if chain.fronts.dtype == object:
-        effort //= _PYTHON_SLOWDOWN
     subsidies, states, to_passive = [], [], []
     status, switches = switching.PAUSED, 0
     with progress("Following the subsidy") as report:
         while status == switching.PAUSED and switches <= _MOST_SWITCHES * arm.size:
-            status = advance(tree, chain, search, walk, whole, effort + 1)
+            status = switching.advance(tree, chain, search, walk, whole, effort + 1)
             logged = walk.counts[LOGGED]
-            subsidies.append(walk.subsidies[:logged].astype(float))
+            subsidies.append(as_doubles(walk.subsidies[:logged]))
             states.append(walk.states[:logged].copy())
             to_passive.append(walk.to_passive[:logged].copy())
             switches += logged
@@ -121,8 +105,8 @@ def _walk(
         subsidies=np.concatenate(subsidies) + 0.0,  # no index is -0
         states=moves.order[switched],
         to_passive=np.concatenate(to_passive),
-        errors=walk.errors[switched].astype(float),
-        known_until=float(walk.levels[SUBSIDY]) if status == switching.VIOLATION else np.inf,
+        errors=as_doubles(walk.errors[switched]),
+        known_until=as_doubles(walk.levels)[SUBSIDY] if status == switching.VIOLATION else np.inf,
     )
     never_rests = status == switching.FINISHED and not chain.passive.all()
     return Estimate(path, doubtful=bool(walk.counts[DOUBTS] > 0 or never_rests))

@@ -39,9 +39,8 @@ class Walk(NamedTuple):
     usual_reward: float
 
 
-def advance_in_python(
-    tree: Tree, chain: Chain, search: Search, walk: Walk, whole: bool, effort: int
-) -> int:
+@kernel
+def advance(tree: Tree, chain: Chain, search: Search, walk: Walk, whole: bool, effort: int) -> int:
     """Switch states until the path ends, a check fails or, unless `whole`, a state has returned.
 
     Pauses when the log is half full or `effort` parts have been opened.
@@ -77,9 +76,6 @@ def advance_in_python(
         if not _switch_tied_states(tree, chain, search, walk, opened):
             return INACCURATE
     return PAUSED
-
-
-advance = kernel(advance_in_python)
 
 
 @subroutine

@@ -8,6 +8,7 @@ import numpy as np
 from rmab.arms.arm import Arm
 from rmab.arrays import Floats
 from rmab.index.banded.dissection import Moves, Tree
+from rmab.index.banded.long_floats import long_floats
 from rmab.index.banded.reduction import MOVES, Chain
 from rmab.index.banded.search import Search
 from rmab.index.banded.switching import STALE, Walk
@@ -64,15 +65,12 @@ def begin(arm: Arm, moves: Moves, tree: Tree, discount: float) -> Workspace:
     return Workspace(chain, search, walk)
 
 
-def with_long_exponents(field: Any) -> Any:
-    """A workspace, or any field of it, with gmpy2's floats for doubles: they do not overflow."""
-    from gmpy2 import mpfr
-
+def with_long_floats(field: Any) -> Any:
+    """A workspace, or any field of it, with long floats in place of its arrays of doubles."""
     if isinstance(field, tuple):
-        return type(field)(*map(with_long_exponents, field))
-    if np.asarray(field).dtype == np.float64:
-        distinct, places = np.unique(field, return_inverse=True)
-        return np.frompyfunc(mpfr, 1, 1)(distinct)[places.reshape(np.shape(field))]
+        return type(field)(*map(with_long_floats, field))
+    if isinstance(field, np.ndarray) and field.dtype == np.float64:
+        return long_floats(field)
     return field
 
 
