@@ -55,8 +55,10 @@ def liu_zhao(w, p01, p11, b):
     return ((1 - b) * -z - c4 * b * z) / (1 - b * (1 - p01) + c3 * b * z)
 
 
-@pytest.mark.parametrize("discount", [0.9])
-@pytest.mark.parametrize(("p01", "p11"), [(0.2, 0.8), (0.1, 0.45), (0.8, 0.4), (0.9, 0.15)])
+@pytest.mark.parametrize("discount", [0.5, 0.9, 0.99, 1])
+@pytest.mark.parametrize(
+    ("p01", "p11"), [(0.2, 0.8), (0.1, 0.45), (0.002, 0.95), (0.5, 0.5), (0.8, 0.4), (0.9, 0.15)]
+)
 def test_channels_match_liu_and_zhao(p01, p11, discount):
     arm = belief_arm(channel(p01, p11))
     expected = [liu_zhao(w, p01, p11, discount) for w in arm.r_active]
@@ -119,7 +121,7 @@ def test_the_default_depth_has_a_limit_and_a_larger_one_may_be_given():
     slow = channel(0.001, 0.999)
     assert belief_chains(slow).lengths.tolist() == [2500, 2500]
     assert belief_chains(slow).error == pytest.approx(0.998**2501 / 2, rel=1e-3)
-    assert belief_chains(slow, 10**9).error <= 1e-8
+    assert belief_chains(slow, 10**9).error <= 1e-10
 
 
 @pytest.mark.parametrize("depth", [0, 2.5, True, "3"])

@@ -25,11 +25,14 @@ from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import RmabWarning, TooLargeError
 from rmab.memory import require_memory
 
-SETTLED = 1e-8
+SETTLED = 1e-10
 """A belief this near to its limit is replaced by the limit."""
 
 HARMLESS = 1e-6
-"""Cutting a chain further than this from its limit brings a warning."""
+"""A cut brings a warning if its distance from the limit, times the depth, is more than this.
+
+The indices of channels move by up to a few times that product.
+"""
 
 MOST_STATES = 5000
 """The chains are cut at this many states in all, unless a depth is given."""
@@ -67,7 +70,7 @@ def belief_arm(arm: Arm, depth: int | None = None) -> Arm:
     Args:
         arm: the arm as it would be if its state were always seen.
         depth: the most steps since a play that are told apart. By default each belief is
-            followed until it is within 1e-8 of its limit, up to 5,000 states in all.
+            followed until it is within 1e-10 of its limit, up to 5,000 states in all.
 
     Returns:
         An arm with the same name, whose rewards are the means under each belief. An
@@ -123,7 +126,7 @@ def belief_chains(arm: Arm, depth: int | None = None) -> BeliefChains:
 
 def warn_if_cut_short(arm: Arm, chains: BeliefChains) -> None:
     """Warn if the truncation is large enough to show in the results."""
-    if chains.error > HARMLESS:
+    if chains.error * chains.lengths.max() > HARMLESS:
         warnings.warn(
             f"{arm.name}: at depth {chains.lengths.max():,} the belief is still {chains.error:.2g} "
             "away from its limit, so results that depend on longer rests are approximate; "
