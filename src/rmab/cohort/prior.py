@@ -22,6 +22,7 @@ import pandas as pd
 from scipy.special import digamma
 
 from rmab.arrays import Floats, Ints
+from rmab.errors import ConvergenceError
 
 POOLINGS = "partial", "full", "none"
 
@@ -32,9 +33,9 @@ _TYPICAL_WEIGHT = 10.0
 """The median of the prior on w. Its central 80% runs from 1.1 to 90."""
 
 _LOG_WEIGHTS = np.log([1e-4, 1e6])
-_BISECTIONS = 30
-_ITERATIONS = 5
-"""Of the mean at each bisection. They add up, since each starts from the last mean."""
+_BISECTIONS = 24
+_MOST_ITERATIONS = 500
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +105,20 @@ def fit_prior(counts: Ints, groups: Ints) -> Floats:
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         weight = np.exp(middle)
-        for _ in range(_ITERATIONS):
-            evidence = by_next_state.evidence(weight * mean)
-            total = evidence.sum(axis=1, keepdims=True)
-            mean = evidence / np.where(total > 0, total, 1)
-        slope = total - totals.evidence(weight)
+        mean = _best_mean(by_next_state, weight, mean)
+        slope = by_next_state.evidence(weight * mean).sum(axis=1, keepdims=True)
+        slope -= totals.evidence(weight)
         slope += (_TYPICAL_WEIGHT - weight) / (_TYPICAL_WEIGHT + weight)
         low, high = np.where(slope > 0, middle, low), np.where(slope > 0, high, middle)
     return (weight * mean).reshape(-1, 2, size, size)
+
+
+def _best_mean(by_next_state: _Histogram, weight: Floats, mean: Floats) -> Floats:
+    """The most likely mean for this weight, by iteration from `mean`."""
+    for _ in range(_MOST_ITERATIONS):
+        evidence = by_next_state.evidence(weight * mean)
+        total = evidence.sum(axis=1, keepdims=True)
+        previous, mean = mean, evidence / np.where(total > 0, total, 1)
+        if np.abs(mean - previous).max() < _TOLERANCE:
+            return mean
+    raise ConvergenceError("the prior could not be fitted to the counts; try another --pooling")
