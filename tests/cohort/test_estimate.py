@@ -9,10 +9,8 @@ from scipy.optimize import minimize
 from scipy.stats import dirichlet_multinomial
 from simulated import PRIOR, REWARDS, simulate
 
-from rmab import InputError, RmabWarning, load_arms
-from rmab.cohort.estimation import estimate
+from rmab import InputError, RmabWarning, TooLargeError, estimate, load_arms
 from rmab.cohort.prior import fit_prior
-from rmab.errors import TooLargeError
 
 
 def transitions(found):
@@ -38,19 +36,20 @@ def test_counts_equal_those_of_a_plain_loop():
         assert count == expected[key]
 
 
-def test_the_prior_maximises_the_marginal_likelihood():
-    rng = np.random.default_rng(1)
-    counts = rng.multinomial(
-        rng.integers(1, 12, (2000, 2, 3)), rng.dirichlet([3, 1, 0.5], (2000, 2, 3))
-    )
+@pytest.mark.parametrize(
+    ("prior", "most"), [([3, 1, 0.5], 12), ([8, 2], 100), ([11, 0.3], 5000), ([0.2, 0.1], 500)]
+)
+def test_the_prior_maximises_the_marginal_likelihood(prior, most):
+    rng, shape = np.random.default_rng(1), (2000, 2, len(prior))
+    counts = rng.multinomial(rng.integers(1, most, shape), rng.dirichlet(prior, shape))
     groups = np.arange(2000) % 2
-    own = counts[groups == 1, 1, 2]
+    own = counts[groups == 1, 1, 0]
 
     def loss(logs):
         return -dirichlet_multinomial.logpmf(own, np.exp(logs), own.sum(axis=1)).sum()
 
-    best = np.exp(minimize(loss, np.zeros(3)).x)
-    assert fit_prior(counts, groups)[1, 1, 2] == pytest.approx(best, rel=5e-3)
+    best = np.exp(minimize(loss, np.log(prior)).x)
+    assert fit_prior(counts, groups)[1, 1, 0] == pytest.approx(best, rel=5e-3)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -3,8 +3,7 @@
 import pandas as pd
 import pytest
 
-from rmab import InputError, RmabWarning
-from rmab.cohort.estimation import estimate
+from rmab import InputError, RmabWarning, estimate
 
 
 def read(times, **options):
@@ -105,6 +104,7 @@ def test_a_step_that_leaves_out_most_rows_is_reported():
         (["24-01-13", "24-01-20"], {}, "order of day and month"),
         (["Jan-24", "Feb-24"], {}, "--date-format"),
         (["Jan 5", "Jan 12"], {}, "--date-format"),
+        ([0, 604_801, 1_209_599], {}, "--step 605000,"),
         (["1", "2", "baseline"], {}, "'baseline' is not written like the other times"),
         (["week 1", "week 2", "month 3"], {}, "not written like"),
         (["2024-01-01", "1 Jan 2024"], {}, "two rows for the time"),

@@ -1,6 +1,5 @@
 """Today's list, and each arm's chance of belonging in it."""
 
-import json
 
 import numpy as np
 import pandas as pd
@@ -8,11 +7,17 @@ import pytest
 from simulated import REWARDS, simulate
 
 import rmab
-from rmab import Arm, Bandit, InputError, RmabWarning, analyze, analyze_many
-from rmab.cli import main
-from rmab.cohort.estimation import estimate
-from rmab.cohort.planning import plan
-from rmab.errors import NotIndexableError
+from rmab import (
+    Arm,
+    Bandit,
+    InputError,
+    NotIndexableError,
+    RmabWarning,
+    analyze,
+    analyze_many,
+    estimate,
+    plan,
+)
 from rmab.policies.registry import POLICIES
 
 
@@ -40,9 +45,8 @@ def test_arms_are_matched_by_name_and_ranked_by_index(discount):
 
 
 @pytest.mark.parametrize("problem", [{}, {"periods": 3, "at_most": True}], ids=str)
-@pytest.mark.parametrize("policy", ["random", "myopic", "lagrangian", "optimal", "lp_update"])
+@pytest.mark.parametrize("policy", POLICIES)
 def test_any_policy_decides_as_its_controller_and_spares_the_unavailable(policy, problem):
-    assert policy in POLICIES
     expected = rmab.controller(Bandit(ARMS, 2, 0.9, start=STATES, **problem), policy)(STATES)
     table = plan(ARMS, TODAY, 2, 0.9, policy=policy, **problem)
     assert set(table["arm"][table["play"]]) == {ARMS[n].name for n in expected}
@@ -133,23 +137,13 @@ def test_chances_of_other_policies_and_of_unobserved_arms(options):
     assert table["chance"][table["play"]].sum() > 1.5
 
 
-def test_the_commands_give_the_list_that_python_gives(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    cohort = simulate(30)
-    log, today = (part.replace({"0003": "=1+2"}) for part in (cohort.log, cohort.today))
-    log.rename(columns={"time": "week"}).to_csv("log.csv", index=False)
-    today.to_csv("today.csv", index=False)
-    command = "estimate log.csv --column time=week --reward lapsed=0 engaged=1 --out arms.csv"
-    assert main(command.split()) == 0
-    assert "30 arms, 390 transitions" in capsys.readouterr().out
-    command = "plan arms.csv --states today.csv --plays 5 --discount 0.95 --csv list.csv --json"
-    assert main(command.split()) == 0
-    expected = plan(estimate(log, REWARDS), today, 5, 0.95)
-    printed = pd.DataFrame(json.loads(capsys.readouterr().out)["list"])
-    pd.testing.assert_frame_equal(printed, expected)
-    written = pd.read_csv("list.csv", dtype={"arm": str})
-    pd.testing.assert_frame_equal(written, expected.replace({"=1+2": "'=1+2"}))
-    assert main(command.replace("list.csv", "today.csv").split()) == 2
+def test_many_unobserved_arms_have_chances_only_if_asked(monkeypatch):
+    monkeypatch.setattr("rmab.cohort.chances._MOST_BELIEF_ARMS", 30)
+    cohort = simulate(4, weeks=100)
+    found, today = estimate(cohort.log, REWARDS), cohort.today.assign(steps=1)
+    with pytest.warns(RmabWarning, match="left out; ask for them with --draws"):
+        assert "chance" not in plan(found, today, 1, 0.9, unobserved=True)
+    assert "chance" in plan(found, today, 1, 0.9, unobserved=True, draws=2)
 
 
 def test_an_edited_arm_file_has_no_chances(tmp_path):

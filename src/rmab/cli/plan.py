@@ -8,7 +8,9 @@ from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import check_outputs
 from rmab.cohort.members import load_members
 from rmab.cohort.planning import plan
-from rmab.cohort.tables import counted, csv_blocks
+from rmab.cohort.tables import counted
+from rmab.cohort.writing import csv_blocks
+from rmab.policies.registry import configured
 
 _SHOWN = 10
 """Rows on the screen when the list goes to a file."""
@@ -22,7 +24,7 @@ def run(arguments: Namespace) -> int:
         arguments.states,
         arguments.plays,
         arguments.discount,
-        policy=arguments.policy,
+        policy=configured(arguments.policy, **vars(arguments)),
         periods=arguments.periods,
         at_most=arguments.at_most,
         unobserved=arguments.unobserved,
@@ -30,7 +32,7 @@ def run(arguments: Namespace) -> int:
         draws=arguments.draws,
         seed=arguments.seed,
     )
-    settings = "policy", "plays", "discount", "periods", "at_most"
+    settings = "policy", "plays", "discount", "periods", "at_most", "unobserved"
     facts = {name: getattr(arguments, name) for name in settings}
     deliver(
         arguments,
@@ -57,7 +59,7 @@ def _show(table: pd.DataFrame, policy: str, file: str | None) -> None:
         say()
     _report_ties(table, played)
     if "chance" in table and len(played):
-        say(f"About {played['chance'].sum():,.0f} of the {len(played):,} belong in the list.")
+        say(f"Of these {len(played):,}, {played['chance'].sum():,.1f} are expected to belong.")
     say(f"Wrote all arms to {file}." if file else "--csv FILE writes all arms, ranked.")
 
 

@@ -5,9 +5,10 @@
     times      which pairs of times are one step apart
     log        a log's rows, counted as transitions
     prior      the Dirichlet prior that fits a group's counts
+    evidence   how much evidence there is, and what is assumed where there is none
+    members    a cohort's arms, with the counts behind them
+    writing    a large table as CSV
     estimation `estimate`, and the arm file that it writes
-    summary    how much evidence there is, in words
-    members    the arms that `plan` is given, and the evidence behind them
     today      today's states, matched to the arms by name
     decision   one decision of a policy, among the available arms
     posterior  draws of the arms' transitions

@@ -13,13 +13,33 @@ from rmab.cohort.decision import Question
 from rmab.cohort.members import Members
 from rmab.cohort.posterior import Posterior
 from rmab.errors import RmabWarning
-from rmab.policies.adapters import name_of
+from rmab.policies.registry import configured
 from rmab.progress import progress
 
 _LONG_WAIT = 120
 """Seconds."""
 
 _RARE = 0.01
+_USUAL_DRAWS = 200
+_FEWEST_DRAWS = 10
+_MOST_BELIEF_ARMS = 10_000
+"""Drawn by default. Each takes a thousand times as long as an arm that is seen."""
+
+
+def default_draws(question: Question) -> int:
+    """The number of draws if none is given. It depends on the problem, and never on the clock."""
+    if question.steps is None:
+        return _USUAL_DRAWS
+    affordable = _MOST_BELIEF_ARMS // len(question.states)
+    if affordable < _FEWEST_DRAWS:
+        warnings.warn(
+            f"the chances of {len(question.states):,} unobserved arms would take long, and are "
+            "left out; ask for them with --draws, such as --draws 50",
+            RmabWarning,
+            stacklevel=3,
+        )
+        return 0
+    return min(affordable, _USUAL_DRAWS)
 
 
 def chances(question: Question, members: Members, priorities: Floats | None, draws: int) -> Floats:
@@ -36,7 +56,7 @@ def chances(question: Question, members: Members, priorities: Floats | None, dra
             began = time.monotonic()
             with warnings.catch_warnings(action="ignore", category=RmabWarning):
                 bandit = question.bandit_of(members.with_transitions(posterior.draw(rng)))
-                if priorities is not None and name_of(question.policy) == "whittle":
+                if priorities is not None and question.policy in ("whittle", configured("whittle")):
                     indices = _whittle_indices(bandit)
                     without_index += int(np.isnan(indices).sum())
                     total += _shares(question, np.where(np.isnan(indices), priorities, indices))

@@ -49,7 +49,8 @@ class Question:
             played[choose(bandit.start, 0)] = True
         elif priorities is not None:
             candidates = self.candidates(priorities)
-            played[candidates[np.argsort(-priorities[candidates], kind="stable")][: self.plays]] = 1
+            best_first = candidates[np.argsort(-priorities[candidates], kind="stable")]
+            played[best_first[: self.plays]] = True
         elif self.available.any():
             # A policy that does not rank arms can only be asked about a bandit without the others.
             present = np.flatnonzero(self.available)

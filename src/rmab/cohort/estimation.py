@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,18 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rmab.arms.arm import Arm, checked_arm
+from rmab.arms.arm import Arm
 from rmab.arms.words import shown
-from rmab.arrays import Bools, Floats, Ints
+from rmab.arrays import Floats, Ints
+from rmab.cohort.evidence import describe, posterior_means, require_transitions
 from rmab.cohort.log import HEADINGS, Reading, Tally, count_transitions
-from rmab.cohort.prior import POOLINGS, pooled, prior_of
-from rmab.cohort.summary import describe, left_out
-from rmab.cohort.tables import Source, as_text, counted, csv_blocks, read_table
-from rmab.errors import InputError, RmabWarning, suggestion
+from rmab.cohort.members import Members
+from rmab.cohort.prior import POOLINGS, prior_of
+from rmab.cohort.tables import Source, as_text, counted, read_columns
+from rmab.cohort.writing import csv_blocks
+from rmab.errors import InputError, suggestion
 from rmab.files.limits import MAX_TEXT_BYTES, require_within
 from rmab.output import atomic
-
-_ACTING = "resting", "acting"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,8 +57,7 @@ class Estimate:
 
     @cached_property
     def arms(self) -> list[Arm]:
-        pairs = zip(self._transitions, self._tally.names, strict=True)
-        return [checked_arm(moves, self._rewards, name, self.states) for moves, name in pairs]
+        return members_of_estimate(self).arms()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the arms as a long table in a .csv file, with the counts and the prior."""
@@ -159,20 +157,27 @@ def estimate(
         tuple(reward_of), _action_words(actions), set(map(as_text, codes)), step, date_format
     )
 
-    table = read_table(log, "the log", HEADINGS, ["group"], columns)
+    table = read_columns(log, "the log", HEADINGS, ["group"], columns)
     tally = count_transitions(table, reading)
-    _check_evidence(tally, table.source)
+    require_transitions(tally, table.source)
     prior = prior_of(tally.counts, tally.groups, pooling)
     return Estimate(
         reading.states,
         tally.counts,
         prior,
         tally.gaps,
-        _transitions=_posterior_means(tally, prior, reading.states),
+        _transitions=posterior_means(tally, prior),
         _rewards=reward_table,
         _tally=tally,
         _pooling=pooling,
     )
+
+
+def members_of_estimate(found: Estimate) -> Members:
+    """The estimated arms as `plan` holds them."""
+    count = len(found.counts)
+    models = found._transitions, np.tile(found._rewards, (count, 1, 1))
+    return Members(found._tally.names, [found.states] * count, models, (found.counts, found.prior))
 
 
 def require_csv(path: Path) -> None:
@@ -202,53 +207,3 @@ def _action_words(actions: Mapping[Any, int] | None) -> dict[str, int]:
         if number not in (0, 1):
             raise InputError(f"the action {shown(word)} must mean 0 or 1, not {number!r}")
     return {word: int(number) for word, number in meanings.items()}
-
-
-def _check_evidence(tally: Tally, source: str) -> None:
-    """Refuse a log with no transition, and warn if most of it went unused."""
-    used = int(tally.counts.sum())
-    if used >= tally.gaps + tally.too_soon + tally.incomplete:
-        return
-    if tally.incomplete > tally.gaps + tally.too_soon:
-        advice = "Estimating from a log in which resting arms are not seen is out of scope"
-    else:
-        advice = f"If a step is not {tally.step}, give --step"
-    message = f"{source}: {counted(used, 'transition')} could be counted. {left_out(tally)}"
-    if not used:
-        raise InputError(f"{message} {advice}")
-    warnings.warn(f"{message} {advice}", RmabWarning, stacklevel=3)
-
-
-def _posterior_means(tally: Tally, prior: Floats, states: tuple[str, ...]) -> Floats:
-    """[arm, action, state, next state]. A row with no evidence takes the nearest that has some."""
-    of_group = pooled(tally.counts, tally.groups)
-    of_cohort = of_group.sum(axis=0)
-    weights = tally.counts + prior
-    substitutes = {
-        "the frequencies of the arm's group": of_group[tally.groups],
-        "the frequencies of all arms together": of_cohort,
-        "the same moves as under the other action": of_cohort[::-1],
-        "that the arm stays in that state": np.eye(len(states)),
-    }
-    if len(tally.group_names) == 1:
-        del substitutes["the frequencies of the arm's group"]
-    for assumption, substitute in substitutes.items():
-        filled = ~weights.any(axis=-1) & substitute.any(axis=-1)
-        if filled.any():
-            weights = np.where(filled[..., None], substitute, weights)
-            message = f"the log has no transition {_cases(filled, tally, states)}"
-            warnings.warn(f"{message}; rmab assumes {assumption}", RmabWarning, stacklevel=3)
-    return weights / weights.sum(axis=-1, keepdims=True)
-
-
-def _cases(unseen: Bools, tally: Tally, states: tuple[str, ...]) -> str:
-    """Words for the rows [arm, action, state] that have no evidence."""
-    cases = []
-    for state, action in np.argwhere(unseen.any(axis=0).T):
-        arms = np.flatnonzero(unseen[:, action, state])
-        case = f"from {shown(states[state])} when {_ACTING[action]}"
-        if len(arms) < len(unseen):
-            case += f" for {counted(len(arms), 'arm')} (first {shown(tally.names[arms[0]])})"
-        cases.append(case)
-    more = f", or in {len(cases) - 8:,} more cases" if len(cases) > 8 else ""
-    return ", or ".join(cases[:8]) + more

@@ -15,7 +15,7 @@ import pandas as pd
 from rmab.arms.words import action_number, listed, shown
 from rmab.arrays import Bools, Floats, Ints
 from rmab.cohort.dates import Dates
-from rmab.cohort.tables import MISSING, Table, counted, match_labels
+from rmab.cohort.tables import MISSING, TextTable, counted, match_labels
 from rmab.cohort.times import Intervals, count_steps, read_times
 from rmab.errors import InputError, RmabWarning
 from rmab.files.limits import MAX_ARMS, require_within
@@ -50,6 +50,7 @@ class Tally:
     """What a log holds. Each pair of an arm's consecutive rows is counted in one way."""
 
     names: list[str]
+    states: tuple[str, ...]
     groups: Ints
     group_names: list[str]
     counts: Ints
@@ -61,7 +62,7 @@ class Tally:
     step: str
 
 
-def count_transitions(table: Table, reading: Reading) -> Tally:
+def count_transitions(table: TextTable, reading: Reading) -> Tally:
     """Sort the rows by arm and time, and count what happened between each and the next."""
     size = len(reading.states)
     states, actions = _states(table, reading), _actions(table, reading)
@@ -98,6 +99,7 @@ def count_transitions(table: Table, reading: Reading) -> Tally:
     counts = np.bincount(cells[complete], minlength=len(names) * 2 * size**2)
     return Tally(
         names,
+        reading.states,
         *_groups(table, rows, arm, len(names), reading),
         counts=counts.reshape(-1, 2, size, size),
         gaps=int(intervals.frequencies[steps > 1].sum()),
@@ -107,7 +109,7 @@ def count_transitions(table: Table, reading: Reading) -> Tally:
     )
 
 
-def _states(table: Table, reading: Reading) -> Ints:
+def _states(table: TextTable, reading: Reading) -> Ints:
     """Each row's state, or -1 where it is missing."""
     codes, texts = table.columns["state"]
     numbers = match_labels(texts, reading.states)
@@ -122,7 +124,7 @@ def _states(table: Table, reading: Reading) -> Ints:
     return numbers.astype(np.int16)[codes]
 
 
-def _actions(table: Table, reading: Reading) -> Ints:
+def _actions(table: TextTable, reading: Reading) -> Ints:
     """Each row's action, or -1 where it is missing."""
     codes, texts = table.columns["action"]
     given, meanings = match_labels(texts, list(reading.actions)), list(reading.actions.values())
@@ -148,7 +150,7 @@ def _actions(table: Table, reading: Reading) -> Ints:
     return numbers[codes]
 
 
-def _times(table: Table, reading: Reading) -> tuple[Ints, Floats | Dates]:
+def _times(table: TextTable, reading: Reading) -> tuple[Ints, Floats | Dates]:
     """Each row's position in the sorted times, or -1 where it has none; and those times."""
     codes, texts = table.columns["time"]
     present = np.flatnonzero(np.array([text.lower() not in MISSING for text in texts]))
@@ -164,7 +166,7 @@ def _times(table: Table, reading: Reading) -> tuple[Ints, Floats | Dates]:
     return positions[codes], times  # type: ignore[return-value]
 
 
-def _arms(table: Table, has_time: Bools) -> tuple[Ints, list[str]]:
+def _arms(table: TextTable, has_time: Bools) -> tuple[Ints, list[str]]:
     """Each row's arm, or -1; and the names, sorted so that the order of the rows cannot matter."""
     codes, texts = table.columns["arm"]
     used = np.zeros(len(texts), bool)
@@ -192,7 +194,7 @@ def _sort_key(name: str) -> str:
     return _DIGITS.sub(lambda digits: digits[0].zfill(20), name.casefold())
 
 
-def _require_room(table: Table, arms: int, size: int) -> None:
+def _require_room(table: TextTable, arms: int, size: int) -> None:
     require_within(arms, MAX_ARMS, table.source, "arms", "split the log")
     entries = 2 * arms * size**2
     what = f"{table.source} ({arms:,} arms with {size:,} states)"
@@ -200,7 +202,7 @@ def _require_room(table: Table, arms: int, size: int) -> None:
     require_memory(60.0 * entries + 70.0 * len(table), f"estimating from {what}")
 
 
-def _usable_rows(table: Table, arms: Ints, times: Ints, states: Ints) -> Ints:
+def _usable_rows(table: TextTable, arms: Ints, times: Ints, states: Ints) -> Ints:
     """The rows that have an arm and a time."""
     usable = (arms >= 0) & (times >= 0)
     lost = ~usable & (states >= 0)
@@ -225,7 +227,7 @@ def _sorting_order(keys: Ints) -> Ints:
 
 
 def _groups(
-    table: Table, rows: Ints, arms: Ints, count: int, reading: Reading
+    table: TextTable, rows: Ints, arms: Ints, count: int, reading: Reading
 ) -> tuple[Ints, list[str]]:
     """Each arm's group, and the groups' names. Arms that never name one form the group ""."""
     if "group" not in table.columns:
@@ -250,7 +252,7 @@ def _groups(
     return groups, names[used].tolist()
 
 
-def _two_rows(table: Table, first: int, second: int) -> InputError:
+def _two_rows(table: TextTable, first: int, second: int) -> InputError:
     arm, time = (shown(table.columns[name].cell(second)) for name in ("arm", "time"))
     return InputError(
         f"{table.place(second)}: arm {arm} has two rows for the time {time}, here and on "
@@ -259,7 +261,7 @@ def _two_rows(table: Table, first: int, second: int) -> InputError:
     )
 
 
-def _interval(table: Table, first: int, second: int) -> str:
+def _interval(table: TextTable, first: int, second: int) -> str:
     arm, time = table.columns["arm"], table.columns["time"]
     return (
         f"{table.place(second)}: arm {shown(arm.cell(second))} goes from the time "

@@ -2,21 +2,17 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
-from rmab.arms.arm import Arm, checked_arm, from_costs, require_arm
+from rmab.arms.arm import Arm, checked_arm, from_costs
 from rmab.arms.words import shown
 from rmab.arrays import Floats, Ints
-from rmab.cohort.estimation import Estimate
-from rmab.errors import InputError, RmabWarning
+from rmab.errors import RmabWarning
 from rmab.files import load_stacks
 from rmab.files.stack import FileStack, arms_of
-
-ArmsLike: TypeAlias = "str | os.PathLike[str] | Iterable[Arm] | Estimate | Members"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,28 +50,6 @@ class Members:
         if isinstance(self.models, list):
             return replace(self, models=list(map(from_costs, self.models)))
         return replace(self, models=(self.models[0], 0.0 - self.models[1]))
-
-
-def members_of(arms: ArmsLike) -> Members:
-    """From anything that `plan` accepts."""
-    if isinstance(arms, Members):
-        return arms
-    if isinstance(arms, Estimate):
-        names, count = arms._tally.names, len(arms.counts)
-        models = arms._transitions, np.tile(arms._rewards, (count, 1, 1))
-        return Members(names, [arms.states] * count, models, (arms.counts, arms.prior))
-    if isinstance(arms, str | os.PathLike):
-        return load_members(arms)
-    if not isinstance(arms, Iterable):
-        raise InputError(
-            f"arms must be a path, a list of rmab.Arm or an Estimate, not a {type(arms).__name__}"
-        )
-    members = list(arms)
-    for n, arm in enumerate(members):
-        require_arm(arm, f"arm {n + 1}")
-    if not members:
-        raise InputError("arms is empty")
-    return Members.of_arms(members)
 
 
 def load_members(path: str | os.PathLike[str], layout: str | None = None) -> Members:

@@ -1,20 +1,26 @@
 """Today's list: which arms to play, in order."""
 
+import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from rmab.arms.arm import Arm, require_arm
 from rmab.arms.validation import whole_number
 from rmab.arrays import Bools, Floats
-from rmab.cohort.chances import chances
+from rmab.cohort.chances import chances, default_draws
 from rmab.cohort.decision import Question
-from rmab.cohort.members import ArmsLike, Members, members_of
+from rmab.cohort.estimation import Estimate, members_of_estimate
+from rmab.cohort.members import Members, load_members
 from rmab.cohort.tables import Source, counted
 from rmab.cohort.today import read_today
-from rmab.errors import NotIndexableError, RmabWarning
+from rmab.errors import InputError, NotIndexableError, RmabWarning
 from rmab.policies.adapters import PolicyLike
+
+ArmsLike: TypeAlias = "str | os.PathLike[str] | Iterable[Arm] | Estimate | Members"
 
 
 def plan(
@@ -28,7 +34,7 @@ def plan(
     at_most: bool = False,
     unobserved: bool = False,
     columns: Mapping[str, str | None] | None = None,
-    draws: int = 200,
+    draws: int | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
     """Rank the arms in today's states, and say which to play.
@@ -39,13 +45,15 @@ def plan(
             columns are `arm`, `state` and perhaps `available`. Arms and states go by name.
         plays: how many arms to play.
         discount: in (0, 1]. With 1 and no `periods`, the criterion is average reward.
-        policy: anything that `compare` takes.
+        policy: anything that `compare` takes. One that gives no priorities is asked about a
+            bandit of the available arms alone.
         periods: how many steps are left, today included. By default there is no end.
         at_most: allow fewer than `plays`.
         unobserved: an arm is seen only when played. Then `state` is what its last play showed, and
             a column `steps` says how long ago that was: 1 for the previous step.
         columns: the table's own headings, as in `{"arm": "patient_id"}`.
-        draws: from the posterior of estimated arms, for the chances. With 0 there are none.
+        draws: from the posterior of estimated arms, for the chances. With 0 there are none. The
+            default is 200, and fewer for unobserved arms, which take longer.
         seed: of the draws, and of a policy that uses random numbers.
 
     Returns:
@@ -72,8 +80,9 @@ def plan(
         1  pump  down      1.64     2  False
         2  lift    up      0.18     3  False
     """
-    draws, seed = whole_number(draws, "draws", 0), whole_number(seed, "seed", 0)
-    members = members_of(arms)
+    if draws is not None:
+        draws = whole_number(draws, "draws", 0)
+    members = _members_of(arms)
     names, labels = members.names, members.labels
     today = read_today(states, names, labels, unobserved, columns)
     available = np.ones(len(names), bool) if today.available is None else today.available
@@ -87,7 +96,7 @@ def plan(
         periods=periods,
         at_most=at_most,
         policy=policy,
-        seed=seed,
+        seed=whole_number(seed, "seed", 0),
     )
     played, priorities = _decide(question, members)
     if available.sum() < plays and not at_most:
@@ -108,10 +117,31 @@ def plan(
         table["steps"] = today.steps
     if today.available is not None:
         table["available"] = today.available
-    if members.evidence is not None and draws:
-        table["chance"] = chances(question, members, priorities, draws)
+    if members.evidence is not None:
+        draws = default_draws(question) if draws is None else draws
+        if draws:
+            table["chance"] = chances(question, members, priorities, draws)
     order = np.lexsort((-table["priority"].to_numpy(), ~available, ~played))
     return table.take(order).assign(rank=np.arange(1, len(table) + 1)).reset_index(drop=True)
+
+
+def _members_of(arms: ArmsLike) -> Members:
+    if isinstance(arms, Members):
+        return arms
+    if isinstance(arms, Estimate):
+        return members_of_estimate(arms)
+    if isinstance(arms, str | os.PathLike):
+        return load_members(arms)
+    if not isinstance(arms, Iterable):
+        raise InputError(
+            f"arms must be a path, a list of rmab.Arm or an Estimate, not a {type(arms).__name__}"
+        )
+    listed = list(arms)
+    for n, arm in enumerate(listed):
+        require_arm(arm, f"arm {n + 1}")
+    if not listed:
+        raise InputError("arms is empty")
+    return Members.of_arms(listed)
 
 
 def _decide(question: Question, members: Members) -> tuple[Bools, Floats | None]:

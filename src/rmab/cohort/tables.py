@@ -1,7 +1,7 @@
-"""Named columns of text, from a file or a DataFrame; and a DataFrame as CSV."""
+"""Named columns of text, from a file or a DataFrame."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, TypeAlias
@@ -14,18 +14,17 @@ from rmab.arrays import Bools, Ints
 from rmab.errors import InputError
 from rmab.files.columns import Column, read_frame
 from rmab.files.text import cell_label
-from rmab.output import spreadsheet_text
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "."})
 """How spreadsheets, R, pandas, SQL and Stata write a missing value, in lower case."""
 
-_LINES_AT_ONCE = 200_000
+_NAME_THEM = "; if yours have other headings, name them with --column NAME=HEADING"
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TextTable:
     """The columns that were found, under rmab's names for them."""
 
     columns: dict[str, Column]
@@ -48,24 +47,24 @@ class Table:
         return f"{self.source}, {self.row(at)}"
 
 
-def read_table(
+def read_columns(
     source: Source,
     what: str,
     usual: Mapping[str, Sequence[str]],
     optional: Collection[str],
     columns: Mapping[str, str | None] | None,
-) -> Table:
+) -> TextTable:
     """The columns of `source` that have their `usual` headings, or those that `columns` gives."""
     headings = _headings(usual, columns or {}, optional)
     optional = [name for name in optional if name not in (columns or {})]
     if isinstance(source, pd.DataFrame):
         table = _of_frame(source, what, headings, optional)
     elif isinstance(source, str | os.PathLike) and str(source):
-        frame = read_frame(source, headings, optional)
+        frame = read_frame(source, headings, optional, _NAME_THEM)
         found = {name: frame[name].array for name in frame}
-        table = Table(
+        table = TextTable(
             {name: Column(cells.codes, cells.categories.tolist()) for name, cells in found.items()},
-            frame.attrs.get("headings", []),
+            frame.attrs["headings"],
             frame.attrs["source"],
             "line",
             frame.index,
@@ -109,32 +108,6 @@ def counted(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
-def csv_blocks(frame: pd.DataFrame, digits: int) -> Iterator[str]:
-    """The frame as CSV text that is safe in a spreadsheet. Each distinct cell is written once."""
-    columns = []
-    for name in frame:
-        codes, values = pd.factorize(frame[name], use_na_sentinel=False)
-        cells = np.array([_csv_cell(value, digits) for value in values.tolist()], object)
-        columns.append((codes, cells))
-    yield ",".join(frame) + "\n"
-    for first in range(0, len(frame), _LINES_AT_ONCE):
-        block = [cells[codes[first : first + _LINES_AT_ONCE]].tolist() for codes, cells in columns]
-        yield "\n".join(map(",".join, zip(*block, strict=True))) + "\n"
-
-
-def _csv_cell(value: Any, digits: int) -> str:
-    if isinstance(value, float):
-        return "" if np.isnan(value) else f"{value + 0.0:.{digits}g}"
-    if not isinstance(value, str):
-        return str(value)
-    if value.isalnum():
-        return value
-    text = spreadsheet_text(value)
-    if any(mark in text for mark in ',;\t"\r\n#'):
-        return '"' + text.replace('"', '""') + '"'
-    return text
-
-
 def _headings(
     usual: Mapping[str, Sequence[str]], columns: Mapping[str, str | None], optional: Collection[str]
 ) -> dict[str, list[str]]:
@@ -162,7 +135,7 @@ def _headings(
 
 def _of_frame(
     frame: pd.DataFrame, what: str, headings: dict[str, list[str]], optional: Collection[str]
-) -> Table:
+) -> TextTable:
     """Named levels of the index count as columns, as they do for panel data."""
     candidates = [(str(heading), frame.iloc[:, at]) for at, heading in enumerate(frame.columns)]
     for level in frame.index.names:
@@ -182,7 +155,7 @@ def _of_frame(
                 f"{what}: has no column {shown((wanted or [name])[0])} among "
                 f"{', '.join(map(shown, written))}; name it with columns={{{name!r}: HEADING}}"
             )
-    return Table(columns, written, what, "row", frame.index)
+    return TextTable(columns, written, what, "row", frame.index)
 
 
 def _text_column(values: pd.Series | pd.Index) -> Column:

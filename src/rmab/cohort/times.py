@@ -123,7 +123,7 @@ def _step_of(intervals: Intervals, place: Place) -> tuple[float, str]:
     usual = intervals.usual(lengths)
     uneven = np.abs(lengths / usual - (lengths / usual).round()) > 1e-6
     if uneven.any():
-        raise _irregular(place(int(uneven.argmax())), f"{intervals.median(lengths):.3g}")
+        raise _irregular(place(int(uneven.argmax())), _rounded(intervals.median(lengths)))
     return usual, ""
 
 
@@ -170,6 +170,10 @@ def _in_largest_unit(length: float, units: dict[str, int]) -> tuple[float, str]:
 def _in_words(number: float, unit: str) -> str:
     plural = "s" if unit and number != 1 else ""
     return f"{number:.10g} {unit}{plural}".strip()
+
+
+def _rounded(number: float) -> str:
+    return np.format_float_positional(number, precision=3, fractional=False, trim="-")
 
 
 def _irregular(where: str, typical: str) -> InputError:

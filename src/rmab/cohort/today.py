@@ -10,7 +10,7 @@ import pandas as pd
 
 from rmab.arms.words import action_number, keyword, listed, loosely, shown
 from rmab.arrays import Bools, Ints
-from rmab.cohort.tables import MISSING, Source, Table, counted, match_labels, read_table
+from rmab.cohort.tables import MISSING, Source, TextTable, counted, match_labels, read_columns
 from rmab.errors import InputError, RmabWarning, suggestion
 
 _HEADINGS = {
@@ -43,7 +43,7 @@ def read_today(
 ) -> Today:
     """The rows of `source`, for the arms that have these names and these labels of states."""
     optional = ["available"] if unobserved else ["available", "steps"]
-    table = read_table(source, "today's table", _HEADINGS, optional, columns)
+    table = read_columns(source, "today's table", _HEADINGS, optional, columns)
     _warn_of_unused_columns(table, unobserved, columns or {})
     rows = _rows_of_arms(table, names)
     available = _available(table)[rows] if "available" in table.columns else None
@@ -52,7 +52,9 @@ def read_today(
     return Today(states, available, _steps(table, rows, states >= 0) if unobserved else None)
 
 
-def _warn_of_unused_columns(table: Table, unobserved: bool, given: Mapping[str, object]) -> None:
+def _warn_of_unused_columns(
+    table: TextTable, unobserved: bool, given: Mapping[str, object]
+) -> None:
     """A column that was meant to count must not be ignored in silence."""
     notes = []
     if "steps" in table.columns and not unobserved:
@@ -69,7 +71,7 @@ def _warn_of_unused_columns(table: Table, unobserved: bool, given: Mapping[str, 
         warnings.warn(f"{table.source}: {note}", RmabWarning, stacklevel=4)
 
 
-def _rows_of_arms(table: Table, names: Sequence[str]) -> Ints:
+def _rows_of_arms(table: TextTable, names: Sequence[str]) -> Ints:
     """Each arm's row."""
     known = pd.Index(names, dtype=object)
     if not known.is_unique:
@@ -105,7 +107,7 @@ def _rows_of_arms(table: Table, names: Sequence[str]) -> Ints:
     return rows
 
 
-def _available(table: Table) -> Bools:
+def _available(table: TextTable) -> Bools:
     codes, texts = table.columns["available"]
     answers = [_YES_OR_NO.get(text.lower(), action_number(text)) for text in texts]
     if None in answers:
@@ -117,7 +119,7 @@ def _available(table: Table) -> Bools:
     return np.array(answers, bool)[codes]
 
 
-def _states(table: Table, rows: Ints, labels: Sequence[tuple[str, ...]], needed: Bools) -> Ints:
+def _states(table: TextTable, rows: Ints, labels: Sequence[tuple[str, ...]], needed: Bools) -> Ints:
     codes, texts = table.columns["state"]
     codes = codes[rows]
     arms_with: dict[tuple[str, ...], list[int]] = {}
@@ -141,7 +143,7 @@ def _states(table: Table, rows: Ints, labels: Sequence[tuple[str, ...]], needed:
     return states
 
 
-def _steps(table: Table, rows: Ints, needed: Bools) -> Ints:
+def _steps(table: TextTable, rows: Ints, needed: Bools) -> Ints:
     codes, texts = table.columns["steps"]
     numbers = np.array([0 if isinstance(n, str) else n for n in map(loosely, texts)], float)
     proper = (numbers >= 1) & (numbers <= _LONGEST_REST) & (numbers == numbers.round())

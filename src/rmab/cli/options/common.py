@@ -4,6 +4,8 @@ from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
 
+from rmab.policies.registry import PARAMETERS
+
 ARM_HELP = (
     "a YAML, JSON, CSV, .xlsx, .npz or .mat file, a folder of CSV matrices, "
     "or the name of an example or a standard model"
@@ -31,6 +33,18 @@ def arm_options(parser: ArgumentParser, discount: str | None, plot: bool = True)
     add("--csv", metavar="FILE", help="write a CSV table; - prints it")
     if plot:
         add("--plot", type=Path, metavar="FILE", help="draw a figure: .png, .pdf or .svg")
+
+
+def policy_options(parser: ArgumentParser) -> None:
+    """An option for each parameter of a built-in policy."""
+    for parameter in PARAMETERS.values():
+        parser.add_argument(
+            f"--{parameter.name.replace('_', '-')}",
+            type=at_least(parameter.least),
+            default=parameter.default,
+            metavar=parameter.symbol,
+            help=f"{parameter.help} ({parameter.default})",
+        )
 
 
 def workflow_options(parser: ArgumentParser, config: str) -> None:

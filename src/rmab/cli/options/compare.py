@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser
 
-from rmab.cli.options.common import ARM_HELP, arm_options, at_least
-from rmab.policies.registry import PARAMETERS, POLICIES, PRIORITY_NAMES
+from rmab.cli.options.common import ARM_HELP, arm_options, at_least, policy_options
+from rmab.policies.registry import POLICIES, PRIORITY_NAMES
 
 PURPOSE = "which policy is best, and how far from optimal?"
 EXAMPLES = """\
@@ -43,14 +43,7 @@ def add_options(parser: ArgumentParser) -> None:
     add("--runs", type=at_least(2), default=200, metavar="N", help="simulated runs (200)")
     add("--steps", type=count, metavar="T", help="end each run after T steps (as many as needed)")
     add("--seed", type=at_least(0), default=0, metavar="N", help="of the simulation (0)")
-    for parameter in PARAMETERS.values():
-        add(
-            f"--{parameter.name.replace('_', '-')}",
-            type=at_least(parameter.least),
-            default=parameter.default,
-            metavar=parameter.symbol,
-            help=f"{parameter.help} ({parameter.default})",
-        )
+    policy_options(parser)
     add(
         "--base",
         choices=PRIORITY_NAMES,

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser
 
-from rmab.cli.options.common import arm_options, at_least
+from rmab.cli.options.common import arm_options, at_least, policy_options
 from rmab.cli.options.pairs import column_option
 from rmab.policies.registry import POLICIES
 
@@ -24,12 +24,12 @@ def add_options(parser: ArgumentParser) -> None:
     add("--at-most", action="store_true", help="allow fewer than M plays")
     add("--periods", type=count, metavar="T", help="steps that are left, today included (no end)")
     add("--policy", default="whittle", metavar="NAME", help=f"{', '.join(POLICIES)} (whittle)")
+    policy_options(parser)
     column_option(parser, "arm=id state=status")
     add(
         "--draws",
         type=at_least(0),
-        default=200,
         metavar="N",
-        help="for each estimated arm's chance of belonging in the list; 0 for none (200)",
+        help="for estimated arms' chances of belonging; 0 for none (200, or fewer if unobserved)",
     )
     add("--seed", type=at_least(0), default=0, metavar="N", help="of the draws and the policy (0)")
