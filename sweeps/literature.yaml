@@ -5,7 +5,8 @@ grid:
   arms: [100, 200, 500, 1000]
   policy: [priority, lp_update]
 cases:
-  # Average reward over the first 1,000 steps, from the authors' starts and with their priorities.
+  # Runs of 1,000 steps, from the authors' starts and with their priorities. They report the plain
+  # mean of a run, which is our column run_mean_per_arm. Our value and gap leave out a burn-in.
   yan_cycle:
     base:
       { model: arms/yan_cycle.yaml, share_played: 0.4, priorities: [3, 2, 1], steps: 1000, runs: 20 }
@@ -24,9 +25,9 @@ cases:
       policy: [myopic, lp_update]
 quick:
   cases:
-    yan_cycle: { base: { arms: 100, steps: 200, runs: 10 } }
-    conveyor: { base: { arms: 100, steps: 200, runs: 10 } }
-    bernoulli: { base: { runs: 10 }, grid: { arms: [150, 300] } }
+    yan_cycle: { base: { steps: 200, runs: 5 }, grid: { arms: [100, 1000] } }
+    conveyor: { base: { steps: 200, runs: 5 }, grid: { arms: [100, 1000] } }
+    bernoulli: { base: { runs: 10 }, grid: { arms: [150, 2400] } }
 
 # From the authors' result files. Their best policy stands beside lp_update.
 # - Hong, Xie, Chen and Wang, "Restless Bandits with Average Reward: Breaking the Uniform Global

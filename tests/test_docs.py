@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from processes import ROOT, run
 
+import rmab
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -37,6 +39,11 @@ def test_examples(tmp_path, monkeypatch, page):
             assert not result.failed
             names, ran = test.globs, ran + result.attempted
     assert ran
+
+
+def test_the_python_page_names_all_of_the_public_interface():
+    code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/python.md").read_text()))
+    assert set(rmab.__all__) <= set(re.findall(r"\w+", code))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

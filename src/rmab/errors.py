@@ -25,7 +25,7 @@ class ConvergenceError(InputError):
 
 
 class RmabWarning(UserWarning):
-    """The answer stands, but with a reservation: rescaled rows, or a close call."""
+    """The answer stands, but with a reservation, such as a close call or a doubtful interval."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

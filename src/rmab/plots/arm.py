@@ -12,8 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rmab.arms.arm import Arm
-from rmab.plots.picture import Picture as Picture
-from rmab.plots.picture import Return, read_pictures
+from rmab.plots.picture import Picture, Return, read_pictures
 from rmab.plots.style import (
     ACTIVE,
     INK,
@@ -90,7 +89,8 @@ def save_picture(picture: Picture, paths: list[Path], dpi: int = 200) -> None:
 
 def _draw(ax: Axes, picture: Picture) -> list[Any]:
     """Returns the legend's entries."""
-    if linear_range := picture.linear_range():
+    linear_range = picture.linear_range()
+    if linear_range:
         ax.set_xscale("symlog", linthresh=linear_range)
         ax.xaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
         ax.xaxis.set_major_formatter("{x:g}")

@@ -9,16 +9,13 @@ from matplotlib.axes import Axes
 from rmab.errors import InputError
 from rmab.output import Row
 from rmab.plots.gaps import is_exact, shown_difference, shown_value
-from rmab.plots.style import INK, POLICY_COLOURS, canvas, drawing_on, headline
+from rmab.plots.style import INK, canvas, drawing_on, headline, policy_colour
 from rmab.tables import read_tables
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DASHES = {"whittle": (0, (5, 2)), "rollout": (0, (1, 1)), "lagrangian_rollout": (0, (3, 1, 1, 1))}
-_OWN_COLOURS = "#332288", "#999933", "#AA4499", "#44AA99", "#661100"
-"""For users' own policies, from Paul Tol's colour-blind-safe palette."""
-
 _DISCOUNTED = "Discounted reward so far"
 
 
@@ -135,7 +132,7 @@ def _looks(rows: Iterable[Row]) -> dict[str, dict[str, Any]]:
         policy = row["policy"]
         looks[policy] = {
             "label": policy,
-            "color": POLICY_COLOURS.get(policy, _OWN_COLOURS[k % len(_OWN_COLOURS)]),
+            "color": policy_colour(policy, k),
             "ls": _DASHES.get(policy, "-"),
             "lw": 1.8,
             "zorder": 3 if policy in _DASHES else 2,  # dashes show where curves coincide

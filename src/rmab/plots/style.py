@@ -14,11 +14,13 @@ from matplotlib.figure import Figure
 from rmab.output import atomic
 from rmab.policies.registry import POLICIES
 
-POLICY_COLOURS = {name: entry.colour for name, entry in POLICIES.items()}
 SERIES_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#4d4d4d"]
 ACTIVE, PASSIVE, VIOLATION, INK = "#8fbfe0", "#f1f1f1", "#D55E00", "#1a1a1a"
 WIDTH = 6.5
 """Inches: a journal's text width."""
+
+_OWN_COLOURS = "#332288", "#999933", "#AA4499", "#44AA99", "#661100"
+"""For users' own policies, from Paul Tol's colour-blind-safe palette."""
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10.5,
@@ -77,6 +79,13 @@ def headline(figure: Figure, finding: str, setting: str) -> None:
         figure.text(0.01, 1 - used / height, text, size=size, weight=weight, color=colour, va="top")
         used += (text.count("\n") + 1) * size / 72 * 1.25 + 0.03
     figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - used / height))
+
+
+def policy_colour(policy: str, place: int) -> str:
+    """A built-in policy's own colour, and for any other one that depends on its place in a list."""
+    return (
+        POLICIES[policy].colour if policy in POLICIES else _OWN_COLOURS[place % len(_OWN_COLOURS)]
+    )
 
 
 def criterion_words(discount: float) -> str:

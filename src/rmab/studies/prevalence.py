@@ -50,10 +50,10 @@ def survey(
             others = np.flatnonzero(~verdicts)[: _MOST_TRIED_ON_GRID - len(misses)]
             arms = (checked_arm(transitions[n], rewards[n]) for n in others)
             misses += (grid_misses(arm, discount, grid_step) for arm in arms)
-    return tally(samples, indexable, misses)
+    return count_verdicts(samples, indexable, misses)
 
 
-def tally(samples: int, indexable: int, misses: list[bool]) -> Row:
+def count_verdicts(samples: int, indexable: int, misses: list[bool]) -> Row:
     """The share that is indexable and, of the others tried on a grid, the share that fool it."""
     low, high = share_interval(indexable, samples)
     row: Row = {"samples": samples, "indexable": indexable, "share": indexable / samples}

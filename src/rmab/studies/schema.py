@@ -31,7 +31,8 @@ def _listed(value: Any) -> Any:
 def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
     if not values:
         raise ValueError("give at least one value")
-    if repeated := [value for k, value in enumerate(values) if value in values[:k]]:
+    repeated = [value for k, value in enumerate(values) if value in values[:k]]
+    if repeated:
         raise ValueError(f"{repeated[0]} is listed twice")
     return values
 
@@ -91,7 +92,8 @@ def parse_assignments(assignments: Iterable[str]) -> list[dict[str, Any]]:
     layers = []
     for assignment in assignments:
         path, equals, text = assignment.partition("=")
-        if not equals or not all(keys := path.strip().split(".")):
+        keys = path.strip().split(".")
+        if not equals or not all(keys):
             raise InputError(f"--set {assignment}: write it as key.path=value")
         value = parse_document(text, f"--set {path}")
         for key in reversed(keys):

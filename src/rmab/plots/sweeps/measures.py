@@ -13,19 +13,19 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from rmab.plots.style import (
     INK,
-    POLICY_COLOURS,
     SERIES_COLOURS,
     both_formats,
     canvas,
     clipped,
     headline,
+    policy_colour,
     wrapped,
 )
 from rmab.plots.sweeps.layout import Layout, labels
 
 _PANELS_A_PAGE, _MOST_PAGES, _MOST_SERIES = 12, 10, 16
 _STROKES = list(zip("os^Dv<>P", ["-", "--", ":", "-."] * 2, strict=True))
-_PUBLISHED: dict[str, Any] = {"color": INK, "marker": "x", "ms": 8, "ls": ""}
+_PUBLISHED: dict[str, Any] = {"color": INK, "marker": "x", "ms": 7, "ls": ":", "lw": 0.8}
 _SMALL_GAP = 0.1
 """In percent. A logarithmic axis of gaps is linear below this."""
 
@@ -69,9 +69,11 @@ def save_measure(
         looks = dict(list(looks.items())[:_MOST_SERIES])
         table = table[table["series"].isin(looks)]
     panels = list(table.groupby(labels(table, layout.panels), sort=False))
-    if len(panels) > (most := _PANELS_A_PAGE * _MOST_PAGES):
+    most = _PANELS_A_PAGE * _MOST_PAGES
+    if len(panels) > most:
         note += f" Only the first {most} of {len(panels)} panels are drawn."
     pages = [panels[k : k + _PANELS_A_PAGE] for k in range(0, len(panels[:most]), _PANELS_A_PAGE)]
+    draw = _draw_lines if layout.x else _draw_side_by_side
     for number, page in enumerate(pages, 1):
         columns = 2 if len(page) == 4 else min(3, len(page))
         rows = math.ceil(len(page) / columns)
@@ -82,7 +84,7 @@ def save_measure(
                 rows, columns, squeeze=False, sharey=measure.is_share or not layout.x
             )
             for ax, (title, part) in zip(grid.flat, page, strict=False):
-                (_draw_lines if layout.x else _draw_side_by_side)(ax, part, measure, layout, looks)
+                draw(ax, part, measure, layout, looks)
                 ax.set_title(wrapped(title, 32), size=9.5)
             for ax in grid.flat[len(page) :]:
                 ax.remove()
@@ -112,8 +114,25 @@ def _annotate(
         spread = "The mean over instances, with two standard errors."
     else:
         spread = "The mean and the middle half of the instances." if layout.x else "Over instances."
-    headline(
-        figure, f"{measure.label}, by {layout.x}" if layout.x else measure.label, spread + note
+    if measure.published in table and "published_credit" in table:
+        note += f" Published: {'; '.join(table['published_credit'].dropna().unique())}."
+    subject = f"{measure.label}, by {layout.x}" if layout.x else measure.label
+    finding = _smallest_gap(table, layout) if measure.file == "gap" else None
+    if finding:
+        headline(figure, finding, f"{subject}. {spread}{note}")
+    else:
+        headline(figure, subject, spread + note)
+
+
+def _smallest_gap(table: pd.DataFrame, layout: Layout) -> str | None:
+    """The series with the smallest mean gap, among those that are in every panel."""
+    panels = labels(table, layout.panels)
+    means = table.groupby([panels, "series"])["y"].mean().unstack()
+    everywhere = means.dropna(axis="columns").mean()
+    if means.shape[1] < 2 or everywhere.empty:
+        return None
+    return f"{everywhere.idxmin()} has a mean gap of {everywhere.min():.2g}%" + (
+        f", the smallest of {len(everywhere)}" if len(everywhere) > 1 else ""
     )
 
 
@@ -121,7 +140,10 @@ def _looks(table: pd.DataFrame) -> Looks:
     """A policy keeps its colour, and series of one colour differ in marker and dashes."""
     looks: Looks = {}
     for k, row in enumerate(table.drop_duplicates("series").to_dict("records")):
-        colour = POLICY_COLOURS.get(row.get("policy", ""), SERIES_COLOURS[k % len(SERIES_COLOURS)])
+        if "policy" in row:
+            colour = policy_colour(row["policy"], k)
+        else:
+            colour = SERIES_COLOURS[k % len(SERIES_COLOURS)]
         alike = sum(look["color"] == colour for look in looks.values())
         marker, dashes = _STROKES[alike % len(_STROKES)]
         looks[row["series"]] = {
@@ -139,10 +161,10 @@ def _draw_lines(
 ) -> None:
     table = table.assign(x=table[layout.x].astype(float)).sort_values("x", kind="stable")
     for name, part in table.groupby("series", sort=False):
-        look = looks[name]
+        look, ends = looks[name], measure.ends(part)
         if part["x"].isna().all():  # x has no effect on this series
             ax.axhline(part["y"].mean(), color=look["color"], ls=look["ls"], lw=look["lw"])
-            if ends := measure.ends(part):
+            if ends:
                 ax.axhspan(ends[0].mean(), ends[1].mean(), color=look["color"], alpha=0.15, lw=0)
         elif layout.pooled:
             import seaborn as sns  # slow to import, and needed only for pooling
@@ -151,7 +173,7 @@ def _draw_lines(
             sns.lineplot(part, x="x", y="y", errorbar=band, ax=ax, legend=False, **look)
         else:
             ax.plot(part["x"], part["y"], **look)
-            if ends := measure.ends(part):
+            if ends:
                 draw, width = (ax.fill_between, 0) if len(part) > 1 else (ax.vlines, 3)
                 draw(part["x"], *ends, color=look["color"], alpha=0.15, lw=width)
         if measure.published in part:
@@ -206,7 +228,8 @@ def _draw_side_by_side(
     else:
         places, paints = table["series"].map(order.index), [colours[s] for s in table["series"]]
         ax.scatter(table["y"], places, color=paints)
-        if ends := measure.ends(table):
+        ends = measure.ends(table)
+        if ends:
             ax.hlines(places, *ends, color=paints)
     ax.set_yticks(range(len(order)), [wrapped(name, 26) for name in order])
     ax.set(xlabel="", ylabel="", ylim=(len(order) - 0.5, -0.5))

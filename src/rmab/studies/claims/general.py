@@ -74,7 +74,8 @@ def reward_claims() -> Iterator[Claim]:
 def rarity_claims(prevalence: list[Row], rare_below: float) -> Iterator[Claim]:
     """From prevalence.csv: "a very restrictive setting" is read as a small share of random arms."""
     for row in prevalence:
-        if family := _FAMILY_WORDS.get(row["model"]):
+        if row["model"] in _FAMILY_WORDS:
+            family = _FAMILY_WORDS[row["model"]]
             share, low, high = (1 - row[key] for key in ("share", "ci_high", "ci_low"))
             criterion = "average reward" if row["discount"] == 1 else f"discount {row['discount']}"
             yield Claim(

@@ -3,19 +3,17 @@
 from dataclasses import replace
 from functools import lru_cache
 
-from rmab.bandit.problem import Bandit
+from rmab.bandit.criterion import Average
+from rmab.bandit.problem import Bandit, criterion_of
 from rmab.errors import InputError
 from rmab.index.analysis import analyze
 from rmab.output import Row
 from rmab.policies.adapters import prepare
 from rmab.policies.priority import Priority
 from rmab.policies.registry import Configured
-from rmab.simulation.comparison import (
-    Comparison,
-    run_comparison,
-)
+from rmab.simulation.comparison import Comparison, run_comparison
 from rmab.studies.instances import build_arms, derived_seed, start_states
-from rmab.studies.prevalence import grid_misses, survey, tally
+from rmab.studies.prevalence import count_verdicts, grid_misses, survey
 from rmab.studies.recipe import Recipe
 from rmab.studies.sweeps.points import OWN_PRIORITIES, BanditPoint, Point, policy_keys
 
@@ -34,7 +32,7 @@ def indexability(point: Point, seed: int) -> Row:
     results = [analyze(arm, discount) for arm in arms]
     others = [arm for arm, result in zip(arms, results, strict=True) if not result.indexable]
     misses = [grid_misses(arm, discount, step) for arm in others if step]
-    row = tally(len(arms), len(arms) - len(others), misses)
+    row = count_verdicts(len(arms), len(arms) - len(others), misses)
     # These arms are all that there is, and not a sample, so the shares have no interval.
     row = {key: value for key, value in row.items() if not key.endswith(("_low", "_high"))}
     if len(arms) == 1:
@@ -61,6 +59,9 @@ def policies(point: Point, seed: int) -> Row:
         row["steps_per_decision"] = getattr(prepare(bandit, policy), "steps_per_decision", 0)
     row["value_per_arm"] = row["value"] / len(bandit)
     row["yardstick_per_arm"] = best / len(bandit)
+    if isinstance(criterion_of(bandit), Average):
+        # Papers often report the plain mean over a run, with no burn-in.
+        row["run_mean_per_arm"] = own.curves()[-1]["value"] / len(bandit)
     return row | {"arms": len(bandit), "plays": bandit.plays}
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from rmab.errors import InputError
 from rmab.output import write_text
 from rmab.studies.sweeps import answers
-from rmab.studies.sweeps.spec import Point
+from rmab.studies.sweeps.points import Point
 from rmab.studies.sweeps.store import Record, point_keys
 
 

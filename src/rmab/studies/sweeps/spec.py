@@ -21,8 +21,7 @@ from rmab.studies.schema import (
     read_settings,
     validated,
 )
-from rmab.studies.sweeps.points import POINTS, keys_in_effect, point_of
-from rmab.studies.sweeps.points import Point as Point
+from rmab.studies.sweeps.points import POINTS, Point, keys_in_effect, point_of
 
 MOST_POINTS = 500_000
 
@@ -131,7 +130,8 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
         used_keys |= _keys_of_any_point(file.ask, **cases[name])
     sizes = [math.prod(map(len, case["grid"].values())) for case in cases.values()]
     _require_few(sum(sizes), source)
-    if idle := sorted(given_keys - used_keys):
+    idle = sorted(given_keys - used_keys)
+    if idle:
         raise InputError(f"{source}: {idle[0]} has no effect on any model or policy of this sweep")
     published = [_published(entry, cases, checked, source) for entry in file.published]
     return Sweep(file.ask, file.seed, cases, published, file.job_seconds)
@@ -140,7 +140,8 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
 def _checked_case(
     base: Point, grid: Point, checked: Callable[[Point, str], Point], place: str
 ) -> dict[str, Point]:
-    if both := sorted(set(base) & set(grid)):
+    both = sorted(set(base) & set(grid))
+    if both:
         raise InputError(f"{place}: {both[0]} is in both base and grid; keep one")
     if {"plays", "share_played"} <= {*base, *grid}:
         raise InputError(f"{place}: give either plays or share_played, and not both")
@@ -191,7 +192,8 @@ def _with_layer(settings: dict[str, Any], layer: Mapping[str, Any]) -> dict[str,
     """`merged`, except that a parameter which the layer puts in base or grid leaves the other."""
     result = merged(settings, layer)
     for section, other in (("base", "grid"), ("grid", "base")):
-        if isinstance(moved := layer.get(section), dict) and isinstance(result.get(other), dict):
+        moved = layer.get(section)
+        if isinstance(moved, dict) and isinstance(result.get(other), dict):
             result[other] = {key: value for key, value in result[other].items() if key not in moved}
     return result
 

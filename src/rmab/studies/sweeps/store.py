@@ -8,7 +8,7 @@ from typing import Any
 
 from rmab.fingerprint import code_hash
 from rmab.studies.recipe import file_digests
-from rmab.studies.sweeps.spec import Point
+from rmab.studies.sweeps.points import Point
 
 Record = dict[str, Any]
 """`key`, `result`, `seconds`, and for a point that failed, `error`; `batch` once read back."""

@@ -11,7 +11,8 @@ from rmab.studies.sweeps.store import read_records
 def run(inputs: list[Path], outputs: list[Path]) -> None:
     """Seconds go in a table of their own, so that the first is the same on every machine."""
     rows, records = json.loads(inputs[0].read_text(encoding="utf-8")), read_records(inputs[1:])
-    if missing := sum(row["key"] not in records for row in rows):
+    missing = sum(row["key"] not in records for row in rows)
+    if missing:
         raise InputError(f"{missing} points changed while the sweep ran; run the command again")
     table: list[Row] = []
     timings: list[Row] = []
