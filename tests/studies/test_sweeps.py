@@ -5,6 +5,7 @@ import resource
 import signal
 
 import numpy as np
+import pandas as pd
 import pytest
 from oracles import make_arm, reference
 from processes import ROOT, run, start, wait_for
@@ -139,12 +140,24 @@ def test_default_figures(tmp_path, grid, expected):
     assert sorted(file.stem for file in output(tmp_path, "figures").glob("*.png")) == expected
 
 
-@pytest.mark.parametrize("name", ["instances", "prevalence"])
+@pytest.mark.parametrize("name", ["instances", "prevalence", "scale"])
 def test_shipped_sweeps_run_quickly(tmp_path, name):
     run(tmp_path, "sweep", name, "--quick")
     table = read_table(tmp_path / "results/sweeps" / name / "table.csv")
     assert len(table) == len(load_sweep(ROOT / "sweeps" / f"{name}.yaml", quick=True).points())
     assert len([*tmp_path.glob("results/sweeps/*/figures/*.png")]) == 2
+
+
+def test_the_literature_sweep_agrees_with_the_published_results(tmp_path):
+    run(tmp_path, "sweep", "literature", "--quick")
+    table = pd.read_csv(tmp_path / "results/sweeps/literature/table.csv")
+    assert table.yardstick_per_arm.tolist() == pytest.approx(
+        table.published_bound_per_arm.tolist(), rel=1e-5
+    )
+    cycle = table[(table.case == "yan_cycle") & (table.arms == 1000)].set_index("policy")
+    ours, theirs = cycle.run_mean_per_arm, cycle.published_value_per_arm
+    assert ours["priority"] == pytest.approx(theirs["priority"], rel=0.01)
+    assert ours["lp_update"] > theirs["lp_update"]  # which is FTVA
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +12,7 @@ from rmab.arms.arm import Arm, checked_arm, from_costs
 from rmab.arms.belief import belief_arm
 from rmab.arms.examples import example
 from rmab.arms.families import Arrays
-from rmab.errors import InputError, suggestion
+from rmab.errors import InputError
 from rmab.files import load_arms
 from rmab.index.batch import analyze_many
 from rmab.memory import require_memory, require_room_for
@@ -43,18 +43,6 @@ def build_arms(recipe: Recipe, count: int | None, discount: float, seed: int) ->
         return arms
     beliefs = {arm: belief_arm(arm) for arm in dict.fromkeys(arms)}
     return [beliefs[arm] for arm in arms]
-
-
-def start_states(arms: list[Arm], labels: Sequence[str]) -> list[int]:
-    """Each arm's first state. The labels are taken in turn, round and round."""
-    pairs = list(zip(arms, itertools.cycle(labels)))
-    numbers = {}
-    for arm, label in dict.fromkeys(pairs):
-        if label not in arm.states:
-            hint = suggestion(label, arm.states[:50])
-            raise InputError(f"start: {arm.name} has no state {label!r}; {hint}")
-        numbers[arm, label] = arm.states.index(label)
-    return [numbers[pair] for pair in pairs]
 
 
 def random_stacks(

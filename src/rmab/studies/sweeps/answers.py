@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from rmab.bandit.criterion import Average
-from rmab.bandit.problem import Bandit, criterion_of
+from rmab.bandit.problem import Bandit, criterion_of, start_states
 from rmab.errors import InputError
 from rmab.index.analysis import analyze
 from rmab.output import Row
@@ -12,7 +12,7 @@ from rmab.policies.adapters import prepare
 from rmab.policies.priority import Priority
 from rmab.policies.registry import Configured
 from rmab.simulation.comparison import Comparison, run_comparison
-from rmab.studies.instances import build_arms, derived_seed, start_states
+from rmab.studies.instances import build_arms, derived_seed
 from rmab.studies.prevalence import count_verdicts, grid_misses, survey
 from rmab.studies.recipe import Recipe
 from rmab.studies.sweeps.points import OWN_PRIORITIES, BanditPoint, Point, policy_keys
