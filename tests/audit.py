@@ -5,7 +5,7 @@ between two of them, solves for its values by plain Gaussian elimination, and te
 equation a millionth past the one index and a millionth short of the next. Advantages are linear in
 between, so this confirms the verdict and every index to a millionth of its own size.
 
-    python tests/audit.py COUNT [FIRST_SEED]
+    python tests/audit.py COUNT [FIRST_SEED [MOST_STATES]]
 """
 
 import sys
@@ -19,9 +19,12 @@ from gmpy2 import mpfr
 
 import rmab
 from rmab import models
+from rmab.index import batch, lanes
 
-SIZES = 3, 8, 10, 11, 20, 21, 32, 33, 60, 61, 120, 121, 199, 200, 201
+SIZES = 3, 5, 8, 10, 11, 20, 21, 32, 33, 60, 61, 96, 97, 120, 121, 199, 200, 201
 """On both sides of each size at which the library changes its method."""
+MOST_DENSE = 33
+"""The check of a dense arm takes K^4 operations."""
 DISCOUNTS = 0.5, 0.9, 0.99, 0.999, 0.999999, 1, 1
 TOLERANCE = 1e-6
 
@@ -61,6 +64,28 @@ def _channel(rng, size):
         return models.channel(_chance(rng), _chance(rng), depth=size // 2 + 1)
 
 
+def _belief(rng, size):
+    hidden = int(rng.integers(2, 4))
+    moves = rng.integers(1, 9, (2, hidden, hidden)) + rng.integers(20) * np.eye(hidden)
+    rewards = np.arange(hidden)
+    arm = rmab.Arm(*moves / moves.sum(axis=2, keepdims=True), rewards, rewards)
+    with warnings.catch_warnings(action="ignore"):
+        return rmab.belief_arm(arm, depth=size // hidden + 1)
+
+
+def _separate_chains(rng, size):
+    """A channel as it is often cut short: each of its two chains of beliefs ends in a loop."""
+    depth, rise, stay = max(size // 2, 2), _chance(rng), _chance(rng)
+    beliefs = [np.array([rise, stay])]
+    while len(beliefs) < depth:
+        beliefs.append(beliefs[-1] * stay + (1 - beliefs[-1]) * rise)
+    good, states = np.ravel(beliefs).round(12), np.arange(2 * depth)
+    passive = np.eye(2 * depth)[np.where(states < 2 * depth - 2, states + 2, states)]
+    active = np.zeros_like(passive)
+    active[:, 0], active[:, 1] = (1 - good).round(12), good
+    return rmab.Arm(passive, active, 0 * good, good)
+
+
 def _sparse_rows(rng, size, band):
     """Rows of simple fractions. Some states cannot reach others, and ties are common."""
     near = np.abs(np.subtract.outer(np.arange(size), np.arange(size))) <= band
@@ -70,7 +95,7 @@ def _sparse_rows(rng, size, band):
 
 
 def _rested(rng, size):
-    active = _sparse_rows(rng, size, size if size <= 33 else 2)
+    active = _sparse_rows(rng, size, size if size <= MOST_DENSE else 2)
     return rmab.Arm(np.eye(size), active, np.zeros(size), rng.normal(size=size).round(2))
 
 
@@ -80,9 +105,17 @@ def _random_band(rng, size):
 
 
 def _random_dense(rng, size):
-    size = min(size, 33)
+    size = min(size, MOST_DENSE)
     moves = rng.dirichlet(np.full(size, rng.choice([0.1, 1])), (2, size))
     return rmab.Arm(*moves, *rng.random((2, size)))
+
+
+def _rare_events(rng, size):
+    """A dense arm whose states are seldom left, or in part seldom reached."""
+    size = min(size, 21)
+    moves = rng.random((2, size, size)) * 10.0 ** -rng.integers(0, 13, (2, size, size))
+    moves += rng.integers(2) * np.eye(size)
+    return rmab.Arm(*moves / moves.sum(axis=2, keepdims=True), *rng.random((2, size)))
 
 
 FAMILIES = {
@@ -92,30 +125,43 @@ FAMILIES = {
     "deadline": _deadline,
     "bernoulli": _bernoulli,
     "channel": _channel,
+    "belief": _belief,
+    "separate chains": _separate_chains,
     "rested": _rested,
     "random band": _random_band,
     "random dense": _random_dense,
+    "rare events": _rare_events,
 }
 
 
-def random_case(seed):
-    """The family's name, an arm and a discount. A quarter of the arms have a forbidden action."""
+def random_case(seed, most_states=None):
+    """The family's name, an arm and a discount.
+
+    Some arms have forbidden actions, other units, a fixed cost, or their states in another order.
+    """
     rng = np.random.default_rng(seed)
     family = list(FAMILIES)[seed % len(FAMILIES)]
-    arm = FAMILIES[family](rng, int(rng.choice(SIZES)))
+    sizes = [size for size in SIZES if most_states is None or size <= most_states]
+    arm = FAMILIES[family](rng, int(rng.choice(sizes)))
+    transitions, rewards = arm.transitions, arm.rewards.copy()
+    if rng.random() < 0.2:
+        rewards = rewards * rng.choice([2.0**-30, 1, 2.0**20]) - rng.choice([0, 1000])
     if rng.random() < 0.25:
-        rewards = arm.rewards.copy()
-        rewards[rng.integers(arm.size, size=rng.integers(1, 4)), rng.integers(2)] = -1e12
-        arm = rmab.Arm(*arm.transitions, *rewards.T)
-    return family, arm, float(rng.choice(DISCOUNTS))
+        forbidden = rng.integers(arm.size, size=rng.integers(1, 4))
+        rewards[forbidden, rng.integers(2)] = -rng.choice([1e6, 1e9, 1e12, 1e12, 1e30])
+    if rng.random() < 0.2:
+        order = rng.permutation(arm.size)
+        transitions, rewards = transitions[:, order][:, :, order], rewards[order]
+    return family, rmab.Arm(*transitions, *rewards.T), float(rng.choice(DISCOUNTS))
 
 
 class Oracle:
     """An arm in long floats. Discount 1 is 1 less a number far below any scale of the arm."""
 
     def __init__(self, arm, discount):
-        gap_bits = 900 + 8 * arm.size if discount == 1 else 0
-        self.context = gmpy2.context(precision=900 + 3 * gap_bits)
+        least_chances = np.where(arm.transitions > 0, arm.transitions, 1).min(axis=(0, 2))
+        gap_bits = 600 - int(2 * np.log2(least_chances).sum()) if discount == 1 else 0
+        self.context = gmpy2.context(precision=1200 + 3 * gap_bits)
         with self.context:
             weight = 1 - gmpy2.exp2(-gap_bits) if discount == 1 else mpfr(repr(discount))
             self.rewards = [[mpfr(repr(r)) for r in pair] for pair in arm.rewards.tolist()]
@@ -177,12 +223,16 @@ def _row(probabilities, weight):
     return {target: chance * scale for target, chance in row.items()}
 
 
+def _floor(arm):
+    """The error allowed in an index that is 0, or nearly so."""
+    return 1e-9 * np.abs(arm.rewards[arm.rewards != 0]).min(initial=1)
+
+
 def _stretches(arm, indices):
     """The stretches of subsidy that are further than the tolerance from every index."""
     points = np.unique(indices[np.isfinite(indices)])
-    sizes = np.abs(arm.rewards[arm.rewards != 0])
-    margins = np.maximum(TOLERANCE * np.abs(points), 1e-9 * sizes.min(initial=1))
-    far = 1e30 * max(sizes.max(initial=1), np.abs(points).max(initial=1))
+    margins = np.maximum(TOLERANCE * np.abs(points), _floor(arm))
+    far = 1e30 * max(np.abs(arm.rewards).max(), np.abs(points).max(initial=1))
     stretches = zip([-far, *(points + margins)], [*(points - margins), far], strict=True)
     return [(low, high) for low, high in stretches if low < high]
 
@@ -208,23 +258,44 @@ def check(arm, discount, result, most_stretches=None):
     return "right"
 
 
-def main(count, first_seed=0):
+def _batch_agrees(arm, discount, result):
+    """Whether the vector lanes of `analyze_many`, if they decide the arm, give the same answer."""
+    verdicts, indices = np.empty(1, np.int8), np.empty((1, arm.size))
+    lanes.analyze_lanes(arm.transitions[None], arm.rewards[None], discount, verdicts, indices)
+    if verdicts[0] == lanes.UNDECIDED:
+        return True
+    if verdicts[0] == lanes.NOT_INDEXABLE:
+        return not result.indexable
+    return result.indexable and np.allclose(indices[0], result.indices, TOLERANCE, _floor(arm))
+
+
+def outcome_of(arm, discount, most_stretches=None):
+    """What became of the arm, in words, and how many seconds its analysis took."""
+    started = time.process_time()
+    try:
+        result = rmab.analyze(arm, discount)
+    except rmab.InputError:
+        return "refused", time.process_time() - started
+    seconds = time.process_time() - started
+    if result.close_call:
+        return "warned", seconds
+    if arm.size <= batch.LANE_LIMIT and not _batch_agrees(arm, discount, result):
+        return "wrong in a batch", seconds
+    verdict = "indexable" if result.indexable else "not indexable"
+    return f"{check(arm, discount, result, most_stretches)}, {verdict}", seconds
+
+
+def main(count, first_seed=0, most_states=None):
     warnings.simplefilter("ignore", rmab.RmabWarning)
     outcomes, slowest = Counter(), 0.0
     for seed in range(first_seed, first_seed + count):
-        family, arm, discount = random_case(seed)
-        started = time.process_time()
-        try:
-            result = rmab.analyze(arm, discount)
-        except rmab.InputError:
-            outcome = "refused"
-        else:
-            slowest = max(slowest, time.process_time() - started)
-            outcome = "warned" if result.close_call else check(arm, discount, result)
-            outcome += ", indexable" if result.indexable else ", not indexable"
+        family, arm, discount = random_case(seed, most_states)
+        outcome, seconds = outcome_of(arm, discount, most_stretches=1000 // arm.size)
         outcomes[outcome] += 1
+        slowest = max(slowest, seconds)
         if not outcome.startswith("right"):
-            print(f"seed {seed}: {family}, {arm.size} states, discount {discount}: {outcome}")
+            case = f"{family}, {arm.size} states, discount {discount}"
+            print(f"seed {seed}: {case}: {outcome}", flush=True)
     for outcome, times in sorted(outcomes.items()):
         print(f"{times:,} {outcome}")
     print(f"The slowest analysis took {slowest:.1f} s.")

@@ -7,8 +7,9 @@ from oracles import arm_of, brute_force_indices, make_arm, reference, tied_array
 
 import rmab
 from rmab import models
-from rmab.index import analysis, blas
+from rmab.index import analysis, blas, residuals
 from rmab.index.precise import escalation
+from rmab.models import families
 
 REFERENCE = reference("structured.jsonl")
 
@@ -159,6 +160,7 @@ def test_ties_in_a_large_arm_are_settled():
 
 
 def test_where_more_precision_is_out_of_reach_a_close_call_says_so(monkeypatch):
+    monkeypatch.setattr(analysis, "_MOST_FOR_RESIDUALS", 0)
     monkeypatch.setattr(escalation, "MOST_SECONDS", 0)
     with pytest.warns(rmab.RmabWarning, match="precision was lost"):
         assert rmab.analyze(models.age(40, 1, base=2), 0.9).close_call
@@ -167,3 +169,51 @@ def test_where_more_precision_is_out_of_reach_a_close_call_says_so(monkeypatch):
         assert rmab.analyze(side_by_side(arm_of(tied), 6), tied["discount"]).close_call
     with pytest.raises(rmab.MultichainError, match="discount below 1"):
         rmab.analyze(side_by_side(models.age(6), 2), 1)
+
+
+def with_forbidden_actions(arm, penalty):
+    """Acting is forbidden in the first state, and resting in the second."""
+    rewards = arm.rewards.copy()
+    rewards[0, 1] = rewards[1, 0] = -penalty
+    return make_arm(arm.transitions, rewards)
+
+
+def random_dense(states, seed=0):
+    transitions, rewards = families.dense(np.random.default_rng(seed), 1, states)
+    return make_arm(transitions[0], rewards[0])
+
+
+@pytest.mark.parametrize("discount", [0.9, 1])
+@pytest.mark.parametrize("penalty", [1e12, 1e100])
+def test_penalties_in_a_dense_arm_need_no_long_floats(monkeypatch, penalty, discount):
+    arm = with_forbidden_actions(random_dense(30), penalty)
+    expected = analysis.verdict(escalation.precise_path(arm, discount, whole=False))
+    monkeypatch.setattr(escalation, "MOST_SECONDS", 0)
+    result = rmab.analyze(arm, discount)
+    assert not result.close_call
+    assert_indices(result.indices, expected.indices, 1e-10)
+    assert audit.check(arm, discount, result, most_stretches=3) == "right"
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_residuals_bound_the_true_errors(seed):
+    transitions, rewards = families.banded(np.random.default_rng(seed), 1, 8, 1)
+    arm, discount = make_arm(transitions[0], rewards[0]), [0.9, 0.999999][seed % 2]
+    found = residuals.residual_estimate(arm, discount, whole=True).path
+    proved = analysis.trace(arm, discount, exact=True)
+    assert found.states.tolist() == proved.states.tolist()
+    assert (np.abs(found.subsidies - proved.subsidies) <= found.errors).all()
+
+
+def test_the_residuals_decide_no_tie_that_could_change_a_verdict():
+    for case in reference("ties.jsonl"):
+        estimate = residuals.residual_estimate(arm_of(case), case["discount"], whole=True)
+        assert estimate.path is None or estimate.path.indexable == (case["indices"] is not None)
+
+
+def test_deadlines_follow_the_published_form_at_discount_1():
+    arm = models.deadline(12, 9, cost=0.5, penalty=0.2)
+    assert len(escalation._problem(arm).order.rows) == arm.size + 1  # new jobs share one row
+    jobs = [(time, work) for time in range(1, 13) for work in range(10)]
+    expected = [0.5 * (b > 0) + 0.2 * max(2 * (b - t) + 1, 0) for t, b in jobs]
+    assert_indices(rmab.analyze(arm, 1).indices, [0, *expected], 1e-13)

@@ -10,14 +10,15 @@ import numpy as np
 from rmab.arms.arm import Arm, is_sparse, require_arm
 from rmab.arrays import Floats
 from rmab.errors import ConvergenceError, InputError, MultichainError, RmabWarning, TooLargeError
-from rmab.index.checks import SMALL_ARM as SMALL_ARM
-from rmab.index.checks import inaccurate, verified_path
+from rmab.index.checks import TINY_ARM, inaccurate, verified_path
 from rmab.index.path import Estimate, Spell, SubsidyPath
 from rmab.index.rested import is_rested, rested_estimate
 from rmab.index.walk import dense_estimate
 
 _LEAST_BANDED = 200
 """With fewer states, even more precision is quicker than compiling the banded walk."""
+_MOST_FOR_RESIDUALS = 4000
+"""Checking every policy of a dense arm of this size takes some ten minutes."""
 
 
 @dataclass(frozen=True)
@@ -109,18 +110,19 @@ def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True)
         from rmab.index.precise.escalation import exact_path
 
         return exact_path(arm, discount)
-    estimate, too_large = Estimate(None), None
+    unverified, too_large = None, None
     try:
         for estimate in _estimates(arm, discount, whole):
             path = verified_path(estimate, whole)
             if path is not None:
                 return path
+            unverified = estimate.path or unverified
     except TooLargeError as error:  # more precision needs no K x K array for a sparse arm
         too_large = error
     path = _more_precision(arm, discount, whole)
-    if path is None and too_large:
+    if too_large and not (path or unverified):
         raise too_large
-    return path or _with_reservation(arm, discount, estimate)
+    return path or _with_reservation(arm, discount, unverified)
 
 
 def check_discount(discount: float) -> float:
@@ -135,14 +137,21 @@ def check_discount(discount: float) -> float:
 
 def _estimates(arm: Arm, discount: float, whole: bool) -> Iterator[Estimate]:
     """The results of the methods in double precision that suit the arm, the quickest first."""
+    first = Estimate(None)
     if arm.size < _LEAST_BANDED:
-        yield dense_estimate(arm, discount, whole)
+        first = dense_estimate(arm, discount, whole)
     elif not (is_sparse(arm) and is_rested(arm)):
         from rmab.index.banded.estimate import banded_or_dense_estimate
 
-        yield banded_or_dense_estimate(arm, discount, whole)
+        first = banded_or_dense_estimate(arm, discount, whole)
+    yield first
     if is_rested(arm):
         yield rested_estimate(arm, discount)
+    seems_multichain = discount == 1 and first.path is None
+    if TINY_ARM < arm.size <= _MOST_FOR_RESIDUALS and not seems_multichain:
+        from rmab.index.residuals import residual_estimate
+
+        yield residual_estimate(arm, discount, whole)
 
 
 def _more_precision(arm: Arm, discount: float, whole: bool) -> SubsidyPath | None:
@@ -154,9 +163,8 @@ def _more_precision(arm: Arm, discount: float, whole: bool) -> SubsidyPath | Non
         return None
 
 
-def _with_reservation(arm: Arm, discount: float, estimate: Estimate) -> SubsidyPath:
+def _with_reservation(arm: Arm, discount: float, path: SubsidyPath | None) -> SubsidyPath:
     """Warn about a path that failed its checks, or refuse if it is worthless."""
-    path = estimate.path
     if path is None or not (path.errors <= np.abs(path.subsidies).max(initial=0)).all():
         raise _refusal(arm, discount)
     unsure = inaccurate(path)

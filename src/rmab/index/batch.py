@@ -15,7 +15,7 @@ from rmab.index.lanes import INDEXABLE, UNDECIDED, analyze_lanes
 from rmab.native.compiled import in_threads
 from rmab.progress import progress
 
-_LANE_LIMIT = 32
+LANE_LIMIT = 32
 """Arms with more states are faster one at a time."""
 
 _WORTH_COMPILING = 64
@@ -97,7 +97,7 @@ def analyze_stack(
 
 
 def _suits_lanes(count: int, size: int) -> bool:
-    return size <= _LANE_LIMIT and count >= _WORTH_COMPILING
+    return size <= LANE_LIMIT and count >= _WORTH_COMPILING
 
 
 def _clear_cases(

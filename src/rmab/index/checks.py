@@ -12,12 +12,17 @@ ACCURACY = 1e-7
 """The error allowed in a switch point, as a share of that switch point."""
 NEGLIGIBLE = 1e-10
 """An error is negligible below this share of the arm's smallest reward other than 0."""
+TINY_ARM = 10
+"""Up to this many states, an arm that fails the checks is solved in fractions at once."""
 SMALL_ARM = 60
 """Up to this many states more precision is cheap, so more accuracy is asked for."""
 SMALL_ARM_ACCURACY = 1e-10
 """The error allowed in a small arm, as a share of its largest switch point."""
+MOST_SWITCHES = 50
+"""For each state. Only rounding error can make a path go round in circles."""
 
 _WITNESS_MARGIN = 16
+"""A witness's stretches must be this many times as long as the error in their ends."""
 
 
 def verified_path(estimate: Estimate, whole: bool) -> SubsidyPath | None:
@@ -26,8 +31,9 @@ def verified_path(estimate: Estimate, whole: bool) -> SubsidyPath | None:
     if path is None or estimate.doubtful:
         return None
     if not whole and not path.indexable:
-        widest = max(spell.width for spell in path.violations())
-        return path if widest > _WITNESS_MARGIN * path.errors.max() else None
+        widest = max(path.violations(), key=lambda violation: violation.width)
+        errors = path.errors[path.subsidies >= widest.rests_from]
+        return path if widest.width > _WITNESS_MARGIN * errors.max() else None
     sizes = np.abs(path.subsidies)
     if (path.errors <= ACCURACY * sizes).all():
         small = len(path.rewards) <= SMALL_ARM

@@ -93,9 +93,6 @@ class SubsidyPath:
         return matrix
 
 
-Path = SubsidyPath
-
-
 class Estimate(NamedTuple):
     """What a method in double precision found. `checks` decides whether that is good enough."""
 

@@ -5,7 +5,7 @@ import numpy as np
 from rmab.arms.arm import Arm, is_sparse, matrices
 from rmab.arrays import Floats
 from rmab.index import start, steps
-from rmab.index.checks import SMALL_ARM
+from rmab.index.checks import MOST_SWITCHES, SMALL_ARM
 from rmab.index.path import Estimate, SubsidyPath
 from rmab.memory import require_memory
 
@@ -28,7 +28,7 @@ def _walk(arm: Arm, discount: float, whole: bool, keep_columns: bool) -> Estimat
     if walk is None:
         return Estimate(None)
     logs: list[Floats] = []
-    for _ in range(2 + 50 * arm.size // len(walk.updates)):  # only rounding error can make it cycle
+    for _ in range(2 + MOST_SWITCHES * arm.size // len(walk.updates)):
         status = steps.advance(walk, whole, keep_columns)
         if status != steps.FULL:
             break
@@ -63,7 +63,7 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
     arrays = 4.1 if is_sparse(arm) else 2.1
     require_memory(arrays * 8 * size**2, f"analyzing an arm with {size:,} states")
     system, columns, probe = np.empty((size, size)), np.empty((size, size)), np.empty((3, size))
-    start.fill_system(_dense_transitions(arm), discount, system, columns, probe)
+    start.fill_system(dense_transitions(arm), discount, system, columns, probe)
     if size <= _WITHOUT_LAPACK:
         least_pivot = start.divide_small(system, columns)
     else:
@@ -88,7 +88,7 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
     return walk
 
 
-def _dense_transitions(arm: Arm) -> Floats:
+def dense_transitions(arm: Arm) -> Floats:
     """[2, K, K]. A sparse arm is not made to keep a dense copy."""
     if not is_sparse(arm):
         return arm.transitions

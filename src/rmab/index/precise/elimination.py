@@ -7,21 +7,30 @@ suffers cancellation, however near to 1 the discount is.
 
 A switch changes the reduced row of its own state, and of those whose reduction passed through it.
 With a good order these are few: about log K for a birth-death chain.
+
+Where many states share one long row, as when a new job is drawn, they all move to an added state,
+a junction, which takes no time and has that row. It is then worked through only once.
 """
 
 import heapq
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from gmpy2 import mpfr
+from gmpy2 import mpfr, mpq
 
 from rmab.index.precise.numbers import ExactArm, Number, Numbers, Row
+
+_LONG_ROW = 8
+"""A shorter row is not worth a junction."""
 
 
 class Order(NamedTuple):
     """An order of elimination that serves every policy."""
 
+    rows: list[tuple[Row, Row]]
+    """Those of the arm's states, and after them those of the junctions."""
     rank: list[int]
     earlier: list[list[int]]
     """For each state, those that its reduction passes through, in order."""
@@ -44,12 +53,13 @@ class _Reduced(NamedTuple):
 
 def elimination_order(arm: ExactArm, most_operations: float) -> Order | None:
     """States with few neighbours go first. None if a switch would take too many operations."""
-    targets = [{*passive, *active} - {state} for state, (passive, active) in enumerate(arm.rows)]
+    rows = _with_junctions(arm.rows)
+    targets = [{*passive, *active} - {state} for state, (passive, active) in enumerate(rows)]
     sources: list[set[int]] = [set() for _ in targets]
     for state, row in enumerate(targets):
         for target in row:
             sources[target].add(state)
-    depth, rank = [0] * arm.size, [-1] * arm.size
+    depth, rank = [0] * len(rows), [-1] * len(rows)
     earlier: list[list[int]] = [[] for _ in targets]
 
     def priority(state: int) -> tuple[int, int, int]:
@@ -57,7 +67,7 @@ def elimination_order(arm: ExactArm, most_operations: float) -> Order | None:
         fill = max(len(sources[state]) * len(targets[state]), 4) if sources[state] else 0
         return fill, depth[state], state
 
-    queue, eliminated, entries = sorted(map(priority, range(arm.size))), 0, 0
+    queue, eliminated, entries = sorted(map(priority, range(len(rows)))), 0, 0
     while queue:
         entry = heapq.heappop(queue)
         state = entry[-1]
@@ -79,19 +89,38 @@ def elimination_order(arm: ExactArm, most_operations: float) -> Order | None:
             depth[neighbour] = max(depth[neighbour], depth[state] + 1)
             heapq.heappush(queue, priority(neighbour))
     dependents = [list(row) for row in sources]
-    operations = _operations(arm, earlier, dependents, targets)
-    return Order(rank, earlier, dependents, operations) if operations <= most_operations else None
+    operations = _operations(rows, earlier, dependents, targets)
+    if operations > most_operations:
+        return None
+    return Order(rows, rank, earlier, dependents, operations)
+
+
+def _with_junctions(rows: list[tuple[Row, Row]]) -> list[tuple[Row, Row]]:
+    """The same moves, with each long row that several states share moved to a junction."""
+    entries = [[tuple(row.items()) for row in pair] for pair in rows]
+    users = Counter(row for pair in entries for row in dict.fromkeys(pair) if len(row) >= _LONG_ROW)
+    shared = [row for row, count in users.items() if count > 1]
+    junctions = {row: len(rows) + k for k, row in enumerate(shared)}
+
+    def rerouted(row: tuple[tuple[int, Number], ...]) -> Row:
+        return {junctions[row]: mpq(1)} if row in junctions else dict(row)
+
+    own_rows = [(rerouted(passive), rerouted(active)) for passive, active in entries]
+    return own_rows + [(dict(row), dict(row)) for row in shared]
 
 
 def _operations(
-    arm: ExactArm, earlier: list[list[int]], dependents: list[list[int]], later: list[set[int]]
+    rows: list[tuple[Row, Row]],
+    earlier: list[list[int]],
+    dependents: list[list[int]],
+    later: list[set[int]],
 ) -> float:
     """The mean cost of reducing rows again, over a sample of switches, and that of a solve."""
     reducing = [sum(2 * len(later[k]) + 6 for k in passed) for passed in earlier]
-    sample = range(0, arm.size, max(1, arm.size // 16))
+    sample = range(0, len(rows), max(1, len(rows) // 16))
     again = np.mean([sum(reducing[s] for s in _reachable([k], dependents)) for k in sample])
-    changes = sum(len({*passive, *active}) for passive, active in arm.rows if passive != active)
-    return float(again + 4 * sum(map(len, later)) + 4 * changes + 2 * arm.size)
+    changes = sum(len({*passive, *active}) for passive, active in rows if passive != active)
+    return float(again + 4 * sum(map(len, later)) + 4 * changes + 2 * len(rows))
 
 
 def _reachable(starts: Iterable[int], neighbours: Sequence[Iterable[int]]) -> set[int]:
@@ -115,11 +144,13 @@ class Elimination:
         self._order = order
         self._backwards = np.argsort(order.rank)[::-1].tolist()
         self._stop = mpfr(1 - discount)
-        self._rows = [[_weighted(row, discount) for row in rows] for rows in arm.rows]
+        own_rows, junctions = order.rows[: arm.size], order.rows[arm.size :]
+        self._rows = [[_weighted(row, discount) for row in rows] for rows in own_rows]
+        self._junction_rows = [_weighted(row, 1) for row, _ in junctions]
         self._rewards = [[mpfr(reward) for reward in pair] for pair in arm.rewards]
         self._gains = [mpfr(active - passive) for passive, active in arm.rewards]
-        self._changes = [list(_weighted(_change(*rows), discount).items()) for rows in arm.rows]
-        self._reduced = [_Reduced([], 0, 0, 0, 0)] * arm.size
+        self._changes = [list(_weighted(_change(*rows), discount).items()) for rows in own_rows]
+        self._reduced = [_Reduced([], 0, 0, 0, 0)] * len(order.rows)
         for state in reversed(self._backwards):
             self._reduce(state)
 
@@ -140,11 +171,17 @@ class Elimination:
             f[k], g[k] = own_f, own_g
         return f, g
 
-    def _reduce(self, state: int) -> None:
+    def _first_step(self, state: int) -> tuple[Row, Number, Number, Number]:
+        """The moves from a state, its chance of stopping, its reward, and 1 if it rests."""
+        if state >= len(self.passive):
+            return self._junction_rows[state - len(self.passive)].copy(), 0, 0, 0
         action = 0 if self.passive[state] else 1
-        row = self._rows[state][action].copy()
-        stop, trapped = self._stop, 0
-        reward, rests = self._rewards[state][action], mpfr(1 - action)
+        row, reward = self._rows[state][action].copy(), self._rewards[state][action]
+        return row, self._stop, reward, mpfr(1 - action)
+
+    def _reduce(self, state: int) -> None:
+        row, stop, reward, rests = self._first_step(state)
+        trapped = 0
         for passed in self._order.earlier[state]:
             if passed in row:
                 chance, onward = row.pop(passed), self._reduced[passed]
@@ -167,7 +204,7 @@ class Elimination:
 
     def _needed_for(self, states: Sequence[int]) -> list[int]:
         """The states whose values enter the lines of `states`, the last eliminated first."""
-        if len(states) == len(self._backwards):
+        if len(states) == len(self.passive):
             return self._backwards
         unvisited = [target for state in states for target, _ in self._changes[state]]
         needed = set()

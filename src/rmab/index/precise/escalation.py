@@ -20,6 +20,7 @@ from gmpy2 import mpq, mpz
 
 from rmab.arms.arm import Arm, matrices
 from rmab.errors import TooLargeError
+from rmab.index.checks import TINY_ARM
 from rmab.index.path import SubsidyPath
 from rmab.index.precise.elimination import Elimination, Order, elimination_order
 from rmab.index.precise.numbers import ExactArm, Number, as_meant, as_printed, decimal, log2_ceiling
@@ -33,7 +34,6 @@ EXACT_LIMIT = 120
 MOST_SECONDS = 600.0
 """A pass along the path is out of reach if its count of operations puts it above this."""
 
-_ALWAYS_RATIONAL = 10
 _MARGIN_BITS = 128
 """Differences below 2 to the minus this, times the smallest reward, may be taken for ties."""
 _NEARER_BITS = 64
@@ -82,7 +82,7 @@ def exact_path(arm: Arm, discount: float) -> SubsidyPath:
 
 def precise_path(arm: Arm, discount: float, whole: bool) -> SubsidyPath:
     """The path, to full double precision. Raises `OutOfReachError` if that would take too long."""
-    if arm.size <= _ALWAYS_RATIONAL:
+    if arm.size <= TINY_ARM:
         meant = as_meant(arm)
         return rational_path(meant, arm.rewards, discount, exact=meant.equals(as_printed(arm)))
     problem = _problem(arm)

@@ -57,7 +57,7 @@ def as_meant(arm: Arm) -> ExactArm:
 
 def decimal(value: float) -> Number:
     """The fraction that a float prints as."""
-    return mpq(Fraction(repr(float(value))))
+    return mpq(repr(float(value)))
 
 
 def each(convert: Callable[[Any], Any], values: NDArray[Any]) -> Numbers:
