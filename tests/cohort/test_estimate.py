@@ -142,6 +142,8 @@ def test_a_file_of_any_names_comes_back_from_the_arm_file(tmp_path, suffix):
 def test_doubtful_rows_bring_warnings():
     with pytest.warns(RmabWarning, match="'007' and '7' are taken to be different"):
         estimate(SMALL.replace({"a": "007", "b": "7"}), XY)
+    with pytest.warns(RmabWarning, match="row 8: arm 'bb' has only this row"):
+        estimate(SMALL.assign(arm=[*"aaaaabbb", "bb"]), XY)
     with pytest.warns(RmabWarning, match="row 9: the row has no arm or no time"):
         estimate(pd.concat([SMALL, table("arm,time,state,action b,NA,x,0")], ignore_index=True), XY)
 
@@ -153,6 +155,7 @@ def test_doubtful_rows_bring_warnings():
         (SMALL.replace({"y": "w"}), {}, "row 1: there is no reward for the state 'w'"),
         (SMALL.replace({"action": {"0": "2"}}), {}, "the action is '2'.*--action"),
         (SMALL.replace({"action": {"0": ""}}), {}, "--action =0"),
+        (SMALL.replace({"action": {"0": "NA"}}), {}, "--action NA=0"),
         (SMALL.assign(group=SMALL["state"]), {}, "is in the group"),
         (SMALL.drop(columns="time"), {}, "no column 'time' among 'arm', 'state', 'action'"),
         (SMALL.assign(arm=range(9)), {}, "no arm has two rows"),

@@ -1,6 +1,5 @@
 """Today's list, and each arm's chance of belonging in it."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

@@ -3,6 +3,7 @@
     tables     named columns of text, from a file or a DataFrame
     dates      dates as people spell them
     times      which pairs of times are one step apart
+    names      the arms and groups of a log
     log        a log's rows, counted as transitions
     prior      the Dirichlet prior that fits a group's counts
     evidence   how much evidence there is, and what is assumed where there is none

@@ -4,7 +4,6 @@ A row says that at some time an arm was in a state, and which action was then ta
 one arm that are one step apart make a transition.
 """
 
-import re
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ import pandas as pd
 from rmab.arms.words import action_number, listed, shown
 from rmab.arrays import Bools, Floats, Ints
 from rmab.cohort.dates import Dates
+from rmab.cohort.names import number_arms, number_groups
 from rmab.cohort.tables import MISSING, TextTable, counted, match_labels
 from rmab.cohort.times import Intervals, count_steps, read_times
 from rmab.errors import InputError, RmabWarning
@@ -27,7 +27,6 @@ MAX_COUNTS = 50_000_000
 """Entries of the array [arm, action, state, next state]."""
 
 _LETTERS = {"n": 0, "f": 0, "y": 1, "t": 1}
-_DIGITS = re.compile(r"\d+")
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ def count_transitions(table: TextTable, reading: Reading) -> Tally:
     size = len(reading.states)
     states, actions = _states(table, reading), _actions(table, reading)
     time_of_row, times = _times(table, reading)
-    arm_of_row, names = _arms(table, time_of_row >= 0)
+    arm_of_row, names = number_arms(table, time_of_row >= 0)
     _require_room(table, len(names), size)
     rows = _usable_rows(table, arm_of_row, time_of_row, states)
 
@@ -100,7 +99,7 @@ def count_transitions(table: TextTable, reading: Reading) -> Tally:
     return Tally(
         names,
         reading.states,
-        *_groups(table, rows, arm, len(names), reading),
+        *number_groups(table, rows, arm, reading.is_missing),
         counts=counts.reshape(-1, 2, size, size),
         gaps=int(intervals.frequencies[steps > 1].sum()),
         too_soon=int(intervals.frequencies[steps == 0].sum()),
@@ -142,10 +141,12 @@ def _actions(table: TextTable, reading: Reading) -> Ints:
                     "what each means, as in --action none=0 call=1 visit=1"
                 )
             numbers[code] = number
-    if "" in texts and 1 in numbers and 0 not in numbers:
+    if 0 not in numbers and (numbers < 0).any():
+        blank = texts[int(numbers.argmin())]
         raise InputError(
-            f"{table.source}: the action is always active or empty. If an empty cell means "
-            "resting, say so with --action =0"
+            f"{table.source}: no row has the action of resting, and some have none. If "
+            f"{shown(blank) if blank else 'an empty cell'} means resting, say so with "
+            f"--action {blank}=0"
         )
     return numbers[codes]
 
@@ -164,34 +165,6 @@ def _times(table: TextTable, reading: Reading) -> tuple[Ints, Floats | Dates]:
     positions = np.full(len(texts), -1, np.int32)
     times, positions[present] = np.unique(values, return_inverse=True)
     return positions[codes], times  # type: ignore[return-value]
-
-
-def _arms(table: TextTable, has_time: Bools) -> tuple[Ints, list[str]]:
-    """Each row's arm, or -1; and the names, sorted so that the order of the rows cannot matter."""
-    codes, texts = table.columns["arm"]
-    used = np.zeros(len(texts), bool)
-    used[codes[has_time]] = True
-    keys = {code: _sort_key(texts[code]) for code in np.flatnonzero(used).tolist() if texts[code]}
-    order = sorted(keys, key=keys.__getitem__)
-    names = [texts[code] for code in order]
-    if len(set(keys.values())) < len(keys):
-        order.sort(key=lambda code: (keys[code], texts[code]))
-        names = [texts[code] for code in order]
-        at = next(n for n in range(len(order)) if keys[order[n]] == keys[order[n + 1]])
-        warnings.warn(
-            f"{table.source}: {shown(names[at])} and {shown(names[at + 1])} are taken to be "
-            "different arms; if they are one, spell its name in one way",
-            RmabWarning,
-            stacklevel=4,
-        )
-    numbers = np.full(len(texts), -1, np.int32)
-    numbers[order] = np.arange(len(order))
-    return numbers[codes], names
-
-
-def _sort_key(name: str) -> str:
-    """Puts arm 2 before arm 10. Names that differ only in case or leading zeros share a key."""
-    return _DIGITS.sub(lambda digits: digits[0].zfill(20), name.casefold())
 
 
 def _require_room(table: TextTable, arms: int, size: int) -> None:
@@ -224,32 +197,6 @@ def _sorting_order(keys: Ints) -> Ints:
     packed = keys << bits | np.arange(len(keys))
     packed.sort()
     return packed & (2**bits - 1)
-
-
-def _groups(
-    table: TextTable, rows: Ints, arms: Ints, count: int, reading: Reading
-) -> tuple[Ints, list[str]]:
-    """Each arm's group, and the groups' names. Arms that never name one form the group ""."""
-    if "group" not in table.columns:
-        return np.zeros(count, np.int64), [""]
-    codes, texts = table.columns["group"]
-    labels = np.where(reading.is_missing(texts), "", np.array(texts, object))
-    numbers, names = pd.factorize(np.append(labels, ""), sort=True)
-    group_of_row = numbers[codes[rows]]
-    named = group_of_row > 0
-    groups = np.zeros(count, np.int64)
-    groups[arms[named]] = group_of_row[named]
-    differs = named & (group_of_row != groups[arms])
-    if differs.any():
-        at = int(differs.argmax())
-        raise InputError(
-            f"{table.place(int(rows[at]))}: arm {shown(table.columns['arm'].cell(rows[at]))} is "
-            f"in the group {shown(names[group_of_row[at]])} here, and in "
-            f"{shown(names[groups[arms[at]]])} later. Give each arm one group, or ignore the "
-            "column with --column group="
-        )
-    used, groups = np.unique(groups, return_inverse=True)
-    return groups, names[used].tolist()
 
 
 def _two_rows(table: TextTable, first: int, second: int) -> InputError:

@@ -22,6 +22,7 @@ _STEP = re.compile(rf"(\d+\.?\d*|\.\d+)? ?(?:({'|'.join(_LENGTHS)})s?)?")
 _NUMBER = re.compile(r"([^\W\d]+[ _.#-]*)?([+-]?(?:\d{1,15}\.?\d*|\.\d+)(?:e[+-]?\d\d?)?)")
 _MONTH_NAME = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 _WHOLE_WITH_COMMA = re.compile(r"(?<=\d),0{1,2}$")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,'\s]\d{3})+")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
 _COMPACT_MONTH = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
 _COMPACT_WEEK = re.compile(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])")
@@ -57,6 +58,7 @@ def read_times(labels: list[str], date_format: str | None, place: Place) -> Floa
     for compact, unit in (_COMPACT_MONTH, "M"), (_COMPACT_WEEK, "W"):
         if all(map(compact.fullmatch, labels)):
             return read_dates([f"{text[:4]}{unit}{text[4:]}" for text in labels], None, place)
+    _refuse_thousands(labels, place)
     matches = [_NUMBER.fullmatch(_WHOLE_WITH_COMMA.sub("", _plain(text))) for text in labels]
     numbers = [found for found in matches if found and not _MONTH_NAME.match(found[0])]
     if 2 * len(numbers) <= len(labels):
@@ -86,6 +88,16 @@ def count_steps(intervals: Intervals, step: float | str | None, place: Place) ->
     lengths = _lengths(intervals) / (number * _LENGTHS.get(unit, 1))
     steps = np.where(lengths <= 0.5, 0, np.where(lengths < 1.5, 1, 2))
     return steps, _in_words(number, unit)
+
+
+def _refuse_thousands(labels: list[str], place: Place) -> None:
+    """Among whole numbers, 1.000 has two readings."""
+    grouped = [at for at, text in enumerate(labels) if _THOUSANDS.fullmatch(text)]
+    whole = sum(map(str.isdecimal, labels))
+    if grouped and len(grouped) + whole == len(labels) and (whole or "." not in labels[0]):
+        raise InputError(
+            f"{place(grouped[0])} seems to have a separator of thousands; write times without one"
+        )
 
 
 def _plain(text: str) -> str:

@@ -1,0 +1,81 @@
+"""The arms and the groups that a log names."""
+
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from rmab.arms.words import shown
+from rmab.arrays import Bools, Ints
+from rmab.cohort.tables import TextTable, counted
+from rmab.errors import InputError, RmabWarning
+
+_DIGITS = re.compile(r"\d+")
+
+
+def number_arms(table: TextTable, has_time: Bools) -> tuple[Ints, list[str]]:
+    """Each row's arm, or -1; and the names, sorted so that the order of the rows cannot matter."""
+    codes, texts = table.columns["arm"]
+    rows_of_code = np.bincount(codes[has_time], minlength=len(texts))
+    named = [code for code in np.flatnonzero(rows_of_code).tolist() if texts[code]]
+    entries = sorted((_sort_key(texts[code]), texts[code], code) for code in named)
+    order = [code for _, _, code in entries]
+    numbers = np.full(len(texts), -1, np.int32)
+    numbers[order] = np.arange(len(order))
+
+    for (key, name, _), (next_key, next_name, _) in pairwise(entries):
+        if key == next_key:
+            _warn(
+                f"{table.source}: {shown(name)} and {shown(next_name)} are taken to be different "
+                "arms; if they are one, spell its name in one way"
+            )
+            break
+    lone = (rows_of_code == 1) & (numbers >= 0)
+    if 0 < lone.sum() < len(order):
+        row = int(lone[codes].argmax())
+        _warn(
+            f"{table.place(row)}: arm {shown(texts[codes[row]])} has only this row, and so no "
+            f"transition ({counted(int(lone.sum()), 'such arm')} in all); check the name's spelling"
+        )
+    return numbers[codes], [name for _, name, _ in entries]
+
+
+def number_groups(
+    table: TextTable, rows: Ints, arms: Ints, is_missing: Callable[[Sequence[str]], Bools]
+) -> tuple[Ints, list[str]]:
+    """Each arm's group, and the groups' names. Arms that never name one form the group "".
+
+    `arms` gives the arm of each of the `rows`.
+    """
+    groups = np.zeros(arms.max() + 1, np.int64)
+    if "group" not in table.columns:
+        return groups, [""]
+    codes, texts = table.columns["group"]
+    labels = np.where(is_missing(texts), "", np.array(texts, object))
+    numbers, names = pd.factorize(np.append(labels, ""), sort=True)
+    group_of_row = numbers[codes[rows]]
+    named = group_of_row > 0
+    groups[arms[named]] = group_of_row[named]
+    differs = named & (group_of_row != groups[arms])
+    if differs.any():
+        at = int(differs.argmax())
+        raise InputError(
+            f"{table.place(int(rows[at]))}: arm {shown(table.columns['arm'].cell(rows[at]))} is "
+            f"in the group {shown(names[group_of_row[at]])} here, and in "
+            f"{shown(names[groups[arms[at]]])} later. Give each arm one group, or ignore the "
+            "column with --column group="
+        )
+    used, groups = np.unique(groups, return_inverse=True)
+    return groups, names[used].tolist()
+
+
+def _sort_key(name: str) -> str:
+    """Puts arm 2 before arm 10. `A7`, `a07` and `a7.0` share a key."""
+    return _DIGITS.sub(lambda digits: digits[0].zfill(20), name.casefold().removesuffix(".0"))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RmabWarning, stacklevel=5)
