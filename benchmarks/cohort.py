@@ -1,6 +1,5 @@
 """From a log to a list: the time against pandas.read_csv, and the quality on a known cohort."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -21,6 +20,12 @@ PRIOR = np.array([[[6, 2], [2, 5]], [[3, 3], [1, 7]]])
 """The true Dirichlet prior, as [action, state, next state]."""
 
 _COHORTS = 20
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+"""A small parent for a command, since a process inherits the peak memory of its parent."""
 
 
 class Cohort(NamedTuple):
@@ -55,7 +60,7 @@ def simulate(arms: int, weeks: int, seed: int) -> Cohort:
 
 def log_to_list() -> Iterator[dict[str, str]]:
     """From a CSV log with 52 rows an arm to a CSV list, without the chances."""
-    cases = [(25_000, "text"), (50_000, "text"), (100_000, "text"), (100_000, "numbers")]
+    cases = [(25_000, "text"), (100_000, "text"), (100_000, "numbers")]
     for arms, cells in cases:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             yield {"arms": f"{arms:,}", "cells": cells} | _time_one_log(arms, cells == "numbers")
@@ -94,12 +99,10 @@ def _time_one_log(arms: int, as_numbers: bool) -> dict[str, str]:
 
 
 def _run(words: list[str]) -> int:
-    """Run a command in a process of its own, and return that process's peak memory in bytes."""
-    process = subprocess.Popen([sys.executable, "-m", "rmab", *words], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    assert process.returncode == 0
-    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    """Run a command, and return its peak memory in bytes."""
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "rmab", *words]
+    peak = int(subprocess.check_output(command).split()[-1])
+    return peak * (1 if sys.platform == "darwin" else 1024)
 
 
 def pooling() -> Iterator[dict[str, str]]:
