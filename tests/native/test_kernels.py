@@ -172,7 +172,7 @@ def use_every_vector_function(table, divisor, out):
     vectors.store(out, (0,), vectors.least(first, second))
     vectors.store(out, (1,), vectors.most(second, 0.5))
     vectors.store(out, (2,), vectors.where(~(first < second) | (first == 1), 1, abs(second)))
-    return vectors.bits(first > 0), vectors.count(second > 0), 1 / divisor
+    return vectors.bits(first > 0), 1 / divisor
 
 
 @pytest.mark.parametrize("divisor", [3.0, 0.0])
@@ -185,6 +185,21 @@ def test_python_and_machine_code_give_the_same_numbers(divisor):
         with running_as(mode):
             answers.append((use_every_vector_function(table, divisor, out), out))
     np.testing.assert_equal(*answers)
+
+
+@kernel(work=lambda *_: 1)
+def weigh_the_zeros(words, weight, out):
+    zeros = ~vectors.load(words, (0,)) & vectors.spread(np.uint32(0xFFFFFFF0))
+    vectors.store(out, (0,), vectors.count_ones(zeros) * weight + 1)
+
+
+@pytest.mark.parametrize("mode", ["python", "compiled"])
+def test_vectors_of_integers_count_bits_exactly(mode):
+    words = np.random.default_rng(0).integers(2**32, size=(1, 8), dtype=np.uint32)
+    out, weight = np.zeros((1, 8), np.int64), 2**55 + 1
+    with running_as(mode):
+        weigh_the_zeros(words, weight, out)
+    assert out[0].tolist() == [f"{word:032b}"[:28].count("0") * weight + 1 for word in words[0]]
 
 
 def test_the_number_of_threads_can_be_set(monkeypatch):

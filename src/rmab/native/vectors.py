@@ -1,4 +1,4 @@
-"""Short vectors as values in kernels: 16 doubles, or 32 unsigned 16-bit integers.
+"""Short vectors as values in kernels. The type of the elements decides the number of lanes.
 
 Arithmetic, comparisons, `&`, `|`, `~`, `abs` and the functions here work lane by lane, and a plain
 number stands for itself in every lane. In Python a vector is a NumPy array. Compiled, it lives in
@@ -11,13 +11,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-REAL_LANES, WORD_LANES = 16, 32
+REAL_LANES, WORD_LANES, INTEGER_LANES = 16, 32, 8
+LANES = {
+    "float64": REAL_LANES,
+    "uint16": WORD_LANES,
+    "uint32": INTEGER_LANES,
+    "int64": INTEGER_LANES,
+}
+
 Vector = Any
 Place = tuple[Any, ...]
 
 
+def spread(number: Any) -> Vector:
+    """This NumPy number in every lane."""
+    return np.full(LANES[number.dtype.name], number)
+
+
 def load(array: NDArray[Any], index: Place) -> Vector:
-    """The last axis of the array, at this index of the other axes."""
+    """The last axis of the array, which must be one vector long, at this index of the others."""
     return array[index].copy()
 
 
@@ -28,8 +40,7 @@ def store(array: NDArray[Any], index: Place, vector: Vector) -> None:
 
 def gather(array: NDArray[Any], index: Place) -> Vector:
     """Entries along the first axis, from `index` on. Past the end, the last one is repeated."""
-    lanes = REAL_LANES if array.dtype == np.float64 else WORD_LANES
-    rows = np.minimum(index[0] + np.arange(lanes), len(array) - 1)
+    rows = np.minimum(index[0] + np.arange(LANES[array.dtype.name]), len(array) - 1)
     return array[rows, *index[1:]]
 
 
@@ -38,19 +49,18 @@ def prefetch(array: NDArray[Any], index: Place) -> None:
 
 
 def where(mask: Vector, chosen: Vector, other: Vector) -> Vector:
-    """`chosen` in the lanes of the mask, and `other` in the rest."""
-    element = np.float64 if len(mask) == REAL_LANES else np.uint16
-    return np.asarray(np.where(mask, chosen, other), element)
+    """Doubles: `chosen` in the lanes of the mask, and `other` in the rest."""
+    return np.asarray(np.where(mask, chosen, other), np.float64)
 
 
 def least(a: Vector, b: Vector) -> Vector:
     """The smaller of the two in each lane; `b` if either is NaN."""
-    return where(a < b, a, b)
+    return np.where(a < b, a, b)
 
 
 def most(a: Vector, b: Vector) -> Vector:
     """The larger of the two in each lane; `b` if either is NaN."""
-    return where(a > b, a, b)
+    return np.where(a > b, a, b)
 
 
 def bits(mask: Vector) -> Any:
@@ -58,6 +68,6 @@ def bits(mask: Vector) -> Any:
     return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
 
 
-def count(mask: Vector) -> Any:
-    """The number of lanes that are set in the mask."""
-    return int(np.count_nonzero(mask))
+def count_ones(vector: Vector) -> Vector:
+    """How many bits are set in each lane of 32 bits, as 64-bit integers."""
+    return np.bitwise_count(vector).astype(np.int64)

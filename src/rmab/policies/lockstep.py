@@ -1,13 +1,14 @@
-"""Rollout scores for small bandits: 32 trajectories at once, one to a vector lane.
+"""Rollout scores for small bandits: 32 trajectories of 8 candidates at once.
 
-A lane holds an arm's state as its code: its place, from 1, in the base policy's order of all
-(arm, state) pairs. So the arms to play are those with the M highest codes, and 0 marks a lane that
-is not in use. For each step and arm, where every state and action would lead is worked out once
-and shared by all candidates. Rewards are summed by counting the lanes in each state.
+A set of trajectories is a 32-bit word, with a bit for each. For every (arm, state) pair we keep the
+set of trajectories in which that arm is in that state. Moving the arms and following the base
+policy then take only unions and intersections, and a reward is counted once for each member of a
+set. A vector holds these sets for a group of 8 candidates, which share the random numbers.
 
-On a few small arms this is two to five times as fast as diverged.py, which takes any bandit.
+On a few small arms this is many times as fast as diverged.py, which takes any bandit.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,30 +17,38 @@ from numpy.typing import NDArray
 from rmab.arrays import Bools, Floats, Index, Ints, aligned
 from rmab.bandit.sampling import Chain, Key, States
 from rmab.native.compiled import inlined, subroutine
-from rmab.native.vectors import WORD_LANES, bits, count, load, most, store, where
+from rmab.native.vectors import (INTEGER_LANES, WORD_LANES, bits, count_ones, load, spread, store)
 from rmab.policies.lookahead import BIT_VALUES, Lookahead, depth_at, draw_random_bits, exact_move
 from rmab.policies.selection import Ranking
 
-Vectors = NDArray[np.uint16]
+Sets = NDArray[np.uint32]
 
+_GROUP = INTEGER_LANES
+_TILE = 4
+"""This many next states are worked out in one pass, which may run past an arm's last state."""
+_EMPTY, _ALL = np.uint32(0), np.uint32(2**WORD_LANES - 1)
 _MOST_ARMS, _MOST_STATES = 128, 64
 
 
 class Lockstep(NamedTuple):
-    """Tables with a row for every (arm, state) pair, and one thread's workspace."""
+    """Tables and one thread's workspace. Arm n in state s is the pair n * `width` + s.
+
+    An arm of K states has 2 K (K - 1) cuts. Cut (2 s + a) (K - 1) + t holds the first 16 bits of
+    the chance of going from state s, under action a, to a state no later than t.
+    """
 
     chain: Chain
-    firsts: Ints  # [N] each arm's first pair
-    codes: Vectors  # [pair]
-    lowest_code: int  # that may be played
-    cuts: Vectors  # [pair, action, next state] the first 16 bits of the distribution function
-    rewards: Ints  # [pair, 2] the passive reward and the gain from acting, in multiples of `unit`
+    width: int
+    order: States  # the pairs, from the base policy's highest priority to its lowest
+    playable: int  # how many of those may be played
+    cuts: NDArray[np.uint16]  # [N, cut]
+    rewards: Ints  # [2 pair + action] in multiples of `unit`
     unit: float
-    numbers: Vectors  # [1] each lane's own number
-    targets: Vectors  # [state, action] the next codes of one arm at one step
-    lanes: Vectors  # [N, candidate] the present codes
-    cutoffs: Vectors  # [candidate] the lowest of them that is played
-    totals: Ints  # [candidate]
+    beyond: Sets  # [cut] where one arm's random number at one step is above the cut
+    onward: Sets  # [group, pair, candidate] where the arm is in this state or a later one
+    taking: Sets  # [group, 2 pair + action, candidate] where it is in this state and acts so
+    chosen: Sets  # [M, candidate] where at least this many arms have been chosen so far
+    totals: Ints  # [group, candidate] the reward of one step
 
 
 def lockstep_cycles(chain: Chain, base: Ranking, look: Lookahead) -> float:
@@ -51,37 +60,47 @@ def lockstep_cycles(chain: Chain, base: Ranking, look: Lookahead) -> float:
     too_large = len(sizes) > _MOST_ARMS or sizes.max() > _MOST_STATES
     if too_large or look.steep or len(base.ranks) > 1 or len(look.rewards) > 1:
         return np.inf
-    tables = 6 * (sizes**2).sum() * (1 if look.common else candidates)
-    per_block = tables + candidates * (5 * sizes.sum() + 3 * look.plays * len(sizes))
-    return float(per_block * np.ceil(look.trajectories / WORD_LANES))
+    passes, groups = (1, np.ceil(candidates / _GROUP)) if look.common else (candidates, 1)
+    per_group = (sizes**2 + (8 + 2 * look.plays) * sizes + 30).sum()
+    per_pass = 3 * (sizes**2).sum() + groups * per_group
+    return float(passes * per_pass * np.ceil(look.trajectories / WORD_LANES))
 
 
 def lockstep_of(chain: Chain, base: Ranking, look: Lookahead) -> Lockstep:
     """Prepare for one thread."""
-    sizes, widest, candidates = chain.sizes, int(chain.sizes.max()), len(look.scores)
-    firsts = np.cumsum(sizes) - sizes
-    arm_of_pair = np.repeat(np.arange(len(sizes)), sizes)
-    state_of_pair = np.arange(len(arm_of_pair)) + (chain.origins - firsts)[arm_of_pair]
-    ranks = base.ranks[0, state_of_pair + base.shifts[arm_of_pair]]
-    codes = 1 + np.argsort(np.lexsort((-arm_of_pair, ranks)))
-    cumulative = _dense_cumulative(chain, widest)[state_of_pair]
-    above_least = look.rewards[0, state_of_pair] - look.rewards.min()
-    unit = (float(above_least.max()) or 1.0) * 2.0**-50  # 32 lanes of 128 arms fit in 63 bits
-    rewards = np.round(above_least / unit).astype(np.int64)
+    groups, width = math.ceil(len(look.scores) / _GROUP), int(chain.sizes.max()) + _TILE
+    exists = np.arange(width) < chain.sizes[:, None]
+    arms, states = np.nonzero(exists)
+    flat_states = chain.origins[arms] + states
+    ranks = base.ranks[0, flat_states + base.shifts[arms]]
+    rewards = np.zeros((*exists.shape, 2))
+    rewards[exists] = look.rewards[0, flat_states] - look.rewards.min()
+    unit = (float(rewards.max()) or 1.0) * 2.0**-50  # 32 lanes of 128 arms fit in 63 bits
+    cuts = _cuts(chain)
     return Lockstep(
         chain=chain,
-        firsts=firsts,
-        codes=_in_every_lane(codes),
-        lowest_code=1 + int((ranks < base.lowest).sum()),
-        cuts=_in_every_lane(np.minimum(cumulative * BIT_VALUES, BIT_VALUES - 1)),
-        rewards=np.column_stack([rewards[:, 0], rewards[:, 1] - rewards[:, 0]]),
+        width=width,
+        order=np.flatnonzero(exists)[np.lexsort((arms, -ranks))].astype(np.uint32),
+        playable=int((ranks >= base.lowest).sum()),
+        cuts=cuts,
+        rewards=np.round(rewards.ravel() / unit).astype(np.int64),
         unit=unit,
-        numbers=np.arange(WORD_LANES, dtype=np.uint16)[None],
-        targets=aligned((widest, 2, WORD_LANES), np.uint16),
-        lanes=aligned((len(sizes), candidates, WORD_LANES), np.uint16),
-        cutoffs=aligned((candidates, WORD_LANES), np.uint16),
-        totals=np.zeros(candidates, np.int64),
+        beyond=aligned((cuts.shape[1] + _TILE,), np.uint32),
+        onward=aligned((groups, exists.size, _GROUP), np.uint32),
+        taking=aligned((groups, 2 * exists.size, _GROUP), np.uint32),
+        chosen=aligned((look.plays, _GROUP), np.uint32),
+        totals=aligned((groups, _GROUP), np.int64),
     )
+
+
+def _cuts(chain: Chain) -> NDArray[np.uint16]:
+    widest = int(chain.sizes.max())
+    cumulative = _dense_cumulative(chain, widest)
+    cuts = np.zeros((len(chain.sizes), 2 * widest * (widest - 1)), np.uint16)
+    for n, (origin, size) in enumerate(zip(chain.origins, chain.sizes, strict=True)):
+        own = cumulative[origin : origin + size, :, : size - 1].ravel()
+        cuts[n, : len(own)] = np.minimum(own * BIT_VALUES, BIT_VALUES - 1)
+    return cuts
 
 
 def _dense_cumulative(chain: Chain, widest: int) -> Floats:
@@ -93,12 +112,6 @@ def _dense_cumulative(chain: Chain, widest: int) -> Floats:
     table = np.zeros((rows, widest))
     table[row_of_entry, chain.next_states - origin_of_entry] = chain.cumulative
     return np.maximum.accumulate(table, axis=1).reshape(-1, 2, widest)
-
-
-def _in_every_lane(values: NDArray[np.number]) -> Vectors:
-    vectors = aligned((*values.shape, WORD_LANES), np.uint16)
-    vectors[:] = values[..., None]
-    return vectors
 
 
 @subroutine
@@ -114,95 +127,109 @@ def score_lockstep(
 ) -> None:
     """Add a block of `lanes` trajectories to the score of candidate `only`, or if -1, of all."""
     first, last = (0, len(look.scores)) if only < 0 else (only, only + 1)
-    in_use = load(work.numbers, (0,)) < lanes
-    weight, depth = work.unit / look.trajectories, depth_at(look, step)
+    first_group, last_group = first // _GROUP, (last - 1) // _GROUP + 1
+    in_use = np.uint32((1 << lanes) - 1)
     draw_random_bits(look, block)
-    for n in range(len(states)):
-        s = states[n] - work.chain.origins[n]
-        _find_targets(work, look, block, np.int64(0), n, s, s + 1)
-        for c in range(first, last):
-            action = played[n]
-            for k in range(1, 1 + look.flips[c, 0]):
-                action ^= look.flips[c, k] == n
-            store(work.lanes, (n, c), where(in_use, load(work.targets, (s, int(action))), 0))
-    for h in range(1, depth + 1):
-        for c in range(first, last):
-            _find_cutoff(work, c, look.plays)
-            work.totals[c] = 0
+    for group in range(first_group, last_group):
+        _start(work, look, states, played, in_use, group)
+    weight = work.unit / look.trajectories
+    for h in range(depth_at(look, step)):
         for n in range(len(states)):
-            if h < depth:
-                _find_targets(work, look, block, h, n, np.int64(0), work.chain.sizes[n])
-            _step(work, n, first, last)
+            low, high = 0, work.chain.sizes[n]
+            if h == 0:  # every trajectory is still in the present state
+                low = states[n] - work.chain.origins[n]
+                high = low + 1
+            _compare_with_cuts(work, look, block, h, n, low, high)
+            for group in range(first_group, last_group):
+                _move(work, group, n, low, high)
+        for group in range(first_group, last_group):
+            _follow_base_policy(work, group, look.plays)
         weight *= look.discount
-        reference = work.totals[0] if only < 0 else 0
-        for c in range(first, last):
-            look.scores[c] += weight * (work.totals[c] - reference)
+        reference = work.totals[0, 0] if only < 0 else 0
+        for c in range(np.uint32(first), np.uint32(last)):
+            look.scores[c] += weight * (work.totals[c // _GROUP, c % _GROUP] - reference)
 
 
 @inlined
-def _find_targets(
-    work: Lockstep, look: Lookahead, block: Key, h: Index, n: int, start: Index, stop: int
+def _start(
+    work: Lockstep, look: Lookahead, states: States, played: Bools, in_use: Index, group: int
 ) -> None:
-    """Where arm n goes at step h, from each of these states, under each action, in each lane."""
-    drawn = load(look.random_bits, (h, n))
-    first, origin, size = work.firsts[n], work.chain.origins[n], work.chain.sizes[n]
-    for s in range(start, stop):
-        passive = active = load(work.codes, (first,))
-        decided = drawn == drawn  # true in every lane
-        for t in range(size - 1):
-            code = load(work.codes, (first + t + 1,))
-            passive_cut = load(work.cuts, (first + s, 0, t))
-            active_cut = load(work.cuts, (first + s, 1, t))
-            passive = where(drawn > passive_cut, code, passive)
-            active = where(drawn > active_cut, code, active)
-            decided = decided & (drawn != passive_cut) & (drawn != active_cut)
-        store(work.targets, (s, 0), passive)
-        store(work.targets, (s, 1), active)
-        unsure = bits(~decided)
-        if unsure == 0:
-            continue
-        for lane in range(WORD_LANES):
-            if (unsure >> lane) & 1:
-                for action in range(2):
-                    state = exact_move(work.chain, look, block, h, n, lane, origin + s, action)
-                    work.targets[s, action, lane] = work.codes[first + state - origin, 0]
+    """Have each candidate of the group take its first actions, in all trajectories."""
+    for n in range(len(states)):
+        store(work.onward, (group, n * work.width), in_use)
+        pair = n * work.width + states[n] - work.chain.origins[n]
+        store(work.taking, (group, 2 * pair), _EMPTY if played[n] else in_use)
+        store(work.taking, (group, 2 * pair + 1), in_use if played[n] else _EMPTY)
+    for lane in range(min(_GROUP, len(look.scores) - group * _GROUP)):
+        c = group * _GROUP + lane
+        for k in range(1, 1 + look.flips[c, 0]):
+            n = look.flips[c, k]
+            pair = n * work.width + states[n] - work.chain.origins[n]
+            work.taking[group, 2 * pair, lane] ^= in_use
+            work.taking[group, 2 * pair + 1, lane] ^= in_use
 
 
 @inlined
-def _find_cutoff(work: Lockstep, c: int, plays: int) -> None:
-    """The M-th highest code in each lane: M times over, the highest below the one before."""
-    cutoff = load(work.lanes, (0, c))
-    for n in range(1, len(work.lanes)):
-        cutoff = most(cutoff, load(work.lanes, (n, c)))
-    for _ in range(plays - 1):
-        above = cutoff
-        cutoff = where(above == above, 0, 0)  # 0 in every lane
-        for n in range(len(work.lanes)):
-            code = load(work.lanes, (n, c))
-            cutoff = where(code < above, most(cutoff, code), cutoff)
-    store(work.cutoffs, (c,), most(cutoff, work.lowest_code))
+def _compare_with_cuts(
+    work: Lockstep, look: Lookahead, block: Key, h: int, n: int, low: Index, high: Index
+) -> None:
+    """Fill `beyond` for arm n at step h, for its states from `low` up to `high`."""
+    drawn, last = load(look.random_bits, (h, n)), work.chain.sizes[n] - 1
+    equal = drawn != drawn  # false in every lane
+    for place in range(np.uint32(2 * low * last), np.uint32(2 * high * last)):
+        cut = work.cuts[n, place]
+        work.beyond[place] = bits(drawn > cut)
+        equal = equal | (drawn == cut)
+    on_a_cut = bits(equal)
+    if on_a_cut == 0:
+        return
+    origin = work.chain.origins[n]
+    for lane in range(WORD_LANES):
+        if (on_a_cut >> lane) & 1:  # 16 bits do not decide this move
+            for row in range(2 * low, 2 * high):
+                state = exact_move(work.chain, look, block, h, n, lane, origin + row // 2, row % 2)
+                for t in range(state - origin):
+                    work.beyond[row * last + t] |= 1 << lane
 
 
 @inlined
-def _step(work: Lockstep, n: int, first: int, last: int) -> None:
-    """For these candidates, collect arm n's reward under the base policy, and move it on."""
-    pair = np.uint32(work.firsts[n])
-    seen = following = load(work.codes, (pair,))
-    seen_acts, reward = -1, 0
-    for c in range(first, last):
-        code = load(work.lanes, (n, c))
-        acts = code >= load(work.cutoffs, (c,))
-        # An arm is often just as it was for the candidate before, and then so is its outcome.
-        differences = bits(code != seen) | (bits(acts) ^ seen_acts)
-        if differences != 0:
-            passive = active = seen = code
-            seen_acts, reward = bits(acts), 0
-            for s in range(work.chain.sizes[n]):
-                here = code == load(work.codes, (pair + s,))
-                passive = where(here, load(work.targets, (s, 0)), passive)
-                active = where(here, load(work.targets, (s, 1)), active)
-                reward += count(here) * work.rewards[pair + s, 0]
-                reward += count(here & acts) * work.rewards[pair + s, 1]
-            following = where(acts, active, passive)
-        store(work.lanes, (n, c), following)
-        work.totals[c] += reward
+def _move(work: Lockstep, group: int, n: int, low: Index, high: Index) -> None:
+    """Move arm n on from these states: it gets past state t where it is beyond its row's cut t."""
+    first, last = n * work.width, work.chain.sizes[n] - 1
+    for t in range(0, last, _TILE):
+        past_0 = past_1 = past_2 = past_3 = spread(_EMPTY)
+        for row in range(2 * low, 2 * high):
+            taking, cut = load(work.taking, (group, 2 * first + row)), np.uint32(row * last + t)
+            past_0 = past_0 | (taking & work.beyond[cut])
+            past_1 = past_1 | (taking & work.beyond[cut + 1])
+            past_2 = past_2 | (taking & work.beyond[cut + 2])
+            past_3 = past_3 | (taking & work.beyond[cut + 3])
+        store(work.onward, (group, first + t + 1), past_0)
+        store(work.onward, (group, first + t + 2), past_1)
+        store(work.onward, (group, first + t + 3), past_2)
+        store(work.onward, (group, first + t + 4), past_3)
+    store(work.onward, (group, first + last + 1), _EMPTY)
+
+
+@inlined
+def _follow_base_policy(work: Lockstep, group: int, plays: int) -> None:
+    """Go down the priorities, play each arm where fewer than M are chosen yet, and add rewards."""
+    store(work.chosen, (0,), _ALL)
+    for m in range(1, plays):
+        store(work.chosen, (m,), _EMPTY)
+    full, total = spread(_EMPTY), spread(np.int64(0))
+    for place in range(len(work.order)):
+        if place == work.playable:
+            full = spread(_ALL)
+        pair = work.order[place]
+        here = load(work.onward, (group, pair)) & ~load(work.onward, (group, pair + 1))
+        passive, active = here & full, here & ~full
+        store(work.taking, (group, 2 * pair), passive)
+        store(work.taking, (group, 2 * pair + 1), active)
+        total = total + count_ones(passive) * work.rewards[2 * pair]
+        total = total + count_ones(active) * work.rewards[2 * pair + 1]
+        full = full | (here & load(work.chosen, (plays - 1,)))
+        for m in range(plays - 1, 0, -1):
+            one_fewer = load(work.chosen, (m - 1,))
+            store(work.chosen, (m,), load(work.chosen, (m,)) | (here & one_fewer))
+    store(work.totals, (group,), total)
