@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from rmab.arrays import Bools, Floats, Index, Ints, aligned
 from rmab.bandit.sampling import Chain, Key, States
 from rmab.native.compiled import inlined, subroutine
-from rmab.native.vectors import (INTEGER_LANES, WORD_LANES, bits, count_ones, load, spread, store)
+from rmab.native.vectors import INTEGER_LANES, WORD_LANES, bits, count_ones, load, spread, store
 from rmab.policies.lookahead import BIT_VALUES, Lookahead, depth_at, draw_random_bits, exact_move
 from rmab.policies.selection import Ranking
 
