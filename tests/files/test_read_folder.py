@@ -80,10 +80,10 @@ def test_rows_and_columns_are_matched_by_label(folder):
     [
         ("P1.csv", "title\n1,0,0\n1,1,0\n1,0,0", r"P1.csv, line 3: P1 row 2 sums to 2"),
         ("P1.csv", "1,0,0\n1,0\n1,0,0", "P1.csv, line 2: has 2 cells"),
-        ("P1.csv", ",0.5,0\n1,0,0\n1,0,0", "line 1, column 1: the value is missing"),
+        ("P1.csv", ",0.5,0\n1,0,0\n1,0,0", "line 1: .* column 1: the value is missing"),
         ("P1.csv", "1,0\n1,0", "has 2 states, but P0 has 3"),
         ("P1.csv", "1,0,0\n1,0,0", r"shape \(2, 3\); it must be a square"),
-        ("R.csv", "1,1\n2,nan\n3,3", "R.csv, line 2, column 2: 'nan' is not a finite"),
+        ("R.csv", "1,1\n2,nan\n3,3", "R.csv, line 2, column 2: the number is not finite"),
         ("R.csv", "state,active\n1,1\n2,2\n3,3", "3 states x 2 actions"),
         ("R.csv", "words", "holds no numbers"),
         ("R.txt", "1,1", "R is given twice"),

@@ -1,5 +1,7 @@
 """One arm: a Markov decision process with a passive action (0) and an active one (1)."""
 
+import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -7,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.labels import align_pandas
+from rmab.arms.labels import Doubts, Labelled, align
 from rmab.arms.storage import SparsePair, Stored, dense_copy, frozen, stored_copy
 from rmab.arms.validation import Places, as_numbers, check_sparse, check_stack, warn_rescaled
 from rmab.arrays import Floats
-from rmab.errors import InputError
+from rmab.errors import InputError, RmabWarning
+
+_ARGUMENTS = "p_passive (P0)", "p_active (P1)", "r_passive (R0)", "r_active (R1)"
 
 
 class Arm:
@@ -47,14 +51,14 @@ class Arm:
         name: str = "arm",
         states: Iterable[object] | None = None,
     ) -> None:
-        p_passive, p_active, r_passive, r_active, states = align_pandas(
-            p_passive, p_active, r_passive, r_active, states
-        )
+        arrays = p_passive, p_active, r_passive, r_active
+        if any(map(_is_pandas, arrays)):
+            p_passive, p_active, r_passive, r_active, states = _aligned(arrays, states)
         stored = stored_copy(p_passive, p_active)
         size = stored[0].shape[0]
         rewards = np.empty((size, 2))
-        rewards[:, 0] = _reward_vector(r_passive, "r_passive (R0)", size)
-        rewards[:, 1] = _reward_vector(r_active, "r_active (R1)", size)
+        rewards[:, 0] = _reward_vector(r_passive, _ARGUMENTS[2], size)
+        rewards[:, 1] = _reward_vector(r_active, _ARGUMENTS[3], size)
         labels = None if states is None else state_labels(states, size)
         places = Places(lambda _: "" if name == "arm" else f"{name}: ", lambda _: labels)
         if isinstance(stored, tuple):
@@ -174,16 +178,44 @@ def require_arm(arm: object, what: str = "arm") -> None:
         raise InputError(f"{what} must be an rmab.Arm, not a {type(arm).__name__}")
 
 
-def state_labels(states: Iterable[object], size: int) -> tuple[str, ...]:
+def state_labels(states: Iterable[object], size: int, what: str = "states") -> tuple[str, ...]:
     """`size` distinct labels, as text."""
     if isinstance(states, str) or not isinstance(states, Iterable):
-        raise InputError(f"states must be a list of {size} labels, not {states!r}")
+        raise InputError(f"{what} must be a list of {size} labels, not {states!r}")
     labels = tuple(map(str, states))
     if len(labels) != size:
-        raise InputError(f"states has {len(labels)} labels, but the arm has {size} states")
+        raise InputError(f"{what} has {len(labels)} labels, but the arm has {size} states")
     if len(set(labels)) < size:
-        raise InputError(f"states lists {Counter(labels).most_common(1)[0][0]!r} twice")
+        raise InputError(f"{what} lists {Counter(labels).most_common(1)[0][0]!r} twice")
     return labels
+
+
+def _is_pandas(array: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(array, pandas.DataFrame | pandas.Series)
+
+
+def _aligned(arrays: tuple[Any, ...], states: Any) -> tuple[Any, ...]:
+    """P0, P1, R0, R1 and the states, matched by the labels of those that are pandas objects."""
+    parts = []
+    for array, name in zip(arrays, _ARGUMENTS, strict=True):
+        is_reward = name.startswith("r")
+        values = array if hasattr(array, "tocsr") and not is_reward else as_numbers(array, name)
+        part = Labelled(values, name)
+        if _is_pandas(array):
+            columns = array.columns if array.ndim == 2 else [array.name]
+            part = Labelled(values, name, tuple(map(str, array.index)), tuple(map(str, columns)))
+        parts.append(part.as_column() if is_reward else part)
+    is_list = isinstance(states, Iterable) and not isinstance(states, str)
+    given = tuple(map(str, states)) if is_list else ()
+    doubts: Doubts = {}
+    (passive, active), rewards, labels = align(parts, given, doubts, strict=False)
+    doubts.pop("from zero", None)  # Python counts from 0 too
+    for message in doubts.values():
+        warnings.warn(message, RmabWarning, stacklevel=3)
+    if is_list or states is None:
+        states = labels or None
+    return passive.values, active.values, *rewards.T, states
 
 
 def _reward_vector(values: ArrayLike, what: str, size: int) -> Floats:

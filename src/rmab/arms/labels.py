@@ -5,18 +5,16 @@ and the caller warns.
 """
 
 import re
-import sys
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from rmab.arms.validation import ROW_SUM_SLACK, as_numbers
-from rmab.arms.words import actions_in, counts, counts_in_any_order, keyword, listed, loosely, shown
-from rmab.errors import InputError, RmabWarning
+from rmab.arms.validation import ROW_SUM_SLACK
+from rmab.arms.words import TOTALS, actions_in, counts, keyword, listed, loosely, shown
+from rmab.errors import InputError
 
 Labels = tuple[str, ...]
 """Empty where there are none."""
@@ -24,8 +22,7 @@ Labels = tuple[str, ...]
 Doubts = dict[str, str]
 """One message for each kind of doubt."""
 
-TOTALS = {"total", "totals", "sum", "all", "grandtotal", "rowsum", "rowtotal", "check"}
-_NEXT_STATE = re.compile(r"(X|[Tt]o|[Nn]ext)[ _]?(?=-?\d)")  # before a numbered state in a heading
+_BEFORE_NUMBER = re.compile(r"^(X|[Tt]o|[Nn]ext)[ _]?(?=-?\d)")  # as in R's "X1", or "to 1"
 
 
 @dataclass(frozen=True)
@@ -38,10 +35,23 @@ class Labelled:
     columns: Labels = ()
     lines: Sequence[int] = ()  # of each row, in its file
 
-    def take(self, order: Sequence[int]) -> "Labelled":
+    def take(self, order: Sequence[int]) -> Self:
         rows = tuple(self.rows[at] for at in order)
-        lines = self.lines and [self.lines[at] for at in order]
+        lines = [self.lines[at] for at in order] if self.lines else ()
         return replace(self, values=self.values[order], rows=rows, lines=lines)
+
+    def transposed(self) -> Self:
+        return replace(self, values=self.values.T, rows=self.columns, columns=self.rows, lines=())
+
+    def as_column(self) -> Self:
+        """A vector, or a matrix of one row, on end."""
+        if self.values.ndim < 2:
+            return replace(self, values=self.values.reshape(-1, 1))
+        return self.transposed() if len(self.values) == 1 < self.values.size else self
+
+    @property
+    def is_square(self) -> bool:
+        return self.values.ndim == 2 and self.values.shape[0] == self.values.shape[1]
 
 
 def align(
@@ -53,71 +63,70 @@ def align(
     the labels that it lists, or else renames them. Rows without labels stay where they are, and
     so do, unless `strict`, rows of which no label is a state.
     """
-    parts = _without_totals(list(parts), doubts)
+    first = without_totals(parts[0], None, doubts)
+    parts = [first, *(without_totals(part, first, doubts) for part in parts[1:])]
     parts[:2] = [_with_rows_named(part, parts, doubts) for part in parts[:2]]
-    named = _reference(parts, states, doubts)
-    orders = [_row_order(part, named, doubts, strict) for part in parts]
-    if None in orders and any(order and order != sorted(order) for order in orders):
+    reference = _reference(parts, states, doubts)
+    orders = [_row_order(part, reference, doubts, strict) for part in parts]
+    if None in orders and any(order != sorted(order) for order in orders if order):
         doubts["unlabelled"] = (
             f"{parts[orders.index(None)].place}: no labels name its states, and the others list "
-            f"them in several orders; it was read in the order {listed(named)}"
+            f"them in several orders; it was read in the order {listed(reference)}"
         )
-    if counts(named) and not states and named[:1] == ("0",):
+    if not all(counts(part.rows) for part in parts):
+        states = states or reference
+    elif not states and reference[:1] == ("0",):
         doubts["from zero"] = (
-            f"{parts[0].place}: the states are numbered from 0, but are called 1 to {len(named)} "
+            f"{first.place}: the states are numbered from 0, but are called 1 to {len(reference)} "
             "in results and in --start, where 1 is the file's state 0; label them s0, s1, ... to "
             "keep their numbers"
         )
-    if not all(counts(part.rows) for part in parts):
-        states = states or named
-    for at in 0, 1:
-        parts[at] = _with_columns_in_order(parts[at], orders[at], named, doubts)
+    for action in 0, 1:
+        parts[action] = _with_columns_in_order(parts[action], orders[action], reference, doubts)
     parts = [part.take(order) if order else part for part, order in zip(parts, orders, strict=True)]
     _require_one_size(parts)
     return parts[:2], _by_action(parts[2:], doubts), states
 
 
-def align_pandas(*arguments: Any) -> tuple[Any, ...]:
-    """P0, P1, R0, R1 and the states of `Arm`, aligned if any is a DataFrame or a Series."""
-    *arrays, states = arguments
-    pandas = sys.modules.get("pandas")
-    if not pandas or not any(isinstance(a, pandas.DataFrame | pandas.Series) for a in arrays):
-        return arguments
-    parts = []
-    names = "p_passive (P0)", "p_active (P1)", "r_passive (R0)", "r_active (R1)"
-    for array, name in zip(arrays, names, strict=True):
-        part = Labelled(array, name)
-        if isinstance(array, pandas.DataFrame | pandas.Series):
-            rows, columns = (tuple(map(str, axis)) for axis in pandas.DataFrame(array).axes)
-            part = Labelled(array, name, rows, columns)
-        if name.startswith("r") or not hasattr(array, "tocsr"):
-            part = replace(part, values=as_numbers(array, name))
-        parts.append(as_column(part) if name.startswith("r") else part)
-    is_list = isinstance(states, Iterable) and not isinstance(states, str)
-    doubts: Doubts = {}
-    matrices, rewards, labels = align(
-        parts, tuple(map(str, states)) if is_list else (), doubts, False
-    )
-    doubts.pop("from zero", None)  # Python counts from 0 too
-    for message in doubts.values():
-        warnings.warn(message, RmabWarning, stacklevel=3)
-    states = (labels or None) if is_list or states is None else states
-    return matrices[0].values, matrices[1].values, *rewards.T, states
+def without_totals(part: Labelled, first: Labelled | None, doubts: Doubts) -> Labelled:
+    """`part` less the margins of a pivot table. `first` is P0, unless `part` itself is."""
+    if part.columns and keyword(part.columns[-1]) in TOTALS and part.values.ndim == 2:
+        *others, total = np.nan_to_num(part.values[0])
+        if total > 0.9 and abs(sum(others) / total - 1) <= ROW_SUM_SLACK:
+            part = replace(part, values=part.values[:, :-1], columns=part.columns[:-1])
+    if not part.rows or keyword(part.rows[-1]) not in TOTALS:
+        return part
+    size = first.values.shape[0] if first else part.values.shape[-1]
+    if len(part.rows) <= size or part.rows[-1] in part.columns:
+        return part
+    doubts["totals"] = f"{part.place}: the row {shown(part.rows[-1])} was left out, as totals"
+    return part.take(range(len(part.rows) - 1))
 
 
-def as_column(part: Labelled) -> Labelled:
-    """A vector, or a matrix of one row, on end."""
-    if part.values.ndim < 2:
-        return replace(part, values=part.values.reshape(-1, 1))
-    return transposed(part) if len(part.values) == 1 < part.values.size else part
+def positions(labels: Labels, states: Labels) -> list[int] | None:
+    """The position of each label among the states, if each stands for a different one."""
+    for own, keys in _spellings(labels, states):
+        position = {key: at for at, key in enumerate(keys)}
+        if own and len(position) == len(states) and len(position.keys() & set(own)) == len(own):
+            return [position[key] for key in own]
+    return None
 
 
-def transposed(part: Labelled) -> Labelled:
-    return Labelled(part.values.T, part.place, part.columns, part.rows)
+def _spellings(labels: Labels, states: Labels) -> Iterator[tuple[Sequence[Any], Sequence[Any]]]:
+    """Both as written; then so that "as.new" is "As new"; then so that "to_good" is "good"."""
 
+    def respelled(label: str) -> float | str:
+        value = loosely(_BEFORE_NUMBER.sub("", label))
+        return keyword(value) if isinstance(value, str) else value
 
-def _is_square(part: Labelled) -> bool:
-    return part.values.ndim == 2 and part.values.shape[0] == part.values.shape[1]
+    yield labels, states
+    yield list(map(respelled, labels)), list(map(respelled, states))
+    if len(labels) > 1 and not _is_made_up(labels):
+        own, words = list(map(keyword, labels)), list(map(keyword, states))
+        for word in filter(None, words):
+            before, middle, after = own[0].partition(word)
+            if middle and before + after:
+                yield own, [before + state + after for state in words]
 
 
 def _is_made_up(labels: Labels) -> bool:
@@ -130,34 +139,17 @@ def _digits_count(labels: Labels) -> bool:
     return counts(re.sub(r"\D", "", label) for label in labels)
 
 
-def _without_totals(parts: list[Labelled], doubts: Doubts) -> list[Labelled]:
-    """The margins of a pivot table are known by their label, and by not fitting a state."""
-    for at, part in enumerate(parts[:2]):
-        if part.columns and keyword(part.columns[-1]) in TOTALS and part.values.ndim == 2:
-            *others, total = np.nan_to_num(part.values[0])
-            if total > 0.9 and abs(sum(others) / total - 1) <= ROW_SUM_SLACK:
-                parts[at] = replace(part, values=part.values[:, :-1], columns=part.columns[:-1])
-    headings = parts[0].columns + parts[1].columns
-    for at, part in enumerate(parts):
-        last = part.rows[-1] if part.rows else ""
-        is_extra = last not in headings and len(part.rows) > min(parts[0].values.shape, default=0)
-        if is_extra and keyword(last) in TOTALS:
-            parts[at] = part.take(range(len(part.rows) - 1))
-            doubts["totals"] = f"{part.place}: the row {shown(last)} was left out, as totals"
-    return parts
-
-
 def _with_rows_named(part: Labelled, parts: list[Labelled], doubts: Doubts) -> Labelled:
     """Rows of a transition matrix that are at most counted take their names from its columns."""
-    if not (_is_square(part) and counts(part.rows)) or set(part.columns) <= set(part.rows):
+    if not (part.is_square and counts(part.rows)) or set(part.columns) <= set(part.rows):
         return part
     if part.rows and _is_made_up(part.columns) and not all(counts(other.rows) for other in parts):
         return part
-    found = _matches(part.columns, part.rows)
-    if found and all(map(_NEXT_STATE.match, part.columns)):
+    found = positions(part.columns, part.rows)
+    if found and all(map(_BEFORE_NUMBER.match, part.columns)):
         return replace(part, rows=tuple(part.columns[at] for at in np.argsort(found)))
     if found and found != sorted(found):
-        doubts["unmatched"] = _unmatched(part.rows, part.columns, f"{part.place}: the row numbers")
+        _doubt_labels(f"{part.place}: the row numbers", part.rows, part.columns, doubts)
     return replace(part, rows=part.columns)
 
 
@@ -166,13 +158,11 @@ def _reference(parts: list[Labelled], states: Labels, doubts: Doubts) -> Labels:
     labelled = [part.rows for part in parts if part.rows]
     names = min(labelled, key=lambda rows: (counts(rows), _is_made_up(rows)), default=())
     if len(states) == len(names) and not counts(names):
-        if _matches(names, states):
+        if positions(names, states):
             return states
         if any(old != new and new in names for old, new in zip(names, states, strict=True)):
-            doubts["renamed"] = (
-                f"the labels {listed(names)} were renamed {listed(states)}, in order"
-            )
-    if not counts_in_any_order(names):
+            doubts["renamed"] = f"the labels {listed(names)} were renamed {listed(states)}"
+    if not counts(names, in_any_order=True):
         return names
     first = next((rows for rows in labelled if set(rows) == set(names)), names)
     axes = [axis for part in parts for axis in (part.rows, part.columns) if len(axis) == len(first)]
@@ -184,49 +174,19 @@ def _reference(parts: list[Labelled], states: Labels, doubts: Doubts) -> Labels:
     return first
 
 
-def _matches(own: Labels, states: Labels) -> list[int] | None:
-    """The position among the states of each label, if each label stands for a different state.
-
-    Spellings may differ as "Good" and "good" do, or R's "as.new" and "X1" from "as new" and "1",
-    or by the same words round each, as in "to_good" and "to_bad".
-    """
-
-    def respelled(label: str) -> float | str:
-        value = loosely(_NEXT_STATE.sub("", label))
-        return keyword(value) if isinstance(value, str) else value
-
-    def positions(keys: Iterable[object], key: Callable[[str], object]) -> list[int] | None:
-        position = {state: at for at, state in enumerate(keys)}
-        found = [position.get(key(label), -1) for label in own]
-        is_one_to_one = len(position) == len(states) and len(set(found) - {-1}) == len(own)
-        return found if is_one_to_one else None
-
-    for key in str, respelled:
-        if found := positions(map(key, states), key):
-            return found
-    for word in map(keyword, states if len(own) > 1 and not _is_made_up(own) else ()):
-        before, middle, after = keyword(own[0]).partition(word or " ")
-        surrounded = (before + keyword(state) + after for state in states)
-        if middle and before + after and (found := positions(surrounded, keyword)):
-            return found
-    return None
-
-
 def _row_order(part: Labelled, states: Labels, doubts: Doubts, strict: bool) -> list[int] | None:
     """The row of each state; None where the rows can only be taken as they come."""
-    found = _matches(part.rows, states)
-    if found and len(found) == len(states):
-        return np.argsort(found).tolist()
-    if len(part.rows) == len(states) and not _is_made_up(part.rows):
-        found = _matches(states, part.rows)  # the states may be those with words round them
-        if found:
+    is_made_up = _is_made_up(part.rows)
+    if len(part.rows) == len(states):
+        if found := positions(part.rows, states):
+            return np.argsort(found).tolist()
+        if not is_made_up and (found := positions(states, part.rows)):
             return found
-    if not _is_made_up(part.rows):
-        if strict or not set(part.rows).isdisjoint(states):
-            raise _mismatch(part.rows, states, part.place)
-    elif not part.rows or counts(states) or not counts_in_any_order(states):
-        return None
-    doubts["unmatched"] = _unmatched(part.rows, states, f"{part.place}: the labels of the rows")
+    if not is_made_up and (strict or not set(part.rows).isdisjoint(states)):
+        raise _mismatch(part.rows, states, part.place)
+    are_shuffled_numbers = counts(states, in_any_order=True) and not counts(states)
+    if part.rows and (are_shuffled_numbers or not is_made_up):
+        _doubt_labels(f"{part.place}: the labels of the rows", part.rows, states, doubts)
     return None
 
 
@@ -237,38 +197,39 @@ def _with_columns_in_order(
     if not isinstance(part.values, np.ndarray) or part.values.ndim != 2:
         return part
     own = states if order or not part.rows else part.rows
-    values, found = part.values, _matches(part.columns, own)
-    if found:  # a state that is never entered may have no column
+    values = part.values
+    if found := positions(part.columns, own):  # a state that is never entered may have no column
         values = np.zeros((len(values), len(own)))
         values[:, found] = part.values
     elif not counts(part.columns) and not set(part.columns).isdisjoint(own):
         raise _mismatch(part.columns, own, f"{part.place}, in the headings")
-    elif _is_square(part):
+    elif part.is_square:
         values = values[:, order] if order else values
-        if not _digits_count(part.columns):
-            where = f"{part.place}: the headings of the columns"
-            doubts["unmatched"] = _unmatched(part.columns, part.rows, where)
+        if not _digits_count(part.columns) or (part.columns and order and order != sorted(order)):
+            _doubt_labels(f"{part.place}: the headings", part.columns, part.rows, doubts)
     is_complete = np.abs(np.nansum(values, axis=1, keepdims=True) - 1) <= ROW_SUM_SLACK
     return replace(part, values=np.where(np.isnan(values) & is_complete, 0.0, values))
 
 
-def _mismatch(own: Labels, states: Labels, place: str) -> InputError:
-    label, times = Counter(own).most_common(1)[0]
+def _doubt_labels(what: str, labels: Labels, states: Labels, doubts: Doubts) -> None:
+    doubts["unmatched"] = (
+        f"{what}, {listed(labels)}, are not the states, and were read as {listed(states)} in order"
+    )
+
+
+def _mismatch(labels: Labels, states: Labels, place: str) -> InputError:
+    label, times = Counter(labels).most_common(1)[0]
     if times > 1:
         return InputError(f"{place}: the state {shown(label)} is listed twice; keep one")
-    missing, unknown = sorted(set(states) - set(own)), sorted(set(own) - set(states))
+    missing, unknown = sorted(set(states) - set(labels)), sorted(set(labels) - set(states))
     faults = [f"no state {listed(missing)}"] if missing else []
     faults += [f"the unknown {listed(unknown)}"] if unknown else []
     return InputError(f"{place}: has {' and '.join(faults)}; use the same labels throughout")
 
 
-def _unmatched(own: Labels, states: Labels, where: str) -> str:
-    return f"{where}, {listed(own)}, are not the states, and were read as {listed(states)} in order"
-
-
 def _require_one_size(parts: list[Labelled]) -> None:
     for at, part in enumerate(parts):
-        if at < 2 and not _is_square(part):
+        if at < 2 and not part.is_square:
             raise InputError(
                 f"{part.place} has shape {part.values.shape}; it must be a square matrix, with a "
                 "row and a column for each state"
@@ -282,31 +243,28 @@ def _require_one_size(parts: list[Labelled]) -> None:
 
 def _by_action(parts: list[Labelled], doubts: Doubts) -> Any:
     """The rewards as [state, action]. One column alone serves both actions."""
-    place, headings = parts[0].place, sum((part.columns for part in parts), ())
-    actions = actions_in(headings)
-    shapes = [part.values.shape[1:] for part in parts]
-    if shapes == [(1,)] and (counts(headings) or actions == [None]):
+    headings = tuple(heading for part in parts for heading in part.columns)
+    place, actions = parts[0].place, actions_in(headings)
+    widths = [part.values.shape[1:] for part in parts]
+    if widths == [(1,)] and (counts(headings) or actions == [None]):
         return np.repeat(parts[0].values, 2, axis=1)
-    if shapes not in ([(2,)], [(1,), (1,)]):
+    if widths not in ([(2,)], [(1,), (1,)]):
+        shapes = " and ".join(str(part.values.shape) for part in parts)
         raise InputError(
-            f"{place}: the rewards have shape {' and '.join(str(p.values.shape) for p in parts)}; "
-            f"they must be {len(parts[0].values)} states x 2 actions"
+            f"{place}: the rewards have shape {shapes}{' under ' if headings else ''}"
+            f"{listed(headings)}; they must be {len(parts[0].values)} states x 2 actions"
         )
     values = np.hstack([part.values for part in parts])
     if len(parts) == 2:
-        if actions == [1, 0] and not counts_in_any_order(headings):
-            doubts["actions"] = (
-                f"{place}: the passive and active rewards are headed {listed(headings)}"
-            )
+        if actions == [1, 0] and not counts(headings, in_any_order=True):
+            doubts["actions"] = f"{place}: passive and active rewards are headed {listed(headings)}"
         return values
-    if actions == [1, 0]:
-        return values[:, ::-1]
-    has_digits = any(map(str.isdigit, "".join(headings)))
-    one_known = actions.count(None) == 1 and not has_digits
-    swap = one_known and actions in ([1, None], [None, 0])
-    if swap or not (actions == [0, 1] or one_known or _digits_count(headings)):
+    one_is_known = actions.count(None) == 1 and not re.search(r"\d", "".join(headings))
+    swap = actions == [1, 0] or (one_is_known and actions in ([1, None], [None, 0]))
+    is_plain = actions == [1, 0] if swap else actions == [0, 1] or one_is_known
+    if not is_plain and (swap or not _digits_count(headings)):
         doubts["actions"] = (
             f"{place}: the column headings {listed(headings)} are not known actions, and "
             f"{shown(headings[swap])} was read as passive; head the columns passive and active"
         )
-    return values[:, ::-1] if swap else values
+    return values[:, ::-1].copy() if swap else values

@@ -25,23 +25,22 @@ _WIDEST_DRIFT = ROW_SUM_SLACK + ROUNDING_SLACK
 
 @dataclass(frozen=True)
 class Places:
-    """Words for a position in a stack of arms, counted from 1 or by the user's labels.
-
-    A file reader overrides the two methods to add the file and the line.
-    """
+    """Words for a position in a stack of arms, counted from 1 or by the user's labels."""
 
     arm: Callable[[int], str] = lambda arm: f"arm {arm + 1}: "
     states: Callable[[int], Sequence[str] | None] = lambda arm: None
+    origin: Callable[[int, int, int], str] = lambda arm, action, state: ""  # file and line
 
     def row(self, arm: int, action: int, state: int) -> str:
         labels = self.states(arm)
         label = f" (state {labels[state]!r})" if labels else ""
-        return f"{self.arm(arm)}P{action} row {state + 1}{label}"
+        return f"{self.origin(arm, action, state)}{self.arm(arm)}P{action} row {state + 1}{label}"
 
     def reward(self, arm: int, action: int, state: int) -> str:
         labels = self.states(arm)
         label = repr(labels[state]) if labels else state + 1
-        return f"{self.arm(arm)}the {('passive', 'active')[action]} reward of state {label}"
+        kind = ("passive", "active")[action]
+        return f"{self.origin(arm, action, state)}{self.arm(arm)}the {kind} reward of state {label}"
 
 
 def as_numbers(values: Any, what: str) -> Floats:
@@ -158,6 +157,8 @@ def _is_probability(values: Floats) -> Bools:
 
 
 def _improper_entry(row: str, column: int, value: float) -> InputError:
+    if np.isnan(value):
+        return InputError(f"{row} has nan in column {column + 1}: the value is missing; fill it in")
     return InputError(
         f"{row} has {value:.10g} in column {column + 1}; "
         "a probability must be a finite number, and not negative"

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+TOTALS = {"total", "totals", "sum", "all", "grandtotal", "rowsum", "rowtotal", "check"}
 _PASSIVE = """passive rest idle false no off r0 a0 action0 inactive not non none without wait
     nothing untreated notactive nonactive noaction donothing"""
 _ACTIVE = "active act play true yes on r1 a1 action1 treat treated treatment intervene intervention"
@@ -56,14 +57,19 @@ def actions_in(headings: Sequence[str]) -> list[int | None]:
     return actions
 
 
-def counts(labels: Iterable[str]) -> bool:
+def named_actions(headings: Sequence[str]) -> set[int | None]:
+    """The actions that one or two headings name in words."""
+    if len(headings) > 2:
+        return set()
+    return set(actions_in([text for text in headings if isinstance(loosely(text), str)])) - {None}
+
+
+def counts(labels: Iterable[str], in_any_order: bool = False) -> bool:
     """Whether the labels are 0, 1, 2, ... or 1, 2, 3, ..., as an unnamed index is written."""
     numbers = [int(text) if text.strip().isdecimal() and len(text) < 19 else -1 for text in labels]
+    if in_any_order:
+        numbers.sort()
     return any(numbers == list(range(start, start + len(numbers))) for start in (0, 1))
-
-
-def counts_in_any_order(labels: Iterable[str]) -> bool:
-    return counts(sorted(map(str.strip, labels), key=lambda label: (len(label), label)))
 
 
 def shown(value: object) -> str:

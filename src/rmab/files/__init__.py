@@ -12,10 +12,9 @@ from pathlib import Path
 from rmab.arms.arm import Arm
 from rmab.arms.labels import Doubts
 from rmab.errors import InputError, RmabWarning
-from rmab.files.documents import read_document
 from rmab.files.fields import read_fields
 from rmab.files.layout import Layout, parse_layout
-from rmab.files.limits import reading, require_readable
+from rmab.files.limits import MAX_ARRAY_FILE_BYTES, reading, require_readable
 from rmab.files.matrices import read_matrices
 from rmab.files.names import field_name
 from rmab.files.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, sheets_of
@@ -60,8 +59,8 @@ def load_stacks(
     path = Path(path)
     doubts: Doubts = {}
     with reading(path):
-        stacks = _read(path, None if layout is None else parse_layout(layout), extra, doubts)
-        stacks = validated(stacks, path, doubts)
+        axes = None if layout is None else parse_layout(layout)
+        stacks = validated(_read(path, axes, extra, doubts), path, doubts)
     for message in doubts.values():
         warnings.warn(message, RmabWarning, stacklevel=3)
     return stacks
@@ -75,13 +74,15 @@ def _read(
         files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in TEXT_SUFFIXES]
         sheets = [sheets_of(file)[0] for file in files if not file.name.startswith((".", "~"))]
         return [read_matrices(sheets, f"{path} (a folder of CSV files)", doubts)]
-    require_readable(path)
+    require_readable(path, MAX_ARRAY_FILE_BYTES)
     if suffix in TEXT_SUFFIXES + WORKBOOK_SUFFIXES:
         sheets = sheets_of(path)
         if suffix in WORKBOOK_SUFFIXES and {"P0", "P1"} & {field_name(s.name) for s in sheets}:
             return [read_matrices(sheets, f"{path} (its sheets)", doubts)]
         return read_table(sheets, extra)
     if suffix in _DOCUMENT_SUFFIXES:
+        from rmab.files.documents import read_document
+
         return read_fields(read_document(path), str(path), layout, doubts)
     if suffix in (".npz", ".mat"):
         variables = read_npz(path, doubts) if suffix == ".npz" else read_mat(path, doubts)

@@ -8,12 +8,10 @@ import os
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
-from itertools import compress, count, islice, takewhile, zip_longest
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import count, islice, takewhile, zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,16 +19,14 @@ from rmab.arms.words import keyword, shown
 from rmab.arrays import Floats, Ints
 from rmab.errors import InputError
 from rmab.files.header import Header, Headings, find_header
-from rmab.files.limits import reading, require_readable
+from rmab.files.limits import reading
 from rmab.files.sheets import lines_of, records, sheets_of
 from rmab.files.text import cell_label
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _WORTH_PANDAS = 2**21  # characters; importing it takes as long as parsing this many without it
 _BLOCK_CHARACTERS = 2**25
 _BLOCK_RECORDS = 1000
+_COMMENT = re.compile(r' *"?#(?!\w+"?[\t;,|])')  # but not a row of the arm "#4"
 _SEVERAL_CELLS = re.compile(r"\n|([\t;,|])(?:[^\t;,|]*+\1){3}|\d +-?\d\S* *$")
 
 
@@ -47,11 +43,15 @@ class Column(NamedTuple):
         """The value of `function` in each row, from one call for each text."""
         return np.fromiter(map(function, self.texts), dtype)[self.codes]
 
+    def without(self, rows: list[int]) -> "Column":
+        used, codes = np.unique(np.delete(self.codes, rows), return_inverse=True)
+        return Column(codes, [self.texts[code] for code in used.tolist()])
 
-@dataclass(frozen=True)
-class Block:
+
+class Block(NamedTuple):
     """Rows of a table, with the line on which each begins."""
 
+    source: str
     lines: Ints
     columns: dict[str, Column]
     numbers: dict[str, Floats]
@@ -59,30 +59,28 @@ class Block:
 
 def read_frame(
     path: str | os.PathLike[str],
-    headings: Headings | Sequence[Headings],
+    headings: Headings,
     optional: Collection[str] = (),
     advice: str = "",
-) -> "pd.DataFrame":
-    """Columns of a CSV file or a workbook as categories of trimmed text, indexed by line.
+) -> Any:
+    """Columns of a CSV file or a workbook, as a DataFrame of categories indexed by line.
 
-    Several `headings` are tried in order. `advice` ends the message about a missing column.
-    `attrs["source"]` names the file and the sheet, and `attrs["headings"]` lists the whole header.
+    `advice` ends the message about a missing column. `attrs["source"]` names the file and the
+    sheet, and `attrs["headings"]` lists the whole header.
     """
     import pandas as pd
 
     def is_odd(block: Block) -> Any:
         odd = [
-            column.map({"", header.cells[header.columns[name]]}.__contains__, bool)
-            for name, column in block.columns.items()
+            block.columns[name].map({"", header.cells[at]}.__contains__, bool)
+            for name, at in header.columns.items()
             if name not in optional
         ]
         return np.any(odd, axis=0)
 
     with reading(Path(path)):
-        require_readable(Path(path))
-        choices = [headings] if isinstance(headings, Mapping) else headings
-        header = find_header(sheets_of(Path(path)), choices, optional, advice)
-        table = joined(read_blocks(header, is_odd), header.columns)
+        header = find_header(sheets_of(Path(path)), [headings], optional, advice)
+        table = joined(header, read_blocks(header, is_odd))
     columns = {name: pd.Categorical.from_codes(*column) for name, column in table.columns.items()}
     frame = pd.DataFrame(columns, index=pd.Index(table.lines, name="line"))
     frame.attrs = {"source": header.sheet.source, "headings": header.cells}
@@ -97,70 +95,51 @@ def read_blocks(
     A `numeric` column may come as numbers, if all its cells in the block are plain ones.
     """
     text = header.sheet.read(None)
-
-    @cache
-    def comments() -> set[int]:
-        return {n for n, line in enumerate(lines_of(text), 1) if line.lstrip(' "').startswith("#")}
-
-    def is_remark(block: Block, row: int) -> bool:
-        """Whether this is an empty line, the header again, a lone note or a comment."""
-        filled = list(filter(None, (column.cell(row).strip() for column in block.columns.values())))
-        # A lone cell may hide rows, behind another delimiter or an unclosed quote.
-        is_note = len(filled) == 1 and not _SEVERAL_CELLS.search(filled[0])
-        if not block.numbers and (is_note or all(keyword(cell) in header.names for cell in filled)):
-            return True
-        return block.lines[row] in comments()
-
+    lines = lines_of(text) if "#" in text else ()
+    comments = {n for n, line in enumerate(lines, 1) if _COMMENT.match(line)}
     for block, beyond in _parse(text, header, numeric):
-        remarks = [row for row in np.flatnonzero(is_odd(block)).tolist() if is_remark(block, row)]
-        if beyond.keys() - remarks:
-            row = min(beyond.keys() - remarks)
+        odd = np.flatnonzero(is_odd(block)).tolist()
+        remarks = [n for n in odd if block.lines[n] in comments or _is_remark(block, n, header)]
+        if overfull := sorted(beyond.keys() - remarks):
             raise InputError(
-                f"{header.sheet.source}, line {block.lines[row]}: {shown(beyond[row])} lies beyond "
-                f"the {header.width} columns of the header; put quotes round a value that "
-                f"contains {header.delimiter!r}"
+                f"{header.sheet.source}, line {block.lines[overfull[0]]}: "
+                f"{shown(beyond[overfull[0]])} lies beyond the {header.width} columns of the "
+                f"header; put quotes round a value that contains {header.delimiter!r}"
             )
-        yield _without(block, remarks) if remarks else block
+        if remarks:
+            columns = {name: column.without(remarks) for name, column in block.columns.items()}
+            numbers = {name: np.delete(values, remarks) for name, values in block.numbers.items()}
+            block = Block(block.source, np.delete(block.lines, remarks), columns, numbers)
+        yield block
 
 
-def joined(blocks: Iterable[Block], names: Iterable[str]) -> Block:
-    """The blocks as one, with the text columns `names` trimmed and numbered as they appear."""
+def joined(header: Header, blocks: Iterable[Block], numeric: Collection[str] = ()) -> Block:
+    """The blocks as one, with the text columns trimmed and numbered as they appear."""
+    names = [name for name in header.columns if name not in numeric]
     code_of: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in names}
-    lines = [np.empty(0, np.int32)]
-    codes = {name: [np.empty(0, np.int32)] for name in code_of}
-    numbers = defaultdict(list)
+    lines, codes, numbers = [np.empty(0, np.int32)], defaultdict(list), defaultdict(list)
     for block in blocks:
         lines.append(block.lines)
         for name in code_of:
             codes[name].append(block.columns[name].map(code_of[name].__getitem__, np.int32))
         for name, values in block.numbers.items():
             numbers[name].append(values)
-    return Block(
-        np.concatenate(lines),
-        {name: _tidy(np.concatenate(codes.pop(name)), list(code_of[name])) for name in code_of},
-        {name: np.concatenate(numbers.pop(name)) for name in list(numbers)},
-    )
-
-
-def _tidy(codes: Ints, texts: list[str]) -> Column:
-    first_row = np.full(len(texts), len(codes), np.int32)
-    np.minimum.at(first_row, codes, np.arange(len(codes), dtype=np.int32))
-    used = np.argsort(first_row)[: np.count_nonzero(first_row < len(codes))]
-    code_of: dict[str, int] = defaultdict(count().__next__)
-    renumbered = np.zeros(len(texts), np.int32)
-    renumbered[used] = [code_of[cell_label(texts[code])] for code in used.tolist()]
-    return Column(renumbered[codes], list(code_of))
-
-
-def _without(block: Block, rows: list[int]) -> Block:
     columns = {}
-    for name, column in block.columns.items():
-        codes = np.delete(column.codes, rows)
-        is_used = np.bincount(codes, minlength=len(column.texts)) > 0
-        renumbered = np.cumsum(is_used, dtype=np.int32) - 1
-        columns[name] = Column(renumbered[codes], list(compress(column.texts, is_used.tolist())))
-    numbers = {name: np.delete(values, rows) for name, values in block.numbers.items()}
-    return Block(np.delete(block.lines, rows), columns, numbers)
+    for name, texts in code_of.items():
+        label_codes: dict[str, int] = defaultdict(count().__next__)
+        renumbered = np.array([label_codes[cell_label(text)] for text in texts], np.int32)
+        columns[name] = Column(renumbered[np.hstack(lines[:1] + codes[name])], list(label_codes))
+    whole = {name: np.hstack(numbers.pop(name)) for name in list(numbers)}
+    return Block(header.sheet.source, np.hstack(lines), columns, whole)
+
+
+def _is_remark(block: Block, row: int, header: Header) -> bool:
+    """Whether this is an empty line, the header again, or a lone note."""
+    filled = list(filter(None, (column.cell(row).strip() for column in block.columns.values())))
+    is_header = set(map(keyword, filled)) <= set(map(keyword, header.cells))
+    # A lone cell may hide rows, behind another delimiter or an unclosed quote.
+    is_note = len(filled) == 1 and not _SEVERAL_CELLS.search(filled[0])
+    return not block.numbers and (is_note or is_header)
 
 
 def _parse(
@@ -184,7 +163,7 @@ def _parse(
         codes = np.arange(len(rows))
         columns = {name: Column(codes, cells[at]) for name, at in header.columns.items()}
         beyond = {row: cell for row, cell in enumerate(extra) if cell}
-        yield Block(np.array(starts, np.int32), columns, {}), beyond
+        yield Block(header.sheet.source, np.array(starts, np.int32), columns, {}), beyond
 
 
 def _regular(data: bytes, line: int, header: Header, numeric: Collection[str]) -> Block | None:
@@ -194,28 +173,19 @@ def _regular(data: bytes, line: int, header: Header, numeric: Collection[str]) -
     """
     import pandas as pd
 
+    options: dict[str, Any] = {"sep": header.delimiter, "decimal": header.decimal_mark}
+    options |= dict.fromkeys(["index_col", "na_filter", "skip_blank_lines", "low_memory"], False)
+    if pd.__version__.split(".")[:2] < ["3", "1"]:  # these round the last digit unless told not to
+        options["float_precision"] = "round_trip"
     lines = np.arange(line, line + 1 + data.count(b"\n", 0, -1), dtype=np.int32)
-    # Older versions of pandas round the last digit unless they are told not to.
-    exact = {"float_precision": "round_trip"} if pd.__version__.split(".")[:2] < ["3", "1"] else {}
     for width, floats in (24, numeric), (72, numeric), (72, ()):
         types = dict.fromkeys(range(len(header.cells) + 1), "S1")
-        types |= {
-            at: "f8" if name in floats else f"S{width}" for name, at in header.columns.items()
-        }
+        for name, at in header.columns.items():
+            types[at] = "f8" if name in floats else f"S{width}"
         try:
             with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
                 frame = pd.read_csv(
-                    io.BytesIO(data),
-                    sep=header.delimiter,
-                    decimal=header.decimal_mark,
-                    names=list(types),
-                    dtype=types,
-                    index_col=False,
-                    na_filter=False,
-                    skip_blank_lines=False,
-                    skipinitialspace=True,
-                    low_memory=False,
-                    **exact,
+                    io.BytesIO(data), names=[*types], dtype=types, skipinitialspace=True, **options
                 )
         except (ValueError, pd.errors.ParserWarning):
             continue
@@ -225,7 +195,8 @@ def _regular(data: bytes, line: int, header: Header, numeric: Collection[str]) -
         texts = {name: cells[at] for name, at in header.columns.items()}
         numbers = {name: texts.pop(name) for name in floats}
         if not any(text.view(np.uint8)[width - 1 :: width].any() for text in texts.values()):
-            return Block(lines, {name: _numbered(text) for name, text in texts.items()}, numbers)
+            columns = {name: _numbered(text) for name, text in texts.items()}
+            return Block(header.sheet.source, lines, columns, numbers)
     return None
 
 

@@ -1,44 +1,31 @@
 """Where a table is: its sheet, the line of its header, its delimiter, and which column is which."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice, product
+from typing import NamedTuple
 
 from rmab.arms.words import keyword, listed, shown
 from rmab.errors import InputError
 from rmab.files.sheets import DELIMITERS, Record, Sheet, lines_of, records
 
-Headings = Mapping[str, Sequence[str]]
-"""For the name of each column, the headings that stand for it."""
+Headings = Mapping[str, Sequence[str]]  # for the name of each column, the words that stand for it
 
 _MOST_TITLE_LINES = 200
 _LONGEST_HEADER = 10_000
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     sheet: Sheet
     line: int
     delimiter: str
     cells: Record
-    names: dict[str, str]  # of the columns, by the keyword of a heading
+    columns: dict[str, int]  # the position of each column that is present
+    decimal_mark: str = "."  # the usual one with this delimiter
 
-    @cached_property
-    def columns(self) -> dict[str, int]:
-        """The position of each column that is present."""
-        words = map(keyword, self.cells)
-        return {self.names[word]: at for at, word in enumerate(words) if word in self.names}
-
-    @cached_property
+    @property
     def width(self) -> int:
         """The number of columns, up to the last with a heading."""
         return max(at for at, cell in enumerate(self.cells, start=1) if cell.strip())
-
-    @property
-    def decimal_mark(self) -> str:
-        """The usual one with this delimiter."""
-        return "," if self.delimiter == ";" else "."
 
 
 def find_header(
@@ -56,12 +43,14 @@ def find_header(
                 if delimiter == " " and (line.startswith("#") or "," in line):
                     continue
                 cells = next(records([line[:_LONGEST_HEADER]], delimiter, sheet.source))[1]
-                candidates.append(Header(sheet, number, delimiter, cells, names))
-                if candidates[-1].columns.keys() >= set(required):
+                columns = {names[w]: at for at, w in enumerate(map(keyword, cells)) if w in names}
+                mark = "," if delimiter == ";" else "."
+                candidates.append(Header(sheet, number, delimiter, cells, columns, mark))
+                if columns.keys() >= set(required):
                     found.append(candidates[-1])
                     break
         if found:
-            return _only_one(found)
+            return _only_one(found, names)
     nearest = max(candidates, key=lambda header: (len(header.columns), len(header.cells) > 1))
     missing = " or ".join(name for name in required if name not in nearest.columns)
     fault = f"no column {missing}" if len(nearest.columns) > 1 else "found no header"
@@ -71,19 +60,12 @@ def find_header(
     )
 
 
-def _only_one(found: list[Header]) -> Header:
+def _only_one(found: list[Header], names: dict[str, str]) -> Header:
     """Refuse a second table, and a column that is there twice."""
-    header, source = found[0], found[0].sheet.source
+    header, place = found[0], f"{found[0].sheet.source}, line {found[0].line}"
     if len(found) > 1:
-        raise InputError(
-            f"{source}: the sheet {shown(found[1].sheet.name)} holds such a table too; keep one, "
-            "or join them"
-        )
-    for at, cell in enumerate(header.cells):
-        name = header.names.get(keyword(cell))
+        raise InputError(f"{place}: sheet {shown(found[1].sheet.name)} has a table too; join them")
+    for at, name in enumerate(names.get(keyword(cell)) for cell in header.cells):
         if name and header.columns[name] != at:
-            raise InputError(
-                f"{source}, line {header.line}: the column {name} appears twice, as columns "
-                f"{at + 1} and {header.columns[name] + 1}; keep one"
-            )
+            raise InputError(f"{place}: the column {name} appears twice; keep one")
     return header

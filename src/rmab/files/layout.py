@@ -14,13 +14,16 @@ from rmab.arms.labels import Doubts
 from rmab.arms.words import keyword, synonyms
 from rmab.arrays import Floats
 from rmab.errors import InputError
+from rmab.files.limits import MAX_ARMS, require_room, require_within
+from rmab.files.stack import stays_sparse
 
 Layout = tuple[str, ...]
 
 _AXES = ("arm", "action", "state", "next")
 _NAMES = synonyms(arm="arms", action="actions", state="states from", next="next_state to")
 _REWARDS = ("arm", "state", "action")
-_OTHER_REWARDS = (_AXES, ("arm", "state"), ("state", "action"), ("state",))
+_SHARED_REWARDS = (("arm", "state"), ("state", "action"), ("state",))
+_ACTIONS_OF = {"R": slice(2), "R0": slice(1), "R1": slice(1, 2)}
 
 
 def parse_layout(text: str) -> Layout:
@@ -35,23 +38,46 @@ def parse_layout(text: str) -> Layout:
     return layout
 
 
-def arranged(array: Floats, layout: Layout) -> Floats:
+def arranged_arms(
+    arrays: dict[str, Any], layout: Layout | None, place: str, doubts: Doubts
+) -> tuple[Any, Floats]:
+    """The transitions and rewards of a `FileStack`, from dense or sparse fields such as P and R."""
+    if "P" in arrays:
+        layout = _stacked_layout(arrays["P"].shape, layout, place)
+        transitions: Any = np.ascontiguousarray(_arranged(arrays["P"], layout))
+    else:
+        layout = _matrix_layout(arrays["P0"].shape, f"{place}: P0")
+        transitions = _paired(arrays["P0"], arrays["P1"], layout, place)
+    is_sparse = isinstance(transitions, tuple)
+    count, size = 1 if is_sparse else len(transitions), transitions[0].shape[-1]
+    require_within(count, MAX_ARMS, place, "arms", "split the file")
+    rewards = np.empty((count, 2, size))
+    for field in sorted(arrays.keys() & _ACTIONS_OF):
+        array, actions, what = arrays[field], _ACTIONS_OF[field], f"{place}: {field}"
+        if is_sparse and field != "R" and array.shape == (size, size):
+            (matrix,) = transitions[actions]
+            array = (matrix * array).sum(axis=1) / matrix.sum(axis=1).clip(0.5)
+        weights = None if is_sparse else transitions[:, actions]
+        shape = rewards[:, actions].shape
+        rewards[:, actions] = _rewards(_dense(array, place), shape, weights, layout, what, doubts)
+    return transitions, np.ascontiguousarray(rewards.transpose(0, 2, 1))
+
+
+def _arranged(array: Floats, layout: Layout) -> Floats:
     """`array` as [arm, action, state, next state], with length 1 for an axis that it lacks."""
     order = [*layout, *(axis for axis in _AXES if axis not in layout)]
     return array.reshape(array.shape + (1,) * (4 - array.ndim)).transpose(*map(order.index, _AXES))
 
 
-def stacked_layout(shape: tuple[int, ...], layout: Layout | None, place: str) -> Layout:
+def _stacked_layout(shape: tuple[int, ...], layout: Layout | None, place: str) -> Layout:
     """The axes of one array `P` that holds both actions."""
 
     def fits(axes: Layout) -> bool:
-        length = dict(zip(axes, shape, strict=False))
-        return (
-            len(axes) == len(shape) and length["action"] == 2 and length["state"] == length["next"]
-        )
+        length = dict(zip(axes, shape, strict=True))
+        return length["action"] == 2 and length["state"] == length["next"]
 
     orders = [layout] if layout else _orders(_AXES if len(shape) == 4 else _AXES[1:])
-    readings = list(filter(fits, orders))
+    readings = [axes for axes in orders if len(axes) == len(shape) and fits(axes)]
     if not readings:
         fault = f", which the layout {','.join(layout)} does not fit" if layout else ""
         raise InputError(
@@ -67,63 +93,73 @@ def stacked_layout(shape: tuple[int, ...], layout: Layout | None, place: str) ->
     return readings[0]
 
 
-def matrix_layout(shape: tuple[int, ...], what: str) -> Layout:
+def _matrix_layout(shape: tuple[int, ...], what: str) -> Layout:
     """The axes of `P0` or `P1`. MATLAB users put the arm last."""
     if len(shape) in (2, 3) and shape[-1] == shape[-2]:
         return ("arm", "state", "next")[-len(shape) :]
     if (len(shape) == 3 and shape[0] == shape[1]) or set(shape) <= {1}:
         return ("state", "next", "arm", "action")[: len(shape)]
-    raise InputError(
-        f"{what} has shape {shape}; it must be a square matrix with a row for each state, or one "
-        "for each arm"
-    )
+    raise InputError(f"{what} has shape {shape}; it must be a square matrix, or one for each arm")
 
 
-def rewards_from(
-    array: Floats, lengths: dict[str, int], weights: Any, like: Layout, what: str, doubts: Doubts
+def _paired(passive: Any, active: Any, layout: Layout, place: str) -> Any:
+    """[arm, action, state, next state], or two matrices if both are large and sparse."""
+    pair = passive, active
+    are_sparse = all(hasattr(m, "nnz") and stays_sparse(m.shape[0], m.nnz) for m in pair)
+    if are_sparse and passive.shape == active.shape:
+        return pair
+    first = _arranged(_dense(passive, place), layout)
+    second = _arranged(_dense(active, place), _matrix_layout(active.shape, f"{place}: P1"))
+    if first.shape != second.shape:
+        raise InputError(f"{place}: P1 has shape {active.shape}, but P0 has {passive.shape}")
+    return np.ascontiguousarray(np.concatenate([first, second], axis=1))
+
+
+def _dense(matrix: Any, place: str) -> Floats:
+    if not hasattr(matrix, "nnz"):
+        return matrix
+    require_room(matrix.shape[0] * matrix.shape[1], place)
+    return matrix.toarray()
+
+
+def _rewards(
+    array: Floats, shape: tuple[int, ...], weights: Any, like: Layout, what: str, doubts: Doubts
 ) -> Floats:
-    """`R`, `R0` or `R1` as [arm, action, state], averaged over any next state by `weights()`.
+    """`array` as [arm, action, state] of that `shape`, averaged over any next state by `weights`.
 
-    `lengths` are those of the axes, with 1 action for `R0` and `R1`. `like` is the layout of P.
+    The usual order of the axes competes with `like`, the layout of P.
     """
-    squeezed, shape = array.squeeze(), [lengths[axis] for axis in _AXES[:3]]
+    squeezed, lengths = array.squeeze(), dict(zip(_AXES, (*shape, shape[2]), strict=True))
 
     def readings(kinds: Iterable[Layout]) -> list[Layout]:
         orders = (o for kind in kinds for o in _orders([a for a in kind if lengths[a] > 1], like))
         return [o for o in dict.fromkeys(orders) if tuple(map(lengths.get, o)) == squeezed.shape]
 
     def read(layout: Layout) -> Floats:
-        values = arranged(squeezed, layout)
-        if "next" in layout:
-            with np.errstate(all="ignore"):
-                total = weights().sum(axis=3, keepdims=True)
-                values = (weights() * values).sum(axis=3, keepdims=True) / np.where(total, total, 1)
-        return np.broadcast_to(values[..., 0], shape)
+        values = _arranged(squeezed, layout)
+        if "next" not in layout:
+            return np.broadcast_to(values[..., 0], shape)
+        with np.errstate(all="ignore"):
+            return (weights * values).sum(axis=3) / weights.sum(axis=3).clip(0.5)
 
     usual = tuple(axis for axis in _REWARDS if lengths[axis] > 1)
-    fitting = readings([_REWARDS]) or readings([*_OTHER_REWARDS, *([()] if shape[1] == 1 else [])])
+    kinds = [*_SHARED_REWARDS, *([] if weights is None else [_AXES])]
+    fitting = readings([_REWARDS]) or readings(kinds if shape[1] == 2 else [*kinds, ()])
     if not fitting:
         needed = " x ".join(f"{lengths[axis]} {axis}s" for axis in usual) or "1 state"
         raise InputError(f"{what} has shape {array.shape}; it must hold a reward for {needed}")
     ordered = [axes for order in (_REWARDS, like) for axes in fitting if _follows(axes, order)]
-    choices = list(dict.fromkeys(ordered)) or fitting
-    chosen, *others = choices
+    chosen, *others = choices = list(dict.fromkeys(ordered)) or fitting
     if any(not np.array_equal(read(other), read(chosen), equal_nan=True) for other in others):
         ambiguous = f"{what} is ambiguous: its axes could be {_choices(choices)}"
         advice = "give R0 and R1, each with a row for each arm, to leave no doubt"
         if chosen != usual:
             raise InputError(f"{ambiguous}; {advice}")
-        if (
-            shape[2] > 1 and not np.ptp(read(usual), axis=2).any()
-        ):  # no state would be better than another
+        if shape[2] > 1 and not np.ptp(read(usual), axis=2).any():  # all states would be alike
             chosen = others[0]
-        doubts["axes"] = (
-            f"{ambiguous}, as in the layout of P. It was read as {','.join(chosen)}; {advice}"
-        )
-    if "action" not in chosen and shape[1:] == [2, 2]:
-        doubts["axes"] = (
-            f"{what} was read as a reward for each of the 2 states, not for each action"
-        )
+        doubts["axes"] = f"{ambiguous}, like P's. It was read as {','.join(chosen)}; {advice}"
+    if "action" not in chosen and shape[1:] == (2, 2):
+        doubts["axes"] = f"{what} was read as a reward for each of the 2 states, not each action"
     return read(chosen)
 
 

@@ -1,9 +1,12 @@
 """What a file may be, and how much it may hold. It is refused before the memory is spent."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
+from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 
 from rmab.errors import InputError, TooLargeError
 from rmab.memory import require_memory
@@ -11,17 +14,12 @@ from rmab.memory import require_memory
 MAX_TEXT_BYTES = 500_000_000
 MAX_ARRAY_FILE_BYTES = 2_100_000_000
 MAX_DEPTH = 32
-MAX_VALUES = 20_000_000
-"""Values written out in a YAML or JSON document, or cells in a sheet."""
-
+MAX_VALUES = 20_000_000  # written out in a YAML or JSON document, or in the cells of a sheet
 MAX_ALIASED_VALUES = 5_000_000
-"""Values that the aliases of a YAML document stand for."""
-
-MAX_NUMBERS = 250_000_000
-"""Entries of all the dense arrays of a file: one arm of 11,000 states."""
-
+MAX_NUMBERS = 250_000_000  # in all the dense arrays of a file: one arm of 11,000 states
 MAX_ARMS = 2_000_000
 
+SAVE = "save('arm.mat', 'P0', 'P1', 'R', '-v7')"
 _SAVEZ = "numpy.savez('arm.npz', P0=P0, P1=P1, R=R)"
 _FOREIGN = (
     (
@@ -29,22 +27,10 @@ _FOREIGN = (
         rb"\xd0\xcf\x11\xe0|PK\x03\x04.{26}mimetype",
         "such a spreadsheet is not read, nor one with a password; use Save As and choose CSV",
     ),
-    (
-        ".pkl .pickle .joblib .pt",
-        rb"\x80[\x02-\x05]",
-        f"a pickle is not read, because loading one can run code; export with {_SAVEZ}",
-    ),
-    (
-        ".h5 .hdf5",
-        rb"\x89HDF|# Created by Octave",
-        "plain HDF5 and Octave text are not read; use save('arm.mat', 'P0', 'P1', 'R', '-v7')",
-    ),
+    (".pkl .pickle .joblib .pt", rb"\x80[\x02-\x05]", f"a pickle can run code; use {_SAVEZ}"),
+    (".h5 .hdf5", rb"\x89HDF|# Created by Octave", f"this format is not read; use {SAVE}"),
     (".npy", rb"\x93NUMPY", f"a .npy file holds one array, and an arm needs more; use {_SAVEZ}"),
-    (
-        ".parquet .feather .rds .rdata",
-        rb"PAR1|ARROW1",
-        "binary data frames are not read; export the table as CSV",
-    ),
+    (".parquet .feather .rds .rdata", rb"PAR1|ARROW1", "such a table is not read; export CSV"),
     (".zip .gz .bz2 .xz .tar", rb"\x1f\x8b", "compressed files are not read; unpack it first"),
 )
 
@@ -71,22 +57,39 @@ def reading(path: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
     except MemoryError:
-        raise TooLargeError(f"{path}: does not fit in memory; split the file") from None
+        raise TooLargeError(f"{path}: unpacks to more than it declares or memory allows") from None
 
 
-def require_file(path: Path, limit: int) -> None:
-    """Refuse anything but an ordinary file of 1 to `limit` bytes."""
+@contextmanager
+def unpacking(path: Path, kind: str, writer: str) -> Iterator[None]:
+    """Turn the dozen kinds of error that libraries raise on damaged bytes into one."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError, PermissionError, FileNotFoundError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path}: not a readable {kind} ({str(error)[:100]}); save it again with {writer}"
+        ) from None
+
+
+def open_zip(file: Path | BinaryIO) -> ZipFile:
+    """A zip archive whose members cannot unpack to more than they declare."""
+    archive = ZipFile(file)
+    if any(member.compress_type not in (ZIP_STORED, ZIP_DEFLATED) for member in archive.infolist()):
+        raise ValueError("unusual compression")
+    return archive
+
+
+def require_readable(path: Path, limit: int) -> None:
+    """Refuse anything but an ordinary file of 1 to `limit` bytes, and formats that are not read."""
     size = path.stat().st_size
     if not path.is_file():
         raise InputError(f"{path}: not an ordinary file; name a file saved on disk")
     if size == 0:
         raise InputError(f"{path}: the file is empty")
     require_within(size, limit, str(path), "bytes", "split the file")
-
-
-def require_readable(path: Path) -> None:
-    """Raise `InputError` if `path` is missing, empty, or in a format known not to be read."""
-    require_file(path, MAX_ARRAY_FILE_BYTES)
     with path.open("rb") as file:
         start = file.read(64)
     for suffixes, signature, message in _FOREIGN:

@@ -1,12 +1,11 @@
 """The program that reads a .mat file, and prints a pickle of its arms' variables or of an error.
 
-A variable becomes an array, a large sparse matrix, or None if it is neither or is not needed.
+A variable becomes an array, a sparse matrix, or None if it is neither or is not needed.
 """
 
 import math
 import pickle
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -18,18 +17,16 @@ import psutil
 from scipy.io import loadmat, matlab, whosmat
 from scipy.sparse import csc_array, issparse
 
-from rmab.errors import InputError, TooLargeError
+from rmab.errors import InputError
 from rmab.files.limits import MAX_NUMBERS, require_room
 from rmab.files.names import field_name
-from rmab.files.stack import stays_sparse
 
 _SPARE_BYTES = 2**28
 _BYTES_PER_ENTRY = 32
 _ENTRIES_PER_BYTE = 8
 _MOST_HIDDEN = MAX_NUMBERS // 5
 
-_Variable = tuple[str, bool, Callable[[], Any]]
-"""Its name, whether it is a struct, and how to load it in the form that `loadmat` gives."""
+_Variable = tuple[str, bool, Callable[[], Any]]  # name, whether a struct, and how to load it
 
 
 class _Allowance:
@@ -53,14 +50,11 @@ class _Allowance:
 
 def _arms(source: str) -> list[dict[str, Any]]:
     """The variables of the file or, if they hold no transitions, of each element of its struct."""
-    with Path(source).open("rb") as file:
-        is_hdf5 = matlab.matfile_version(file)[0] == 2
-    allowance = _Allowance(source)
-    variables = list(_in_hdf5(allowance) if is_hdf5 else _in_classic(allowance))
-    top = _plain_fields(
-        {name: field_name(name) and load() for name, _, load in variables}, allowance
-    )
-    if not _has_transitions(top):
+    version, allowance = matlab.matfile_version(source, appendmat=False)[0], _Allowance(source)
+    variables = list(_in_hdf5(allowance) if version == 2 else _in_classic(allowance, version))
+    top = _plain_fields({key: field_name(key) and load() for key, _, load in variables}, allowance)
+    matrices = [top[key] for key in top if field_name(key) in ("P", "P0")]
+    if all(math.prod(np.shape(matrix)) == 1 for matrix in matrices):
         structs = [load() for _, is_struct, load in variables if is_struct]
         structs = [s for s in structs if {"P", "P0"} & set(map(field_name, s.dtype.names or ()))]
         if len(structs) == 1:
@@ -69,12 +63,7 @@ def _arms(source: str) -> list[dict[str, Any]]:
     return [top]
 
 
-def _has_transitions(fields: dict[str, Any]) -> bool:
-    matrices = [value for key, value in fields.items() if field_name(key) in ("P", "P0")]
-    return any(value is not None and math.prod(value.shape) > 1 for value in matrices)
-
-
-def _in_classic(allowance: _Allowance) -> Iterator[_Variable]:
+def _in_classic(allowance: _Allowance, version: int) -> Iterator[_Variable]:
     """SciPy cannot list a file that holds an object, such as a string, but can list its parts."""
 
     def load(part: Any, name: str, shape: tuple[int, ...], kind: str) -> Any:
@@ -83,10 +72,7 @@ def _in_classic(allowance: _Allowance) -> Iterator[_Variable]:
         return loadmat(part, appendmat=False, variable_names=[name])[name]
 
     with Path(allowance.source).open("rb") as file:
-        is_old = matlab.matfile_version(file)[0] == 0
-        parts = (
-            [allowance.source] if is_old else [part for _, part in matlab.varmats_from_mat(file)]
-        )
+        parts = [part for _, part in matlab.varmats_from_mat(file)] if version else [file.name]
     for part in parts:
         try:
             listed = whosmat(part, appendmat=False, chars_as_strings=False)
@@ -120,9 +106,7 @@ def _in_hdf5(allowance: _Allowance) -> Iterator[_Variable]:
         if node.attrs.get("MATLAB_empty"):
             return np.empty(0)
         if "MATLAB_sparse" in node.attrs:
-            parts: list[Any] = [
-                data(member(node, n)) if n in node else [] for n in ("data", "ir", "jc")
-            ]
+            parts: Any = [data(member(node, n)) if n in node else [] for n in ("data", "ir", "jc")]
             allowance.spend(rows := int(node.attrs["MATLAB_sparse"]))
             return csc_array(tuple(parts), (rows, len(parts[2]) - 1))
         if isinstance(node, h5py.Group):  # in an array of structs, each field is a bare cell array
@@ -147,54 +131,35 @@ def _plain_fields(variables: dict[str, Any], allowance: _Allowance) -> dict[str,
     fields: dict[str, Any] = {}
     for key, value in variables.items():
         field = field_name(key)
-        is_pair = field in ("P", "R") and np.size(value) == 2 and value.dtype == object
-        if is_pair and all(map(_is_large_sparse, value.flat)):  # the MDP toolbox's P{action}
-            fields |= {
-                f"{field}{action}": _plain(value.flat[action], allowance) for action in (0, 1)
-            }
+        is_pair = field in ("P", "R") and np.shape(value) in ((2,), (1, 2), (2, 1))
+        if is_pair and value.dtype == object and all(map(issparse, value.flat)):  # as in P{action}
+            fields[f"{field}0"], fields[f"{field}1"] = (_plain(m, allowance) for m in value.flat)
         else:
             fields[key] = _plain(value, allowance) if field else None
     return fields
 
 
-def _is_large_sparse(value: Any) -> bool:
-    return issparse(value) and stays_sparse(min(value.shape), value.nnz)
-
-
 def _plain(value: Any, allowance: _Allowance, in_cell: bool = False) -> Any:
-    """Small sparse matrices made dense, and the items of a cell array stacked on a first axis."""
+    """An array or a checked sparse matrix. The items of a cell are stacked on a first axis."""
     if issparse(value):
         matrix = csc_array(value)
         matrix.check_format(full_check=True)
         matrix.sum_duplicates()
-        keep = _is_large_sparse(matrix) and not in_cell
-        allowance.spend(matrix.nnz + sum(matrix.shape) if keep else math.prod(matrix.shape))
-        return matrix.tocsr() if keep else matrix.toarray()
+        allowance.spend(math.prod(matrix.shape) if in_cell else matrix.nnz + sum(matrix.shape))
+        return matrix.toarray() if in_cell else matrix.tocsr()
     if value is None or value.dtype.names:
         return None
-    if value.dtype.kind == "U":
-        return np.strings.rstrip(value)  # the rows of a char matrix are padded
     if value.dtype != object:
-        return value
+        return np.strings.rstrip(value) if value.dtype.kind == "U" else value  # text is padded
     items = [_plain(item, allowance, in_cell=True) for item in value.flat]
     if any(item is None for item in items) or len({item.shape for item in items}) != 1:
         return None
     return np.stack([item.squeeze() for item in items])
 
 
-def _answer(source: str) -> list[dict[str, Any]] | InputError:
-    """Damage shows as an uncaught error or a crash."""
-    warnings.simplefilter("ignore")
+if __name__ == "__main__":  # damage shows as an uncaught error or a crash
     try:
-        return _arms(source)
-    except InputError as error:
-        return error
-    except MemoryError:
-        return TooLargeError(
-            f"{source}: unpacks to more than its headers declare or memory allows; save P0, P1 "
-            "and R again as plain variables, outside any struct or cell"
-        )
-
-
-if __name__ == "__main__":
-    pickle.dump(_answer(sys.argv[1]), sys.stdout.buffer, protocol=5)
+        answer: Any = _arms(sys.argv[1])
+    except (InputError, MemoryError) as error:
+        answer = error if isinstance(error, InputError) else MemoryError()
+    pickle.dump(answer, sys.stdout.buffer, protocol=5)

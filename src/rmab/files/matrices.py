@@ -1,34 +1,36 @@
 """An arm as the matrices P0, P1 and R (or R0 and R1): files of a folder, or sheets of a workbook.
 
-Each may have a title, a header and a column of row labels.
+Each may have a title, a header and row labels, and labels may be numbers. So every way to cut
+labels off the cells is a reading, and the reading that fits best is taken.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arms.labels import TOTALS, Doubts, Labelled, Labels, align, as_column, transposed
-from rmab.arms.words import (
-    actions_in,
-    counts,
-    counts_in_any_order,
-    keyword,
-    listed,
-    shown,
-    whole_number,
-)
+from rmab.arms.labels import Doubts, Labelled, Labels, align, positions, without_totals
+from rmab.arms.words import TOTALS, counts, keyword, listed, named_actions
 from rmab.errors import InputError
+from rmab.files.limits import require_room
 from rmab.files.names import arm_fields
 from rmab.files.numbers import Numbers, parse_number
 from rmab.files.sheets import DELIMITERS, Record, Sheet, lines_of, records
 from rmab.files.stack import FileStack
 from rmab.files.text import cell_label
 
-_CORNERS = {"", "state", "states", "from", "fromto", "fromstate", "index", "unnamed0", "action"}
+_CORNERS = {"", "state", "states", "from", "fromto", "fromstate", "index", "unnamed0"}
 _ACTION_ROWS = ({"passive", "active"}, {"r0", "r1"})
 
-_Row = tuple[int, Record]
-_Shape = tuple[int, int] | None  # that the matrix should have; None for a square one
+
+class _Reading(NamedTuple):
+    part: Labelled
+    rows: list[tuple[int, Record]]  # the lines of the sheet that hold the values
+    columns: list[int]
+    has_corner: bool  # whether the row labels are headed as such
+    is_clean: bool  # whether the rows are even, and hold only numbers, or in P empty cells
+    is_turned: bool = False
 
 
 def read_matrices(sheets: Sequence[Sheet], place: str, doubts: Doubts) -> FileStack:
@@ -37,103 +39,42 @@ def read_matrices(sheets: Sequence[Sheet], place: str, doubts: Doubts) -> FileSt
     fields = arm_fields([sheet.name for sheet in sheets], place, doubts)
     if "P" in fields:
         raise InputError(f"{place}: a table of cells cannot hold a stacked P; write P0 and P1")
-    parts = [_read(by_name[fields[field]], numbers, None, ()) for field in ("P0", "P1")]
-    axes = [axis for part in parts for axis in (part.rows, part.columns)]
-    states = next((axis for axis in axes if not counts(axis)), ())
-    rows, columns = parts[0].values.shape
-    has_totals = parts[0].rows and keyword(parts[0].rows[-1]) in TOTALS
-    size = rows - 1 if has_totals and (rows > columns or parts[0].values[0].sum() > 1.5) else rows
-    shape = (size, 2 if "R" in fields else 1)
-    for field in ["R"] if "R" in fields else ["R0", "R1"]:
-        part = _read(by_name[fields[field]], numbers, shape, states)
-        parts.append(_upright(part, shape, states, doubts))
-        first_column = {f"{value:g}" for value in part.values[:, 0]}
-        if (
-            field == "R"
-            and size > 1
-            and not part.rows + part.columns
-            and first_column == set(axes[0])
-        ):
-            doubts["column"] = (
-                f"{part.place}: the first column was read as rewards, though it lists the states; "
-                "head the columns passive,active or state,reward"
-            )
+    parts: list[Labelled] = []
+    for field in sorted(fields.keys() & {"P0", "P1", "R", "R0", "R1"}):
+        sheet = by_name[fields[field]]
+        readings = _readings(_rows(sheet, field, numbers), sheet.source, parts[:2], field)
+        if field[0] == "P":
+            best = max(readings, key=_fit_as_transitions)
+        else:
+            best = _best_rewards(list(readings), parts[:2], field, doubts)
+        _require_numbers(best, numbers, may_be_empty=field[0] == "P")
+        parts.append(without_totals(best.part, parts[0] if parts else None, doubts))
     numbers.finish()
-    matrices, rewards, labels = align(parts, (), doubts)
+    matrices, rewards, states = align(parts, (), doubts)
 
     def origin(_: int, action: int, state: int) -> str:
         return f"{matrices[action].place}, line {matrices[action].lines[state]}"
 
     transitions = np.stack([matrix.values for matrix in matrices])
-    if np.isnan(transitions).any():
-        action, state, column = np.argwhere(np.isnan(transitions))[0]
-        heading = shown(labels[column]) if labels else column + 1
-        raise InputError(
-            f"{origin(0, action, state)}, column {heading}: "
-            "the value is missing, and the rest of the row does not sum to 1; fill it in"
-        )
-    rewards = np.ascontiguousarray(rewards)
-    return FileStack(transitions[None], rewards[None], [""], [labels or None], [0], origin)
+    return FileStack(transitions[None], rewards[None], [""], [states or None], [0], origin)
 
 
-def _upright(part: Labelled, shape: tuple[int, int], states: Labels, doubts: Doubts) -> Labelled:
-    """Rewards with a row for each state. With two states, only labels can tell."""
-    if shape == part.values.shape == (2, 2):
-        rows, columns = set(part.rows), set(part.columns)
-        if rows == set(states) != set() or _names_actions(part.columns) == 2:
-            return part
-        if columns == set(states) and not counts_in_any_order(states):
-            return transposed(part)
-        if _names_actions(part.rows) and (states or set(map(keyword, rows)) in _ACTION_ROWS):
-            return transposed(part)
-        if _names_actions(part.rows):
-            doubts["rows"] = f"{part.place}: {listed(part.rows)} were read as states, not actions"
-    if part.values.shape == shape:
-        return part
-    return transposed(part) if part.values.shape == shape[::-1] else as_column(part)
-
-
-def _names_actions(labels: Labels) -> int:
-    """How many of the two actions the labels name in words."""
-    return 0 if counts_in_any_order(labels) else len(set(actions_in(labels)) - {None})
-
-
-def _read(sheet: Sheet, numbers: Numbers, shape: _Shape, states: Labels) -> Labelled:
-    """The matrix in `sheet`. `shape` and `states` tell labels that are numbers from data."""
-    header, rows = _split_header(_rows(sheet, numbers), shape, sheet.source)
-    skip = _label_columns(header, rows, shape, states)
-    values = np.full((len(rows), len(rows[0][1]) - skip), np.nan)
-    for row, (line, cells) in zip(values, rows, strict=True):
-        filled = [at for at in range(skip, len(cells)) if shape or cells[at].strip()]
-        row[np.array(filled, int) - skip] = _values(
-            cells, filled, f"{sheet.source}, line {line}", numbers
-        )
-    labels = tuple(cell_label(cells[skip - 1]) for _, cells in rows) if skip else ()
-    headings = tuple(map(cell_label, header[skip:]))
-    return Labelled(values, sheet.source, labels, headings, [line for line, _ in rows])
-
-
-def _values(cells: Record, columns: list[int], place: str, numbers: Numbers) -> Sequence[float]:
-    texts = [cells[at] for at in columns]
-    values = numbers.read(texts, lambda at: f"{place}, column {columns[at] + 1}")
-    if not np.isfinite(values).all():
-        at = columns[np.isfinite(values).argmin()]
-        raise InputError(f"{place}, column {at + 1}: {shown(cells[at])} is not a finite number")
-    return values.tolist()
-
-
-def _rows(sheet: Sheet, numbers: Numbers) -> list[_Row]:
-    """The records that hold something, less comments and columns that hold no data."""
-    text = sheet.read(None)
-    rows = [
-        (line, cells)
-        for line, cells in records(lines_of(text), _delimiter(text, numbers), sheet.source)
-        if _filled(cells) and not (cells[0].startswith("#") and not _has_number(cells[1:]))
-    ]
-    data = [cells for _, cells in rows if _has_number(cells)]
-    used = {at for cells in data for at, cell in enumerate(cells) if cell.strip()}
-    rows = [(line, [cell for at, cell in enumerate(cells) if at in used]) for line, cells in rows]
-    return [(line, cells) for line, cells in rows if _filled(cells)]
+def _rows(sheet: Sheet, field: str, numbers: Numbers) -> list[tuple[int, Record]]:
+    """The records down to the last number, less comments and notes beside the numbers."""
+    text, rows = sheet.read(None), []
+    for line, cells in records(lines_of(text), _delimiter(text, numbers), sheet.source):
+        if cells and cells[0].startswith("#") and not _has_number(cells[1:]):
+            cells = cells[1:] if cells[0] == "#" else [cells[0][1:], *cells[1:]]
+            if field != "R" or named_actions(cells) != {0, 1}:
+                continue  # but the header that numpy.savetxt writes is kept
+        rows.append((line, cells))
+    used = set().union(*(_filled(cells) for _, cells in rows if _has_number(cells)))
+    rows = [(line, cells) for line, cells in rows if used & _filled(cells)]
+    while rows and not _has_number(rows[-1][1]) and len(_filled(rows[-1][1])) == 1:
+        rows.pop()
+    if not used:
+        raise InputError(f"{sheet.source}: holds no numbers; write a line of them for each state")
+    return rows
 
 
 def _delimiter(text: str, numbers: Numbers) -> str:
@@ -146,72 +87,126 @@ def _delimiter(text: str, numbers: Numbers) -> str:
     return next((delimiter for delimiter in DELIMITERS if delimiter in bare), ";")
 
 
-def _split_header(rows: list[_Row], shape: _Shape, source: str) -> tuple[Record, list[_Row]]:
-    start = next((at for at, (_, cells) in enumerate(rows) if _has_number(cells)), None)
-    if start is None:
-        raise InputError(f"{source}: holds no numbers; write a line of them for each state")
-    header, body = rows[start - 1][1] if start else [], rows[start:]
-    if len(body) > 1 and _is_header_of_numbers([cells for _, cells in body], shape):
-        header, body = body[0][1], body[1:]
-    width = len(body[0][1])
-    for line, cells in body:
-        if len(cells) != width:
-            raise InputError(
-                f"{source}, line {line}: has {len(cells)} cells, but line {body[0][0]} has "
-                f"{width}; make the rows equally long (with decimal commas, use semicolons)"
+def _readings(
+    rows: list[tuple[int, Record]], source: str, matrices: list[Labelled], field: str
+) -> Iterator[_Reading]:
+    """With and without a header of numbers, empty columns, row labels and an index before them."""
+    first = next(at for at, (_, cells) in enumerate(rows) if _has_number(cells))
+    width = max(len(cells) for _, cells in rows[first:])
+    require_room(len(rows) * width, source)
+    grid = [cells[:width] + [""] * (width - len(cells)) for _, cells in rows]
+    values = np.array([list(map(parse_number, cells)) for cells in grid], float)
+    is_filled = np.array([[bool(cell.strip()) for cell in cells] for cells in grid])
+    known = [set(axis) for part in matrices for axis in (part.rows, part.columns)]
+    for start, skip, trim in product(range(first, len(rows))[:2], range(3), (True, False)):
+        used = [at for at in range(width) if not trim or is_filled[start:, at].any()]
+        body, columns = rows[start:], used[skip:]
+        if not columns or (skip == 2 and not counts(cells[used[0]] for cells in grid[start:])):
+            continue
+        labels = tuple(cell_label(cells[used[skip - 1]]) for cells in grid[start:]) if skip else ()
+        corner, headings = _header(rows[start - 1][1] if start else [], used, skip)
+        has_corner = corner is not None and keyword(corner) in _CORNERS
+        is_free = has_corner or field[0] == "P" or named_actions(headings) == {0, 1}
+        is_announced = has_corner and start == first and any(labels)
+        if skip and not (is_announced or _can_be_labels(labels, [*known, set(headings)], is_free)):
+            continue
+        if start > first and not _can_be_labels(headings, [*known, set(labels)], is_free):
+            continue
+        if skip or not has_corner or len(used) == 1:
+            cut = values[start:, columns]
+            is_even = all(len(cells) > columns[-1] for _, cells in body)
+            is_needed = is_filled[start:, columns] | (field[0] == "R")
+            is_clean = is_even and not np.isnan(cut[is_needed]).any()
+            part = Labelled(cut, source, labels, headings, [line for line, _ in body])
+            yield _Reading(part, body, columns, has_corner, is_clean)
+
+
+def _header(cells: Record, used: list[int], skip: int) -> tuple[str | None, Labels]:
+    """The corner and the headings, unless the cells are too few, as in a title."""
+    is_short = skip > 0 and len(cells) == used[-1]  # R's write.table leaves out the corner
+    padded = [""] * is_short + cells + [""] * (used[-1] + 1)
+    header = [cell_label(padded[at]) for at in used[max(skip - 1, 0) :]]
+    if len(_filled(header)) < len(used) - skip:
+        return None, ()
+    return None if is_short else header[0], tuple(header[min(skip, 1) :])
+
+
+def _can_be_labels(cells: Labels, known: list[set[str]], is_free: bool) -> bool:
+    """Numbers must count or be known states; if `is_free`, they need only not be probabilities."""
+    names = [cell for cell in cells if keyword(cell) not in TOTALS]
+    if not _has_number(names):
+        return any(cells)
+    if counts(names, in_any_order=True) or set(names) in known:
+        return True
+    total = np.array(list(map(parse_number, names)), float).sum()
+    return is_free and len(set(names) - {""}) == len(names) and not abs(total - 1) < 0.011
+
+
+def _fit_as_transitions(reading: _Reading) -> tuple[int, bool]:
+    part = without_totals(reading.part, None, {})
+    has_shape = part.is_square or positions(part.columns, part.rows) is not None
+    sums_to_one = np.allclose(np.nansum(part.values, axis=1), 1, atol=0.011)
+    return reading.is_clean + has_shape + sums_to_one, reading.has_corner
+
+
+def _best_rewards(
+    readings: list[_Reading], matrices: list[Labelled], field: str, doubts: Doubts
+) -> _Reading:
+    """Rewards may also lie on their side. With two states, only labels can tell."""
+    actions = 2 if field == "R" else 1
+    axes = [axis for part in matrices for axis in (part.rows, part.columns) if axis]
+    names = [axis for axis in axes if not counts(axis, in_any_order=True)]
+
+    def lists_states(reading: _Reading) -> bool:
+        rows = reading.part.rows
+        is_mere_count = reading.is_turned and counts(rows) and not reading.part.columns
+        return not is_mere_count and any(positions(rows, axis) for axis in names or axes)
+
+    def rank(reading: _Reading) -> tuple[int, ...]:
+        part = without_totals(reading.part, matrices[0], {})
+        size, width = part.values.shape
+        is_shared = width == 1 and not named_actions(part.columns)
+        has_shape = size == len(matrices[0].values) and (width == actions or is_shared)
+        is_headed = named_actions(part.columns) == {0, 1}
+        if reading.is_turned and not lists_states(reading):  # states may be called "on" and "off"
+            is_headed = set(map(keyword, part.columns)) in _ACTION_ROWS
+        evidence = is_headed + (bool(names) and lists_states(reading))
+        return has_shape + reading.is_clean, reading.has_corner, evidence, width == actions
+
+    readings += [r._replace(part=r.part.transposed(), is_turned=True) for r in readings]
+    best = max(readings, key=rank)
+    for rival in readings:
+        has_actions = named_actions(rival.part.columns) > named_actions(best.part.columns)
+        is_tied = rank(rival) == rank(best) and rival.rows != best.rows
+        merit = lists_states(rival) + (has_actions or is_tied)
+        if merit > lists_states(best) and rank(rival)[0] == 2:
+            doubts["readings"] = (
+                f"{best.part.place}: is ambiguous, and was read with the rows "
+                f"{listed(best.part.rows) or 'unlabelled'} and the columns "
+                f"{listed(best.part.columns) or 'unlabelled'}; head it state,passive,active"
             )
-    if not header or _filled(header) + (not header[0]) < max(width - 1, min(width, 2)):
-        return [], body  # too few cells for a header: a title
-    return [""] * (width - len(header)) + header[:width], body
+    return best
 
 
-def _is_header_of_numbers(rows: list[Record], shape: _Shape) -> bool:
-    corner, *headings = map(cell_label, rows[0])
-    labels, width = {cell_label(cells[0]) for cells in rows[1:]}, len(rows[-1])
-    if corner and keyword(corner) in _CORNERS:
-        return True
-    if not corner and not shape and len(rows) == width and all(map(_sums_to_one, rows)):
-        return False  # the first cell is an empty one for 0
-    if not corner and (counts_in_any_order(headings) or set(headings) - {"Total", "All"} <= labels):
-        return True
-    if set(headings) == labels:
-        return parse_number(corner) is None
-    if shape and len(rows) == shape[0] and width <= shape[1]:
-        return False
-    if len(rows[0]) < width - 1:
-        return False
-    if len(rows) - 1 == (shape[0] if shape else len(rows[0])):
-        return counts_in_any_order(rows[0]) or (not shape and _are_numbered(rows[0]))
-    return shape is not None and len(rows) - 1 == shape[1] and counts(rows[0])
+def _require_numbers(reading: _Reading, numbers: Numbers, may_be_empty: bool) -> None:
+    def place(at: int) -> str:
+        return f"{reading.part.place}, line {line}, column {columns[at] + 1}"
 
-
-def _label_columns(header: Record, rows: list[_Row], shape: _Shape, states: Labels) -> int:
-    """How many columns come before the numbers: none, the labels, or an index and the labels."""
-    column, width = [cell_label(cells[0]) for _, cells in rows], len(rows[0][1])
-    if width > 2 and counts(column) and not _has_number([cells[1] for _, cells in rows]):
-        return 2
-    has_corner = header and keyword(header[0]) in _CORNERS
-    if header and keyword(header[0]) == "action" and (len(rows), width) == shape:
-        has_corner = False  # as in "action, no action"
-    if has_corner or not _has_number(column):
-        return int(width > 1)
-    one_too_many = (len(rows), width - 1) == (shape or (len(rows), len(rows)))
-    are_states = counts_in_any_order(column) or set(column) in (set(header[1:]), set(states))
-    return int(one_too_many and (are_states or (not shape and _are_numbered(column))))
-
-
-def _are_numbered(cells: Record) -> bool:
-    """Whether the cells are different whole numbers."""
-    return len(set(map(whole_number, cells)) - {None}) == len(cells)
-
-
-def _sums_to_one(cells: Record) -> bool:
-    return abs(sum(parse_number(cell) or 0 for cell in cells) - 1) < 0.011
+    for line, cells in reading.rows:
+        if len(cells) <= reading.columns[-1]:
+            raise InputError(
+                f"{reading.part.place}, line {line}: has {len(cells)} cells, but others have more; "
+                "make the rows equally long (with decimal commas, use semicolons)"
+            )
+        columns = [at for at in reading.columns if cells[at].strip() or not may_be_empty]
+        is_finite = np.isfinite(numbers.read([cells[at] for at in columns], place))
+        if not is_finite.all():
+            raise InputError(f"{place(int(is_finite.argmin()))}: the number is not finite")
 
 
 def _has_number(cells: Sequence[str]) -> bool:
     return any(parse_number(cell) is not None for cell in cells)
 
 
-def _filled(cells: Record) -> int:
-    return sum(bool(cell.strip()) for cell in cells)
+def _filled(cells: Record) -> set[int]:
+    return {at for at, cell in enumerate(cells) if cell.strip()}

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -30,22 +30,15 @@ def field_name(key: str) -> str | None:
     return "further" if re.fullmatch("[pr][2-9]", keyword(key)) else _FIELDS.get(keyword(key))
 
 
-def arm_fields(keys: Iterable[str], place: str, doubts: Doubts) -> dict[str, str]:
+def arm_fields(keys: Sequence[str], place: str, doubts: Doubts) -> dict[str, str]:
     """The key of each field present: the transitions once, the rewards once, and any labels."""
-    keys = list(keys)
     found: dict[str, str] = {}
     for key in keys:
         field = field_name(key)
         if field == "further":
-            doubts.setdefault(
-                "further",
-                f"{place}: {shown(key)} was left out, as an arm has only two actions, 0 and 1",
-            )
+            doubts[field] = f"{place}: {shown(key)} was left out, as an arm has only two actions"
         elif field in found:
-            raise InputError(
-                f"{place}: {field} is given twice, as {shown(found[field])} and {shown(key)}; "
-                "keep one"
-            )
+            raise InputError(f"{place}: {field} is given twice, as {listed([found[field], key])}")
         elif field:
             found[field] = key
     for whole in "PR":
@@ -78,10 +71,8 @@ def without_namesakes(variables: Mapping[str, Any], place: str, doubts: Doubts) 
             parts_win = all(parts) and min(map(strength, parts)) >= strength(best[whole])
             for field in [whole] if parts_win else [f"{whole}0", f"{whole}1"]:
                 best.pop(field, None)
-    left_out = [
-        k for k in variables if field_name(k) not in (None, "further") and k not in best.values()
-    ]
-    if arrays := [key for key in left_out if strength(key)[0]]:
+    kept = {k: v for k, v in variables.items() if k == best.get(field_name(k)) or not field_name(k)}
+    if arrays := [key for key in variables if key not in kept and strength(key)[0]]:
         used = [key for field, key in best.items() if field and field[0] in "PR"]
         doubts["namesakes"] = f"{place}: the arm was read from {listed(used)}, not {listed(arrays)}"
-    return {key: value for key, value in variables.items() if key not in left_out}
+    return kept

@@ -12,10 +12,9 @@ from rmab.arms.words import shown
 from rmab.arrays import Floats
 from rmab.errors import InputError
 
-_SIGNS = str.maketrans(
-    dict.fromkeys("−–—‐‑‒", "-") | {"⁄": "/", "’": "'", "\u200b": "", "\u200e": ""}
-)
+_SIGNS = str.maketrans("−–—‐‑‒⁄’", "------/'", "\u200b\u200e")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '.,])\d{3}(?:\1\d{3})*(?!\1)(?:[.,]\d*)?")
+_PLAIN = re.compile(r"-?\d+\.?\d*([eE][-+]?\d+)?")
 _LONGEST = 400
 _BLOCK = 2**16
 
@@ -46,7 +45,12 @@ class Numbers:
             values = np.fromiter(map(float, plain), float, len(cells))
         except ValueError:
             values = np.array([_required(cell, at, place) for at, cell in enumerate(cells)])
-        self._note_marks(joined, cells, place)
+        for mark in filter(joined.__contains__, ".,"):
+            if mark not in self.decimal_marks and _DECIMAL[mark].search(joined):
+                self.decimal_marks.add(mark)
+            if mark not in self._doubts and (doubt := _DOUBTFUL[mark].search(joined)):
+                at = joined.count("\0", 0, doubt.start())
+                self._doubts[mark] = place(at), cells[at]
         return values
 
     def finish(self) -> None:
@@ -59,19 +63,6 @@ class Numbers:
                     "thousands; write no thousands separators, and one decimal mark throughout"
                 )
 
-    def _note_marks(self, joined: str, cells: Sequence[str], place: Callable[[int], str]) -> None:
-        for mark in filter(joined.__contains__, ".,"):
-            if mark not in self.decimal_marks and _DECIMAL[mark].search(joined):
-                self.decimal_marks.add(mark)
-            if mark not in self._doubts and (doubt := _DOUBTFUL[mark].search(joined)):
-                at = joined.count("\0", 0, doubt.start())
-                self._doubts[mark] = place(at), cells[at]
-
-
-def parse_number(cell: str) -> float | None:
-    """The value of one cell, or None if it is not a number."""
-    return _parse(cell) if len(cell) <= _LONGEST else None
-
 
 def _required(cell: str, at: int, place: Callable[[int], str]) -> float:
     if (value := parse_number(cell)) is None:
@@ -80,8 +71,15 @@ def _required(cell: str, at: int, place: Callable[[int], str]) -> float:
     return value
 
 
+def parse_number(cell: str) -> float | None:
+    """The value of one cell, or None if it is not a number."""
+    return _parse(cell) if len(cell) <= _LONGEST else None
+
+
 @lru_cache(maxsize=4096)
 def _parse(cell: str) -> float | None:
+    if _PLAIN.fullmatch(cell):
+        return float(cell)
     if not any(map(str.isnumeric, cell)) or re.search(r"\d[¼-¾⅐-⅞²³¹⁰-⁹]", cell):
         return None  # NFKC would make 11/2 of 1½, and 102 of 10²
     text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip().removeprefix("'")
@@ -110,30 +108,22 @@ def _ungrouped(text: str) -> str:
 
 def as_printed(array: Any) -> Floats:
     """Half- or single-precision numbers as the shortest decimals that they stand for."""
-    flat = array.ravel()
-    result = np.empty(flat.size)
     with np.errstate(all="ignore"):
-        for start in range(0, flat.size, _BLOCK):
-            result[start : start + _BLOCK] = _shortest(flat[start : start + _BLOCK])
-    return result.reshape(array.shape)
+        blocks = np.array_split(array.ravel(), 1 + array.size // _BLOCK)
+        return np.concatenate(list(map(_shortest, blocks))).reshape(array.shape)
 
 
 def _shortest(narrow: Any) -> Floats:
     """Round to ever more digits, which is much faster than printing each number."""
-    if narrow.itemsize == 2:  # half precision has few values, and ties in rounding are common
-        distinct, inverse = np.unique(narrow, return_inverse=True)
-        return distinct.astype(str).astype(float)[inverse]
     wide = narrow.astype(float)
     pending = np.flatnonzero(np.isfinite(wide) & (wide != 0))
-    for digits in range(6, 10):  # single precision keeps 6 digits, and 9 identify any number
+    for digits in range(6, 10) if narrow.itemsize == 4 else ():  # 9 digits identify any single
         places = digits - 1 - np.floor(np.log10(np.abs(wide[pending])))
-        scale = 10.0**places
-        rounded = np.rint(wide[pending] * scale) / scale
-        # Powers of ten are exact up to 22; the few numbers that need others are printed.
-        easy = (places >= 0) & (places <= 22)
-        found = easy & (rounded.astype(narrow.dtype) == narrow[pending])
+        rounded = np.rint(wide[pending] * 10.0**places) / 10.0**places
+        is_exact = (places >= digits - 6) & (places <= 22)  # as powers of ten are up to there
+        found = is_exact & (rounded.astype(narrow.dtype) == narrow[pending])
         wide[pending[found]] = rounded[found]
-        printed = pending[~easy]
-        wide[printed] = narrow[printed].astype(str).astype(float)
-        pending = pending[easy & ~found]
+        pending = pending[~found]
+    distinct, inverse = np.unique(narrow[pending], return_inverse=True)
+    wide[pending] = distinct.astype(str).astype(float)[inverse]
     return wide

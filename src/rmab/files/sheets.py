@@ -3,19 +3,16 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from datetime import datetime, time
 from functools import cache, partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
-from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 
 from rmab.arms.words import shown
 from rmab.errors import InputError
-from rmab.files.limits import MAX_TEXT_BYTES, MAX_VALUES, require_within
+from rmab.files import limits
 from rmab.files.text import read_text
 
 DELIMITERS = "\t;,| "
@@ -42,40 +39,14 @@ def sheets_of(path: Path) -> list[Sheet]:
         return [Sheet(path.stem, str(path), lambda _: text())]
     from openpyxl import load_workbook
 
-    with unpacking(path, "workbook", "Excel's Save As"):
+    limits.require_readable(path, limits.MAX_TEXT_BYTES)
+    with limits.unpacking(path, "workbook", "Excel's Save As"):
         content = io.BytesIO(path.read_bytes())
-        size = sum(member.file_size for member in open_zip(content).infolist())
-        require_within(size, MAX_TEXT_BYTES, str(path), "unpacked bytes", "save it as CSV")
-        book = load_workbook(content, read_only=True, data_only=True, keep_links=False)
-        return [
-            Sheet(
-                sheet.title, f"{path}, sheet {shown(sheet.title)}", partial(_as_text, sheet, path)
-            )
-            for sheet in book.worksheets
-        ]
-
-
-def open_zip(file: Path | io.BytesIO) -> ZipFile:
-    """A zip archive whose members cannot unpack to more than they declare."""
-    archive = ZipFile(file)
-    if any(member.compress_type not in (ZIP_STORED, ZIP_DEFLATED) for member in archive.infolist()):
-        archive.close()
-        raise ValueError("unusual compression")
-    return archive
-
-
-@contextmanager
-def unpacking(path: Path, kind: str, writer: str) -> Iterator[None]:
-    """Turn the dozen kinds of error that libraries raise on damaged bytes into one."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except (InputError, MemoryError, PermissionError, FileNotFoundError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{path}: not a readable {kind} ({str(error)[:100]}); save it again with {writer}"
-        ) from None
+        size = sum(member.file_size for member in limits.open_zip(content).infolist())
+        limits.require_within(size, limits.MAX_TEXT_BYTES, str(path), "unpacked bytes", "use CSV")
+        tabs = load_workbook(content, read_only=True, data_only=True, keep_links=False).worksheets
+    source = f"{path}, sheet "
+    return [Sheet(t.title, source + shown(t.title), partial(_as_text, t, path)) for t in tabs]
 
 
 def lines_of(text: str) -> Iterator[str]:
@@ -101,15 +72,15 @@ def records(
 
 def _as_text(sheet: Any, path: Path, most_rows: int | None) -> str:
     """A line for each row, with tabs between the cells. A formula gives its saved value."""
-    rows, cells, characters = [], 0, 0
-    with unpacking(path, "workbook", "Excel's Save As"):
+    rows, cells, characters, place = [], 0, 0, str(path)
+    with limits.unpacking(path, "workbook", "Excel's Save As"):
         sheet.reset_dimensions()  # some programs declare them wrongly
         for values in islice(sheet.iter_rows(values_only=True), most_rows):
             rows.append(list(map(_cell_text, values)))
             cells = max(cells, len(values), 1)
             characters += sum(map(len, rows[-1]))
-            require_within(cells * len(rows), MAX_VALUES, str(path), "cells", "save it as CSV")
-            require_within(characters, MAX_TEXT_BYTES, str(path), "characters", "split the file")
+            limits.require_within(cells * len(rows), limits.MAX_VALUES, place, "cells", "use CSV")
+            limits.require_within(characters, limits.MAX_TEXT_BYTES, place, "letters", "split it")
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerows(row + [""] * (cells - len(row)) for row in rows)

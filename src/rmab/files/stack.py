@@ -1,9 +1,8 @@
 """What every reader produces, and its passage through validation to arms."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rmab.arms.arm import Arm, checked_arm
 from rmab.arms.labels import Doubts
@@ -12,8 +11,7 @@ from rmab.arms.words import shown
 from rmab.arrays import Floats
 
 
-@dataclass(frozen=True)
-class FileStack:
+class FileStack(NamedTuple):
     """Arms of a file that have equally many states."""
 
     transitions: Any  # [arm, action, state, next state], or the two CSR matrices of one arm
@@ -22,7 +20,7 @@ class FileStack:
     labels: Sequence[tuple[str, ...] | None]
     positions: Sequence[int]  # of each arm among all those of the file
     origin: Callable[[int, int, int], str] | None = None  # the line of an (arm, action, state)
-    extra: dict[str, Floats] = field(default_factory=dict)  # columns, shaped like the transitions
+    extra: Mapping[str, Floats] = {}  # columns, shaped like the transitions
 
 
 def stays_sparse(size: Any, entries: Any) -> Any:
@@ -36,7 +34,7 @@ def validated(stacks: Sequence[FileStack], path: Path, doubts: Doubts) -> list[F
     stem = path.resolve().name if path.is_dir() else path.stem
     named = []
     for stack in stacks:
-        places = _FilePlaces(stack=stack, source=str(path), many=many)
+        places = _places(stack, path, many)
         if isinstance(stack.transitions, tuple):
             note = check_sparse(stack.transitions, stack.rewards[0], places)
         else:
@@ -47,7 +45,7 @@ def validated(stacks: Sequence[FileStack], path: Path, doubts: Doubts) -> list[F
             name or (f"{stem} {position + 1}" if many else stem)
             for name, position in zip(stack.names, stack.positions, strict=True)
         ]
-        named.append(replace(stack, names=names))
+        named.append(stack._replace(names=names))
     return named
 
 
@@ -61,20 +59,12 @@ def arms_of(stacks: Sequence[FileStack]) -> list[Arm]:
     return [arms[position] for position in range(len(arms))]
 
 
-@dataclass(frozen=True, kw_only=True)
-class _FilePlaces(Places):
-    stack: FileStack
-    source: str
-    many: bool
+def _places(stack: FileStack, path: Path, many: bool) -> Places:
+    def arm(at: int) -> str:
+        name = shown(stack.names[at]) if stack.names[at] else stack.positions[at] + 1
+        return f"arm {name}: " if many else ""
 
-    def row(self, arm: int, action: int, state: int) -> str:
-        origin = self.stack.origin(arm, action, state) if self.stack.origin else self.source
-        return f"{origin}: {self._within_file(arm).row(arm, action, state)}"
+    def origin(*row: int) -> str:
+        return f"{stack.origin(*row) if stack.origin else path}: "
 
-    def reward(self, arm: int, action: int, state: int) -> str:
-        return f"{self.source}: {self._within_file(arm).reward(arm, action, state)}"
-
-    def _within_file(self, arm: int) -> Places:
-        name = self.stack.names[arm]
-        prefix = f"arm {shown(name) if name else self.stack.positions[arm] + 1}: "
-        return Places(lambda _: prefix if self.many else "", self.stack.labels.__getitem__)
+    return Places(arm, stack.labels.__getitem__, origin)

@@ -2,14 +2,16 @@
 
 import csv
 import io
-import sys
-from collections.abc import Iterable
 from itertools import product
+from typing import Any
+
+import yaml
 
 from rmab.arms.arm import Arm, sparse_matrices
 from rmab.arms.words import whole_number
 from rmab.arrays import Floats
 from rmab.errors import InputError
+from rmab.files.limits import require_within
 from rmab.files.text import cell_label
 from rmab.output import spreadsheet_text
 
@@ -18,26 +20,14 @@ _MOST_YAML_STATES = 2000
 
 def arm_to_yaml(arm: Arm) -> str:
     """The arm as YAML, with a comment on each field."""
-    if arm.size > _MOST_YAML_STATES:
-        raise InputError(
-            f"{arm.name} has {arm.size:,} states, too many to write out its matrices; "
-            "write a table, with --out FILE.csv"
-        )
-    lines = [
-        f"name: {_scalar(arm.name)}",
-        f"states: {_flow(map(_scalar, arm.states))}",
-        "",
-        "# Transition probabilities. A row is the current state and sums to 1.",
-        "P0:  # passive",
-        *_matrix(arm.p_passive),
-        "P1:  # active",
-        *_matrix(arm.p_active),
-        "",
-        "# Rewards. A row is a state: [passive, active].",
-        "R:",
-        *_matrix(arm.rewards),
-    ]
-    return "\n".join(lines) + "\n"
+    advice = "write a table, with --out FILE.csv"
+    require_within(arm.size, _MOST_YAML_STATES, arm.name, "states in YAML", advice)
+    return (
+        f"name: {_scalar(arm.name)}\nstates: [{', '.join(map(_scalar, arm.states))}]\n\n"
+        "# Transition probabilities. A row is the current state and sums to 1.\n"
+        f"P0:  # passive\n{_matrix(arm.p_passive)}P1:  # active\n{_matrix(arm.p_active)}\n"
+        f"# Rewards. A row is a state: [passive, active].\nR:\n{_matrix(arm.rewards)}"
+    )
 
 
 def arm_to_table(arm: Arm) -> str:
@@ -60,11 +50,8 @@ def arm_to_table(arm: Arm) -> str:
 def _require_table_labels(arm: Arm) -> None:
     """A table trims its labels and sorts those that are whole numbers."""
     for label in (arm.name, *arm.states):
-        if (
-            not label
-            or set(label) & set("\r\0\ufeff")
-            or cell_label(spreadsheet_text(label)) != label
-        ):
+        survives = cell_label(spreadsheet_text(label)) == label
+        if not label or not survives or set(label) & set("\r\0\ufeff"):
             raise InputError(f"a table cannot keep the label {label!r} as it is; write YAML")
     numbers = [n for n in map(whole_number, arm.states) if n is not None]
     if len(numbers) == arm.size and numbers != sorted(numbers):
@@ -73,24 +60,16 @@ def _require_table_labels(arm: Arm) -> None:
 
 def _scalar(label: str) -> str:
     """A label, bare if any YAML reader would take it for this text or whole number."""
-    import yaml
-
     if label.isascii() and label.isdecimal() and (label == "0" or label[0] != "0"):
         return label
     style = None if label.isprintable() else '"'
-    flow = yaml.safe_dump(
-        [label], default_flow_style=True, default_style=style, allow_unicode=True, width=sys.maxsize
-    )
-    return flow.strip()[1:-1]
+    options: Any = {"default_style": style, "allow_unicode": True, "width": 2**30}
+    return yaml.safe_dump([label], default_flow_style=True, **options).strip()[1:-1]
 
 
 def _number(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
-def _flow(items: Iterable[str]) -> str:
-    return f"[{', '.join(items)}]"
-
-
-def _matrix(rows: Floats) -> list[str]:
-    return [f"  - {_flow(map(_number, row))}" for row in rows]
+def _matrix(rows: Floats) -> str:
+    return "".join(f"  - [{', '.join(map(_number, row))}]\n" for row in rows)

@@ -1,22 +1,15 @@
 """From a path to text, whatever the encoding and the line endings."""
 
-import codecs
 import re
 import unicodedata
 import warnings
 from pathlib import Path
 
 from rmab.errors import InputError, RmabWarning
-from rmab.files.limits import MAX_TEXT_BYTES, reading, require_file
+from rmab.files.limits import MAX_TEXT_BYTES, require_readable
 from rmab.output import plain_text
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
+_UNICODE = "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"
 _INVISIBLE = "\u200b\u200e\u200f\u2060"
 # Bytes that Western text in Windows-1252 seldom has, and other code pages often do.
 _NOT_WESTERN = re.compile(rb"[\x81-\x83\x86-\x90\x9d-\x9f\xa5\xb3\xb9]|[\xa1-\xff]{3}")
@@ -24,9 +17,8 @@ _NOT_WESTERN = re.compile(rb"[\x81-\x83\x86-\x90\x9d-\x9f\xa5\xb3\xb9]|[\xa1-\xf
 
 def read_text(path: Path) -> str:
     """The text of a file, with no byte-order mark and every line ending in a line feed."""
-    with reading(path):
-        require_file(path, MAX_TEXT_BYTES)
-        text = _decode(path.read_bytes(), path).replace("\ufeff", "").rstrip("\x1a\0")
+    require_readable(path, MAX_TEXT_BYTES)
+    text = _decode(path.read_bytes(), path).replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path}: holds binary data, not text; save it as UTF-8 text")
     if not text or text.isspace():
@@ -40,22 +32,26 @@ def cell_label(cell: str) -> str:
 
 
 def _decode(data: bytes, path: Path) -> str:
+    """Code pages agree on digits and separators, so only labels depend on the choice of one."""
     declared = _declared_encoding(data)
     try:
         return data.decode(declared or "utf-8")
     except UnicodeDecodeError as error:
-        if declared is None:
-            return _decode_legacy(data, path)
-        line = data[: error.start].decode(declared).count("\n") + 1
-        raise InputError(
-            f"{path}, line {line}: not valid {declared.upper()}; save the file again as UTF-8"
-        ) from None
+        if declared:
+            line = data[: error.start].decode(declared).count("\n") + 1
+            fault = f"not valid {declared.upper()}; save the file again as UTF-8"
+            raise InputError(f"{path}, line {line}: {fault}") from None
+    if b"\0" not in data and (odd := _NOT_WESTERN.search(data)):
+        line = data.count(b"\n", 0, odd.start()) + 1
+        doubt = "the file was read as Windows-1252, so its labels may look wrong; save it as UTF-8"
+        warnings.warn(f"{path}, line {line}: {doubt}", RmabWarning, stacklevel=2)
+    return data.decode("cp1252", errors="backslashreplace")
 
 
 def _declared_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark shows, or the zero bytes of UTF-16."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
+    for encoding in _UNICODE:
+        if data.startswith("\ufeff".encode(encoding)):
             return encoding
     even, odd = data[0:400:2], data[1:400:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
@@ -63,16 +59,3 @@ def _declared_encoding(data: bytes) -> str | None:
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
     return None
-
-
-def _decode_legacy(data: bytes, path: Path) -> str:
-    """Code pages agree on digits and separators, so only labels depend on this choice."""
-    if b"\0" not in data and (odd := _NOT_WESTERN.search(data)):
-        line = data.count(b"\n", 0, odd.start()) + 1
-        warnings.warn(
-            f"{path}, line {line}: the file is not UTF-8 and was read as Windows-1252, so its "
-            "labels may look wrong; save it as UTF-8",
-            RmabWarning,
-            stacklevel=2,
-        )
-    return data.decode("cp1252", errors="backslashreplace")

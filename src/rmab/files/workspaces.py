@@ -14,9 +14,8 @@ from numpy.lib import format as npy
 
 from rmab.arms.labels import Doubts
 from rmab.errors import InputError, TooLargeError
-from rmab.files.limits import require_room
+from rmab.files.limits import SAVE, open_zip, require_room, unpacking
 from rmab.files.names import field_name, without_namesakes
-from rmab.files.sheets import open_zip, unpacking
 
 _HEADER_BYTES = 2**14
 _SECONDS = 300
@@ -26,7 +25,7 @@ def read_npz(path: Path, doubts: Doubts) -> dict[str, Any]:
     """Every header is checked before any array is allocated."""
     with unpacking(path, ".npz file", "numpy.savez"), open_zip(path) as archive:
         members = {name.removesuffix(".npy"): name for name in archive.namelist()}
-        entries = {key: _entries(archive, members[key], path) for key in members if field_name(key)}
+        entries = {key: _entries(archive, members[key], key) for key in members if field_name(key)}
         require_room(sum(count or 0 for count in entries.values()), str(path))
         variables = {key: entries.get(key) and _array(archive, members[key]) for key in members}
     return without_namesakes(variables, str(path), doubts)
@@ -35,23 +34,19 @@ def read_npz(path: Path, doubts: Doubts) -> dict[str, Any]:
 def read_mat(path: Path, doubts: Doubts) -> list[dict[str, Any]] | dict[str, Any]:
     """The libraries can crash on damaged bytes, so a child process runs them."""
     # The child imports from where this process does, and -P keeps the working folder out.
-    command = [sys.executable, "-P", "-m", "rmab.files.matlab", str(path)]
+    command = [sys.executable, "-P", "-Wignore", "-m", "rmab.files.matlab", str(path)]
     imports = os.pathsep.join(str(folder) for folder in sys.path if folder)
     environment = os.environ | {"PYTHONPATH": imports, "OPENBLAS_NUM_THREADS": "1"}
     try:
-        child = subprocess.run(
-            command, env=environment, input=b"", capture_output=True, timeout=_SECONDS
-        )
+        child = subprocess.run(command, env=environment, capture_output=True, timeout=_SECONDS)
     except subprocess.TimeoutExpired:
-        raise TooLargeError(
-            f"{path}: not read within the limit of {_SECONDS} seconds; save only P0, P1 and R"
-        ) from None
-    with unpacking(path, "MATLAB file", "save('arm.mat', 'P0', 'P1', 'R', '-v7')"):
+        raise TooLargeError(f"{path}: not read within {_SECONDS} seconds; use {SAVE}") from None
+    with unpacking(path, "MATLAB file", SAVE):
         if child.returncode != 0:
             cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             raise ValueError(cause or "it is damaged")
     answer = pickle.loads(child.stdout)  # of the child's own making
-    if isinstance(answer, InputError):
+    if isinstance(answer, Exception):
         raise answer
     arms = [without_namesakes(variables, str(path), doubts) for variables in answer]
     for key, value in (item for variables in arms for item in variables.items()):
@@ -71,9 +66,8 @@ def _array(archive: ZipFile, name: str) -> Any:
     return array
 
 
-def _entries(archive: ZipFile, name: str, path: Path) -> int | None:
+def _entries(archive: ZipFile, name: str, key: str) -> int | None:
     """The size that the header of a member declares, in doubles; None if it is not to be read."""
-    key = name.removesuffix(".npy")
     with archive.open(name) as member:
         header = io.BytesIO(member.read(_HEADER_BYTES))
     first_version = npy.read_magic(header) == (1, 0)
@@ -83,7 +77,7 @@ def _entries(archive: ZipFile, name: str, path: Path) -> int | None:
         return None
     if dtype.hasobject:
         raise InputError(
-            f"{path}: {key} holds Python objects, which are pickled and could run code; save "
-            "numbers as a dense array of floats (.toarray() if sparse), and labels with dtype=str"
+            f"{archive.filename}: {key} holds Python objects, which are pickled and could run code;"
+            " save numbers as dense floats (.toarray() if sparse), and labels with dtype=str"
         )
     return math.prod(max(1, abs(n)) for n in shape) * max(1, math.ceil(dtype.itemsize / 8))
