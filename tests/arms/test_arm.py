@@ -109,7 +109,7 @@ def test_importing_loads_no_plotting_or_workflow_library_and_changes_no_state():
     program = """
 import sys, numpy, warnings
 before = numpy.geterr()
-from rmab import *
+from rmab import Arm, Bandit, analyze, analyze_many, example, load_arms, optimal_value
 assert numpy.geterr() == before
 assert not {"matplotlib", "seaborn", "snakemake", "pandas"} & set(sys.modules)
 """
