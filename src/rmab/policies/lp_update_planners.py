@@ -2,39 +2,55 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rmab.arrays import Floats
-from rmab.bandit.problem import Bandit, models_of
+from rmab.bandit.problem import Bandit, criterion_of, models_of
 from rmab.bounds.lagrangian import best_subsidy, relax, relax_at
 from rmab.bounds.lp.program import (
     Program,
     action_values,
-    advantages,
+    gains_at,
     least_scale,
     program_of,
+    regrets_at,
+    smallest_reward,
     typical_regret,
 )
-from rmab.bounds.lp.solve import solve, solvers_for
+from rmab.bounds.lp.ranking import fill_budget
+from rmab.bounds.lp.solve import Aim, solve, solvers_for
 from rmab.bounds.lp.tail import counts_at, with_tail
 
 _LOOKAHEAD = 20
 _SIMPLEX_SIZE = 400
 """HiGHS is the quicker while the flat states times the models are at most this."""
 
+_FIRST_WIDTH, _ALLOWED_LOSS = 1 / 32, 2e-4
+"""The dual's first smoothing, and what smoothing may give away for each arm and step, in units."""
+
+_LEVELS, _NEWTON_STEPS, _BISECTIONS = 4, 8, 40
+
+
+class Outlook(NamedTuple):
+    """What is worked out before the first decision."""
+
+    program: Program
+    """Over the whole of a finite horizon, and otherwise over the lookahead with a tail."""
+    prices: Floats
+    """[step] the first guess at the program's prices."""
+    unit: float
+    """A difference in value that matters to one arm at one step."""
+    is_finite: bool
+
 
 class Planner(ABC):
-    """Looks `lookahead` steps ahead, or to the end of a finite horizon.
+    """Solves the program over the lookahead. Later steps are valued at the outlook's prices."""
 
-    Attributes:
-        program: over the whole of a finite horizon, and otherwise over the lookahead.
-        prices: [step] the first guess at the program's prices.
-    """
-
-    def __init__(self, program: Program, prices: Floats, lookahead: int, finite: bool) -> None:
-        self.program, self.prices, self.finite = program, prices, finite
-        self.lookahead = min(lookahead, program.steps)
+    def __init__(self, outlook: Outlook) -> None:
+        self.program, self.prices, self.unit, self.is_finite = outlook
+        self.lookahead = min(_LOOKAHEAD, self.program.steps)
 
     @abstractmethod
     def reset(self) -> None:
@@ -48,99 +64,132 @@ class Planner(ABC):
 class SimplexPlanner(Planner):
     """Only the program's right-hand side changes with the states, so a few pivots restore it."""
 
-    def __init__(self, program: Program, prices: Floats, lookahead: int, finite: bool) -> None:
+    def __init__(self, outlook: Outlook) -> None:
         from rmab.bounds.lp.simplex import Simplex
 
-        super().__init__(program, prices, lookahead, finite)
-        self._regrets = -advantages(program, prices)
-        self._unit = typical_regret(self._regrets)
-        self._simplex = Simplex(replace(program, steps=self.lookahead))
-        self._move_window(0)
-        self._simplex.set_counts(program.counts)
+        super().__init__(outlook)
+        self._regrets = regrets_at(self.program, self.prices)
+        self._simplex = Simplex(replace(self.program, steps=self.lookahead))
+        self._set_objective(0, self.unit)
+        self._simplex.set_counts(self.program.counts)
         self._simplex.start_from_best_actions()
         self._simplex.solve()
-        self._first_basis = self._simplex.highs.getBasis()
-
-    def _move_window(self, first: int) -> None:
-        self._first = first
-        window = slice(first, first + self.lookahead)
-        self._simplex.set_regrets(self._regrets[window], self.prices[window], self._unit)
+        self._first_basis = self._simplex.basis()
 
     def reset(self) -> None:
-        self._move_window(0)
-        self._simplex.highs.clearSolver()
-        self._simplex.highs.setBasis(self._first_basis)
+        self._set_objective(0, self.unit)
+        self._simplex.start_from(self._first_basis)
 
     def plays(self, counts: Floats, step: int) -> Floats:
-        now = step if self.finite else 0
+        now = step if self.is_finite else 0
         first = min(now, self.program.steps - self.lookahead)
-        if first != self._first:
-            self._move_window(first)
+        gains = self._regrets[now, :, 0] - self._regrets[now, :, 1]
+        ranked_shares, last_played = fill_budget(self.program, counts, gains + self.prices[now])
+        # Where costs are steep, the arms may have gone to states whose regrets dwarf the usual.
+        unit = self.unit
+        while ranked_shares[last_played] > 0 and abs(gains[last_played]) > 1e4 * unit:
+            unit *= 1e3
+        if (first, unit) != self._objective:
+            self._set_objective(first, unit)
         self._simplex.set_counts(counts, now - first)
         if not self._simplex.solve():
-            self._simplex.highs.clearSolver()
-            self._simplex.solve()
+            return counts * ranked_shares
         return self._simplex.flows()[now - first, :, 1]
+
+    def _set_objective(self, first: int, unit: float) -> None:
+        self._objective = first, unit
+        window = slice(first, first + self.lookahead)
+        self._simplex.set_regrets(self._regrets[window], self.prices[window], unit)
 
 
 class DualPlanner(Planner):
-    """A few Newton steps on the smoothed dual bring the last prices up to date."""
+    """A few Newton steps on the smoothed dual bring the last decision's prices up to date."""
 
-    def __init__(self, program: Program, prices: Floats, lookahead: int, finite: bool) -> None:
+    def __init__(self, outlook: Outlook) -> None:
         from rmab.bounds.lp.dual import Dual
 
-        super().__init__(program, prices, lookahead, finite)
-        later = [q.max(axis=1) for q in action_values(program, prices)]
-        self._values = [*later[::-1], program.terminal]
-        self._dual = Dual(replace(program, steps=self.lookahead))
-        self._widest = self._dual.first_point(prices[: self.lookahead]).width
+        super().__init__(outlook)
+        backwards = [q.max(axis=1) for q in action_values(self.program, self.prices)]
+        self._values = [*backwards[::-1], self.program.terminal]
+        self._dual = Dual(replace(self.program, steps=self.lookahead))
         self.reset()
 
     def reset(self) -> None:
         self._corrections = np.zeros(0)
 
     def plays(self, counts: Floats, step: int) -> Floats:
-        first = step if self.finite else 0
+        first = step if self.is_finite else 0
         last = min(first + self.lookahead, self.program.steps)
         dual, guess = self._dual, self.prices[first:last]
-        dual.program = replace(
+        dual.program = window = replace(
             self.program, counts=counts, terminal=self._values[last], steps=last - first
         )
         prices = guess.copy()
         prices[: len(self._corrections)] += self._corrections[: len(prices)]
-        point = dual.at(np.maximum(prices, self.program.lowest_price), self._widest / 16, kept=1)
-        for _ in range(2):
-            point = dual.sharpen(dual.minimise(point, 0.01 * self.program.plays, 10), 0.25)
-        point = dual.minimise(point, 0.001 * self.program.plays, 10)
+        point = dual.at(np.maximum(prices, window.lowest_price), _FIRST_WIDTH * self.unit, kept=1)
+        for level in range(_LEVELS):
+            if level > 0:
+                point = dual.sharpen(point, 0.25)
+            point = dual.minimise(point, 0.002 * window.plays, _NEWTON_STEPS)
+            if point.loss <= _ALLOWED_LOSS * self.unit * window.arm_steps:
+                break
         self._corrections = (point.prices - guess)[1:]
-        return counts * point.shares[0]
+        return _smoothed_plays(window, point.gains[0] + point.prices[0], point.width)
+
+
+def _smoothed_plays(program: Program, gains: Floats, width: float) -> Floats:
+    """[state] the first step's plays, at the price that meets its budget."""
+    occupied = np.flatnonzero(program.counts)
+    counts, gains = program.counts[occupied], gains[occupied]
+    cutoff = max(gains[fill_budget(program, counts, gains)[1]], program.lowest_price)
+    shares = np.clip(0.5 + (gains - cutoff) / (2 * width), -1, 2)
+    near = np.flatnonzero(np.abs(shares - 0.5) < 1)
+    wanted = program.plays - counts[shares >= 1.5].sum()
+    low, high = -0.5, min(0.5, (cutoff - program.lowest_price) / (2 * width))
+    for _ in range(_BISECTIONS):
+        shift = (low + high) / 2
+        if counts[near] @ np.clip(shares[near] + shift, 0, 1) > wanted:
+            high = shift
+        else:
+            low = shift
+    plays = np.zeros(len(program.counts))
+    plays[occupied] = counts * np.clip(shares + shift, 0, 1)
+    return plays
 
 
 def planner_for(bandit: Bandit) -> Planner:
     """The planner that suits the bandit."""
-    relaxation, scale = relax(bandit), least_scale(bandit)
-    plain = program_of(bandit, bandit.periods or _LOOKAHEAD)
-    if bandit.periods is not None:
-        program = plain
-        prices = np.full(program.steps, relaxation.subsidy)
-        prices = solve(program, prices, scale, solvers_for(program)[:1]).prices
-    else:
-        program, prices = with_tail(plain, relaxation, _LOOKAHEAD), np.zeros(_LOOKAHEAD)
-        if bandit.discount < 1:
-            # The best subsidy for the start may suit the later steps badly.
-            solution = solve(program, prices, scale, solvers_for(program)[:1])
-            subsidy = best_subsidy(bandit, counts_at(program, solution, 3 * _LOOKAHEAD // 4))
-            program = with_tail(plain, relax_at(bandit, subsidy), _LOOKAHEAD)
-    kind = SimplexPlanner if _suits_simplex(bandit) else DualPlanner
-    return kind(program, prices, _LOOKAHEAD, bandit.periods is not None)
+    planner = SimplexPlanner if _suits_simplex(bandit) else DualPlanner
+    return planner(_outlook(bandit))
 
 
 def decision_seconds(bandit: Bandit) -> float:
     """A rough guess at the time of one decision."""
     states = len(models_of(bandit).rewards)
-    return 2e-4 + 5e-5 * states if _suits_simplex(bandit) else 1e-3 + 5e-6 * states
+    return 2e-4 + 3e-5 * states if _suits_simplex(bandit) else 2e-3 + 3e-6 * states
 
 
 def _suits_simplex(bandit: Bandit) -> bool:
     models = models_of(bandit)
     return len(models.rewards) * len(models.sizes) <= _SIMPLEX_SIZE
+
+
+def _outlook(bandit: Bandit) -> Outlook:
+    relaxation, aim = relax(bandit), Aim(least_scale(bandit), 1e-4)
+    program = plain = program_of(bandit, bandit.periods or _LOOKAHEAD)
+    if bandit.periods is not None:
+        prices = np.full(program.steps, relaxation.subsidy)
+        if program.steps > _LOOKAHEAD or not _suits_simplex(bandit):
+            prices = solve(program, prices, aim, solvers_for(program)).prices
+    else:
+        program, prices = with_tail(plain, relaxation, _LOOKAHEAD), np.zeros(_LOOKAHEAD)
+        if bandit.discount < 1:
+            # The best subsidy for the start may suit the later steps badly.
+            solution = solve(program, prices, aim, solvers_for(program))
+            subsidy = best_subsidy(bandit, counts_at(program, solution, 3 * _LOOKAHEAD // 4))
+            program = with_tail(plain, relax_at(bandit, subsidy), _LOOKAHEAD)
+    mean_reward = abs(relaxation.bound) / (len(bandit) * criterion_of(bandit).total_weight)
+    unit = min(
+        typical_regret(np.abs(gains_at(program, prices))), max(mean_reward, smallest_reward(bandit))
+    )
+    return Outlook(program, prices, unit, bandit.periods is not None)

@@ -8,8 +8,8 @@ import numpy as np
 from rmab.bandit.problem import Bandit, models_of
 from rmab.bounds.lagrangian import best_subsidy, relax, relax_at
 from rmab.bounds.lp.program import Program, least_scale, program_of
-from rmab.bounds.lp.solve import Solver, solve, solvers_for
-from rmab.bounds.lp.tail import continued_value, counts_at, with_tail
+from rmab.bounds.lp.solve import Aim, Solver, solve, solvers_for
+from rmab.bounds.lp.tail import continued_by_priority, continued_by_repeating, counts_at, with_tail
 
 ACCURACY = 1e-5
 _FIRST_STEPS = 16
@@ -17,9 +17,8 @@ _FIRST_STEPS = 16
 _MOST_STEPS, _MOST_WORK = 2**15, 2e9
 """An endless program is not lengthened beyond these."""
 
-_AFFORDABLE_WORK = 5e7
-_FEW_STATES, _AFFORDABLE_ROWS = 256, 4096
-"""A comparison gives a bandit with few flat states to HiGHS alone, which needs no compiling."""
+_AFFORDABLE_WORK, _AFFORDABLE_ROWS, _AFFORDABLE_STEPS = 1e8, 16_384, 1024
+"""What a comparison spends on its yardstick: at most a few seconds."""
 
 Allowance = Callable[[Program], tuple[Solver, ...]]
 """Names the solvers that may be spent on a program: none, if it is too large."""
@@ -52,21 +51,23 @@ def lp_bound(bandit: Bandit) -> Enclosure:
 
 
 def affordable_lp_bound(bandit: Bandit) -> Enclosure | None:
-    """The same within a second or so of work, or None if that is too little to start."""
+    """The same within a few seconds of work, or None if that is too little to start."""
     states = len(models_of(bandit).rewards)
     if 16 * states * (bandit.periods or _FIRST_STEPS) > _AFFORDABLE_WORK:
         return None
+    return _enclose(bandit, _affordable_solvers)
 
-    def allowance(program: Program) -> tuple[Solver, ...]:
-        if states <= _FEW_STATES and states * program.steps <= _AFFORDABLE_ROWS:
-            return ("simplex",)
-        if states <= _FEW_STATES and bandit.periods is None:
-            return ()
-        # Few models make a dual with sharp kinks, which takes more evaluations.
-        evaluations = 1 + 1000 / (len(program.dynamics.origins) - 1) ** 0.5 / 20
-        return solvers_for(program) if _work(program) * evaluations <= _AFFORDABLE_WORK else ()
 
-    return _enclose(bandit, allowance)
+def _affordable_solvers(program: Program) -> tuple[Solver, ...]:
+    rows, work = program.steps * len(program.counts), _work(program)
+    # Few models make a dual with sharp kinks, which takes more evaluations.
+    dual_work = work * (1 + 50 / program.models**0.5) * max(1, program.steps / 64) ** 2
+    is_affordable = {
+        "ranking": work <= _AFFORDABLE_WORK / 4 and program.steps <= _AFFORDABLE_STEPS,
+        "simplex": rows <= _AFFORDABLE_ROWS,
+        "dual": dual_work <= _AFFORDABLE_WORK,
+    }
+    return tuple(solver for solver in solvers_for(program) if is_affordable[solver])
 
 
 def _work(program: Program) -> float:
@@ -88,7 +89,7 @@ def _over_periods(bandit: Bandit, program: Program, allowance: Allowance) -> Enc
     if not solvers:
         return None
     relaxation = relax(bandit)
-    solution = solve(program, np.full(program.steps, relaxation.subsidy), scale, solvers)
+    solution = solve(program, np.full(program.steps, relaxation.subsidy), Aim(scale), solvers)
     return Enclosure(float(solution.earned[-1]), min(solution.ceiling, relaxation.bound), scale)
 
 
@@ -101,16 +102,24 @@ def _over_all_time(bandit: Bandit, plain: Program, allowance: Allowance) -> Encl
     program = with_tail(plain, relaxation, _FIRST_STEPS)
     while solvers := allowance(program):
         steps = program.steps
-        solution = solve(program, np.zeros(steps), enclosure.least_scale, solvers)
+        # What the solver gives away in these steps is given away again if they are repeated.
+        aim = Aim(enclosure.least_scale, max(0.3 * ACCURACY * (1 - discount**steps), 1e-9))
+        solution = solve(program, np.zeros(steps), aim, solvers)
         # The advantages are differences of values, and carry their rounding errors.
         rounding = 1e-14 / (1 - discount) * (abs(program.constant) + abs(solution.ceiling))
         upper = min(enclosure.upper, solution.ceiling + rounding)
-        tolerance = ACCURACY / 20 * max(abs(upper), enclosure.least_scale)
         late = 3 * steps // 4
-        lower = max(
-            continued_value(program, solution, step, tolerance, 64 * steps)
-            for step in (late, steps)
+        lower = continued_by_repeating(
+            program, solution, steps // 2, late, relaxation.next_values[0]
         )
+        if upper - lower > 0.8 * ACCURACY * aim.scale(upper):
+            tolerance = ACCURACY / 20 * aim.scale(upper)
+            lower = max(
+                lower,
+                continued_by_priority(
+                    program, solution, late, tolerance, min(64 * steps, _MOST_STEPS)
+                ),
+            )
         enclosure = enclosure._replace(lower=max(enclosure.lower, lower), upper=upper)
         if enclosure.error <= 0.8 * ACCURACY:
             break

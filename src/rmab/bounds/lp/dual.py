@@ -7,7 +7,7 @@ import numpy as np
 
 from rmab.arrays import Bools, Floats
 from rmab.bounds.lp import kernels
-from rmab.bounds.lp.program import Program, typical_regret
+from rmab.bounds.lp.program import Program
 from rmab.native.compiled import in_threads
 
 _PART_WORK = 500_000
@@ -18,7 +18,7 @@ _MOST_SUMS = 2**22
 _REACH = 256
 """The Hessian couples prices that are fewer than this many steps apart."""
 
-_SAMPLES = 300
+_SAMPLES = 100
 """About so many undecided states of each step make up the Hessian."""
 
 _MOST_STEPS, _MOST_TRIALS = 100, 12
@@ -104,11 +104,6 @@ class Dual:
             hessian=sums[:, kernels.HESSIAN :],
             gains=gains,
         )
-
-    def first_point(self, prices: Floats) -> Point:
-        """The point at these prices, with a band that holds about half of the states."""
-        gains = self.at(prices, 1e-300, kept=1).gains
-        return self.at(prices, typical_regret(np.abs(gains)))
 
     def imbalance(self, point: Point) -> float:
         """The weighted mean number of plays by which the budget is missed."""

@@ -72,6 +72,16 @@ class Program:
         return self.discount ** np.arange(self.steps, dtype=np.float64)
 
     @property
+    def arm_steps(self) -> float:
+        """The number of arms times the total weight of the steps."""
+        return float(self.counts.sum() * self.weights.sum())
+
+    @property
+    def models(self) -> int:
+        """The number of distinct arms."""
+        return len(self.dynamics.origins) - 1
+
+    @property
     def at_most(self) -> bool:
         """Whether plays may be left unused."""
         return bool(np.isfinite(self.lowest_price))
@@ -104,10 +114,15 @@ def action_values(program: Program, prices: Floats) -> Iterator[Floats]:
         yield q
 
 
-def advantages(program: Program, prices: Floats) -> Floats:
-    """Q - V [step, state, action] at these prices. It is 0 for the better action."""
-    q = np.array(list(action_values(program, prices)))[::-1]
-    return q - np.maximum(q[..., :1], q[..., 1:])
+def gains_at(program: Program, prices: Floats) -> Floats:
+    """Q(play) - Q(rest) [step, state] at these prices."""
+    return np.array([q[:, 1] - q[:, 0] for q in action_values(program, prices)])[::-1]
+
+
+def regrets_at(program: Program, prices: Floats) -> Floats:
+    """V - Q [step, state, action] at these prices. It is 0 for the better action."""
+    gains = gains_at(program, prices)
+    return np.maximum(np.stack([gains, -gains], axis=-1), 0)
 
 
 def ceiling(program: Program, prices: Floats) -> float:
@@ -131,11 +146,18 @@ def ceiling(program: Program, prices: Floats) -> float:
     return float(raised(np.append(terms, program.constant), 32).sum())
 
 
+def flow_of(counts: Floats, shares: Floats) -> Floats:
+    """x [state, action], if these shares of the arms in each state are played."""
+    flow = np.empty((len(counts), 2))
+    flow[:, 0], flow[:, 1] = counts * (1 - shares), counts * shares
+    return flow
+
+
 def follow(program: Program, shares: Floats) -> Iterator[Floats]:
     """The flow x [state, action] at each step, if these shares of the arms are played."""
     counts = program.counts
     for share in shares:
-        flow = np.column_stack([counts * (1 - share), counts * share])
+        flow = flow_of(counts, share)
         counts = program.dynamics.advance(flow)
         yield flow
 
@@ -161,8 +183,12 @@ def typical_regret(regrets: Floats) -> float:
     return float(np.median(positive)) if len(positive) else 1.0
 
 
+def smallest_reward(bandit: Bandit) -> float:
+    """The size of the smallest reward that is not 0, or 1 if there is none."""
+    sizes = np.abs(models_of(bandit).rewards)
+    return float(sizes[sizes > 0].min()) if sizes.any() else 1.0
+
+
 def least_scale(bandit: Bandit) -> float:
     """Values nearer to 0 than this have their accuracy measured against this."""
-    sizes = np.abs(models_of(bandit).rewards)
-    smallest = sizes.min(initial=1.0, where=sizes > 0)
-    return float(1e-6 * smallest * len(bandit) * criterion_of(bandit).total_weight)
+    return 1e-6 * min(smallest_reward(bandit), 1) * len(bandit) * criterion_of(bandit).total_weight

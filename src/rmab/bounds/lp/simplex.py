@@ -52,10 +52,10 @@ class Simplex:
         model.row_lower_ = model.row_upper_ = self._totals
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
-        self.highs = highspy.Highs()
+        self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
-            self.highs.setOptionValue(name, value)
-        self.highs.passModel(model)
+            self._highs.setOptionValue(name, value)
+        self._highs.passModel(model)
 
     def set_regrets(self, regrets: Floats, prices: Floats, unit: float) -> None:
         """Set the objective from V - Q [step, state, action] at these reference prices."""
@@ -65,7 +65,7 @@ class Simplex:
         under = np.minimum((prices - program.lowest_price) / unit, 10 * _CAP)
         costs = np.minimum(regrets / unit, _CAP) * weights[:, None, None]
         costs = np.concatenate([costs.ravel(), under * weights, 10 * _CAP * weights])
-        self.highs.changeColsCost(len(costs), self._columns, costs)
+        self._highs.changeColsCost(len(costs), self._columns, costs)
 
     def set_counts(self, counts: Floats, step: int = 0) -> None:
         """Let the arms start from these counts at this step. The steps before it are empty."""
@@ -74,7 +74,7 @@ class Simplex:
         totals[step * size :][:size] = counts / self._arm_unit
         totals[steps * size + step :] = self._program.plays / self._arm_unit
         changed = self._rows[totals != self._totals]
-        self.highs.changeRowsBounds(len(changed), changed, totals[changed], totals[changed])
+        self._highs.changeRowsBounds(len(changed), changed, totals[changed], totals[changed])
         self._totals = totals
 
     def start_from_best_actions(self) -> None:
@@ -87,21 +87,34 @@ class Simplex:
             status.kBasic if is_best else status.kLower for is_best in best.ravel().tolist()
         ] + [status.kLower] * (2 * steps)
         basis.row_status = [status.kLower] * (len(self._rows) - steps) + [status.kBasic] * steps
-        self.highs.setBasis(basis)
+        self.start_from(basis)
+
+    def basis(self) -> highspy.HighsBasis:
+        """The present basis."""
+        return self._highs.getBasis()
+
+    def start_from(self, basis: highspy.HighsBasis) -> None:
+        """Forget all that earlier solves have left behind, and take this basis."""
+        self._highs.clearSolver()
+        self._highs.setBasis(basis)
 
     def solve(self) -> bool:
-        """Solve, and say whether that succeeded."""
-        self.highs.run()
-        return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        """Solve from the last basis or else afresh, and say whether that succeeded."""
+        for _ in range(2):
+            self._highs.run()
+            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                return True
+            self._highs.clearSolver()
+        return False
 
     def flows(self) -> Floats:
         """x [step, state, action], without the negative entries that tolerances let through."""
-        values = np.array(self.highs.getSolution().col_value[: self._regrets.size])
+        values = np.array(self._highs.getSolution().col_value[: self._regrets.size])
         return np.maximum(values, 0).reshape(self._regrets.shape) * self._arm_unit
 
     def prices(self) -> Floats:
         """[step]."""
-        duals = np.array(self.highs.getSolution().row_dual[-self._program.steps :])
+        duals = np.array(self._highs.getSolution().row_dual[-self._program.steps :])
         weights = self._program.weights
         corrections = np.divide(duals, weights, out=np.zeros_like(duals), where=weights > 1e-14)
         prices = self._prices - corrections * self._unit

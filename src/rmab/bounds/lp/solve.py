@@ -2,31 +2,47 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rmab.arrays import Floats
 from rmab.bounds.lp.program import (
     Program,
-    advantages,
     ceiling,
     earnings,
     excess,
     follow,
+    gains_at,
+    regrets_at,
     typical_regret,
 )
+from rmab.bounds.lp.ranking import improve
 from rmab.memory import require_memory
 
-Solver = Literal["simplex", "dual"]
+Solver = Literal["ranking", "simplex", "dual"]
 
 _SIMPLEX_SIZE = 50_000
 """HiGHS is the quicker while the rows times the models are at most this."""
 
-_AIM = 3e-6
-"""The width of an enclosure, relative to the value, at which the solvers stop."""
+_SIMPLEX_STEPS, _SIMPLEX_ROWS = 64, 4096
+"""Past both of these its bases are so ill-conditioned that it often fails."""
 
-_REFINEMENTS, _LEVELS = 4, 60
+_RANKING_ROWS = 2000
+"""With more rows than this for each model the other solvers are slow, so ranking is tried first."""
+
+_ROUNDS, _REFINEMENTS, _LEVELS = 20, 4, 60
+
+
+class Aim(NamedTuple):
+    """How narrow an enclosure must be for the solvers to stop."""
+
+    least_scale: float
+    """Widths are relative to the value, or to this if the value is nearer to 0."""
+    width: float = 3e-6
+
+    def scale(self, value: float) -> float:
+        return max(abs(value), self.least_scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,42 +57,42 @@ class Solution:
     earned: Floats
     """[t] what the flow earns before step t, less a charge for any play beyond the budget."""
 
+    @property
+    def width(self) -> float:
+        """By how much the ceiling may exceed the program's value."""
+        return float(self.ceiling - self.earned[-1])
+
 
 def solvers_for(program: Program) -> tuple[Solver, ...]:
     """The solvers to try, in order."""
-    models = len(program.dynamics.origins) - 1
-    if program.steps * len(program.counts) * models <= _SIMPLEX_SIZE:
-        return "simplex", "dual"
-    return ("dual",)
+    rows = program.steps * len(program.counts)
+    solvers: list[Solver] = []
+    if rows > _RANKING_ROWS * program.models:
+        solvers.append("ranking")
+    is_long = program.steps > _SIMPLEX_STEPS and rows > _SIMPLEX_ROWS
+    if rows * program.models <= _SIMPLEX_SIZE and not is_long:
+        solvers.append("simplex")
+    return *solvers, "dual"
 
 
-def solve(
-    program: Program, prices: Floats, least_scale: float, solvers: tuple[Solver, ...]
-) -> Solution:
-    """The narrowest enclosure that the solvers find, starting from these prices.
-
-    Widths are relative to the value, or to `least_scale` if the value is nearer to 0 than that.
-    """
+def solve(program: Program, prices: Floats, aim: Aim, solvers: tuple[Solver, ...]) -> Solution:
+    """The narrowest enclosure that the solvers find, starting from these prices."""
     require_memory(
         32.0 * program.steps * len(program.counts), f"an LP over {program.steps:,} steps"
     )
+    methods = {"ranking": _by_ranking, "simplex": _by_simplex, "dual": _by_dual}
     best = None
     for solver in solvers:
-        method = _by_simplex if solver == "simplex" else _by_dual
-        for solution in method(program, prices, least_scale):
-            if best is None or _width(solution) < _width(best):
+        for solution in methods[solver](program, prices, aim):
+            if best is None or solution.width < best.width:
                 best = solution
-            if _width(best) <= _AIM * max(abs(best.ceiling), least_scale):
+            if best.width <= aim.width * aim.scale(best.ceiling):
                 return best
     assert best is not None
     return best
 
 
-def _width(solution: Solution) -> float:
-    return float(solution.ceiling - solution.earned[-1])
-
-
-def _check(program: Program, prices: Floats, shares: Floats, least_scale: float) -> Solution:
+def _check(program: Program, prices: Floats, shares: Floats, aim: Aim) -> Solution:
     """Work out what a solver's answer proves.
 
     No flow in floating point meets the budget exactly. What it misses by is charged at its price,
@@ -86,55 +102,68 @@ def _check(program: Program, prices: Floats, shares: Floats, least_scale: float)
     earned, played = np.empty((2, program.steps))
     for step, flow in enumerate(follow(program, shares)):
         earned[step], played[step] = earnings(program, flow), flow[:, 1].sum()
-    worth = max(abs(upper), least_scale) / (program.plays * program.weights.sum())
+    worth = aim.scale(upper) / (program.plays * program.weights.sum())
     earned -= excess(program, played) * (np.abs(prices) + 10 * worth)
     totals = np.cumsum(np.append(program.constant, program.weights * earned))
     return Solution(prices, shares, upper, totals)
 
 
-def _by_simplex(program: Program, prices: Floats, least_scale: float) -> Iterator[Solution]:
+def _by_ranking(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
+    """Rank and price in turn, for as long as that narrows the enclosure quickly."""
+    gains, width = gains_at(program, prices) + prices[:, None], np.inf
+    for _ in range(_ROUNDS):
+        shares, prices, gains = improve(program, gains)
+        solution = _check(program, prices, shares, aim)
+        yield solution
+        if solution.width > 0.8 * width:
+            return
+        width = solution.width
+
+
+def _by_simplex(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
     """Solve with HiGHS, and refine by solving again for the error in the prices."""
     from rmab.bounds.lp.simplex import Simplex
 
     simplex = Simplex(program)
     simplex.set_counts(program.counts)
-    regrets = -advantages(program, prices)
+    regrets = regrets_at(program, prices)
     shares = (regrets[..., 1] == 0).astype(np.float64)
-    arm_steps = program.counts.sum() * program.weights.sum()
-    value = max(abs(ceiling(program, prices)), least_scale)
-    unit = min(typical_regret(regrets), 1e3 * value / arm_steps)
+    value = aim.scale(ceiling(program, prices))
+    unit = min(typical_regret(regrets), 1e3 * value / program.arm_steps)
     for refinement in range(_REFINEMENTS):
         simplex.set_regrets(regrets, prices, unit)
         if refinement == 0:
             simplex.start_from_best_actions()
         if not simplex.solve():
-            yield _check(program, prices, shares, least_scale)
+            yield _check(program, prices, shares, aim)
             return
         prices, flows = simplex.prices(), simplex.flows()
-        regrets = -advantages(program, prices)
+        regrets = regrets_at(program, prices)
         # Where HiGHS sees no arms there may yet be a few, and they take the better action.
         arms = flows.sum(axis=-1)
         shares = (regrets[..., 1] == 0).astype(np.float64)
         np.divide(flows[..., 1], arms, out=shares, where=arms > 1e-11 * program.counts.sum())
-        solution = _check(program, prices, shares, least_scale)
+        solution = _check(program, prices, shares, aim)
         yield solution
-        unit = _width(solution) / arm_steps
+        unit = solution.width / program.arm_steps
 
 
-def _by_dual(program: Program, prices: Floats, least_scale: float) -> Iterator[Solution]:
+def _by_dual(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
     """Follow the minimum of the smoothed dual as the smoothing fades."""
     from rmab.bounds.lp.dual import Dual
 
     dual = Dual(program)
-    point = dual.first_point(prices)
+    point = dual.at(prices, 1e-300, kept=1)
+    mean_reward = aim.scale(point.value + program.constant) / program.arm_steps
+    point = dual.at(prices, min(typical_regret(np.abs(point.gains)), 10 * mean_reward))
     for level in range(1, _LEVELS + 1):
-        scale = max(abs(point.value + program.constant), least_scale)
+        scale = aim.scale(point.value + program.constant)
         point = dual.minimise(point, program.plays * np.clip(point.loss / scale, 1e-6, 1e-2))
-        scale = max(abs(point.value + program.constant), least_scale)
-        if point.loss <= _AIM / 2 * scale or level == _LEVELS:
+        scale = aim.scale(point.value + program.constant)
+        if point.loss <= aim.width / 2 * scale or level == _LEVELS:
             point = dual.minimise(point, 5e-8 * program.plays)
             shares = dual.at(point.prices, point.width, point, program.steps).shares
-            yield _check(program, point.prices, shares, least_scale)
-            if point.loss <= _AIM / 200 * scale:
+            yield _check(program, point.prices, shares, aim)
+            if point.loss <= aim.width / 200 * scale:
                 return
         point = dual.sharpen(point, 0.25)

@@ -6,14 +6,14 @@ the program's rewards, and the tail adds 0. This is a bound for any number of st
 To show that it is near the value over all time, the flow is continued within the budget for ever.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from rmab.arrays import Floats
 from rmab.bounds.lagrangian import Relaxation
-from rmab.bounds.lp.program import Program, earnings, follow
+from rmab.bounds.lp.program import Program, earnings, flow_of
+from rmab.bounds.lp.ranking import fill_budget
 from rmab.bounds.lp.solve import Solution
 
 
@@ -31,42 +31,43 @@ def with_tail(program: Program, relaxation: Relaxation, steps: int) -> Program:
 def counts_at(program: Program, solution: Solution, step: int) -> Floats:
     """[state] where the solution's arms are at this step."""
     counts = program.counts
-    for flow in follow(program, solution.shares[:step]):
-        counts = flow
-    return program.dynamics.advance(counts) if step else counts
+    for shares in solution.shares[:step]:
+        counts = program.dynamics.advance(flow_of(counts, shares))
+    return counts
 
 
-def priority_flows(program: Program, counts: Floats) -> Iterator[Floats]:
-    """The endless flow that gives each step's plays to the states that gain most from them."""
-    gains = program.rewards[:, 1] - program.rewards[:, 0]
-    order = np.argsort(-gains, kind="stable")
-    order = order[gains[order] > program.lowest_price]
-    while True:
-        ranked = counts[order]
-        ahead = np.cumsum(ranked) - ranked
-        played = np.zeros(len(counts))
-        played[order] = np.clip(program.plays - ahead, 0, ranked)
-        flow = np.column_stack([counts - played, played])
-        yield flow
-        counts = program.dynamics.advance(flow)
-
-
-def continued_value(
+def continued_by_priority(
     program: Program, solution: Solution, step: int, tolerance: float, most_steps: int
 ) -> float:
-    """A lower bound on what is earned by the solution up to this step, and by priorities after."""
-    discount, arms = program.discount, program.counts.sum()
-    worst = arms * program.rewards.min()
+    """What the solution earns up to this step, and a fixed ranking earns at least after it."""
+    discount, gains = program.discount, program.rewards[:, 1] - program.rewards[:, 0]
+    worst = program.counts.sum() * program.rewards.min()
     if program.at_most:
         worst += program.plays * min(program.lowest_price, 0)
     value, weight = solution.earned[step], discount**step
-    before = np.zeros((len(program.counts), 2))
-    flows = priority_flows(program, counts_at(program, solution, step))
-    for _, flow in zip(range(most_steps), flows, strict=False):
+    counts = counts_at(program, solution, step)
+    for _ in range(most_steps):
         if -worst * weight / (1 - discount) <= tolerance:
             break
-        earned = earnings(program, flow)
-        if (np.abs(flow - before) <= 1e-10 * (1 - discount) * flow + 1e-15 * flow).all():
+        flow = flow_of(counts, fill_budget(program, counts, gains)[0])
+        earned, following = earnings(program, flow), program.dynamics.advance(flow)
+        if (np.abs(following - counts) <= (1e-10 * (1 - discount) + 1e-15) * counts).all():
             return float(value + earned * weight / (1 - discount))
-        value, weight, before = value + weight * earned, weight * discount, flow
+        value, weight, counts = value + weight * earned, weight * discount, following
     return float(value + worst * weight / (1 - discount))
+
+
+def continued_by_repeating(
+    program: Program, solution: Solution, first: int, last: int, values: Floats
+) -> float:
+    """What the solution earns if its steps from `first` up to `last` are repeated for ever.
+
+    This serves where the solution holds the arms in a balance that no fixed ranking keeps. An arm
+    that does not return to where it was is charged ten times its relative value, from `values`
+    [state], and the worth of a play.
+    """
+    astray = np.abs(counts_at(program, solution, last) - counts_at(program, solution, first))
+    worth = abs(solution.ceiling) * (1 - program.discount) / program.plays
+    charge = 10 * program.discount**last * (astray @ (np.abs(values) + worth))
+    one_round = solution.earned[last] - solution.earned[first] - charge
+    return float(solution.earned[first] + one_round / (1 - program.discount ** (last - first)))

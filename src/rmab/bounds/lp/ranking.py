@@ -1,0 +1,45 @@
+"""Flows that give each step's plays to the states that gain most from them.
+
+Such a flow suggests prices: at each step, the gain of the last state that it plays. The prices
+suggest a new ranking. For ages, queues and wear this settles on the optimum within a few rounds,
+each of them linear in the number of steps. For other arms it may never settle.
+"""
+
+import numpy as np
+
+from rmab.arrays import Floats
+from rmab.bounds.lp.program import Program, flow_of
+
+
+def fill_budget(program: Program, counts: Floats, gains: Floats) -> tuple[Floats, int]:
+    """The share of each state that is played, and the state in which the plays run out."""
+    order = np.argsort(-gains, kind="stable")
+    totals = np.cumsum(counts[order])
+    place = np.searchsorted(totals, min(program.plays, totals[-1]))
+    last = order[place]
+    shares = np.zeros(len(counts))
+    shares[order[:place]] = 1
+    played_before = totals[place - 1] if place else 0
+    shares[last] = min((program.plays - played_before) / counts[last], 1)
+    shares[gains <= program.lowest_price] = 0
+    return shares, int(last)
+
+
+def improve(program: Program, gains: Floats) -> tuple[Floats, Floats, Floats]:
+    """One round from `gains` [step, state], which leave out the price of the play itself.
+
+    Returns the flow's shares [step, state], its prices [step], and the gains at those prices.
+    """
+    shares, last_played = np.empty_like(gains), np.empty(program.steps, np.int64)
+    counts = program.counts
+    for step in range(program.steps):
+        shares[step], last_played[step] = fill_budget(program, counts, gains[step])
+        counts = program.dynamics.advance(flow_of(counts, shares[step]))
+
+    prices, gains, values = np.empty(program.steps), np.empty_like(gains), program.terminal
+    for step in reversed(range(program.steps)):
+        rest, play = (program.rewards + program.discount * program.dynamics.expect(values)).T
+        gains[step] = play - rest
+        prices[step] = max(gains[step, last_played[step]], program.lowest_price)
+        values = np.maximum(rest, play - prices[step])
+    return shares, prices, gains
