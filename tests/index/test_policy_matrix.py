@@ -83,3 +83,45 @@ def test_theorem_1_needs_both_additivities_in_one_direction():
     for active_rewards, holds in (([0, 3], True), ([1, 1], False)):
         conditions = rmab.threshold_conditions(rmab.Arm(passive, active, [0, 1], active_rewards))
         assert [condition.holds for condition in conditions] == [True, True, True, holds]
+
+
+@pytest.mark.parametrize("method", ["exact", "value_iteration"])
+@pytest.mark.parametrize("states", [61, 300])
+def test_a_steep_cost_does_not_turn_the_first_states_into_ties(states, method):
+    """The first three indices are 1.8, 8.64 and 28.152, and resting wins a tie."""
+    arm, subsidies = rmab.models.age(states, 1, base=2), [1.799, 1.8, 8.639, 8.64, 28.151, 28.152]
+    found = rmab.policy_matrix(arm, 0.9, subsidies, method)
+    np.testing.assert_array_equal(found[:4], rows("100000", "111000", "111110", "111111"))
+
+
+@pytest.mark.parametrize("method", ["exact", "value_iteration"])
+@pytest.mark.parametrize("action", [0, 1])
+def test_a_forbidden_action_leaves_the_other_states_as_policy_iteration_has_them(action, method):
+    (p,), (r,) = families.banded(np.random.default_rng(action), 1, 12)
+    r[5, action] = -1e12
+    mild = make_arm(p, np.maximum(r, -1e3))  # as forbidding, and within the oracle's precision
+    expected = np.transpose([advantage(mild, 0.95, subsidy) > 0 for subsidy in GRID])
+    np.testing.assert_array_equal(rmab.policy_matrix(make_arm(p, r), 0.95, GRID, method), expected)
+
+
+def test_theorem_1_sees_a_small_fall_beside_a_huge_reward():
+    arm = rmab.Arm(np.eye(3), np.eye(3), [1, 0.999, 2.0**60], [1, 2, 2.0**60])
+    first = rmab.threshold_conditions(arm)[0]
+    assert first.detail == "the passive reward falls from 1 in state 1 to 0.999 in state 2"
+
+
+def test_theorem_1_sees_a_rare_failure_become_rarer_but_not_rounding():
+    def holds(first, second):
+        moves = [[1 - first, first], [1 - second, second]]
+        return rmab.threshold_conditions(rmab.Arm(moves, moves, [0, 0], [0, 0]))[1].holds
+
+    assert not holds(2e-13, 1e-13)
+    assert holds(0.1 + 0.2, 0.3)
+    assert holds(1 - 0.7 - 0.3, 0)
+
+
+@pytest.mark.parametrize("model", [rmab.models.age, rmab.models.queue, rmab.models.maintenance])
+def test_theorem_1_reads_sparse_and_dense_matrices_alike(model):
+    arm = model(300)
+    dense = make_arm(arm.transitions, arm.rewards, states=arm.states)
+    assert rmab.threshold_conditions(arm) == rmab.threshold_conditions(dense)

@@ -3,6 +3,7 @@
 import inspect
 import sys
 from argparse import Namespace
+from typing import Any
 
 from rmab import models
 from rmab.arms.arm import Arm
@@ -37,7 +38,7 @@ def run(arguments: Namespace) -> int:
 
 def _arm(name: str, assignments: list[str]) -> Arm:
     if name in models.__all__:
-        return getattr(models, name)(**_parameters(name, assignments))
+        return getattr(models, name)(**model_parameters(name, assignments))
     if name not in EXAMPLES:
         known = [*EXAMPLES, *models.__all__]
         raise InputError(f"there is no example {name!r}; {suggestion(name, known)}")
@@ -46,7 +47,8 @@ def _arm(name: str, assignments: list[str]) -> Arm:
     return example(name)
 
 
-def _parameters(model: str, assignments: list[str]) -> dict[str, float]:
+def model_parameters(model: str, assignments: list[str]) -> dict[str, Any]:
+    """The keyword arguments that --set gives a standard model."""
     parameters: dict[str, float] = {}
     for assignment in assignments:
         key, _, text = assignment.partition("=")

@@ -26,6 +26,10 @@ Results = list[tuple[Arm, Analysis]]
 def run(arguments: Namespace) -> int:
     discount = check_discount(arguments.discount)
     check_outputs([arguments.file], arguments)
+    if arguments.first or arguments.set:
+        from rmab.cli import limit
+
+        return limit.run(arguments)
     arms = read_arms(arguments.file, arguments)
     in_full = len(arms) <= _MOST_ARMS_IN_FULL
     if arguments.exact or in_full:

@@ -19,7 +19,9 @@ from rmab.arrays import Floats, Ints
 _ACTIONS = "passive", "active"
 _FALLS, _RISES = -1, 1
 _TOLERANCE = 1e-12
-"""A smaller change in a probability, or in a reward for its own size, is rounding."""
+"""A smaller change in a reward or a probability, for its own size, is rounding."""
+_NEARLY_ZERO = 1e-15
+"""So is what 0.3 - 3 * 0.1 leaves."""
 _ROWS_AT_ONCE = 128
 
 
@@ -106,7 +108,7 @@ def _changing_gain(arm: Arm, way: int) -> str:
 
 def _falling_chance(arm: Arm) -> str:
     for top, targets, tails in _tail_chances(arm):
-        faults = np.argwhere(np.diff(tails, axis=0) < -_TOLERANCE)
+        faults = np.argwhere(np.diff(tails, axis=0) < -_slacks(tails))
         if len(faults) > 0:
             row, action, column = faults[0]
             what = f"the {_ACTIONS[action]} {_reaching(arm, targets[column])}"
@@ -117,7 +119,7 @@ def _falling_chance(arm: Arm) -> str:
 def _changing_added_chance(arm: Arm, way: int) -> str:
     for top, targets, tails in _tail_chances(arm):
         added = tails[:, 1] - tails[:, 0]
-        faults = np.argwhere(way * np.diff(added, axis=0) > _TOLERANCE)
+        faults = np.argwhere(way * np.diff(added, axis=0) > _slacks(tails.max(axis=1)))
         if len(faults) > 0:
             row, column = faults[0]
             what = f"the added {_reaching(arm, targets[column])}"
@@ -128,9 +130,13 @@ def _changing_added_chance(arm: Arm, way: int) -> str:
 def _reward_changes(arm: Arm) -> tuple[Floats, Floats]:
     """Each reward's change to the next state, and how much of that could be rounding."""
     sizes, changes = np.abs(arm.rewards), np.diff(arm.rewards, axis=0)
-    nearly_zero = 1e-15 * min(sizes.max(), 1.0)  # what 0.3 - 3 * 0.1 leaves
-    slacks = np.maximum(_TOLERANCE * np.maximum(sizes[:-1], sizes[1:]), nearly_zero)
+    slacks = _slacks(sizes, _NEARLY_ZERO * min(sizes.max(), 1.0))
     return changes, np.where(changes != 0, slacks, 0)
+
+
+def _slacks(sizes: Floats, least: float = _NEARLY_ZERO) -> Floats:
+    """How much rounding could change numbers of these sizes, from each state to the next."""
+    return np.maximum(_TOLERANCE * np.maximum(sizes[:-1], sizes[1:]), least)
 
 
 def _tail_chances(arm: Arm) -> Iterator[tuple[int, Ints, Floats]]:

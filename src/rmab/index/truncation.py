@@ -16,7 +16,7 @@ from rmab.index.path import SubsidyPath
 _FIRST_MARGIN = 16
 """How much larger than the states asked for the first truncation is. This doubles each time."""
 _LAST_MARGIN = 2**17
-_LAST_MARGIN_WHILE_GROWING = 2**10
+_LAST_MARGIN_WHILE_GROWING = 2**13
 """At discount 1, indices that still move ever faster by then are taken to have no limit."""
 
 
@@ -46,7 +46,7 @@ def limiting_indices(
         states: how many indices are wanted.
         discount: in (0, 1]. With 1 the criterion is average reward.
         tolerance: the change in an index, for its size, that counts as none.
-        max_size: the most states to try. By default 131,072 more than `states`; but 1,024 more at
+        max_size: the most states to try. By default 131,072 more than `states`; but 8,192 more at
             discount 1, if the changes are still growing then.
 
     Returns:
@@ -72,7 +72,7 @@ def limiting_indices(
     limit = states + _LAST_MARGIN
     if max_size is not None:
         limit = whole_number(max_size, "max_size", states + 4 * _FIRST_MARGIN)
-    first = _build(model, states + _FIRST_MARGIN, states)
+    first = _build(model, states + _FIRST_MARGIN, more_than=states)
     arm, margin, was_indexable = first, _FIRST_MARGIN, True
     tried: list[_Truncation] = []
     while arm.size <= limit:
@@ -99,20 +99,20 @@ def limiting_indices(
                 break
         margin *= 2
         try:
-            arm = _build(model, states + margin, states)
+            arm = _build(model, states + margin, more_than=arm.size)
         except InputError as error:
             ending = f"The size {states + margin:,} could not be built: {error}"
             raise _not_settled(first, tried, ending) from error
-    ending = "A larger max_size tries further."
-    if discount == 1:
+    ending = "In Python, a larger max_size tries further."
+    if discount == 1 and len(tried) >= 3 and _is_speeding_up(tried):
         ending = f"Under average reward they may have no limit; try a discount below 1. {ending}"
     raise _not_settled(first, tried, ending)
 
 
-def _build(model: Callable[[int], Arm], size: int, states: int) -> Arm:
+def _build(model: Callable[[int], Arm], size: int, more_than: int) -> Arm:
     arm = model(size)
     require_arm(arm, f"model({size})")
-    if arm.size <= max(states, size // 2):
+    if arm.size <= more_than:
         raise InputError(
             f"model({size}) has only {arm.size:,} states; it must grow with the size it is given"
         )
@@ -149,8 +149,9 @@ def _not_settled(first: Arm, tried: list[_Truncation], ending: str) -> Convergen
     if len(tried) < 3:
         return ConvergenceError(f"{first.name}: too few sizes to see the indices settle. {ending}")
     state = int(_changes(tried, 0).max(axis=0).argmax())
+    finding = "do not settle as the model grows" if _is_speeding_up(tried) else "have not settled"
     history = ", ".join(f"{each.indices[state]:.10g} with {each.size:,}" for each in tried[-3:])
     return ConvergenceError(
-        f"{first.name}: the indices do not settle as the model grows: that of state "
+        f"{first.name}: the indices {finding}: that of state "
         f"{first.states[state]} is {history} states. {ending}"
     )

@@ -103,7 +103,7 @@ def dissect(moves: Moves) -> Tree:
         first_moves=np.searchsorted(moves.rows, np.arange(size + 1)),
         move_slots=leaf_slots[size:],
     )
-    return Tree(*(array.astype(np.uint32) for array in tree))  # unsigned indices are quicker
+    return Tree._make(array.astype(np.uint32) for array in tree)  # unsigned indices are quicker
 
 
 def _fronts(parts: Ints, states: Ints, homes: Ints) -> tuple[Ints, tuple[Ints, Ints, Ints]]:

@@ -1,5 +1,7 @@
 """The path of a large arm in double precision, on the tree where that is the better way."""
 
+import math
+
 import numpy as np
 
 from rmab.arms.arm import Arm, is_sparse, matrices
@@ -9,15 +11,16 @@ from rmab.index.banded.dissection import Moves, Tree, dissect, ordered_moves, tr
 from rmab.index.banded.long_floats import as_doubles
 from rmab.index.banded.switching import DOUBTS, LOGGED, STALE, SUBSIDY
 from rmab.index.banded.workspace import Workspace, begin, with_long_floats
-from rmab.index.checks import verified_path
+from rmab.index.checks import MOST_SWITCHES, verified_path
 from rmab.index.path import Estimate, SubsidyPath
 from rmab.index.walk import dense_estimate
+from rmab.memory import available_memory, require_memory
 from rmab.progress import progress
 
-_MOST_SWITCHES = 50
-"""For each state. Only rounding error can make the walk go round in circles."""
 _MOST_SECONDS = 600.0
 """The tree is out of reach if its count of operations puts it above this."""
+_DENSE_BYTES = 4.1 * 8
+"""What the dense walk of a sparse arm holds, for each pair of states."""
 
 
 def banded_or_dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate:
@@ -29,6 +32,8 @@ def banded_or_dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate
         return dense_estimate(arm, discount, whole)
     moves = ordered_moves(arm)
     if 4 * moves.width > arm.size or _banded_seconds(moves) > _MOST_SECONDS:
+        if is_sparse(arm):
+            _require_room_to_be_dense(arm, moves)
         return dense_estimate(arm, discount, whole)
     if _banded_seconds(moves) < _dense_seconds(arm.size):
         return banded_estimate(arm, moves, discount, whole)
@@ -45,6 +50,18 @@ def banded_or_dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate
 def _has_a_dense_row(arm: Arm) -> bool:
     """A look at one row of each matrix, which settles it for a random dense arm."""
     return any(4 * np.count_nonzero(p[arm.size // 2]) > arm.size for p in matrices(arm))
+
+
+def _require_room_to_be_dense(arm: Arm, moves: Moves) -> None:
+    try:
+        require_memory(_DENSE_BYTES * arm.size**2, "the dense method")
+    except TooLargeError as error:
+        most_states = math.isqrt(int(available_memory() / _DENSE_BYTES))
+        raise TooLargeError(
+            f"{arm.name} has {arm.size:,} states and is not banded: in the best order found, its "
+            f"band is {moves.width:,} states wide. So {error}. Such an arm fits with up to about "
+            f"{float(f'{0.95 * most_states:.2g}'):,.0f} states"
+        ) from None
 
 
 # These two are formulas and not timings, so that an arm takes the same way on every machine.
@@ -89,7 +106,7 @@ def _walk(arm: Arm, moves: Moves, tree: Tree, workspace: Workspace, whole: bool)
     subsidies, states, to_passive = [], [], []
     status, switches = switching.PAUSED, 0
     with progress("Following the subsidy") as report:
-        while status == switching.PAUSED and switches <= _MOST_SWITCHES * arm.size:
+        while status == switching.PAUSED and switches <= MOST_SWITCHES * arm.size:
             status = switching.advance(tree, chain, search, walk, whole, effort + 1)
             logged = walk.counts[LOGGED]
             subsidies.append(as_doubles(walk.subsidies[:logged]))

@@ -147,13 +147,10 @@ class _Model(models.StructModel):  # type: ignore[misc]
         super().__init__(manager, kind, [("mantissa", types.float64), ("level", types.float64)])
 
 
-@typeof_impl.register(LongFloats)
 def _array_type(array: LongFloats, context: Any) -> Any:
     return types.Array(_LONG, array.ndim, "C")
 
 
-@lower_cast(types.Float, _Type)
-@lower_cast(types.Integer, _Type)
 def _lengthen(context: Any, builder: Any, given: Any, _: _Type, value: Any) -> Any:
     double = context.cast(builder, value, given, types.float64)
     return context.compile_internal(
@@ -181,6 +178,9 @@ def _teach(operation: Any, on_pairs: Any, result: Any, operands: int = 2) -> Non
         lower_builtin(operation, types.Number, _Type)(lower)
 
 
+typeof_impl.register(LongFloats, _array_type)
+lower_cast(types.Float, _Type)(_lengthen)
+lower_cast(types.Integer, _Type)(_lengthen)
 for _operation, _on_pairs in _ARITHMETIC.items():
     _teach(_operation, _on_pairs, _LONG)
 for _operation, _on_pair in _CHANGES_OF_SIGN.items():

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Floats, Ints
+from rmab.arrays import Floats, Index, Ints
 from rmab.index.banded.dissection import Tree
 from rmab.index.banded.reduction import REWARD, WORK, Chain, rows_of, states_of
 from rmab.index.banded.values import A, Values, W, find_boundary, line_of, open_root, solve_part
@@ -50,7 +50,7 @@ def next_switch(
     search.pending[0] = 1
     while pending > 0:
         pending -= 1
-        part = np.int64(search.pending[pending])
+        part: Index = np.int64(search.pending[pending])
         if part > 1:
             find_boundary(tree, search.values, part)
             if _reach_left(tree, chain, search, part, subsidy) > max(soonest, tied_until) - subsidy:

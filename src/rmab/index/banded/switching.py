@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
+from rmab.arrays import Bools, Floats, Index, Ints
 from rmab.index.banded.dissection import Tree
 from rmab.index.banded.reduction import Chain, reduce_part, states_of
 from rmab.index.banded.search import F_ERROR, G_ERROR, MARGIN, F, G, Search, next_switch
@@ -82,7 +82,7 @@ def advance(tree: Tree, chain: Chain, search: Search, walk: Walk, whole: bool, e
 def _reduce_stale_parts(tree: Tree, chain: Chain, search: Search, walk: Walk) -> bool:
     done = 0
     while done < walk.counts[STALE]:
-        part = np.int64(walk.stale[done])
+        part: Index = np.int64(walk.stale[done])
         done += 1
         if not reduce_part(tree, chain, part):
             return False

@@ -84,7 +84,7 @@ def _sensitivities(moves: Moves) -> Floats:
 
 def _values(tree: Tree) -> Values:
     parts, slots = tree.slots_above.shape
-    first_places = np.ones(parts, np.uint32)  # place 0 is the last survivor's
+    first_places: Any = np.ones(parts, np.uint32)  # place 0 is the last survivor's
     for level in range(1, parts.bit_length() - 1):
         part = np.arange(2**level, 2 ** (level + 1))
         first_places[part] = first_places[part // 2] + tree.eliminated[part // 2]
