@@ -23,8 +23,7 @@ if TYPE_CHECKING:
     from rmab.errors import NotIndexableError as NotIndexableError
     from rmab.errors import RmabWarning as RmabWarning
     from rmab.errors import TooLargeError as TooLargeError
-    from rmab.exact.values import exact_value as exact_value
-    from rmab.exact.values import optimal_value as optimal_value
+    from rmab.exact.optimum import optimal_value as optimal_value
     from rmab.files import load_arms as load_arms
     from rmab.index.analysis import Analysis as Analysis
     from rmab.index.analysis import Witness as Witness
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
     from rmab.plots.arm import plot_arm as plot_arm
     from rmab.plots.comparison import plot_comparison as plot_comparison
     from rmab.plots.fleet import plot_indices as plot_indices
+    from rmab.policies.evaluation import exact_value as exact_value
     from rmab.policies.priority import Priority as Priority
     from rmab.policies.protocol import Policy as Policy
     from rmab.policies.rollout import Rollout as Rollout
@@ -63,8 +63,8 @@ _HOMES = {
     "limiting_indices": "index.truncation",
     "Bandit": "bandit.problem",
     "upper_bound": "bounds",
-    "exact_value": "exact.values",
-    "optimal_value": "exact.values",
+    "exact_value": "policies.evaluation",
+    "optimal_value": "exact.optimum",
     "Priority": "policies.priority",
     "Rollout": "policies.rollout",
     "Policy": "policies.protocol",

@@ -29,7 +29,10 @@ class Relaxation:
     """
 
     def __init__(self, bandit: Bandit, arms: list[RelaxedArms], point: Minimum) -> None:
-        self.subsidy, self.bound = float(point.subsidy), float(point.bound)
+        self.subsidy = float(point.subsidy)
+        # The rests are rounded, and a huge subsidy multiplies their error. So round the bound up.
+        rounding = 2e-15 * abs(self.subsidy) * _required_rests(bandit)
+        self.bound = float(point.bound + rounding)
         self._models, self._criterion = models_of(bandit), criterion_of(bandit)
         self._policies = [own.active for own in arms]
 
@@ -107,9 +110,13 @@ def _relaxed_arms(bandit: Bandit, counts: Floats) -> list[RelaxedArms]:
     return [RelaxedArms(stack, criterion_of(bandit), starts) for stack, starts in pairs]
 
 
+def _required_rests(bandit: Bandit) -> float:
+    return (len(bandit) - bandit.plays) * criterion_of(bandit).total_weight
+
+
 def _tangent(bandit: Bandit, arms: list[RelaxedArms], subsidy: float) -> Line:
     reward, rests = np.sum([own.totals(subsidy) for own in arms], axis=0).tolist()
-    required = (len(bandit) - bandit.plays) * criterion_of(bandit).total_weight
+    required = _required_rests(bandit)
     # A slope of rounding size is 0. Times a large subsidy, it would spoil the bound.
     balanced = abs(rests - required) <= 1e-13 * required + 1e-280
     return Line(reward, 0.0 if balanced else rests - required)

@@ -13,7 +13,9 @@ import numpy as np
 from rmab.arrays import Bools, Floats, Ints
 from rmab.bandit.criterion import Criterion
 from rmab.bandit.storage import Stack
+from rmab.errors import ConvergenceError
 from rmab.mdp.policy_iteration import Problem, solve, weighted
+from rmab.progress import progress
 
 _SAME = 1e-13
 """Subsidies, or values over a finite horizon, count as equal within this share of their size."""
@@ -54,20 +56,27 @@ class RelaxedArms:
         rises = subsidy > self._subsidy
         if not self._is_new:
             np.copyto(self._below if rises else self._above, self.active)
-        other_side = self._above if rises else self._below
         self._subsidy = subsidy
         known = ((self._low <= subsidy) & (subsidy <= self._high)).all(axis=0)
-        for arms in self.stack.in_batches(np.flatnonzero(~known)):
-            problem, places = _problem(self.stack, arms, subsidy, self.criterion), _places(arms)
-            if self.criterion.periods is None:
-                guesses = self._guess(problem, places), other_side[:, places]
-                values, self.active[:, places], low, high = _solve_stationary(problem, *guesses)
-            else:
-                values, low, high = _solve_finite(problem, self.criterion.periods)
-            self._low[:, places], self._high[:, places] = low, high
-            self._totals[:, places] = (values * self.starts[places].T).sum(axis=1)
+        with np.errstate(all="ignore"):
+            for arms in self.stack.in_batches(np.flatnonzero(~known)):
+                self._solve(arms, self._above if rises else self._below)
+            totals = self._totals.sum(axis=1)
+        if not np.isfinite(totals).all():
+            raise ConvergenceError("the value is beyond the range of floating-point numbers")
         self._is_new = False
-        return self._totals.sum(axis=1)
+        return totals
+
+    def _solve(self, arms: Ints, other_side: Bools) -> None:
+        problem, places = _problem(self.stack, arms, self._subsidy, self.criterion), _places(arms)
+        if self.criterion.periods is None:
+            guesses = self._guess(problem, places), other_side[:, places]
+            values, self.active[:, places], low, high = _solve_stationary(problem, *guesses)
+        else:
+            values, low, high = _solve_finite(problem, self.criterion.periods)
+        self._low[:, places], self._high[:, places] = low, high
+        starts = self.starts[places].T
+        self._totals[:, places] = (np.where(starts > 0, values, 0) * starts).sum(axis=1)
 
     def _guess(self, problem: Problem, places: Ints | slice) -> Bools:
         """A policy to start from: the last one, switched where it is known to be wrong."""
@@ -114,10 +123,18 @@ def _solve_stationary(
 
 def _solve_finite(problem: Problem, periods: int) -> tuple[Floats, Floats, Floats]:
     """The value of each column, and the subsidies between which the policy is optimal."""
-    low, high = np.full((2, *problem.rewards.shape[2:]), [[[-np.inf]], [[np.inf]]])
-    for action_values, active, values in _backward_induction(problem, periods):  # noqa: B007
-        own_low, own_high = _range_of(active, action_values)
-        low, high = np.maximum(low, own_low), np.minimum(high, own_high)
+    low, high = np.full((), -np.inf), np.full((), np.inf)
+    later = np.zeros_like(problem.rewards[:, 0])
+    with progress("Solving the relaxation") as report:
+        for done, (action_values, active, values) in enumerate(
+            _backward_induction(problem, periods)
+        ):
+            own_low, own_high = _range_of(active, action_values)
+            low, high = np.maximum(low, own_low), np.minimum(high, own_high)
+            if (values == later).all():
+                break  # more periods would change nothing
+            later = values
+            report(done / periods)
     return values, low, high
 
 
@@ -134,14 +151,13 @@ def _backward_induction(problem: Problem, periods: int) -> Iterator[tuple[Floats
 
 def _range_of(active: Bools, action_values: Floats) -> tuple[Floats, Floats]:
     """The subsidies between which each state prefers its action, given Q for both columns."""
-    with np.errstate(all="ignore"):
-        more_reward, more_rests = action_values[:, 1] - action_values[:, 0]
-        crossing = -more_reward / more_rests
-        slack = _SAME * np.abs(crossing)
-        # How the advantage of the other action changes as the subsidy rises.
-        trend = np.where(active, -more_rests, more_rests)
-        low = np.where(trend >= 0, -np.inf, crossing - slack)
-        return low, np.where(trend <= 0, np.inf, crossing + slack)
+    more_reward, more_rests = action_values[:, 1] - action_values[:, 0]
+    crossing = -more_reward / more_rests
+    slack = _SAME * np.abs(crossing)
+    # How the advantage of the other action changes as the subsidy rises.
+    trend = np.where(active, -more_rests, more_rests)
+    low = np.where(trend >= 0, -np.inf, crossing - slack)
+    return low, np.where(trend <= 0, np.inf, crossing + slack)
 
 
 def fill_tables(

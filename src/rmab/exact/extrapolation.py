@@ -54,6 +54,6 @@ def _least_squares(products: Floats) -> Floats:
     normal_matrix = products[:-1, :-1]
     ridge = np.diag(1e-12 * normal_matrix.diagonal() + 1e-300)
     try:
-        return np.linalg.solve(normal_matrix + ridge, products[:-1, -1])
+        return np.asarray(np.linalg.solve(normal_matrix + ridge, products[:-1, -1]), np.float64)
     except np.linalg.LinAlgError:
         return np.zeros(len(normal_matrix))

@@ -20,7 +20,7 @@ class Group:
         self.members, self.sets, self.rewards = members, sets, arm.rewards
         self.count, self.size = len(members), sets.count(len(members))
         self.matrices: list[Any] = [_normalised(matrix) for matrix in matrices(arm)]
-        self._widened: dict[tuple[int, int], Floats] = {}
+        self._widened: dict[tuple[int, int], Any] = {}
 
     def entries(self, played: int) -> int:
         """The number of pairs of a multiset of played arms and one of resting arms."""

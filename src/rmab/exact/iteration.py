@@ -17,6 +17,7 @@ from rmab.exact.sweeps import Sweep
 from rmab.progress import progress
 
 ACCURACY = 1e-9
+_UNDERFLOW = 1e-320
 
 _SWEEPS_IN_ROUND = 4
 """The values are checked, and extrapolated, once in a round."""
@@ -41,10 +42,11 @@ class Iterate(NamedTuple):
     tolerances: Floats
 
 
+@np.errstate(all="ignore")  # overflow fails the check
 def iterate(sweep: Sweep, max_sweeps: int) -> Iterate:
     """Sweep until the value is proved, or `max_sweeps` are done, or nothing moves any more."""
     iteration, largest_error = _ValueIteration(sweep), 2.0
-    with progress("Solving the joint chain") as report, np.errstate(all="ignore"):
+    with progress("Solving the joint chain") as report:
         for count in range(1, 1 + max_sweeps // _SWEEPS_IN_ROUND):
             error = iteration.check()
             if error <= 1:
@@ -96,7 +98,7 @@ class _ValueIteration:
             return self.check()
         from_start = (1 - self._discount) * updated[self._chain.start]
         self._per_step = from_start + self._discount * common_change
-        self.tolerances = self._noise(updated) + (ACCURACY * abs(self._per_step) + 1e-200)
+        self.tolerances = self._noise(updated) + (ACCURACY * abs(self._per_step) + _UNDERFLOW)
         self._error = float((errors / self.tolerances).max())
         return self._error
 
@@ -136,7 +138,7 @@ class _ValueIteration:
 def induct_backwards(sweep: Sweep, periods: int) -> float:
     """The value from the start over a finite horizon."""
     values = np.zeros(sweep.chain.size)
-    with progress("Solving the joint chain") as report, np.errstate(all="ignore"):
+    with progress("Solving the joint chain") as report:
         for step in reversed(range(periods)):
             values = sweep(values, step)
             report(1 - step / periods)

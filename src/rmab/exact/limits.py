@@ -12,6 +12,7 @@ from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit, budget_of, models_of
 from rmab.errors import TooLargeError
 from rmab.exact.extrapolation import MEMORY
+from rmab.exact.groups import partition_by
 from rmab.exact.joint import choices
 from rmab.exact.multisets import multiset_count
 from rmab.memory import require_memory
@@ -25,6 +26,9 @@ EFFORT_LIMIT = 3e12
 
 ADVICE = "rmab.upper_bound works at any size, and rmab.compare estimates any policy's value"
 
+_MOST_ARMS = 2000
+_MOST_GROUPS = 200
+
 _CALL_COST = 1e4
 """The overhead of one contraction, in operations."""
 
@@ -36,29 +40,34 @@ _TABLES = 4 * MEMORY + 10
 
 class _Shape(NamedTuple):
     states: int
-    count: int  # type: ignore[assignment]
+    copies: int
     moves: float
     """The operations for one expectation."""
 
 
-def require_few_arms(bandit: Bandit) -> None:
-    """Refuse at once what would take long even to group."""
-    if len(models_of(bandit).sizes) > 200 or len(bandit) > 2000:
-        raise TooLargeError(f"exact values take at most 2,000 arms of 200 kinds; {ADVICE}")
+def partition_within_reach(bandit: Bandit, effort: float) -> tuple[list[Ints], float]:
+    """The groups of identical arms, and `sweep_cost` for them. No partition costs less."""
+    models = models_of(bandit)
+    if len(models.sizes) > _MOST_GROUPS or len(bandit) > _MOST_ARMS:
+        raise TooLargeError(
+            f"exact values take at most {_MOST_ARMS:,} arms of {_MOST_GROUPS} kinds; {ADVICE}"
+        )
+    partition = partition_by(models.of_arm)
+    return partition, sweep_cost(bandit, partition, effort)
 
 
 def sweep_cost(bandit: Bandit, partition: list[Ints], effort: float) -> float:
     """The operations in a sweep. Raises `TooLargeError` if the sweeps will not fit in `effort`."""
     shapes = _shapes(bandit, partition)
-    states = math.prod(multiset_count(shape.states, shape.count) for shape in shapes)
+    states = math.prod(multiset_count(shape.states, shape.copies) for shape in shapes)
     if states > STATE_LIMIT:
         amount = f"{states:,}" if states < 1e18 else "more than 10^18"
         raise TooLargeError(
             f"the bandit has {amount} joint states, with interchangeable arms reduced to counts, "
             f"and the limit for exact values is {STATE_LIMIT:,}; {ADVICE}"
         )
-    if len(shapes) > 200:
-        raise TooLargeError(f"the policy tells more than 200 arms apart; {ADVICE}")
+    if len(shapes) > _MOST_GROUPS:
+        raise TooLargeError(f"the policy tells more than {_MOST_GROUPS} arms apart; {ADVICE}")
     operations, largest_array = _count_operations(bandit, shapes, states)
     limit = min(SWEEP_LIMIT, effort / (bandit.periods or _USUAL_SWEEPS))
     if operations > limit:

@@ -11,10 +11,9 @@ from rmab.bandit.problem import Bandit, models_of
 from rmab.errors import ConvergenceError, TooLargeError
 from rmab.exact.entries import Entries
 from rmab.exact.explicit import Solved
-from rmab.exact.groups import partition_by
 from rmab.exact.iteration import Iterate
 from rmab.exact.joint import JointChain
-from rmab.exact.limits import EFFORT_LIMIT, require_few_arms, sweep_cost
+from rmab.exact.limits import EFFORT_LIMIT, partition_within_reach
 from rmab.exact.solver import solve_chain
 from rmab.exact.sweeps import BestSweep
 from rmab.memory import require_memory
@@ -30,9 +29,7 @@ class Optimum:
     """The solved joint chain. States are each arm's own, from 0, with the arm as the last axis."""
 
     def __init__(self, bandit: Bandit, effort: float) -> None:
-        require_few_arms(bandit)
-        partition = partition_by(models_of(bandit).of_arm)
-        cost = sweep_cost(bandit, partition, effort)
+        partition, cost = partition_within_reach(bandit, effort)
         self._chain = JointChain(bandit, partition)
         self._stages = bandit.periods or 1
         self.value, self._details = solve_chain(BestSweep(self._chain), cost, effort)
@@ -118,6 +115,34 @@ def _regrets(chain: JointChain, later: Floats, tolerances: Floats | float) -> tu
 
 _solved: WeakKeyDictionary[Bandit, Optimum] = WeakKeyDictionary()
 _affordable: WeakKeyDictionary[Bandit, Optimum | None] = WeakKeyDictionary()
+
+
+def optimal_value(bandit: Bandit) -> float:
+    """The value of the best policy from the bandit's start, by dynamic programming.
+
+    The Bellman equation is checked in every joint state, against that state's own terms. Identical
+    arms are reduced to counts, and up to 2.2 million joint states are then within reach.
+
+    Args:
+        bandit: the arms, the budget, the criterion and the start.
+
+    Returns:
+        The discounted sum of rewards, the sum over the bandit's periods or, at discount 1 without
+        periods, the long-run average per step.
+
+    Raises:
+        TooLargeError: if there are too many joint states or actions. `upper_bound` has no limit.
+        ConvergenceError: if a large chain mixes too slowly for the value to be verified.
+
+    Example:
+        >>> arms = [rmab.example("akbarzadeh")] * 3
+        >>> round(rmab.optimal_value(rmab.Bandit(arms, plays=1, discount=0.9)), 6)
+        7.424512
+        >>> coins = rmab.Bandit([rmab.models.bernoulli(2)] * 2, plays=1, discount=1, periods=2)
+        >>> round(rmab.optimal_value(coins), 6)  # 13/12
+        1.083333
+    """
+    return optimum_of(bandit).value
 
 
 def optimum_of(bandit: Bandit) -> Optimum:

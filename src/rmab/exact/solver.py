@@ -21,6 +21,7 @@ class Answer(NamedTuple):
     """What the method that succeeded left behind. Backward induction leaves nothing."""
 
 
+@np.errstate(all="ignore")  # overflow is reported below
 def solve_chain(sweep: Sweep, sweep_cost: float, effort: float) -> Answer:
     """The value from the start, or a `ConvergenceError`."""
     criterion = sweep.chain.criterion

@@ -24,7 +24,7 @@ RESIDUAL_ROUNDINGS = 1000
 """A residual may be this many roundings of its terms: 2e-13 of them in double precision."""
 
 _MAX_REFINEMENTS = 8
-_UNDERFLOW = 1e-280
+_UNDERFLOW = 1e-300
 
 
 class Evaluation(NamedTuple):

@@ -93,8 +93,8 @@ class DenseTransitions(Transitions):
         return np.ascontiguousarray(values.transpose(2, 0, 1)).transpose(1, 2, 0)
 
     def mean(self, by_move: Floats) -> Floats:
-        if self.shape[1] > 30 and not self._many:
-            return np.vecdot(self.probabilities, by_move[:, None], axis=-2)
+        if self.shape[1] > 30 and not self._many:  # long rows, for which BLAS is the quicker
+            return np.vecdot(self.probabilities.mT, by_move[:, None].mT)
         return np.einsum("astn,cstn->casn", self.probabilities, by_move)
 
     def following(self, policy: Ints) -> Transitions:

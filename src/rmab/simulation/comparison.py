@@ -15,9 +15,9 @@ from rmab.bandit.problem import Bandit, budget_of, criterion_of, models_of
 from rmab.bounds import tightest_bound, upper_bound
 from rmab.errors import InputError, RmabWarning
 from rmab.exact.optimum import affordable_optimum
-from rmab.exact.values import affordable_value
 from rmab.output import Row
 from rmab.policies.adapters import PolicyLike, prepare
+from rmab.policies.evaluation import affordable_value
 from rmab.policies.protocol import Policy
 from rmab.simulation.estimates import student_radius
 from rmab.simulation.outcome import Outcome, outcome_of

@@ -1,0 +1,82 @@
+"""The exact value of a policy, for the policies that have one."""
+
+from rmab.arrays import Ints
+from rmab.bandit.problem import Bandit, models_of
+from rmab.errors import ConvergenceError, InputError, TooLargeError
+from rmab.exact.limits import EFFORT_LIMIT, partition_within_reach
+from rmab.exact.optimum import affordable_optimum, optimal_value
+from rmab.exact.values import priority_value, random_cost, random_value
+from rmab.policies.adapters import PolicyLike, is_priority, name_of
+from rmab.policies.priority import ranking
+from rmab.policies.registry import PRIORITY_NAMES, Configured, entry_of
+from rmab.policies.selection import Ranking
+
+_AFFORDABLE = 4e9
+"""The most operations that a comparison spends on the exact value of one policy."""
+
+
+def exact_value(bandit: Bandit, policy: PolicyLike) -> float:
+    """The value of a policy from the bandit's start, as `optimal_value` gives the best one's.
+
+    Args:
+        bandit: the arms, the budget, the criterion and the start.
+        policy: the name of a priority policy, a `Priority`, "optimal" or "random". The value of
+            "random" is found for any number of arms.
+
+    Returns:
+        The policy's value under the bandit's criterion.
+
+    Raises:
+        InputError: for any other policy, whose value `compare` estimates, or for one that does not
+            suit the bandit, such as "whittle" on arms that are not indexable.
+        TooLargeError: if there are too many joint states or actions.
+        ConvergenceError: if a large chain mixes too slowly for the value to be verified.
+
+    Example:
+        >>> bandit = rmab.Bandit([rmab.example("monotone_rewards")] * 3, plays=1, discount=0.99)
+        >>> [round(rmab.exact_value(bandit, name), 3) for name in ("myopic", "whittle")]
+        [204.535, 212.757]
+    """
+    models_of(bandit)  # refuses what is not a bandit
+    if is_priority(policy):
+        return _priority_value(bandit, policy, EFFORT_LIMIT)
+    if _built_in_name(policy) == "optimal":
+        return optimal_value(bandit)
+    if _built_in_name(policy) == "random":
+        return random_value(bandit)
+    raise InputError(
+        f"exact_value takes optimal, random or a priority policy ({', '.join(PRIORITY_NAMES)} or "
+        f"an rmab.Priority), and {name_of(policy)} is not one; rmab.compare estimates its value"
+    )
+
+
+def affordable_value(bandit: Bandit, policy: PolicyLike) -> float | None:
+    """`exact_value` if the policy has one and a fixed effort finds it, and else None."""
+    try:
+        if is_priority(policy):
+            return _priority_value(bandit, policy, _AFFORDABLE)
+        if _built_in_name(policy) == "optimal":
+            optimum = affordable_optimum(bandit)
+            return None if optimum is None else optimum.value
+        if _built_in_name(policy) == "random" and random_cost(bandit) <= _AFFORDABLE:
+            return random_value(bandit)
+    except (TooLargeError, ConvergenceError):
+        pass
+    return None
+
+
+def _built_in_name(policy: PolicyLike) -> str | None:
+    return entry_of(name_of(policy)).name if isinstance(policy, str | Configured) else None
+
+
+def _priority_value(bandit: Bandit, policy: PolicyLike, effort: float) -> float:
+    partition_within_reach(bandit, effort)  # refuses before any index is sought
+    order = ranking(bandit, policy)  # type: ignore[arg-type]
+    return priority_value(bandit, _ranks_by_arm(bandit, order), order.lowest, effort)
+
+
+def _ranks_by_arm(bandit: Bandit, order: Ranking) -> list[Ints]:
+    """For each arm, [stage, state]."""
+    models = models_of(bandit)
+    firsts, sizes = models.origins[models.of_arm] + order.shifts, models.sizes[models.of_arm]
+    return [order.ranks[:, first : first + size] for first, size in zip(firsts, sizes, strict=True)]
