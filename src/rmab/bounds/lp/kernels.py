@@ -35,7 +35,7 @@ class Tables(NamedTuple):
     starts: Ints
     next_states: Ints  # counted within the model
     probabilities: Floats
-    origins: Ints
+    origins: Index
     rewards: Floats  # [2 state + action]
     terminal: Floats
     counts: Floats
@@ -155,7 +155,7 @@ def _advance(
 
 
 @subroutine
-def _spread(tables: Tables, row: int, count: float, following: Floats) -> None:
+def _spread(tables: Tables, row: Index, count: float, following: Floats) -> None:
     for k in range(tables.starts[row], tables.starts[row + 1]):
         following[tables.next_states[k]] += count * tables.probabilities[k]
 

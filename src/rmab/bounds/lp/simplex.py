@@ -17,6 +17,7 @@ _CAP = 1e7
 _OPTIONS = {
     "output_flag": False,
     "solver": "simplex",
+    "simplex_dual_edge_weight_strategy": 1,  # Devex, which costs nothing to set up for a basis
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
