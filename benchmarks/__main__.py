@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import cohort, indices, policies, sparse
+from benchmarks import cohort, indices, lp, policies, sparse
 
 PARTS = {
     "one_arm": indices.one_arm,
@@ -14,6 +14,10 @@ PARTS = {
     "rollout": policies.rollout,
     "scale": policies.scale,
     "quality": policies.quality,
+    "lp_bound": lp.lp_bound,
+    "lp_growth": lp.lp_growth,
+    "lp_decisions": lp.lp_decisions,
+    "lp_gaps": lp.lp_gaps,
     "log_to_list": cohort.log_to_list,
     "pooling": cohort.pooling,
     "calibration": cohort.calibration,

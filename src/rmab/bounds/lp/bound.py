@@ -8,7 +8,8 @@ import numpy as np
 from rmab.bandit.problem import Bandit, models_of
 from rmab.bounds.lagrangian import best_subsidy, relax, relax_at
 from rmab.bounds.lp.program import Program, least_scale, program_of
-from rmab.bounds.lp.solve import Aim, Solver, solve, solvers_for
+from rmab.bounds.lp.ranking import fill_budget
+from rmab.bounds.lp.solve import Aim, Solution, Solver, solve, solvers_for
 from rmab.bounds.lp.tail import continued_by_priority, continued_by_repeating, counts_at, with_tail
 
 ACCURACY = 1e-5
@@ -88,9 +89,36 @@ def _over_periods(bandit: Bandit, program: Program, allowance: Allowance) -> Enc
     solvers, scale = allowance(program), least_scale(bandit)
     if not solvers:
         return None
-    relaxation = relax(bandit)
-    solution = solve(program, np.full(program.steps, relaxation.subsidy), Aim(scale), solvers)
-    return Enclosure(float(solution.earned[-1]), min(solution.ceiling, relaxation.bound), scale)
+    has_many_models = "simplex" not in solvers and "ranking" not in solvers
+    guess = _myopic_price(program) if has_many_models else relax(bandit).subsidy
+    solution = solve(program, np.full(program.steps, guess), Aim(scale), solvers)
+    upper = solution.ceiling
+    # The Lagrangian bound may be the same number with less error, but it can take longer than this.
+    if not (has_many_models and _lagrangian_exceeds(program, solution)):
+        upper = min(upper, relax(bandit).bound)
+    return Enclosure(float(solution.earned[-1]), upper, scale)
+
+
+def _myopic_price(program: Program) -> float:
+    """What the last play of the first step gains at that step."""
+    gains = program.rewards[:, 1] - program.rewards[:, 0]
+    occupied = np.flatnonzero(program.counts)
+    _, last_played = fill_budget(program, program.counts[occupied], gains[occupied])
+    return max(gains[occupied[last_played]], program.lowest_price)
+
+
+def _lagrangian_exceeds(program: Program, solution: Solution) -> bool:
+    """Whether two tangents prove that no constant price gives a ceiling as low as this one."""
+    from rmab.bounds.lp.dual import Dual
+
+    dual, prices = Dual(program), solution.prices
+    mean = np.average(prices, weights=program.weights)
+    spread = np.average(np.abs(prices - mean), weights=program.weights)
+    falling, rising = dual.tangent(mean - spread), dual.tangent(mean + spread)
+    if not falling.slope < 0 < rising.slope:
+        return False
+    crossing = (falling.height - rising.height) / (rising.slope - falling.slope)
+    return rising.at(crossing) > solution.ceiling
 
 
 def _over_all_time(bandit: Bandit, plain: Program, allowance: Allowance) -> Enclosure | None:

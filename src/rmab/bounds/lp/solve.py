@@ -150,10 +150,10 @@ def _by_simplex(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution
 
 def _by_dual(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
     """Follow the minimum of the smoothed dual as the smoothing fades."""
-    from rmab.bounds.lp.dual import Dual
+    from rmab.bounds.lp.dual import SHARP, Dual
 
     dual = Dual(program)
-    point = dual.at(prices, 1e-300, kept=1)
+    point = dual.at(prices, SHARP, kept=1)
     mean_reward = aim.scale(point.value + program.constant) / program.arm_steps
     point = dual.at(prices, min(typical_regret(np.abs(point.gains)), 10 * mean_reward))
     for level in range(1, _LEVELS + 1):
