@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
 
 from rmab.arms.words import action_number, listed, shown
 from rmab.arrays import Bools, Floats, Ints
 from rmab.cohort.dates import Dates
 from rmab.cohort.names import number_arms, number_groups
 from rmab.cohort.tables import MISSING, TextTable, counted, match_labels
-from rmab.cohort.times import Intervals, count_steps, read_times
+from rmab.cohort.times import count_steps, distinct_intervals, read_times
 from rmab.errors import InputError, RmabWarning
 from rmab.files.limits import MAX_ARMS, require_within
 from rmab.memory import require_memory
@@ -69,33 +70,28 @@ def count_transitions(table: TextTable, reading: Reading) -> Tally:
     arm_of_row, names = number_arms(table, time_of_row >= 0)
     _require_room(table, len(names), size)
     rows = _usable_rows(table, arm_of_row, time_of_row, states)
+    rows, arm, time = _by_arm_and_time(table, rows, arm_of_row[rows], time_of_row[rows])
+    state, action = states[rows], actions[rows]
 
-    keys = arm_of_row[rows].astype(np.int64) * len(times) + time_of_row[rows]
-    rows = rows[_sorting_order(keys)]
-    arm, time, state, action = arm_of_row[rows], time_of_row[rows], states[rows], actions[rows]
-    pairs = np.flatnonzero(arm[1:] == arm[:-1])
-    if not len(pairs):
+    # From here on, entry n is about the n-th of the sorted rows and the next.
+    same_arm = arm[1:] == arm[:-1]
+    if not same_arm.any():
         raise InputError(
             f"{table.source}: no arm has two rows, so there is no transition; the log needs a row "
             "for each arm at each time, with the arm's name in every row"
         )
-    which, distinct = pd.factorize(time[pairs].astype(np.int64) * len(times) + time[pairs + 1])
+    which, intervals = distinct_intervals(times, time[:-1][same_arm], time[1:][same_arm])
 
-    def rows_of(interval: int) -> tuple[int, int]:
-        first = pairs[np.argmax(which == interval)]
-        return int(rows[first]), int(rows[first + 1])
+    def place(interval: int) -> str:
+        first = np.flatnonzero(same_arm)[np.argmax(which == interval)]
+        return _interval(table, rows[first], rows[first + 1])
 
-    starts, ends = np.divmod(distinct, len(times))
-    if (starts == ends).any():
-        raise _two_rows(table, *rows_of(int(np.argmax(starts == ends))))
-    intervals = Intervals(times[starts], times[ends], np.bincount(which))
-    steps, step = count_steps(intervals, reading.step, lambda n: _interval(table, *rows_of(n)))
-
-    adjacent = pairs[(steps == 1)[which]]
-    before, taken, after = state[adjacent], action[adjacent], state[adjacent + 1]
-    complete = (before >= 0) & (taken >= 0) & (after >= 0)
-    cells = ((arm[adjacent] * 2 + taken) * size + before) * size + after
-    counts = np.bincount(cells[complete], minlength=len(names) * 2 * size**2)
+    steps, step = count_steps(intervals, reading.step, place)
+    adjacent = same_arm.copy()
+    adjacent[same_arm] = (steps == 1)[which]
+    complete = (state[:-1] >= 0) & (action[:-1] >= 0) & (state[1:] >= 0)
+    cells = ((arm[:-1] * 2 + action[:-1]) * size + state[:-1]) * size + state[1:]
+    counts = np.bincount(cells[adjacent & complete], minlength=len(names) * 2 * size**2)
     return Tally(
         names,
         reading.states,
@@ -103,7 +99,7 @@ def count_transitions(table: TextTable, reading: Reading) -> Tally:
         counts=counts.reshape(-1, 2, size, size),
         gaps=int(intervals.frequencies[steps > 1].sum()),
         too_soon=int(intervals.frequencies[steps == 0].sum()),
-        incomplete=int(np.count_nonzero(~complete)),
+        incomplete=int(np.count_nonzero(adjacent & ~complete)),
         step=step,
     )
 
@@ -186,17 +182,23 @@ def _usable_rows(table: TextTable, arms: Ints, times: Ints, states: Ints) -> Int
             RmabWarning,
             stacklevel=4,
         )
-    return np.flatnonzero(usable)
+    return np.arange(len(usable), dtype=np.int32)[usable]
 
 
-def _sorting_order(keys: Ints) -> Ints:
-    """A stable argsort. Sorting keys with their positions attached is several times as fast."""
-    bits = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 63:
-        return np.argsort(keys, kind="stable")
-    packed = keys << bits | np.arange(len(keys))
-    packed.sort()
-    return packed & (2**bits - 1)
+def _by_arm_and_time(
+    table: TextTable, rows: Ints, arms: Ints, times: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """The rows with their arms and times, sorted by arm and then by time.
+
+    They are put in a sparse matrix [arm, time], which sorts them in linear time.
+    """
+    shape = arms.max(initial=0) + 1, times.max(initial=0) + 1
+    by_arm = coo_array((rows, (arms, times)), shape).tocsr()
+    if by_arm.nnz < len(rows):
+        second = pd.DataFrame({"arm": arms, "time": times}).duplicated().argmax()
+        first = np.argmax((arms == arms[second]) & (times == times[second]))
+        raise _two_rows(table, rows[first], rows[second])
+    return by_arm.data, by_arm.tocoo(copy=False).row, by_arm.indices
 
 
 def _two_rows(table: TextTable, first: int, second: int) -> InputError:

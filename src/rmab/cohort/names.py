@@ -13,7 +13,7 @@ from rmab.arrays import Bools, Ints
 from rmab.cohort.tables import TextTable, counted
 from rmab.errors import InputError, RmabWarning
 
-_DIGITS = re.compile(r"\d+")
+_DIGITS = re.compile(r"(\d+)")
 
 
 def number_arms(table: TextTable, has_time: Bools) -> tuple[Ints, list[str]]:
@@ -74,7 +74,9 @@ def number_groups(
 
 def _sort_key(name: str) -> str:
     """Puts arm 2 before arm 10. `A7`, `a07` and `a7.0` share a key."""
-    return _DIGITS.sub(lambda digits: digits[0].zfill(20), name.casefold().removesuffix(".0"))
+    parts = _DIGITS.split(name.casefold().removesuffix(".0"))
+    parts[1::2] = [digits.zfill(20) for digits in parts[1::2]]
+    return "".join(parts)
 
 
 def _warn(message: str) -> None:

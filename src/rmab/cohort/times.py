@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 
 from rmab.arrays import Floats, Ints
 from rmab.cohort.dates import Dates, Place, read_dates
@@ -67,6 +68,16 @@ def read_times(labels: list[str], date_format: str | None, place: Place) -> Floa
         if not found or _word(found) != _word(numbers[0]):
             raise InputError(f"{place(at)} is not written like the other times ({numbers[0][0]})")
     return np.array([float(found[2]) for found in numbers])
+
+
+def distinct_intervals(times: Floats | Dates, starts: Ints, ends: Ints) -> tuple[Ints, Intervals]:
+    """Which interval each pair of positions in `times` is, and those intervals."""
+    keys = starts.astype(np.int64)
+    keys *= len(times)
+    keys += ends
+    which, distinct = pd.factorize(keys, size_hint=len(times))
+    first, last = np.divmod(distinct, len(times))
+    return which, Intervals(times[first], times[last], np.bincount(which))
 
 
 def count_steps(intervals: Intervals, step: float | str | None, place: Place) -> tuple[Ints, str]:

@@ -1,7 +1,7 @@
 """A large DataFrame as CSV that is safe in a spreadsheet. Each distinct cell is formatted once."""
 
+import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from rmab.output import spreadsheet_text
 
 _LINES_AT_ONCE = 200_000
+_SPECIAL = re.compile(r'[,;\t"\r\n#]')
 
 
 def csv_blocks(frame: pd.DataFrame, digits: int) -> Iterator[str]:
@@ -16,18 +17,24 @@ def csv_blocks(frame: pd.DataFrame, digits: int) -> Iterator[str]:
     columns = []
     for name in frame:
         codes, values = pd.factorize(frame[name], use_na_sentinel=False)
-        cells = np.array([_cell(value, digits) for value in values.tolist()], object)
-        columns.append((codes, cells))
+        columns.append((codes, np.array(_cells(values, digits), object)))
     yield ",".join(frame) + "\n"
     for first in range(0, len(frame), _LINES_AT_ONCE):
         block = [cells[codes[first : first + _LINES_AT_ONCE]].tolist() for codes, cells in columns]
         yield "\n".join(map(",".join, zip(*block, strict=True))) + "\n"
 
 
-def _cell(value: Any, digits: int) -> str:
-    if isinstance(value, float):
-        return "" if np.isnan(value) else f"{value + 0.0:.{digits}g}"
-    text = spreadsheet_text(str(value))
-    if text.isalnum() or not any(mark in text for mark in ',;\t"\r\n#'):
-        return text
-    return '"' + text.replace('"', '""') + '"'
+def _cells(values: pd.Index, digits: int) -> list[str]:
+    if values.dtype.kind == "f":
+        form = f"z.{digits}g"
+        cells = [format(value, form) for value in values.tolist()]
+        return ["" if cell == "nan" else cell for cell in cells]
+    texts = map(str, values.tolist())
+    return [text if text.isalnum() else _quoted(spreadsheet_text(text)) for text in texts]
+
+
+def _quoted(text: str) -> str:
+    """In quotes, if a reader might take part of it for a delimiter or a comment."""
+    if _SPECIAL.search(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
