@@ -139,6 +139,16 @@ def test_a_file_of_any_names_comes_back_from_the_arm_file(tmp_path, suffix):
         assert read.rewards == pytest.approx(written.rewards, abs=1e-14)
 
 
+@pytest.mark.parametrize("length", [7, 8, 72])
+def test_long_names_in_the_middle_of_a_large_file_are_not_cut(tmp_path, length):
+    names = {"1500": "x" * length + "a", "1501": "x" * length + "b"}
+    log = simulate(3000, weeks=45).log.sort_values("arm").replace({"arm": names})
+    log.to_csv(tmp_path / "log.csv", index=False)
+    found = estimate(tmp_path / "log.csv", REWARDS)
+    assert [arm.name for arm in found.arms[-2:]] == list(names.values())
+    assert (found.counts.sum(axis=(1, 2, 3)) == 44).all()
+
+
 def test_doubtful_rows_bring_warnings():
     with pytest.warns(RmabWarning, match="'007' and '7' are taken to be different"):
         estimate(SMALL.replace({"a": "007", "b": "7"}), XY)

@@ -26,6 +26,7 @@ from rmab.files.text import cell_label
 _WORTH_PANDAS = 2**21  # characters; importing it takes as long as parsing this many without it
 _BLOCK_CHARACTERS = 2**25
 _BLOCK_RECORDS = 1000
+_WIDEST_CELL = 72  # bytes, for pandas; a block with a wider cell goes to Python's parser
 _COMMENT = re.compile(r' *"?#(?!\w+"?[\t;,|])')  # but not a row of the arm "#4"
 _SEVERAL_CELLS = re.compile(r"\n|([\t;,|])(?:[^\t;,|]*+\1){3}|\d +-?\d\S* *$")
 
@@ -178,10 +179,12 @@ def _regular(data: bytes, line: int, header: Header, numeric: Collection[str]) -
     if pd.__version__.split(".")[:2] < ["3", "1"]:  # these round the last digit unless told not to
         options["float_precision"] = "round_trip"
     lines = np.arange(line, line + 1 + data.count(b"\n", 0, -1), dtype=np.int32)
-    for width, floats in (24, numeric), (72, numeric), (72, ()):
+    narrow = _likely_widths(data, header)
+    wide = dict.fromkeys(header.columns, _WIDEST_CELL)
+    for widths, floats in (narrow, numeric), (wide, numeric), (wide, ()):
         types = dict.fromkeys(range(len(header.cells) + 1), "S1")
         for name, at in header.columns.items():
-            types[at] = "f8" if name in floats else f"S{width}"
+            types[at] = "f8" if name in floats else f"S{widths[name]}"
         try:
             with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
                 frame = pd.read_csv(
@@ -194,10 +197,21 @@ def _regular(data: bytes, line: int, header: Header, numeric: Collection[str]) -
             return None
         texts = {name: cells[at] for name, at in header.columns.items()}
         numbers = {name: texts.pop(name) for name in floats}
-        if not any(text.view(np.uint8)[width - 1 :: width].any() for text in texts.values()):
+        if not any(text[:, None].view(np.uint8)[:, -1].any() for text in texts.values()):
             columns = {name: _numbered(text) for name, text in texts.items()}
             return Block(header.sheet.source, lines, columns, numbers)
     return None
+
+
+def _likely_widths(data: bytes, header: Header) -> dict[str, int]:
+    """For each column, a multiple of 8 bytes with room to spare for the first and last lines."""
+    sample = data[:5000].splitlines() + data[-5000:].splitlines()[1:]
+    rows = [line.split(header.delimiter.encode()) for line in sample]
+    widths = {}
+    for name, at in header.columns.items():
+        longest = max((len(row[at]) for row in rows if at < len(row)), default=0)
+        widths[name] = min((longest // 8 + 1) * 8, _WIDEST_CELL)
+    return widths
 
 
 def _numbered(cells: Any) -> Column:
@@ -205,10 +219,10 @@ def _numbered(cells: Any) -> Column:
     import pandas as pd
 
     first, *rest = cells.view(np.uint64).reshape(len(cells), -1).T
-    codes, _ = pd.factorize(first)
+    codes, _ = pd.factorize(first, size_hint=1)  # or its table has room for every row
     for part in takewhile(np.any, rest):
-        part_codes, distinct = pd.factorize(part)
-        codes, _ = pd.factorize(codes * len(distinct) + part_codes)
+        part_codes, distinct = pd.factorize(part, size_hint=1)
+        codes, _ = pd.factorize(codes * len(distinct) + part_codes, size_hint=1)
     example = np.empty(codes.max() + 1, int)
     example[codes] = np.arange(len(codes))
     return Column(codes, list(map(bytes.decode, cells[example].tolist())))
