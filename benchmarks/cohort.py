@@ -84,8 +84,12 @@ def _time_one_log(arms: int, as_numbers: bool) -> dict[str, str]:
         found = rmab.estimate("log.csv", rewards)
         return rmab.plan(found, "today.csv", arms // 10, DISCOUNT, draws=0)
 
-    (baseline, _), (python, table), (shell, peak) = race(
-        lambda: len(pd.read_csv("log.csv")), in_python, lambda: max(map(_run, commands)), rounds=2
+    (baseline, _), (python, table), (script, _), (shell, peak) = race(
+        lambda: len(pd.read_csv("log.csv")),
+        in_python,
+        lambda: _run(["-c", "import pandas; pandas.read_csv('log.csv')"]),
+        lambda: max(_run(["-m", "rmab", *words]) for words in commands),
+        rounds=2,
     )
     written = pd.read_csv("list.csv")
     assert np.allclose(written["priority"], table["priority"])
@@ -93,14 +97,15 @@ def _time_one_log(arms: int, as_numbers: bool) -> dict[str, str]:
     return {
         "read_csv": duration(baseline),
         "estimate and plan": f"{duration(python)} ({python / baseline:.1f}×)",
-        "the two commands": f"{duration(shell)} ({shell / baseline:.1f}×)",
+        "read_csv as a script": duration(script),
+        "the two commands": f"{duration(shell)} ({shell / script:.1f}×)",
         "their peak memory": f"{peak / 1e6:,.0f} MB",
     }
 
 
 def _run(words: list[str]) -> int:
-    """Run a command, and return its peak memory in bytes."""
-    command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "rmab", *words]
+    """Run Python with these arguments, and return its peak memory in bytes."""
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *words]
     peak = int(subprocess.check_output(command).split()[-1])
     return peak * (1 if sys.platform == "darwin" else 1024)
 
@@ -137,7 +142,7 @@ def _judge_poolings(seed: int) -> tuple[dict[str, float], dict[str, float]]:
     bandit = rmab.Bandit.from_arrays(
         cohort.transitions, rewards, 300, DISCOUNT, start=cohort.states
     )
-    table = rmab.compare(bandit, ["random", *policies], runs=20, seed=seed, yardstick=None)
+    table = rmab.compare(bandit, ["random", *policies], runs=20, seed=seed, yardstick="bound")
     errors = {name: np.mean((p - cohort.transitions) ** 2) for name, p in estimates.items()}
     return errors, dict(zip(table["policy"], table["difference"], strict=True))
 
@@ -164,5 +169,5 @@ def calibration() -> Iterator[dict[str, str]]:
             "chance": f"{max(chances.left, 0):.0%} to {chances.right:.0%}",
             "arms": f"{len(some):,}",
             "mean chance": f"{some['chance'].mean():.1%}",
-            "share that belongs": f"{some['belongs'].mean():.1%}",
+            "share that belongs": f"{some['belongs'].mean():.1%} ± {1.96 * some['belongs'].sem():.1%}",
         }
