@@ -10,6 +10,7 @@ PARTS = {
     "policy_matrix": indices.policy_matrix,
     "memory": indices.memory,
     "banded_arms": sparse.banded_arms,
+    "banded_average": sparse.banded_average,
     "banded_growth": sparse.banded_growth,
     "rollout": policies.rollout,
     "scale": policies.scale,

@@ -15,7 +15,15 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/sweeps.md", "docs/cohort.md"]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/python.md",
+        "docs/sweeps.md",
+        "docs/cohort.md",
+        "docs/large-arms.md",
+    ],
 )
 def test_examples(tmp_path, monkeypatch, page):
     """A YAML block that opens with `# name.yaml` is that file. `console` and `pycon` are run."""

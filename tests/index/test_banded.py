@@ -145,5 +145,5 @@ def test_an_arm_with_no_band_is_refused_with_the_size_that_fits(monkeypatch):
         monkeypatch.setattr(module, "available_memory", lambda: 10**9)
     rng, size = np.random.default_rng(0), 50_000
     moves = [band(rng, size)[rng.permutation(size)] for _ in range(2)]
-    with pytest.raises(rmab.TooLargeError, match=r"is not banded.* up to about 5,200 states"):
+    with pytest.raises(rmab.TooLargeError, match=r"no narrow band.* up to about 5,500 states"):
         rmab.analyze(rmab.Arm(*moves, *rng.random((2, size))), 0.9)

@@ -58,9 +58,9 @@ def _require_room_to_be_dense(arm: Arm, moves: Moves) -> None:
     except TooLargeError as error:
         most_states = math.isqrt(int(available_memory() / _DENSE_BYTES))
         raise TooLargeError(
-            f"{arm.name} has {arm.size:,} states and is not banded: in the best order found, its "
+            f"{arm.name} has {arm.size:,} states and no narrow band: in the best order found, its "
             f"band is {moves.width:,} states wide. So {error}. Such an arm fits with up to about "
-            f"{float(f'{0.95 * most_states:.2g}'):,.0f} states"
+            f"{most_states // 100 * 100:,} states"
         ) from None
 
 
@@ -86,6 +86,7 @@ def banded_estimate(arm: Arm, moves: Moves, discount: float, whole: bool) -> Est
     workspace = begin(arm, moves, tree, discount)
     estimate = _walk(arm, moves, tree, workspace, whole)
     if estimate.path is None and discount == 1 and _left_its_range(workspace):
+        del workspace  # to make room for the next
         workspace = with_long_floats(begin(arm, moves, tree, discount))
         return _walk(arm, moves, tree, workspace, whole)
     return estimate
