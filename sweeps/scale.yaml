@@ -22,5 +22,7 @@ cases:
   bernoulli: { base: { model: bernoulli, depth: 8 } }
   channel: { base: { model: channel, p01: 0.7, p11: 0.2 } }
 quick:
-  base: { runs: 10, discount: 0.7 }
-  grid: { arms: [10, 100] }
+  base: { runs: 4, discount: 0.6 }
+  grid: { arms: [100, 1000] }
+  cases:
+    nonidentical_monotone: { base: { runs: 4 }, grid: { arms: [100, 200] } }
