@@ -20,7 +20,7 @@ cases:
   maintenance: { base: { model: maintenance, share_played: 0.1 } }
   deadline: { base: { model: deadline } }
   bernoulli: { base: { model: bernoulli, depth: 8 } }
-  channel: { base: { model: channel, p01: 0.7, p11: 0.2 } }
+  channel: { base: { model: channel, p01: 0.2, p11: 0.8 } }
 quick:
   base: { runs: 4, discount: 0.6 }
   grid: { arms: [100, 1000] }

@@ -29,6 +29,9 @@ _PUBLISHED: dict[str, Any] = {"color": INK, "marker": "x", "ms": 7, "ls": ":", "
 _SMALL_GAP = 0.1
 """In percent. A logarithmic axis of gaps is linear below this."""
 
+_APART = 1.07
+"""The factor between neighbouring series on a logarithmic axis, so that equal ones all show."""
+
 Looks = dict[str, dict[str, Any]]
 
 
@@ -129,11 +132,11 @@ def _smallest_gap(table: pd.DataFrame, layout: Layout) -> str | None:
     panels = labels(table, layout.panels)
     means = table.groupby([panels, "series"])["y"].mean().unstack()
     everywhere = means.dropna(axis="columns").mean()
-    if means.shape[1] < 2 or everywhere.empty:
+    if everywhere.empty:
         return None
-    return f"{everywhere.idxmin()} has a mean gap of {everywhere.min():.2g}%" + (
-        f", the smallest of {len(everywhere)}" if len(everywhere) > 1 else ""
-    )
+    if len(everywhere) == 1:
+        return f"The mean gap of {everywhere.idxmin()} is {everywhere.min():.2g}%"
+    return f"The smallest mean gap is that of {everywhere.idxmin()}: {everywhere.min():.2g}%"
 
 
 def _looks(table: pd.DataFrame) -> Looks:
@@ -160,6 +163,7 @@ def _draw_lines(
     ax: Axes, table: pd.DataFrame, measure: Measure, layout: Layout, looks: Looks
 ) -> None:
     table = table.assign(x=table[layout.x].astype(float)).sort_values("x", kind="stable")
+    logarithmic = _grows_by_factors(table["x"])
     for name, part in table.groupby("series", sort=False):
         look, ends = looks[name], measure.ends(part)
         if part["x"].isna().all():  # x has no effect on this series
@@ -171,6 +175,11 @@ def _draw_lines(
 
             band = ("se", 2) if measure.is_share else ("pi", 50)
             sns.lineplot(part, x="x", y="y", errorbar=band, ax=ax, legend=False, **look)
+        elif logarithmic:  # bands would fill the panel, so there are bars, a little apart
+            x = part["x"] * _APART ** (list(looks).index(name) - (len(looks) - 1) / 2)
+            ax.plot(x, part["y"], **look)
+            if ends:
+                ax.vlines(x, *ends, color=look["color"], alpha=0.5, lw=1)
         else:
             ax.plot(part["x"], part["y"], **look)
             if ends:
@@ -194,13 +203,16 @@ def _draw_published(ax: Axes, table: pd.DataFrame, measure: Measure) -> None:
         ax.margins(y=0.12)
 
 
+def _grows_by_factors(values: pd.Series) -> bool:
+    """Whether each value is at least twice the last, over an order of magnitude or more."""
+    x = np.unique(values.dropna())
+    return len(x) > 1 and x[0] > 0 and x[-1] >= 10 * x[0] and bool((x[1:] >= 2 * x[:-1]).all())
+
+
 def _scale_axes(ax: Axes, table: pd.DataFrame, measure: Measure) -> None:
     """Logarithmic where the values span an order of magnitude or more."""
     x = np.unique(table["x"].dropna())
-    grows_by_factors = (
-        len(x) > 1 and x[0] > 0 and x[-1] >= 10 * x[0] and (x[1:] >= 2 * x[:-1]).all()
-    )
-    if grows_by_factors:
+    if _grows_by_factors(table["x"]):
         ax.set_xscale("log")
         ax.set_xticks(x[:: 1 + len(x) // 7], [f"{value:,g}" for value in x[:: 1 + len(x) // 7]])
         ax.xaxis.set_minor_locator(NullLocator())
