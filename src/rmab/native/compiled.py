@@ -28,6 +28,7 @@ _SECONDS_PER_PASS = 1e-6
 """About what Python takes for one pass through a kernel's innermost loop."""
 _PYTHON_SECONDS = 0.2
 """How long one kernel may run as Python, over all its calls, before it is compiled."""
+_STAND_IN_SECONDS = 1.0
 
 _forced_mode: Mode | None = None
 
@@ -62,6 +63,7 @@ class Kernel(Piece):
         self._work = work
         self._python_seconds = 0.0
         self._is_compiled = False
+        self.stand_in_seconds = 0.0
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if self._work and _forced_mode == "python":
@@ -85,9 +87,14 @@ class Kernel(Piece):
 
         return cache.Entries(self.function, code_key(self))
 
+    @property
+    def is_at_hand(self) -> bool:
+        """Whether loading the kernel takes only milliseconds."""
+        return "numba" in sys.modules and self._entries.exist
+
     def _python_is_quicker(self, work: float) -> bool:
-        if "numba" in sys.modules and self._entries.exist:
-            return False  # loading takes milliseconds
+        if self.is_at_hand:
+            return False
         return self._python_seconds + work * _SECONDS_PER_PASS < _PYTHON_SECONDS
 
     def _run_as_python(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
@@ -127,6 +134,19 @@ def inlined(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A piece of a kernel that is too rarely run, or too long, to be copied into its callers."""
     return cast(Function, Piece(function))
+
+
+def stand_in_is_quicker(function: Any, seconds: float) -> bool:
+    """Whether a NumPy version that takes this long should run in place of the kernel.
+
+    It should if the kernel is not at hand, until such versions have taken as long as a compilation.
+    """
+    if _forced_mode:
+        return _forced_mode == "python" and seconds < np.inf
+    if function.is_at_hand or function.stand_in_seconds + seconds > _STAND_IN_SECONDS:
+        return False
+    function.stand_in_seconds += seconds
+    return True
 
 
 @contextmanager

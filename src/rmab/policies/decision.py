@@ -2,8 +2,6 @@
 
 from typing import TypeAlias
 
-import numpy as np
-
 from rmab.arrays import Bools, Ints
 from rmab.bandit.sampling import Key, States, derive
 from rmab.native.compiled import kernel, subroutine
@@ -11,7 +9,7 @@ from rmab.native.vectors import WORD_LANES
 from rmab.policies.diverged import Diverged, score_diverged
 from rmab.policies.lockstep import Lockstep, score_lockstep
 from rmab.policies.lookahead import Lookahead, best_candidate, depth_at, flip, list_candidates
-from rmab.policies.selection import Ranking, floor_of, key_of, kth_highest, pack, stage_of
+from rmab.policies.selection import Ranking, floor_of, key_of, kth_highest, random_key, stage_of
 
 KernelArguments: TypeAlias = tuple[Ranking, Lookahead | None, Lockstep | None, Diverged | None]
 
@@ -63,7 +61,7 @@ def _play_by_rank(
             keys[n] = key_of(ranking, stage, n, states[n])
     else:
         for n in range(len(keys)):
-            keys[n] = pack(np.int64(derive(stream, n) >> np.uint64(33)), n)
+            keys[n] = random_key(stream, n)
     cutoff = max(kth_highest(keys, plays, scratch), floor_of(ranking))
     for n in range(len(keys)):
         played[n] = keys[n] >= cutoff

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab.arrays import Index, Ints
+from rmab.bandit.sampling import Key, derive
 from rmab.native.compiled import inlined, subroutine
 
 LAST_ARM = 2**31 - 1
@@ -35,7 +36,14 @@ def stage_of(table: Index, step: int) -> Index:
 
 @inlined
 def key_of(ranking: Ranking, stage: Index, arm: Index, state: Index) -> int:
+    """The key of an arm in a flat state."""
     return pack(ranking.ranks[stage, np.uint64(state + ranking.shifts[arm])], arm)
+
+
+@inlined
+def random_key(stream: Key, arm: Index) -> int:
+    """A key that puts the arms in a random order."""
+    return pack(np.int64(derive(stream, arm) >> np.uint64(33)), arm)
 
 
 @inlined
@@ -46,11 +54,13 @@ def floor_of(ranking: Ranking) -> int:
 
 @inlined
 def pack(rank: Index, arm: int) -> int:
+    """The key of an arm with this rank."""
     return (rank << 31) + (LAST_ARM - arm)
 
 
 @inlined
 def arm_of(key: int) -> int:
+    """The arm that a key belongs to."""
     return LAST_ARM - (key & LAST_ARM)
 
 

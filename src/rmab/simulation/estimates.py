@@ -15,6 +15,7 @@ from rmab.simulation.runs import CONTROL, REGRET, REWARD
 from rmab.simulation.simulator import Experiment, Runs
 
 _RUNS_TO_FIT = 20
+_FEW_ARMS = 20
 
 
 class Estimates(NamedTuple):
@@ -32,7 +33,7 @@ class Estimates(NamedTuple):
 def estimates_of(experiment: Experiment, runs: Runs) -> Estimates:
     """By the regrets if they were recorded, and else by the rewards."""
     rewards, controls = runs.totals[..., REWARD], runs.totals[..., CONTROL]
-    slopes = _control_slopes(rewards[0], controls[0])
+    slopes = _control_slopes(rewards[0], controls[0]) * _share_removed(experiment)
     so_far = runs.so_far[:, REWARD] - slopes[:, None] * runs.so_far[:, CONTROL]
     curves = experiment.criterion.running_value(so_far, experiment.times)
     if experiment.optimum is None:
@@ -60,11 +61,10 @@ def sample_mean(samples: Floats) -> Floats:
 def _control_slopes(rewards: Floats, controls: Floats) -> Floats:
     """For each run, the slope of reward on control among the other runs, which keeps it unbiased.
 
-    The slope is shrunk a little. Where the control explains nearly everything, what is left can be
-    an event too rare to be in the sample, and the noise that is kept covers for it.
+    A few runs cannot fit a slope. They choose between 0 and 1, which is right for a good policy.
     """
     count, scale = len(rewards), np.ptp(controls)
-    if count < _RUNS_TO_FIT or not scale > 1e-12 * np.abs(rewards).max():
+    if count < 3 or not scale > 1e-12 * np.abs(rewards).max():
         return np.zeros(count)
     x = (controls - controls.mean()) / scale
     y = (rewards - rewards.mean()) / scale
@@ -72,4 +72,14 @@ def _control_slopes(rewards: Floats, controls: Floats) -> Floats:
     variances = (x * x).sum() - own_share * x * x
     covariances = (x * y).sum() - own_share * x * y
     slopes = np.divide(covariances, variances, out=np.zeros(count), where=variances > 1e-6)
-    return slopes * (1 - 2 / np.sqrt(count))
+    return slopes if count >= _RUNS_TO_FIT else np.where(slopes > 0.5, 1.0, 0.0)
+
+
+def _share_removed(experiment: Experiment) -> float:
+    """How much of the noise that the control explains is taken out.
+
+    Where it explains nearly everything, what is left can be an event too rare to be in the sample,
+    and the noise that is kept covers for it. Among many arms, one such event counts for little.
+    """
+    kept = 2 / np.sqrt(len(experiment.keys)) * min(1, _FEW_ARMS / len(experiment.bandit))
+    return max(0.0, float(1 - kept))

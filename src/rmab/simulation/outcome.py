@@ -42,11 +42,7 @@ class Outcome:
         """The estimate of the value, and the ends of its 95% interval."""
         mean = float(sample_mean(self.values))
         radius = float(np.hypot(student_radius(self.values), self.error))
-        low, high = mean - radius - self.skew, mean + radius
-        exact = self.exact_value
-        if exact is not None and abs(exact - mean) <= _EXACT_PRECISION * abs(exact):
-            return mean, min(low, exact), max(high, exact)
-        return mean, low, high
+        return mean, mean - radius - self.skew, mean + radius
 
     def difference_from(self, other: "Outcome") -> tuple[float, float, float]:
         """The same for the difference in value, from runs on the same random numbers."""
@@ -72,9 +68,10 @@ def outcome_of(
     if rare > 1e-7 * reward_size(experiment, runs):
         doubts.append("the value hangs on costly events that few runs met; ask for more runs")
     skew = 0.0 if experiment.optimum is None else _regret_skew(runs)
-    if exact_value is not None:  # allowances need not reach past the truth
-        excess = float(sample_mean(estimates.values)) - exact_value
-        error, skew = min(error, 1.001 * abs(excess)), min(skew, 1.001 * max(excess, 0))
+    if exact_value is not None:
+        deviation = float(np.abs(estimates.values - exact_value).max())
+        if deviation <= _EXACT_PRECISION * abs(exact_value):  # every run gave the exact value
+            error, skew = 2 * deviation, 0.0
     outcome = Outcome(policy.name, estimates.values, estimates.curves, error, skew, exact_value)
     _, low, high = outcome.interval()
     if doubts and (exact_value is None or not low <= exact_value <= high):

@@ -93,7 +93,7 @@ def _drift_to_come(experiment: Experiment, runs: Runs) -> float:
     """How the mean reward would change if each arm were for ever played as it was in the runs.
 
     An arm that is played in each state with the frequency seen there is a Markov chain. Its
-    long-run distribution is found from the true probabilities, so it includes moves that no run
+    long-run reward is found from the true probabilities, so it includes moves that no run
     made, such as a rare failure that is never repaired.
     """
     chain, rewards = experiment.tables.chain, experiment.tables.rewards
@@ -109,10 +109,10 @@ def _drift_to_come(experiment: Experiment, runs: Runs) -> float:
     starts, next_states, probabilities = models.rows()
     rows = np.repeat(np.arange(2 * count), np.diff(starts))
     flows = probabilities * frequencies.ravel()[rows]
-    arrivals = sparse.csc_array((flows, (next_states, rows // 2)), shape=(count, count))
-    # A discount this near to 1 gives the long-run distribution, for periodic chains too.
-    system = sparse.eye_array(count, format="csc") - (1 - 1e-12) * arrivals
-    future = splu(system, diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(occupancy)
-    copies = np.bincount(models.of_arm)
-    future *= np.repeat(copies / np.add.reduceat(future, models.origins), models.sizes)
-    return float((future - occupancy) @ (frequencies * rewards).sum(axis=1))
+    moves = sparse.csc_array((flows, (rows // 2, next_states)), shape=(count, count))
+    # A discount this near to 1 gives the long-run mean, for periodic chains too.
+    system = sparse.eye_array(count, format="csc") - (1 - 1e-12) * moves
+    factors = splu(system, diag_pivot_thresh=0, options={"SymmetricMode": True})
+    mean_rewards = (frequencies * rewards).sum(axis=1)
+    gains = factors.solve(mean_rewards) / factors.solve(np.ones(count))
+    return float(occupancy @ (gains - mean_rewards))

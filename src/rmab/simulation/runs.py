@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
+from rmab.arrays import Bools, Floats, Index, Ints
 from rmab.bandit.sampling import Chain, Key, States, derive, draw, uniform
 from rmab.native.compiled import kernel
 from rmab.policies.decision import decide
@@ -22,7 +22,7 @@ REWARD, CONTROL, REGRET = 0, 1, 2
 STEPS_DONE, STOP = 0, 1
 """The entries of a signal, through which the main thread follows a simulation and can end it."""
 
-_BLOCK = 512
+BLOCK = 512
 """This many arms are moved in every run of a batch, while their tables are in the cache."""
 
 
@@ -63,34 +63,48 @@ def play(
 ) -> None:
     """Simulate a segment under a compiled policy."""
     for t in range(len(segment.visit_weights)):
-        step = segment.first_step + t
         for run in range(len(segment.keys)):
             if signal[STOP]:
                 return
-            stream = derive(derive(segment.keys[run], np.int64(DECISIONS)), step)
-            states, played = segment.states[run], segment.played[run]
-            decide(
-                tables.plays, states, played, work, stream, step, ranking, look, lockstep, diverged
-            )
+            choose_arms(tables, segment, t, run, work, ranking, look, lockstep, diverged)
             signal[STEPS_DONE] += 1
-        advance(tables, segment, t)
+        advance(tables, segment, t, np.int64(0), segment.states.shape[1])
 
 
-@kernel(work=lambda tables, segment, t: 20 * segment.played.size)
-def advance(tables: Tables, segment: Segment, t: int) -> None:
-    """Record step t of the segment, and move every arm of every run under `segment.played`."""
-    runs, arms = segment.states.shape
+@kernel
+def choose_arms(
+    tables: Tables,
+    segment: Segment,
+    t: int,
+    run: int,
+    work: Ints,
+    ranking: Ranking,
+    look: Lookahead | None,
+    lockstep: Lockstep | None,
+    diverged: Diverged | None,
+) -> None:
+    """Set the actions of one run at step t of the segment."""
+    step = segment.first_step + t
+    stream = derive(derive(segment.keys[run], np.int64(DECISIONS)), step)
+    states, played = segment.states[run], segment.played[run]
+    decide(tables.plays, states, played, work, stream, step, ranking, look, lockstep, diverged)
+
+
+@kernel(work=lambda tables, segment, *_: 20 * segment.played.size)
+def advance(tables: Tables, segment: Segment, t: int, first_arm: Index, end_arm: int) -> None:
+    """Record step t of the segment, and move these arms of every run under `segment.played`."""
+    runs = len(segment.keys)
     for run in range(runs):
-        for n in range(segment.past_states.shape[2]):
+        for n in range(first_arm, min(end_arm, segment.past_states.shape[2])):
             segment.past_states[run, t, n] = segment.states[run, n]
             segment.past_played[run, t, n] = segment.played[run, n]
     step, weight = segment.first_step + t, segment.visit_weights[t]
     stage = stage_of(tables.next_values, step)
-    for first in range(0, arms, _BLOCK):
+    for first in range(first_arm, end_arm, BLOCK):
         for run in range(runs):
             stream = derive(derive(segment.keys[run], np.int64(ENVIRONMENT)), step)
             reward, control = 0.0, 0.0
-            for n in range(np.uint32(first), np.uint32(min(first + _BLOCK, arms))):
+            for n in range(np.uint32(first), np.uint32(min(first + BLOCK, end_arm))):
                 state, action = segment.states[run, n], np.uint8(segment.played[run, n])
                 following = draw(tables.chain, state, action, uniform(stream, np.int64(n)))
                 segment.states[run, n] = following

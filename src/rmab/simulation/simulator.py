@@ -19,26 +19,12 @@ from rmab.errors import ConvergenceError, TooLargeError
 from rmab.exact.optimum import Optimum
 from rmab.memory import require_memory
 from rmab.native.compiled import in_threads, thread_count
-from rmab.policies.adapters import checked_decision
 from rmab.policies.compiled import CompiledPolicy
 from rmab.policies.protocol import Policy
-from rmab.simulation.runs import (
-    CONTROL,
-    REGRET,
-    STEPS_DONE,
-    STOP,
-    Segment,
-    Tables,
-    advance,
-    play,
-)
+from rmab.simulation.players import COMPILED_BATCH, Player, schedule_of
+from rmab.simulation.runs import CONTROL, REGRET, STEPS_DONE, STOP, Segment, Tables
 
 _SEGMENT_NUMBERS = 2**18
-_BATCH_ARMS = 2**22
-_COMPILED_BATCH, _VECTORIZED_BATCH = 16, 1024
-
-Player = Callable[[Segment, Ints], None]
-"""Simulates a segment, and counts its steps in the signal."""
 
 
 class Experiment(NamedTuple):
@@ -98,66 +84,35 @@ def simulate(
 ) -> Runs:
     """Simulate every run for this many steps, and report the fraction done now and then."""
     runs = len(experiment.keys)
-    is_compiled = isinstance(policy, CompiledPolicy)
-    threads = min(runs, thread_count()) if is_compiled else 1
-    largest_batch = min(runs, _largest_batch(policy))
-    recorder = _Recorder(experiment, steps, threads, largest_batch)
-    batches_each = math.ceil(runs / (threads * largest_batch))
-    batch = math.ceil(runs / (threads * batches_each))
-    signals = np.zeros((threads, 16), np.int64)  # a row each, and a cache line apart
-    queue = itertools.count(0, batch)
-
-    def work(thread: int, player: Player) -> None:
-        for first in queue:
-            if first >= runs or signals[thread, STOP]:
-                return
-            recorder.record(slice(first, first + batch), player, thread, signals[thread])
+    signals = np.zeros((thread_count(), 16), np.int64)  # a row each, and a cache line apart
 
     def tick() -> None:
         report(signals[:, STEPS_DONE].sum() / (runs * steps))
 
-    if isinstance(policy, CompiledPolicy):
-        players = [_compiled_player(experiment.tables, policy) for _ in range(threads)]
+    schedule = schedule_of(experiment.tables, policy, runs, steps, tick)
+    threads = len(schedule.players)
+    # Segments must not depend on the schedule, since the order of a sum affects its last digits.
+    usual_batch = COMPILED_BATCH if isinstance(policy, CompiledPolicy) else schedule.batch
+    recorder = _Recorder(experiment, steps, threads, usual_batch)
+    batches_each = math.ceil(runs / (threads * schedule.batch))
+    batch = math.ceil(runs / (threads * batches_each))
+    queue = itertools.count(0, batch)
+
+    def work(thread: int) -> None:
+        for first in queue:
+            if first >= runs or signals[thread, STOP]:
+                return
+            player = schedule.players[thread]
+            recorder.record(slice(first, first + batch), player, thread, signals[thread])
+
+    if schedule.in_background:
         # No runs, in the calling thread, where Ctrl-C can interrupt a first compilation.
-        players[0](recorder.segment(slice(0), 0, 0, thread=0), signals[0])
-        tasks = [partial(work, thread, player) for thread, player in enumerate(players)]
+        schedule.players[0](recorder.segment(slice(0), 0, 0, thread=0), signals[0])
+        tasks = [partial(work, thread) for thread in range(threads)]
         in_threads(tasks, tick=tick, cancel=lambda: signals[:, STOP].fill(1))
     else:
-        work(0, _PythonPlayer(experiment.tables, policy, tick))
+        work(0)
     return recorder.result()
-
-
-def _largest_batch(policy: Policy) -> int:
-    """The most runs that advance together."""
-    fitting = max(1, _BATCH_ARMS // len(policy.bandit))
-    if isinstance(policy, CompiledPolicy):
-        return min(fitting, _COMPILED_BATCH)
-    return min(fitting, _VECTORIZED_BATCH) if policy.vectorized else 1
-
-
-def _compiled_player(tables: Tables, policy: CompiledPolicy) -> Player:
-    work, arguments = aligned((2, len(policy.bandit)), np.int64), policy.kernel_arguments()
-    return lambda segment, signal: play(tables, segment, work, signal, *arguments)
-
-
-class _PythonPlayer:
-    """Asks a policy for each decision, and moves the arms as the compiled policies' kernel does."""
-
-    def __init__(self, tables: Tables, policy: Policy, tick: Callable[[], None]) -> None:
-        self._tables, self._policy, self._tick = tables, policy, tick
-
-    def __call__(self, segment: Segment, signal: Ints) -> None:
-        if segment.first_step == 0:
-            self._policy.reset()
-            self._rng = np.random.default_rng(segment.keys)
-        for t in range(len(segment.visit_weights)):
-            states = segment.states - self._tables.chain.origins
-            step = segment.first_step + t
-            segment.played[:] = checked_decision(self._policy, states, step, self._rng)
-            advance(self._tables, segment, t)
-            signal[STEPS_DONE] += len(states)
-            if t % 16 == 0:
-                self._tick()
 
 
 class _Recorder:
@@ -170,7 +125,6 @@ class _Recorder:
         self._weights = experiment.criterion.run_weights(steps)
         self._start = flat_states(bandit, bandit.start).astype(np.uint32)
         self._traced_arms = 0 if experiment.optimum is None else len(bandit)
-        # The same for any number of threads, since the order of a sum affects its last digits.
         numbers = batch * steps * max(1, self._traced_arms)
         pieces = min(steps, math.ceil(numbers / _SEGMENT_NUMBERS))
         self._edges = [steps * k // pieces for k in range(pieces + 1)]

@@ -11,7 +11,7 @@ from rmab.policies.protocol import Policy
 from rmab.progress import progress
 
 _LONG_SECONDS = 60
-_TRIAL_SECONDS = 2
+_TRIAL_SECONDS = 1
 _PYTHON_SECONDS = 1e-5
 """What it costs to ask a policy in Python and move the arms."""
 
@@ -23,6 +23,22 @@ def work_seconds(policy: Policy, runs: int, steps: int) -> float:
     calls = steps if policy.vectorized else runs * steps
     each = policy.decision_seconds + 2e-8 * len(policy.bandit)
     return calls * _PYTHON_SECONDS + runs * steps * each
+
+
+class _Pace:
+    """Times a simulation over one second after another."""
+
+    def __init__(self) -> None:
+        self._time, self._fraction = time.monotonic(), 0.0
+        self._guesses = 0.0, 0.0
+
+    def total_seconds(self, fraction: float) -> float:
+        """The lower of the last two guesses, since one may have included a compilation."""
+        elapsed, gained = time.monotonic() - self._time, fraction - self._fraction
+        if elapsed > _TRIAL_SECONDS and gained > 0:
+            self._time, self._fraction = self._time + elapsed, fraction
+            self._guesses = self._guesses[1], elapsed / gained
+        return min(self._guesses)
 
 
 class Forecast:
@@ -39,15 +55,11 @@ class Forecast:
     @contextmanager
     def watching(self, name: str, steps: int) -> Iterator[Callable[[float], None]]:
         """Yield a function to call with the fraction of one simulation that is done."""
-        first_report: tuple[float, float] | None = None
+        pace = _Pace()
 
         def report(fraction: float) -> None:
-            nonlocal first_report
             show(fraction)
-            first_report = first_report or (time.monotonic(), fraction)  # after any compilation
-            elapsed, gained = time.monotonic() - first_report[0], fraction - first_report[1]
-            if elapsed > _TRIAL_SECONDS and gained > 0:
-                self._announce(elapsed / gained, steps)
+            self._announce(pace.total_seconds(fraction), steps)
 
         with progress(f"Simulating {name}") as show:
             yield report
