@@ -46,7 +46,7 @@ def chain_of(models: Models) -> Chain:
         _accumulate_rows(starts, probabilities, cumulative)
         _chains[models] = Chain(
             starts=starts,
-            next_states=next_states.astype(np.uint32),
+            next_states=next_states.astype(np.uint32, copy=False),
             cumulative=cumulative,
             origins=models.origins[models.of_arm],
             sizes=models.sizes[models.of_arm],

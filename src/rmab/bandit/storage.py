@@ -110,8 +110,11 @@ class DenseStack(Stack):
     def rows(self) -> Rows:
         count, size, _ = self.rewards.shape
         by_state = self.transitions.swapaxes(1, 2)
+        numbers = np.arange(count * size, dtype=np.uint32).reshape(count, 1, 1, size)
+        if self.transitions.all():
+            starts = np.arange(0, by_state.size + 1, size)
+            return Rows(starts, np.broadcast_to(numbers, by_state.shape).ravel(), by_state.ravel())
         positive = by_state > 0
-        numbers = np.arange(count * size).reshape(count, 1, 1, size)
         starts = np.concatenate([[0], np.cumsum(positive.sum(axis=-1))])
         return Rows(starts, np.broadcast_to(numbers, positive.shape)[positive], by_state[positive])
 

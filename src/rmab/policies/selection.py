@@ -99,7 +99,12 @@ def _quickselect(keys: Ints, wanted: int, pool: Ints) -> int:
     count, source = len(keys), keys
     while True:
         a, b, c = source[count // 7], source[count // 2], source[count * 6 // 7]
-        pivot = max(min(a, b), min(max(a, b), c))
+        if 4 * wanted < count:
+            pivot = max(a, b, c)
+        elif 4 * wanted > 3 * count:
+            pivot = min(a, b, c)
+        else:
+            pivot = max(min(a, b), min(max(a, b), c))
         above = 0
         for n in range(count):
             above += source[n] > pivot

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CURVE_POINTS = 200
+_PRECISION = 1e-9
+"""The relative error of the optimum, which estimates by regrets inherit."""
 _FEWEST_RUNS = 10
 _MANY_ARMS = 100
 """The total of this many arms is near to normal, so Student's interval holds for few runs too."""
@@ -88,6 +90,8 @@ class Comparison:
     def _row(self, outcome: Outcome, baseline: Outcome) -> Row:
         best = self.yardstick
         value, low, high = (min(number, self.ceiling) for number in outcome.interval())
+        if best.kind == "optimum":
+            low, high = low - _PRECISION * abs(best.value), high + _PRECISION * abs(best.value)
         gap = max(best.value - value, 0.0) if best.kind == "optimum" else best.value - value
         difference, difference_low, difference_high = outcome.difference_from(baseline)
         return {

@@ -53,6 +53,21 @@ def student_radius(samples: Floats, confidence: float = 0.95) -> Floats:
     return stdtrit(count - 1, (1 + confidence) / 2) * deviation / np.sqrt(count)
 
 
+def mean_interval(samples: Floats, error: float) -> tuple[float, float, float]:
+    """The mean of the samples, and a 95% interval that also allows for an error of this size.
+
+    Student's interval is too short on the side of a long tail, so that side is lengthened by a
+    multiple of the third moment over the second, as in Johnson's corrected t (1978).
+    """
+    mean = float(sample_mean(samples))
+    radius, scale = float(np.hypot(student_radius(samples), error)), np.ptp(samples)
+    if not scale:
+        return mean, mean - radius, mean + radius
+    deviations = (samples - mean) / scale
+    tail = float(2 * scale * (deviations**3).mean() / (deviations**2).sum())
+    return mean, mean - radius + min(tail, 0), mean + radius + max(tail, 0)
+
+
 def sample_mean(samples: Floats) -> Floats:
     """The mean along the first axis, which is exact if all samples are equal."""
     return samples[0] + (samples - samples[0]).mean(axis=0)

@@ -1,7 +1,8 @@
 """One policy's value: runs that are long enough, and an interval that allows for what they miss."""
 
+import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from rmab.arrays import Floats
 from rmab.bandit.criterion import Average
 from rmab.errors import RmabWarning
 from rmab.policies.protocol import Policy
-from rmab.simulation.estimates import Estimates, estimates_of, sample_mean, student_radius
+from rmab.simulation.estimates import Estimates, estimates_of, mean_interval
 from rmab.simulation.rare_events import rare_event_error
 from rmab.simulation.run_length import LengthCheck, check_length, reward_size
 from rmab.simulation.runs import REGRET, REWARD
@@ -21,6 +22,7 @@ _MOST_AVERAGE_SECONDS = 30
 """Under average reward no length is sure to be enough, so longer runs are tried within limits."""
 
 _EXACT_PRECISION = 1e-8
+_FEW_MISTAKES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,26 +34,32 @@ class Outcome:
     """[run] estimates of the value."""
     curves: Floats
     """[run, time] the value so far."""
-    error: float
-    """How far off the mean of the values may be, for reasons that their spread does not show."""
-    skew: float
-    """How much further it may be too high, because losses are rare and large."""
     exact_value: float | None
+    length_error: float = 0.0
+    """How far off the mean of the values may be because the runs ended."""
+    rare_error: float = 0.0
+    """How far off it may be because the runs hardly met some costly transitions."""
+    unseen_loss: float = 0.0
+    """How much further it may be too high, because the policy's mistakes are rare."""
+
+    @property
+    def error(self) -> float:
+        """The error that the spread of the values does not show."""
+        return self.length_error + self.rare_error
 
     def interval(self) -> tuple[float, float, float]:
         """The estimate of the value, and the ends of its 95% interval."""
-        mean = float(sample_mean(self.values))
-        radius = float(np.hypot(student_radius(self.values), self.error))
-        return mean, mean - radius - self.skew, mean + radius
+        mean, low, high = mean_interval(self.values, self.error)
+        return mean, low - self.unseen_loss, high
 
     def difference_from(self, other: "Outcome") -> tuple[float, float, float]:
         """The same for the difference in value, from runs on the same random numbers."""
         differences = self.values - other.values
-        if not differences.any():
+        could_differ = differences.any() or self.rare_error or other.rare_error
+        if other is self or not could_differ:
             return 0.0, 0.0, 0.0
-        mean = float(sample_mean(differences))
-        radius = float(np.hypot(student_radius(differences), np.hypot(self.error, other.error)))
-        return mean, mean - radius - self.skew, mean + radius + other.skew
+        mean, low, high = mean_interval(differences, math.hypot(self.error, other.error))
+        return mean, low - self.unseen_loss, high + other.unseen_loss
 
 
 def outcome_of(
@@ -63,21 +71,36 @@ def outcome_of(
 ) -> Outcome:
     """Simulate the policy, for as long as its rewards need unless `steps` is given."""
     runs, estimates, check = _long_enough_runs(experiment, policy, steps, forecast)
-    rare = rare_event_error(experiment, runs)
-    error, doubts = check.error + rare, [check.doubt] if check.doubt else []
-    if rare > 1e-7 * reward_size(experiment, runs):
-        doubts.append("the value hangs on costly events that few runs met; ask for more runs")
-    skew = 0.0 if experiment.optimum is None else _regret_skew(runs)
+    outcome = Outcome(policy.name, estimates.values, estimates.curves, exact_value)
     if exact_value is not None:
         deviation = float(np.abs(estimates.values - exact_value).max())
         if deviation <= _EXACT_PRECISION * abs(exact_value):  # every run gave the exact value
-            error, skew = 2 * deviation, 0.0
-    outcome = Outcome(policy.name, estimates.values, estimates.curves, error, skew, exact_value)
-    _, low, high = outcome.interval()
-    if doubts and (exact_value is None or not low <= exact_value <= high):
-        message = f"the interval of {policy.name} was widened, and may still miss: "
-        warnings.warn(message + ". Also, ".join(doubts), RmabWarning, stacklevel=4)
+            return replace(outcome, length_error=2 * deviation)
+    outcome = replace(
+        outcome,
+        length_error=float(check.error),
+        rare_error=rare_event_error(experiment, runs),
+        unseen_loss=_unseen_loss(experiment, runs),
+    )
+    doubts = [check.doubt] if check.doubt else []
+    if outcome.rare_error > 1e-7 * reward_size(experiment, runs):
+        doubts.append("the value hangs on costly events that few runs met; ask for more runs")
+    _warn_if_doubtful(outcome, doubts)
     return outcome
+
+
+def _warn_if_doubtful(outcome: Outcome, doubts: list[str]) -> None:
+    """An exact value settles the doubts, or raises one if it is further off than chance allows."""
+    (mean, low, high), exact = outcome.interval(), outcome.exact_value
+    if exact is None and doubts:
+        finding = "was widened, and may still miss"
+    elif exact is not None and not low - 1.5 * (mean - low) <= exact <= high + 1.5 * (high - mean):
+        finding = f"misses its exact value, {exact:.8g}"
+        doubts = doubts or ["the runs did not meet some rare or slow behaviour; ask for more runs"]
+    else:
+        return
+    message = f"the interval of {outcome.name} {finding}: " + ". Also, ".join(doubts)
+    warnings.warn(message, RmabWarning, stacklevel=5)
 
 
 def _long_enough_runs(
@@ -102,13 +125,13 @@ def _is_affordable(experiment: Experiment, policy: Policy, steps: int) -> bool:
     return steps <= _MOST_AVERAGE_STEPS and seconds <= _MOST_AVERAGE_SECONDS
 
 
-def _regret_skew(runs: Runs) -> float:
-    """A good policy errs so rarely that its errors are a Poisson count, whose interval is lopsided.
+def _unseen_loss(experiment: Experiment, runs: Runs) -> float:
+    """Where few runs have any regret, their spread says little about the mistakes that they missed.
 
-    After one error of size x, Student's interval ends at 3 x and Poisson's near 5 x. After none it
-    ends at 3 errors, which are taken to be as large as the spread of the reward at one step.
+    What never happened has a 95% interval of up to 3 events. Each is taken to be as large as the
+    spread of the reward at one step.
     """
     gaps, returns = runs.totals[0, :, REGRET], runs.totals[0, :, REWARD]
-    if gaps.any():
-        return float(2 * gaps.var() / gaps.mean() / len(gaps))
+    if experiment.optimum is None or np.count_nonzero(gaps) >= _FEW_MISTAKES:
+        return 0.0
     return float(3 * (returns - returns[0]).std() / np.sqrt(runs.steps) / len(gaps))

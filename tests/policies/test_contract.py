@@ -1,0 +1,82 @@
+"""What every registered policy, and every form of a user's own, must do under every problem."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import rmab
+from rmab.policies.registry import POLICIES
+
+CRITERIA = {
+    "discounted": {"discount": 0.6},
+    "average": {"discount": 1},
+    "finite": {"discount": 1, "periods": 6},
+    "finite and discounted": {"discount": 0.8, "periods": 5},
+}
+ARMS = [
+    rmab.example("akbarzadeh"),
+    rmab.models.maintenance(4, 0.3, 0.8, 3),
+    rmab.models.maintenance(4, 0.3, 0.8, 3),
+    rmab.models.age(3, 0.6),
+]
+
+
+class LeastRecent(rmab.Policy):
+    """Plays the arms that have waited longest, and breaks ties at random."""
+
+    def reset(self):
+        self.last_played = np.full(len(self.bandit), -1)
+
+    def decide(self, states, step, rng):
+        arms = np.lexsort((rng.random(len(states)), self.last_played))[: self.bandit.plays]
+        self.last_played[arms] = step
+        return np.isin(np.arange(len(states)), arms)
+
+
+def highest_states(states):
+    return np.argsort(states)[-2:]
+
+
+OWN = {
+    "table": rmab.Priority([np.arange(arm.size) - 1 for arm in ARMS]),
+    "rollout of whittle": rmab.Rollout(2, 5, base="whittle", candidates=4),
+    "function": highest_states,
+    "class": LeastRecent(),
+}
+
+
+@pytest.mark.filterwarnings("ignore:the interval of")
+@pytest.mark.parametrize("at_most", [False, True], ids=["exactly", "at most"])
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize("name", [*POLICIES, *OWN])
+def test_contract(name, criterion, at_most):
+    policy = OWN.get(name, name)
+    bandit = rmab.Bandit(ARMS, 2, **CRITERIA[criterion], at_most=at_most)
+    first, second = (rmab.controller(bandit, policy, seed=7) for _ in range(2))
+    some_states = np.random.default_rng(0).integers([arm.size for arm in ARMS], size=(10, 4))
+    for states, step in zip(some_states, itertools.cycle(range(5))):
+        arms = first(states, step).tolist()
+        assert arms == sorted(set(arms) & {0, 1, 2, 3}) == second(states, step).tolist()
+        assert len(arms) <= 2 if at_most else len(arms) == 2
+
+    steps = 60 if criterion == "average" else None
+    alone = rmab.compare(bandit, [policy], 10, steps).iloc[0]
+    after_another = rmab.compare(bandit, ["random", policy], 10, steps).iloc[1]
+    assert alone.value == after_another.value
+    assert alone.ci_low <= alone.value <= alone.ci_high <= alone.yardstick_value + 1e-7
+    assert (alone.yardstick, alone.bound_method) == ("optimum", "")
+    assert alone.gap == alone.yardstick_value - alone.value >= 0
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_the_number_of_threads_changes_no_number(monkeypatch, name):
+    tables = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        tables.append(rmab.compare(rmab.Bandit(ARMS, 2, 0.6), [name], 37, yardstick="bound"))
+    assert tables[0].equals(tables[1])
+
+
+def test_each_policy_has_a_colour_of_its_own():
+    assert len({entry.colour for entry in POLICIES.values()}) == len(POLICIES)

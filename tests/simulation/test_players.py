@@ -1,0 +1,53 @@
+"""Every way to simulate gives the same numbers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rmab
+from rmab.models import families
+from rmab.native.compiled import running_as
+from rmab.simulation import players
+
+pytestmark = pytest.mark.filterwarnings("ignore:the interval of")
+
+WIDE = rmab.Bandit.from_arrays(*families.dense(np.random.default_rng(0), 1, 21))[0]
+ARMS = [rmab.example("circular"), rmab.models.queue(5), rmab.models.age(3, 1), WIDE]
+
+
+@pytest.mark.parametrize("yardstick", ["auto", "bound"])
+@pytest.mark.parametrize(
+    "problem",
+    [{"discount": 0.8}, {"discount": 1}, {"discount": 1, "periods": 7, "at_most": True}],
+    ids=["discounted", "average", "finite"],
+)
+def test_numpy_and_the_kernels_agree_to_the_last_bit(problem, yardstick):
+    bandit, tables = rmab.Bandit(ARMS, 2, **problem), []
+    for mode in ("python", "compiled"):
+        policies = ["random", "lagrangian", "optimal"]
+        with running_as(mode):
+            tables.append(rmab.compare(bandit, policies, 37, 300, yardstick=yardstick))
+    assert tables[0].equals(tables[1])
+    assert tables[0].attrs == tables[1].attrs
+
+
+@pytest.mark.parametrize("plays", [1, 9, 60, 140])
+def test_the_kernels_select_as_sorting_does(plays):
+    bandit, tables = rmab.Bandit(ARMS[:3] * 50, plays, 1, periods=20), []
+    for mode in ("python", "compiled"):
+        with running_as(mode):
+            tables.append(rmab.compare(bandit, ["random", "myopic"], 5, yardstick="bound"))
+    assert tables[0].equals(tables[1])
+
+
+def test_threads_that_share_out_the_arms_change_no_number(monkeypatch):
+    bandit = rmab.Bandit(ARMS * 300, 200, 0.5)
+    usual = rmab.compare(bandit, ["myopic"], 5, yardstick="bound")
+    monkeypatch.setattr(players, "_UNCACHED_STATES", 0)
+    monkeypatch.setattr(players, "_PART_ARMS", 250)
+    tables = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        tables.append(rmab.compare(bandit, ["myopic"], 5, yardstick="bound"))
+    assert tables[0].equals(tables[1])
+    pd.testing.assert_frame_equal(tables[0], usual, rtol=1e-9)
