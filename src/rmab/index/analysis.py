@@ -140,7 +140,7 @@ def _estimates(arm: Arm, discount: float, whole: bool) -> Iterator[Estimate]:
     first = Estimate(None)
     if arm.size < _LEAST_BANDED:
         first = dense_estimate(arm, discount, whole)
-    elif not (is_sparse(arm) and is_rested(arm)):
+    else:
         from rmab.index.banded.estimate import banded_or_dense_estimate
 
         first = banded_or_dense_estimate(arm, discount, whole)

@@ -13,6 +13,7 @@ from rmab.index.banded.switching import DOUBTS, LOGGED, STALE, SUBSIDY
 from rmab.index.banded.workspace import Workspace, begin, with_long_floats
 from rmab.index.checks import MOST_SWITCHES, verified_path
 from rmab.index.path import Estimate, SubsidyPath
+from rmab.index.rested import is_rested
 from rmab.index.walk import dense_estimate
 from rmab.memory import available_memory, require_memory
 from rmab.progress import progress
@@ -31,12 +32,16 @@ def banded_or_dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate
     if not is_sparse(arm) and _has_a_dense_row(arm):
         return dense_estimate(arm, discount, whole)
     moves = ordered_moves(arm)
-    if 4 * moves.width > arm.size or _banded_seconds(moves) > _MOST_SECONDS:
+    is_narrow = 4 * moves.width <= arm.size and _banded_seconds(moves) <= _MOST_SECONDS
+    is_quicker = is_narrow and _banded_seconds(moves) < _dense_seconds(arm.size)
+    if is_sparse(arm) and is_rested(arm) and not (is_quicker and discount < 1):
+        return Estimate(None)  # `rested` has a method of its own, which is better than the dense one
+    if is_quicker:
+        return banded_estimate(arm, moves, discount, whole)
+    if not is_narrow:
         if is_sparse(arm):
             _require_room_to_be_dense(arm, moves)
         return dense_estimate(arm, discount, whole)
-    if _banded_seconds(moves) < _dense_seconds(arm.size):
-        return banded_estimate(arm, moves, discount, whole)
     try:
         dense = dense_estimate(arm, discount, whole)
     except TooLargeError:
@@ -124,7 +129,7 @@ def _walk(arm: Arm, moves: Moves, tree: Tree, workspace: Workspace, whole: bool)
         states=moves.order[switched],
         to_passive=np.concatenate(to_passive),
         errors=as_doubles(walk.errors[switched]),
-        known_until=as_doubles(walk.levels)[SUBSIDY] if status == switching.VIOLATION else np.inf,
+        known_until=float(as_doubles(walk.levels)[SUBSIDY]) if status == switching.VIOLATION else np.inf,
     )
     never_rests = status == switching.FINISHED and not chain.passive.all()
     return Estimate(path, doubtful=bool(walk.counts[DOUBTS] > 0 or never_rests))
