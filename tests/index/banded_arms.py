@@ -55,11 +55,23 @@ def maintenance(rng, size):
     return models.maintenance(size, _chance(rng), repair, rng.choice([0, 20, 1e4]))
 
 
+def one_way(rng, size):
+    """Each action moves one way only, so most policies have several recurrent classes."""
+    state, up, down = np.arange(size), _chance(rng), _chance(rng)
+    stay = sparse.eye_array(size, format="csr")
+    rising = (1 - up) * stay + up * stay[np.minimum(state + 1, size - 1)]
+    falling = (1 - down) * stay + down * stay[np.maximum(state - 1, 0)]
+    costs = rng.choice([-1, 1]) * state ** rng.choice([0.5, 1, 2]) + rng.choice(
+        [0, 2]
+    ) * rng.random(size)
+    return rmab.Arm(rising, falling, -costs, -costs - rng.integers(3))
+
+
 def _chance(rng, low=0.05, high=0.95):
     return round(rng.uniform(low, high), 2)
 
 
-FAMILIES = random_band, restarting_band, tied_band, age, queue, maintenance
+FAMILIES = random_band, restarting_band, tied_band, age, queue, maintenance, one_way
 
 
 def shuffled(arm, order):

@@ -15,6 +15,7 @@ from rmab.index.banded import estimate
 from rmab.index.banded.dissection import ordered_moves
 from rmab.index.checks import verified_path
 from rmab.index.precise.escalation import precise_path
+from rmab.index.rested import rested_estimate
 from rmab.index.walk import dense_estimate
 
 
@@ -44,7 +45,7 @@ def only_the_tree(monkeypatch):
 @pytest.mark.parametrize("family", range(len(FAMILIES)), ids=lambda k: FAMILIES[k].__name__)
 def test_a_path_that_passes_its_checks_is_the_one_that_more_precision_finds(family):
     compared = 0
-    for seed in range(family, 120, len(FAMILIES)):
+    for seed in range(family, 140, len(FAMILIES)):
         arm, discount = random_case(seed, sizes=(11, 45))
         if found := tree_path(arm, discount):
             assert_same_switches(found, precise_path(arm, discount, whole=True))
@@ -130,14 +131,32 @@ def test_each_restart_state_widens_a_shuffled_band_by_one():
     assert ordered_moves(arm).width <= 2 + 3
 
 
-def test_a_multichain_arm_goes_on_to_more_precision():
+@pytest.mark.usefixtures("only_the_tree")
+def test_a_multichain_arm_has_the_limits_of_its_discounted_indices():
     """Two ages side by side, neither of which reaches the other."""
-    halves = models.age(100, 0.8), models.age(100, 0.4)
+    halves = models.age(400, 0.8), models.age(400, 0.4)
     moves = map(sparse.block_diag, zip(*map(sparse_matrices, halves), strict=True))
     arm = rmab.Arm(*moves, *np.vstack([half.rewards for half in halves]).T)
-    assert tree_path(arm, 1.0) is None
     indices = rmab.analyze(arm, 1).indices
-    assert_allclose(indices[[0, 1, 2, 100, 101, 102]], [1, 2.8, 5.4, 1, 2.4, 4.2])
+    assert_allclose(indices[[0, 1, 2, 400, 401, 402]], [1, 2.8, 5.4, 1, 2.4, 4.2])
+
+
+def test_an_infinite_index_is_left_to_more_precision():
+    """Resting in the first state is for ever, and acting there leads to a better state."""
+    active = sparse.eye_array(200, format="csr")[np.maximum(np.arange(200), 1)]
+    rewards = np.minimum(np.arange(200), 1)
+    arm = rmab.Arm(sparse.eye_array(200), active, rewards, rewards)
+    assert tree_path(arm, 1.0) is None
+    assert rmab.analyze(arm, 1).indices[:2].tolist() == [np.inf, 0]
+
+
+@pytest.mark.usefixtures("only_the_tree")
+def test_a_rested_band_has_the_gittins_indices_of_state_elimination(monkeypatch):
+    rng, size = np.random.default_rng(0), 600
+    arm = rmab.Arm(sparse.eye_array(size), band(rng, size), np.zeros(size), rng.random(size))
+    expected = rested_estimate(arm, 0.95).path.indices()
+    monkeypatch.delattr("rmab.index.analysis.rested_estimate")
+    assert_allclose(rmab.analyze(arm, 0.95).indices, expected, rtol=1e-9)
 
 
 def test_an_arm_with_no_band_is_refused_with_the_size_that_fits(monkeypatch):

@@ -8,8 +8,8 @@ from rmab.arms.arm import Arm, is_sparse, matrices
 from rmab.errors import TooLargeError
 from rmab.index.banded import switching
 from rmab.index.banded.dissection import Moves, Tree, dissect, ordered_moves, tree_depth
-from rmab.index.banded.long_floats import as_doubles
-from rmab.index.banded.switching import DOUBTS, LOGGED, STALE, SUBSIDY
+from rmab.index.banded.long_floats import VANISHING, as_doubles
+from rmab.index.banded.switching import DOUBTS, LOGGED, SUBSIDY
 from rmab.index.banded.workspace import Workspace, begin, with_long_floats
 from rmab.index.checks import MOST_SWITCHES, verified_path
 from rmab.index.path import Estimate, SubsidyPath
@@ -34,8 +34,8 @@ def banded_or_dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate
     moves = ordered_moves(arm)
     is_narrow = 4 * moves.width <= arm.size and _banded_seconds(moves) <= _MOST_SECONDS
     is_quicker = is_narrow and _banded_seconds(moves) < _dense_seconds(arm.size)
-    if is_sparse(arm) and is_rested(arm) and not (is_quicker and discount < 1):
-        return Estimate(None)  # `rested` has a method of its own, which is better than the dense one
+    if is_rested(arm) and not (is_quicker and discount < 1):
+        return Estimate(None)  # such an arm has a better method than the dense one
     if is_quicker:
         return banded_estimate(arm, moves, discount, whole)
     if not is_narrow:
@@ -84,26 +84,20 @@ def _dense_seconds(size: int) -> float:
 def banded_estimate(arm: Arm, moves: Moves, discount: float, whole: bool) -> Estimate:
     """The walk on the tree, for an arm of any width.
 
-    Under average reward a long queue takes more than 1e308 steps to fill. Such a walk is redone
-    in long floats.
+    Under average reward a long queue takes more than 1e308 steps to fill, and a multichain arm
+    never leaves its class. Such a walk is redone in long floats, at a discount so near to 1 that
+    every finite switch point has reached its limit.
     """
     tree = dissect(moves)
-    workspace = begin(arm, moves, tree, discount)
+    estimate = _walk(arm, moves, tree, begin(arm, moves, tree, discount), whole)
+    if estimate.path is not None or discount < 1:
+        return estimate
+    workspace = with_long_floats(begin(arm, moves, tree, discount))
+    workspace.chain.stop[0] = VANISHING
     estimate = _walk(arm, moves, tree, workspace, whole)
-    if estimate.path is None and discount == 1 and _left_its_range(workspace):
-        del workspace  # to make room for the next
-        workspace = with_long_floats(begin(arm, moves, tree, discount))
-        return _walk(arm, moves, tree, workspace, whole)
+    if estimate.path is None or not np.isfinite(estimate.path.subsidies).all():
+        return Estimate(None)
     return estimate
-
-
-def _left_its_range(workspace: Workspace) -> bool:
-    """Whether a walk that broke down met an overflow, or a pivot that may have underflowed."""
-    chain, search, walk = workspace
-    if not (np.isfinite(chain.fronts).all() and np.isfinite(search.values.differences).all()):
-        return True
-    met_a_zero_pivot = walk.counts[STALE] > 0
-    return bool(met_a_zero_pivot and np.abs(chain.fronts[chain.fronts != 0]).min() < 1e-150)
 
 
 def _walk(arm: Arm, moves: Moves, tree: Tree, workspace: Workspace, whole: bool) -> Estimate:
@@ -129,7 +123,9 @@ def _walk(arm: Arm, moves: Moves, tree: Tree, workspace: Workspace, whole: bool)
         states=moves.order[switched],
         to_passive=np.concatenate(to_passive),
         errors=as_doubles(walk.errors[switched]),
-        known_until=float(as_doubles(walk.levels)[SUBSIDY]) if status == switching.VIOLATION else np.inf,
+        known_until=float(as_doubles(walk.levels)[SUBSIDY])
+        if status == switching.VIOLATION
+        else np.inf,
     )
     never_rests = status == switching.FINISHED and not chain.passive.all()
     return Estimate(path, doubtful=bool(walk.counts[DOUBTS] > 0 or never_rests))

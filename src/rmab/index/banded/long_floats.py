@@ -31,6 +31,9 @@ _LARGEST, _SMALLEST, _STEP = 2.0**256, 2.0**-256, 2.0**512
 _TOP_LEVEL = 2.0**60
 """The level of infinity and of NaN. That of 0 is minus this."""
 
+VANISHING = complex(1, -(2.0**40))
+"""Above 0, yet far below the chance of any route through an arm that fits in memory."""
+
 
 class LongFloats(np.ndarray):
     """An array of mantissas (the real parts) and levels (the imaginary parts)."""
@@ -38,10 +41,10 @@ class LongFloats(np.ndarray):
 
 def long_floats(doubles: Floats) -> LongFloats:
     """The same numbers, as long floats."""
-    _, exponents = np.frexp(doubles)
-    levels = (exponents + 255) // 512
+    levels = (np.frexp(doubles)[1] + 255) // 512
     pairs = np.empty(doubles.shape, complex)
-    pairs.real, pairs.imag = np.ldexp(doubles, -512 * levels), levels
+    np.ldexp(doubles, -512 * levels, out=pairs.real)
+    pairs.imag = levels
     pairs.imag[doubles == 0] = -_TOP_LEVEL
     pairs.imag[~np.isfinite(doubles)] = _TOP_LEVEL
     return pairs.view(LongFloats)

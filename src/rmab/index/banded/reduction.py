@@ -30,7 +30,7 @@ class Chain(NamedTuple):
     fronts: Floats  # [parts, F, MOVES + F] rows and columns are in the order of elimination
     slots: Ints  # [parts, F] the slot of each of those rows
     durations: Floats  # [parts] at least the expected steps until the chain leaves the part
-    stop: float  # 1 - discount
+    stop: Floats  # [1] 1 - discount, in an array so that it can be a long float
 
 
 @subroutine
@@ -50,7 +50,7 @@ def reduce_part(tree: Tree, chain: Chain, part: int) -> bool:
             _add_half(tree, chain, half)
             duration = max(duration, chain.durations[half])
     for k in range(eliminated):
-        quickest, leaving = _quickest_to_leave(front, k, eliminated + 1, size, chain.stop)
+        quickest, leaving = _quickest_to_leave(front, k, eliminated + 1, size, chain.stop[0])
         if not leaving > 0:
             return False
         if quickest != k:

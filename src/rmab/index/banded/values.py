@@ -72,7 +72,7 @@ def solve_part(tree: Tree, chain: Chain, values: Values, part: int) -> None:
             values.chances[count], values.next_places[count] = front[k, MOVES + j], places[j]
             count += 1 if front[k, MOVES + j] != 0 else 0
         for column in range(MOVES):
-            gain = chain.stop * front[k, column]
+            gain = chain.stop[0] * front[k, column]
             for j in range(count):
                 gain += values.chances[j] * values.gains[values.next_places[j], column]
             values.gains[place, column] = gain

@@ -38,7 +38,7 @@ def begin(arm: Arm, moves: Moves, tree: Tree, discount: float) -> Workspace:
         fronts=np.zeros((parts, slots, MOVES + slots)),
         slots=np.zeros((parts, slots), np.uint32),
         durations=np.zeros(parts),
-        stop=float(1 - Fraction(repr(discount))),
+        stop=np.array([float(1 - Fraction(repr(discount)))]),
     )
     search = Search(
         sensitivities=_sensitivities(moves),
