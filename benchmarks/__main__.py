@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import cohort, indices, lp, policies, sparse
+from benchmarks import cohort, indices, lp, policies, sparse, waiting
 
 PARTS = {
     "one_arm": indices.one_arm,
@@ -22,6 +22,9 @@ PARTS = {
     "log_to_list": cohort.log_to_list,
     "pooling": cohort.pooling,
     "calibration": cohort.calibration,
+    "first_commands": waiting.first_commands,
+    "million_arms": waiting.million_arms,
+    "reproduction": waiting.reproduction,
 }
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

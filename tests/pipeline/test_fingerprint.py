@@ -68,9 +68,9 @@ def test_what_a_comparison_really_loads_is_covered():
     script = """
 import sys
 import rmab.studies.scenarios
-from rmab.policies.registry import POLICIES, configured
-for name in POLICIES:
-    configured(name)
+from rmab.policies.registry import POLICIES
+for entry in POLICIES.values():
+    entry.load()
 for name, module in sys.modules.items():
     if name.startswith("rmab"):
         print(module.__file__)

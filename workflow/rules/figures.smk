@@ -32,6 +32,7 @@ rule other_arm_figures:
         directory(f"{OUT}figures/more"),
     log:
         f"{OUT}logs/figures/more.log",
+    priority: EARLY
     threads: 1
     resources:
         mem_mb=growing(1000),

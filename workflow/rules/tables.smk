@@ -2,6 +2,17 @@
 
 SCENARIO_TABLES = ["comparisons", "differences", "curves", "scenario_arms"]
 
+# One simulation starts first and compiles the kernels, while the other cores take the early jobs.
+# The other simulations follow, the longest first, and short figures fill the time at the end.
+FIRST, EARLY = 3, 2
+
+
+def simulation_priority(wildcards):
+    arms = int(wildcards.arms)
+    if (wildcards.scenario, arms) == PLAN.cases()[-1]:
+        return FIRST
+    return arms / max(CONFIG.comparisons.arms)
+
 
 rule single_arms:
     output:
@@ -11,6 +22,7 @@ rule single_arms:
         ),
     log:
         f"{OUT}logs/single_arms.log",
+    priority: EARLY
     threads: 1
     resources:
         mem_mb=growing(1500),
@@ -26,7 +38,7 @@ rule prevalence:
         f"{OUT}tables/prevalence.csv",
     log:
         f"{OUT}logs/prevalence.log",
-    priority: 1
+    priority: EARLY
     threads: 1
     resources:
         mem_mb=growing(1500),
@@ -42,6 +54,7 @@ rule simulate:
         expand(f"{OUT}parts/{{{{scenario}}}}/{{{{arms}}}}/{{table}}.csv", table=SCENARIO_TABLES),
     log:
         f"{OUT}logs/simulate/{{scenario}}_{{arms}}.log",
+    priority: simulation_priority
     threads: 1
     resources:
         mem_mb=growing(2000),

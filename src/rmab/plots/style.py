@@ -3,7 +3,7 @@
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -50,10 +50,26 @@ def canvas(
         yield figure
         for path in paths:
             kind = path.suffix[1:].lower()
-            with atomic(path) as scratch:
+            with atomic(path) as scratch, _quick_fonts() if kind == "pdf" else nullcontext():
                 undated = {"CreationDate": None} if kind == "pdf" else None
                 figure.savefig(scratch, format=kind, dpi=dpi, metadata=undated)
             figure.set_layout_engine("none")  # laid out once, for all formats
+
+
+@contextmanager
+def _quick_fonts() -> Iterator[None]:
+    """Embed fonts without their rules for spacing letters, which a PDF does not use.
+
+    Trimming those rules to the letters in use takes a quarter of a figure's time.
+    """
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*dropped, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = dropped
 
 
 @contextmanager
