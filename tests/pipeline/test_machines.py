@@ -1,6 +1,7 @@
 """Profiles, Slurm, memory limits and installing, on mock machines."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from processes import ROOT
 from rmab import memory
 from rmab.errors import RmabWarning, TooLargeError
 from rmab.pipeline.profiles import slurm_status_command
+from rmab.pipeline.reproduction import Reproduction
 
 
 def write_script(file, body):
@@ -117,6 +119,26 @@ def test_the_memory_limit_of_the_jobs_own_group_counts(tmp_path, monkeypatch, ow
         memory.require_memory(2e8, "this")
     (tmp_path / limited).write_text("max\n")
     memory.require_memory(2e8, "this")
+
+
+@pytest.mark.parametrize(
+    "model", ["circular", "queue", "deadline", str(ROOT / "tests/files/inputs/machine.yaml")]
+)
+def test_a_scenarios_job_asks_for_more_as_its_work_grows(model):
+    def resources(arms, **settings):
+        given = {"comparisons": {"scenarios": {"mine": {"model": model}}, **settings}}
+        return Reproduction.from_snakemake(given, ROOT).resources("mine", arms)
+
+    usual = resources(10)
+    assert usual["minutes"] < 30
+    assert resources(10, runs="1e5")["minutes"] > 5 * usual["minutes"]
+    assert resources(10, runs="1e5", periods=2)["minutes"] <= usual["minutes"]
+    assert resources(10**6)["mem_mb"] > usual["mem_mb"] + 500
+
+
+def test_the_help_names_every_shipped_sweep(cli):
+    words = re.findall(r"\w+", cli("sweep", "--help")[1])
+    assert {file.stem for file in ROOT.glob("sweeps/*.yaml")} <= set(words)
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")

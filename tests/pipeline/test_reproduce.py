@@ -110,7 +110,9 @@ def test_the_verdicts(project):
 
 
 def test_only_what_depends_on_a_change_reruns(project):
-    assert "Nothing to be done" in project.rmab("--quick").stderr
+    again = project.rmab("--quick")
+    assert "Nothing to be done" in again.stderr
+    assert re.search(r"\d+ disproved, 1 rounding slip, \d+ not borne out", again.stdout)
     assert project.would_rerun("--set", "claims.equal_within=0.01") == {
         "claims": 1,
         "latex": 1,
@@ -125,9 +127,8 @@ def test_only_what_depends_on_a_change_reruns(project):
             "other_arm_figures": 1,
             "overview": 1,
         }
-    with project.edited("src/rmab/policies/lockstep.py"):
-        changed = project.would_rerun()
-    assert (changed["simulate"], "single_arms" in changed) == (15, False)
+    with project.edited("src/rmab/policies/lp_update.py"):  # which only the registry names
+        assert project.would_rerun()["simulate"] == 15
 
 
 def test_a_copied_folder_is_current_only_for_the_settings_that_made_it(project):

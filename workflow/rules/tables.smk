@@ -14,6 +14,10 @@ def simulation_priority(wildcards):
     return arms / max(CONFIG.comparisons.arms)
 
 
+def simulation_resources(wildcards):
+    return PLAN.resources(wildcards.scenario, int(wildcards.arms))
+
+
 rule single_arms:
     output:
         expand(
@@ -57,8 +61,8 @@ rule simulate:
     priority: simulation_priority
     threads: 1
     resources:
-        mem_mb=growing(2000),
-        runtime=growing(lambda wildcards: PLAN.minutes_to_simulate(int(wildcards.arms))),
+        mem_mb=growing(lambda wildcards: simulation_resources(wildcards)["mem_mb"]),
+        runtime=growing(lambda wildcards: simulation_resources(wildcards)["minutes"]),
     params:
         task=lambda wildcards: task(
             "rmab.studies.scenarios", **PLAN.scenario(wildcards.scenario, int(wildcards.arms))

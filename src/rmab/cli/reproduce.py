@@ -36,14 +36,15 @@ def run(arguments: Namespace) -> int:
         print("error: the run did not finish; the cause is above", file=sys.stderr)
         return 1
     # Options for Snakemake may have asked for something else, and left an older report as it was.
-    if report.exists() and (not arguments.snakemake or _is_newer(report, config_file)):
+    is_current = report.exists() and (not arguments.snakemake or _is_newer(report, config_file))
+    if is_current:
         print("Claims:", tally(read_rows(out / "tables" / "claims.csv")))
         print("Report:", arguments.out / "report.html")
     return 0
 
 
 def _dry_run(folder: Path, options: list[str], resolved: str) -> bool:
-    """Does not make the folder."""
+    """Say what would run, without making the output folder. True on success."""
     with tempfile.TemporaryDirectory() as scratch:
         config_file = Path(scratch, "config.json")
         write_text(config_file, resolved)
@@ -63,9 +64,10 @@ def _target(word: str, out: Path, prefix: str) -> str:
 
 
 def _config(arguments: Namespace) -> Config:
-    """The defaults, under the user's file, --quick and --set. Arm files are checked too."""
-    default, local = PROJECT / "config.yaml", Path("config.yaml")
-    own = arguments.config or (local if local.exists() else default)
+    """The defaults, under the user's file, --quick and --set."""
+    default, own = PROJECT / "config.yaml", arguments.config or Path("config.yaml")
+    if not arguments.config and not own.exists():
+        own = default
     config = load_config(
         [read_settings(default), read_settings(own)],
         parse_assignments(arguments.set),
@@ -73,13 +75,18 @@ def _config(arguments: Namespace) -> Config:
         source=f"{own.name} with --set" if arguments.set else own.name,
         folders=[] if own is default else [own.parent],
     )
+    _check_arm_files(config, arguments.out)
+    return config
+
+
+def _check_arm_files(config: Config, out: Path) -> None:
+    """Each can be read, and lies where the run does not write."""
     files = {
         (source, recipe.layout)
         for recipe in config.recipes()
         for source in recipe.model
         if is_file(source)
     }
-    refuse_files_under([source for source, _ in files], [arguments.out / name for name in _OUTPUTS])
+    refuse_files_under([source for source, _ in files], [out / name for name in _OUTPUTS])
     for source, layout in files:
         load_arms(source, layout)
-    return config

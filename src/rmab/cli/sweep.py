@@ -10,7 +10,7 @@ from rmab.pipeline.lock import hold_lock
 from rmab.pipeline.project import PROJECT
 from rmab.studies.recipe import refuse_files_under
 from rmab.studies.schema import parse_assignments, read_settings
-from rmab.studies.sweeps.plan import make_plan
+from rmab.studies.sweeps.plan import Plan, make_plan
 from rmab.studies.sweeps.spec import load_sweep
 
 _MOST_FAILURES_SHOWN = 10
@@ -34,7 +34,12 @@ def run(arguments: Namespace) -> int:
         return 0
     plan.write()
     finished = run_snakemake("workflow/sweep.smk", folder, [*options, "--keep-going"])
-    failures = plan.failures()
+    return _report(plan, finished)
+
+
+def _report(plan: Plan, finished: bool) -> int:
+    """Print the failures and where the results are, and return the exit status."""
+    failures, folder = plan.failures(), plan.folder
     for line in failures[:_MOST_FAILURES_SHOWN]:
         print(f"error: {line}", file=sys.stderr)
     if not finished:

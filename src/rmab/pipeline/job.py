@@ -26,6 +26,8 @@ _THREAD_LIMITS = (
 
 
 class Job(NamedTuple):
+    """A task (see `tasks`), with the output folder and the files that Snakemake gave it."""
+
     task: str
     threads: str
     folder: Path
@@ -34,6 +36,7 @@ class Job(NamedTuple):
 
 
 def parse(request: bytes) -> Job:
+    """The job that standard input described."""
     task, threads, folder, *paths = os.fsdecode(request).split("\0")[:-1]
     split = paths.index("--")
     inputs = [Path(path) for path in paths[:split]]
@@ -62,6 +65,7 @@ def run(request: bytes) -> int:
 
 
 def main() -> int:
+    """Be a worker; or hand the job to one; or do the job here."""
     if sys.argv[1:2] == ["--worker"]:
         workers.serve(int(sys.argv[2]), run)
     request = sys.stdin.buffer.read()

@@ -39,7 +39,7 @@ def snakemake_options(arguments: Namespace) -> list[str]:
 
 
 def _profile_path(profile: str) -> str:
-    """As Snakemake will find it from another folder."""
+    """The profile's name or path, in a form that holds in another working directory."""
     if profile == "slurm" and not Path(profile).is_dir():
         if not find_spec("snakemake_executor_plugin_slurm"):
             raise InputError('--profile slurm needs the extra "slurm": pip install ".[slurm]"')

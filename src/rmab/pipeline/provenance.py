@@ -15,6 +15,7 @@ _PACKAGES = "rmab numpy scipy numba gmpy2 highspy pandas matplotlib seaborn pyda
 
 
 def run(inputs: list[Path], outputs: list[Path], *, config: dict[str, Any]) -> None:
+    """Write the versions, the settings, and a checksum of each table."""
     record = {
         "versions": {"python": platform.python_version()}
         | {name: metadata.version(name) for name in _PACKAGES.split()},
@@ -28,7 +29,7 @@ def run(inputs: list[Path], outputs: list[Path], *, config: dict[str, Any]) -> N
 
 
 def _commit() -> str | None:
-    """Of the checkout, marked if it has edits, or of the repository that pip installed from."""
+    """The checkout's commit, marked if it has edits; or the commit that pip installed."""
     if (PROJECT / ".git").exists():
         command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
         try:

@@ -1,6 +1,6 @@
 """What the Snakefile builds from a config, and the slice of it that each job gets."""
 
-import math
+import itertools
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,15 +9,16 @@ from typing import Any
 from rmab.errors import InputError
 from rmab.studies.config import Config, load_config
 from rmab.studies.paper import ARM_FIGURES, BANDIT_FIGURES, SCENARIO_MODELS, figure_name
-from rmab.studies.recipe import Recipe, file_digests
+from rmab.studies.recipe import Recipe, file_digests, recipe_keys
 from rmab.studies.schema import read_settings
-from rmab.studies.sweeps.effort import run_length
-
-_SECONDS_PER_MOVE = 2e-7
+from rmab.studies.sweeps.effort import job_resources
+from rmab.studies.sweeps.points import point_of
 
 
 @dataclass(frozen=True)
 class Reproduction:
+    """A checked config, and where its results go."""
+
     config: Config
     out: str
     """What every output path starts with."""
@@ -42,23 +43,28 @@ class Reproduction:
         return [(scenario, arms) for scenario in scenarios for arms in comparisons.arms]
 
     def single_arms(self) -> dict[str, Any]:
+        """The arguments of the job that analyses the single arms."""
         settings, plain = self.config.single_arms, self.config.plain()
         files = _digests(*settings.arms)
         return {"settings": plain["single_arms"], "seed": self.config.seed, "files": files}
 
     def scenario(self, name: str, arms: int) -> dict[str, Any]:
+        """The arguments of the job that simulates this case."""
         settings = self.config.plain()["comparisons"]
         recipe = settings.pop("scenarios")[name]
         own = {"scenario": name, "recipe": recipe, "arms": arms, "seed": self.config.seed}
         return settings | own | {"files": _digests(self.config.comparisons.scenarios[name])}
 
-    def minutes_to_simulate(self, arms: int) -> int:
-        """A generous first guess, for a cluster."""
+    def resources(self, name: str, arms: int) -> dict[str, int]:
+        """The minutes and memory of a scenario's job, estimated as for the points of a sweep."""
         settings = self.config.comparisons
-        decisions = settings.runs * run_length(settings.discount, settings.periods)
-        moves_per_decision = arms * sum(settings.horizons) * settings.trajectories
-        seconds = decisions * moves_per_decision * min(settings.plays, 4) * _SECONDS_PER_MOVE
-        return 10 + math.ceil(seconds / 60)
+        recipe = dict(settings.scenarios[name] or {})
+        shared = dict(settings) | point_of(recipe, sorted(recipe_keys(recipe["model"])))
+        shared |= {"arms": arms, "steps": None}
+        variants = itertools.product(settings.policies, settings.horizons)
+        return job_resources(
+            [shared | {"policy": policy, "horizon": horizon} for policy, horizon in variants]
+        )
 
     def arm_figures(self) -> dict[str, dict[str, Any]]:
         """The paper's single-arm figures that this config covers, by file name."""
@@ -74,7 +80,7 @@ class Reproduction:
         }
 
     def bandit_figures(self) -> dict[str, dict[str, Any]]:
-        """Likewise its comparisons."""
+        """The paper's comparisons that this config covers, by file name."""
         settings, figures = self.config.comparisons, {}
         for number, (_, scenario, arms, horizon) in BANDIT_FIGURES.items():
             recipe = settings.scenarios.get(scenario)
@@ -88,7 +94,7 @@ class Reproduction:
         return figures
 
     def remove_skipped_figures(self) -> None:
-        """Those that an earlier config drew, and this one does not, would pass for current."""
+        """Remove the figures of an earlier config that this one does not draw."""
         every = {figure_name(number) for number in [*ARM_FIGURES, *BANDIT_FIGURES]}
         for name in every - {*self.arm_figures(), *self.bandit_figures()}:
             for kind in ("png", "pdf"):

@@ -43,7 +43,7 @@ def _receipt_check(workflow: Any, rule: Any, folder: Path) -> Callable[[Any], li
 
 def _files(patterns: Iterable[Any], wildcards: Any) -> list[Path]:
     """Each pattern is a path with wildcards, or a function of them that gives a list of paths."""
-    files = []
+    files: list[str] = []
     for pattern in patterns:
         files += pattern(wildcards) if callable(pattern) else [apply_wildcards(pattern, wildcards)]
     return [Path(file) for file in files]

@@ -14,6 +14,7 @@ from rmab.studies.sweeps.store import Record, point_keys
 
 
 def run(inputs: list[Path], outputs: list[Path]) -> None:
+    """Answer the points of the input file, and write a line for each."""
     batch = json.loads(inputs[0].read_text(encoding="utf-8"))
     ask, seed, points = batch["ask"], batch["seed"], batch["points"]
     records = [

@@ -31,13 +31,24 @@ def effort(point: Point) -> Effort:
         if "bandwidth" in point and point["discount"] > 0.999 and 20 < states <= 60:
             each *= 40
         return Effort(1e-3 * listed + listed * point.get("samples", 1) * each, megabytes)
-    steps = point["steps"] or run_length(point["discount"], point["periods"])
+    steps = point["steps"] or _run_length(point["discount"], point["periods"])
     decision = _decision_seconds(point, arms, distinct, states)
     seconds = 0.02 + 20 * distinct * one_analysis + point["runs"] * steps * decision
     return Effort(seconds, megabytes + 1e-6 * (64 * steps + 2e4 * point["runs"]))
 
 
-def run_length(discount: float, periods: int | None) -> float:
+def job_resources(points: list[Point]) -> dict[str, int]:
+    """What to ask of a cluster for a job of these points.
+
+    It leaves room for start-up, compilation and an exact optimum, and a wide margin on the guess.
+    """
+    efforts = [effort(point) for point in points]
+    seconds = sum(guess.seconds for guess in efforts)
+    megabytes = max((guess.megabytes for guess in efforts), default=0)
+    return {"minutes": 10 + math.ceil(5 * seconds / 60), "mem_mb": 1500 + math.ceil(megabytes)}
+
+
+def _run_length(discount: float, periods: int | None) -> float:
     """About how many steps a simulated run takes."""
     if periods:
         return periods

@@ -1,7 +1,6 @@
 """Which points of a sweep are still missing, and the batches that will compute them."""
 
 import json
-import math
 import shutil
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -9,18 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from rmab.output import write_text
-from rmab.studies.sweeps.effort import Effort, effort
+from rmab.studies.sweeps.effort import effort, job_resources
 from rmab.studies.sweeps.points import BanditPoint, Point
 from rmab.studies.sweeps.rows import Rows
 from rmab.studies.sweeps.spec import Sweep
 from rmab.studies.sweeps.store import digest, point_keys, read_records
 
-_SHORTEST_JOB, _LONGEST_JOB, _JOBS_WANTED = 1.0, 120.0, 24
+_JOBS_WANTED = 24
+_SHORTEST_JOB_SECONDS, _LONGEST_JOB_SECONDS = 1.0, 120.0
 _BANDIT_KEYS = list(BanditPoint.model_fields)
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A sweep, compared with what its folder already holds."""
+
     sweep: Sweep
     folder: Path
     points: dict[str, Point]
@@ -32,28 +34,24 @@ class Plan:
 
     def write(self) -> None:
         """Write what the workflow reads, and remove a table that is no longer the answer."""
-        names = sorted({*self.finished.values(), *self.batches})
+        resources = {name: job_resources([]) for name in sorted(set(self.finished.values()))}
         for name, keys in self.batches.items():
             points = [self.points[key] for key in keys]
+            resources[name] = job_resources(points)
             batch = {"ask": self.sweep.ask, "seed": self.sweep.seed, "points": points}
             self._update(f"batches/{name}.json", batch)
             (self.folder / "points" / f"{name}.jsonl").unlink(missing_ok=True)  # earlier failures
-        rows = [
-            {
-                "key": key,
-                "parameters": self._rows.parameters(point),
-                "beside": self._rows.published(point),
-            }
-            for key, point in self.points.items()
-        ]
-        if self._update("rows.json", rows) or self.batches:
-            for stale in ("table.csv", "timings.csv", "provenance.json"):
-                (self.folder / stale).unlink(missing_ok=True)
-            shutil.rmtree(self.folder / "figures", ignore_errors=True)
-        batches = {name: self._resources(self.batches.get(name, [])) for name in names}
+        rows = [self._row(key, point) for key, point in self.points.items()]
+        rows_changed = self._update("rows.json", rows)
+        if rows_changed or self.batches:
+            self._remove_results()
         self._update(
             "plan.json",
-            {"batches": batches, "axes": self._rows.axes, "settings": asdict(self.sweep)},
+            {
+                "batches": dict(sorted(resources.items())),
+                "axes": self._rows.axes,
+                "settings": asdict(self.sweep),
+            },
         )
 
     def failures(self) -> list[str]:
@@ -76,11 +74,15 @@ class Plan:
     def _rows(self) -> Rows:
         return Rows(self.sweep, self.points.values())
 
-    def _resources(self, keys: list[str]) -> dict[str, int]:
-        """Room for start-up, compilation and an exact optimum, and a wide margin on the guess."""
-        efforts = [effort(self.points[key]) for key in keys] or [Effort(0, 0)]
-        minutes = 10 + math.ceil(5 * sum(seconds for seconds, _ in efforts) / 60)
-        return {"minutes": minutes, "mem_mb": 1500 + math.ceil(max(size for _, size in efforts))}
+    def _row(self, key: str, point: Point) -> dict[str, Any]:
+        """A row of the table, without its results."""
+        parameters, published = self._rows.parameters(point), self._rows.published(point)
+        return {"key": key, "parameters": parameters, "beside": published}
+
+    def _remove_results(self) -> None:
+        for name in ("table.csv", "timings.csv", "provenance.json"):
+            (self.folder / name).unlink(missing_ok=True)
+        shutil.rmtree(self.folder / "figures", ignore_errors=True)
 
     def _update(self, name: str, value: Any) -> bool:
         """Write JSON unless the file holds it already, so that its age means something.
@@ -111,14 +113,20 @@ def make_plan(sweep: Sweep, folder: Path) -> Plan:
 def _batches(points: dict[str, Point], job_seconds: float | None) -> dict[str, list[str]]:
     """Points of one bandit stay together, since they share work."""
     seconds = {key: effort(point).seconds for key, point in points.items()}
-    even = sum(seconds.values()) / _JOBS_WANTED
-    length = job_seconds or min(max(even, _SHORTEST_JOB), _LONGEST_JOB)
+    if job_seconds is None:
+        even_share = sum(seconds.values()) / _JOBS_WANTED
+        job_seconds = min(max(even_share, _SHORTEST_JOB_SECONDS), _LONGEST_JOB_SECONDS)
     batches: list[list[str]] = []
-    filled = length
-    for key in sorted(points, key=lambda key: repr([points[key].get(k) for k in _BANDIT_KEYS])):
-        if filled >= length:
+    filled = 0.0
+    for key in sorted(points, key=lambda key: _bandit_of(points[key])):
+        if not batches or filled >= job_seconds:
             batches.append([])
             filled = 0.0
         batches[-1].append(key)
         filled += seconds[key]
     return {digest(keys): keys for keys in batches}
+
+
+def _bandit_of(point: Point) -> str:
+    """The parameters that define the point's bandit, as text to sort by."""
+    return repr([point.get(name) for name in _BANDIT_KEYS])

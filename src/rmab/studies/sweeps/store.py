@@ -19,13 +19,15 @@ def point_keys(ask: str, seed: int, points: list[Point]) -> list[str]:
     code = code_hash("rmab.studies.sweeps.answers")
     files = file_digests({source for point in points for source in point["model"]})
     names = {source: f"{Path(source).name} {content}" for source, content in files.items()}
-    return [
-        digest([ask, seed, code, point | {"model": [names.get(s, s) for s in point["model"]]}])
-        for point in points
-    ]
+    keys = []
+    for point in points:
+        model = [names.get(source, source) for source in point["model"]]
+        keys.append(digest([ask, seed, code, point | {"model": model}]))
+    return keys
 
 
 def digest(value: Any) -> str:
+    """A short hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
 
 
