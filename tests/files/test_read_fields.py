@@ -10,7 +10,7 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
-from rmab.errors import InputError, TooLargeError
+from rmab.errors import InputError, RmabWarning, TooLargeError
 from rmab.files import load_arms
 
 INPUTS = Path(__file__).parent / "inputs"
@@ -172,3 +172,47 @@ def test_faults_of_documents(load, text, message):
 def test_labels_that_are_not_unicode(load):
     with pytest.raises(InputError, match=r"not a readable \.npz"):
         load("npz", FIRST | {"states": np.frombuffer(b"\xff" * 12, "U1")})
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_a_third_action_is_reported(load, suffix):
+    with pytest.warns(RmabWarning, match="'R2' was left out"):
+        assert_numbers(load(suffix, FIRST | {"R2": R[0, :, 0]}), 1)
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [("P2: [[1]]", "'P2' was left out"), ("actions: [active, passive]", "put passive first")],
+)
+def test_other_actions_in_a_document_are_reported(load, more, message):
+    with pytest.warns(RmabWarning, match=message):
+        load("yaml", f"{{{ONE}, {more}}}")
+
+
+@pytest.mark.parametrize("order", list(permutations(range(4))))
+def test_rewards_for_each_next_state_in_the_layout_of_p(load, order):
+    by_next = np.random.default_rng(1).random(P.shape)
+    fields = {"P": P.transpose(order), "R": by_next.transpose(order)}
+    arms = load("npz", fields, ",".join(AXES[axis] for axis in order))
+    np.testing.assert_allclose([arm.rewards.T for arm in arms], (P * by_next).sum(axis=3))
+
+
+@pytest.mark.parametrize("rewards", [R[:, :, 0], R[0, :, 0]])
+def test_rewards_by_state_serve_both_actions(load, rewards):
+    arms = load("npz", {"P": P, "R": rewards})
+    assert (np.moveaxis([arm.rewards for arm in arms], 2, 0) == rewards).all()
+
+
+def test_rewards_that_fit_both_the_usual_order_and_that_of_p(load):
+    fields = {"P": np.full((4, 2, 2, 2), 0.5), "R": R[:, :2]}
+    assert load("npz", fields, "arm,state,action,next")[0].rewards.tolist() == R[0, :2].tolist()
+    with pytest.warns(RmabWarning, match="R is ambiguous.*read as arm,state,action"):
+        load("npz", fields, "arm,action,state,next")
+
+
+def test_rewards_that_fit_only_other_orders(load):
+    fields = {"P": P[:3], "R": R[:3].transpose(0, 2, 1)}
+    with pytest.warns(RmabWarning, match="read as arm,action,state"):
+        assert_numbers(load("npz", fields, "arm,action,state,next"), 3)
+    with pytest.raises(InputError, match="R is ambiguous"):
+        load("npz", fields | {"R": R[:3].T}, "arm,action,state,next")

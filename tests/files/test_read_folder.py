@@ -48,6 +48,9 @@ def test_as_pandas_saves_them(folder, header, index, states, form):
         ",1,0.6\naside\n,0.55,0.3\n,0,-0.25\n",
         "active,0.6,0.3,-0.25\npassive,1,0.55,0\n",
         "state,reward_active,reward_passive\n1,0.6,1\n2,0.3,0.55\n3,-0.25,0\n",
+        "# active,passive\n0.6,1\n0.3,0.55\n-0.25,0\n",
+        "active,passive\nEUR,EUR\n0.6,1\n0.3,0.55\n-0.25,0\nSource: accounts\n",
+        "passive,active,note\n1,0.6,ok\n0.55,0.3,\n0,-0.25,ok\n",
         "0,1\n1,0.6\n0.55,0.3\n0,-0.25\n",
     ],
 )
@@ -85,6 +88,10 @@ def test_rows_and_columns_are_matched_by_label(folder):
         ("P1.csv", "1,0,0\n1,0,0", r"shape \(2, 3\); it must be a square"),
         ("R.csv", "1,1\n2,nan\n3,3", "R.csv, line 2, column 2: the number is not finite"),
         ("R.csv", "state,active\n1,1\n2,2\n3,3", "3 states x 2 actions"),
+        ("R.csv", ",0.6\n,0.3\n,-0.25", "line 1, column 1: the value is missing"),
+        ("R.csv", "1,2\nn/a,3\n4,5", "line 2, column 1: 'n/a' is not a number"),
+        ("R.csv", "1,2,4\n5,5,5\n7,8,9", "3 states x 2 actions"),
+        ("P0.csv", "state,a,b\n1,.5,.5\n1,.5,.5", "listed twice"),
         ("R.csv", "words", "holds no numbers"),
         ("R.txt", "1,1", "R is given twice"),
         ("R0.csv", "1", "both R and R0"),
@@ -111,3 +118,28 @@ def test_rows_called_passive_and_active_are_actions_unless_they_are_states(folde
         (folder / name).write_text("{},1,0\n{},1,0\n".format(*states))
     (folder / "R.csv").write_text("passive,1,2\nactive,3,4\n")
     assert load_arms(folder)[0].rewards.tolist() == rewards
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "good,worn,broken\ngood,1,,\nworn,1,,\nbroken,1,,\n",
+        "to_worn,to_good,to_broken\ngood,,1,\nworn,,1,\nbroken,,1,\n",
+        "condition,0,1,2\ngood,1,0,0\nworn,1,0,0\nbroken,1,0,0\n",
+        ",state,good\n0,good,1\n1,worn,1\n2,broken,1\n",
+        "worn,good,state\n0,1,good\n0,1,worn\n0,1,broken\n",
+        "1,,\n1,,\n1,,\n",
+    ],
+)
+def test_forms_of_a_repair_that_always_works(folder, text):
+    (folder / "P1.csv").write_text(text)
+    assert load_arms(folder)[0].p_active.tolist() == [[1, 0, 0]] * 3
+
+
+def test_a_first_column_that_could_be_labels_or_rewards(folder):
+    (folder / "P0.csv").write_text("1,1,0,0\n2,0,1,0\n3,0,0,1\n")
+    (folder / "R.csv").write_text("1,5\n2,6\n3,7\n")
+    with pytest.warns(RmabWarning, match="R.csv: is ambiguous"):
+        assert load_arms(folder)[0].rewards.tolist() == [[1, 5], [2, 6], [3, 7]]
+    (folder / "R.csv").write_text("state,reward\n1,5\n2,6\n3,7\n")
+    assert load_arms(folder)[0].rewards.tolist() == [[5, 5], [6, 6], [7, 7]]

@@ -70,7 +70,7 @@ def test_missing_file(tmp_path):
 
 
 def test_size_limit(monkeypatch):
-    monkeypatch.setattr("rmab.files.text.MAX_TEXT_BYTES", 100)
+    monkeypatch.setattr("rmab.files.limits.MAX_TEXT_BYTES", 100)
     with pytest.raises(TooLargeError, match="bytes is past the limit of 100"):
         load_arms(INPUTS / "machine.csv")
 

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from rmab.arms.arm import is_sparse, matrices
 from rmab.errors import InputError, RmabWarning
 from rmab.files import load_arms
 
@@ -130,3 +131,25 @@ def test_line_numbers_count_lines_inside_quotes_and_across_blocks(load):
 def test_a_misspelt_arm_is_named(load):
     with pytest.raises(InputError, match=r"line 2 \(arm 'PRESS'\).*one spelling"):
         load((INPUTS / "fleet.csv").read_text().replace("press", "PRESS", 1))
+
+
+@pytest.mark.parametrize(("passive", "active"), [("0E-01", "1.0e0"), ("0.000e+00", "10e-1")])
+def test_actions_in_any_spelling_of_a_number(load, passive, active):
+    text = CLEAN.replace("passive", passive).replace("active", active)
+    assert content(*load(text)) == content(*load(CLEAN))
+
+
+@pytest.mark.parametrize("header", ["s,a,s_next,p,r", "source,action,target,prob,payoff"])
+def test_less_usual_headings(load, header):
+    assert content(*load(CLEAN.replace(HEADER, header + "\n"))) == content(*load(CLEAN))
+
+
+def test_less_usual_headings_yield_to_the_usual_ones(load):
+    text = each_line(lambda n, line: line + (",9,9" if n else ",p,source"))
+    assert content(*load(text)) == content(*load(CLEAN))
+
+
+def test_a_large_arm_stays_sparse_beside_a_small_one(load):
+    large, small = load("arm," + HEADER + loops(range(20_000), "x,") + loops("ab", "y,"))
+    assert (is_sparse(large), is_sparse(small)) == (True, False)
+    assert (matrices(large)[1].diagonal() == 1).all()

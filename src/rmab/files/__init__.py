@@ -17,9 +17,9 @@ from rmab.files.layout import Layout, parse_layout
 from rmab.files.limits import MAX_ARRAY_FILE_BYTES, reading, require_readable
 from rmab.files.matrices import read_matrices
 from rmab.files.names import field_name
-from rmab.files.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, sheets_of
 from rmab.files.stack import FileStack, arms_of, validated
 from rmab.files.table import read_table
+from rmab.files.text import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, sheets_of
 from rmab.files.workspaces import read_mat, read_npz
 
 _DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json")
@@ -56,9 +56,8 @@ def load_stacks(
     """What `load_arms` reads, as validated arrays, with the `extra` columns of a long table."""
     if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
         raise InputError(f"path must name a file or a folder, not {path!r}")
-    path = Path(path)
     doubts: Doubts = {}
-    with reading(path):
+    with reading(path := Path(path)):
         axes = None if layout is None else parse_layout(layout)
         stacks = validated(_read(path, axes, extra, doubts), path, doubts)
     for message in doubts.values():

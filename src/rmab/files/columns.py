@@ -20,14 +20,13 @@ from rmab.arrays import Floats, Ints
 from rmab.errors import InputError
 from rmab.files.header import Header, Headings, find_header
 from rmab.files.limits import reading
-from rmab.files.sheets import lines_of, records, sheets_of
-from rmab.files.text import cell_label
+from rmab.files.text import cell_label, lines_of, records, sheets_of
 
 _WORTH_PANDAS = 2**21  # characters; importing it takes as long as parsing this many without it
 _BLOCK_CHARACTERS = 2**25
 _BLOCK_RECORDS = 1000
 _WIDEST_CELL = 72  # bytes, for pandas; a block with a wider cell goes to Python's parser
-_COMMENT = re.compile(r' *"?#(?!\w+"?[\t;,|])')  # but not a row of the arm "#4"
+_COMMENT = re.compile(r' *"?#(?!\w*\d\w*"?[\t;,|])')  # but not a row of the arm "#4"
 _SEVERAL_CELLS = re.compile(r"\n|([\t;,|])(?:[^\t;,|]*+\1){3}|\d +-?\d\S* *$")
 
 
@@ -59,10 +58,7 @@ class Block(NamedTuple):
 
 
 def read_frame(
-    path: str | os.PathLike[str],
-    headings: Headings,
-    optional: Collection[str] = (),
-    advice: str = "",
+    path: str | os.PathLike[str], headings: Headings, optional: Collection[str], advice: str = ""
 ) -> Any:
     """Columns of a CSV file or a workbook, as a DataFrame of categories indexed by line.
 
@@ -179,12 +175,11 @@ def _regular(data: bytes, line: int, header: Header, numeric: Collection[str]) -
     if pd.__version__.split(".")[:2] < ["3", "1"]:  # these round the last digit unless told not to
         options["float_precision"] = "round_trip"
     lines = np.arange(line, line + 1 + data.count(b"\n", 0, -1), dtype=np.int32)
-    narrow = _likely_widths(data, header)
-    wide = dict.fromkeys(header.columns, _WIDEST_CELL)
+    narrow, wide = _likely_widths(data, header), [_WIDEST_CELL] * header.width
     for widths, floats in (narrow, numeric), (wide, numeric), (wide, ()):
         types = dict.fromkeys(range(len(header.cells) + 1), "S1")
         for name, at in header.columns.items():
-            types[at] = "f8" if name in floats else f"S{widths[name]}"
+            types[at] = "f8" if name in floats else f"S{widths[at]}"
         try:
             with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
                 frame = pd.read_csv(
@@ -203,15 +198,12 @@ def _regular(data: bytes, line: int, header: Header, numeric: Collection[str]) -
     return None
 
 
-def _likely_widths(data: bytes, header: Header) -> dict[str, int]:
+def _likely_widths(data: bytes, header: Header) -> list[int]:
     """For each column, a multiple of 8 bytes with room to spare for the first and last lines."""
     sample = data[:5000].splitlines() + data[-5000:].splitlines()[1:]
     rows = [line.split(header.delimiter.encode()) for line in sample]
-    widths = {}
-    for name, at in header.columns.items():
-        longest = max((len(row[at]) for row in rows if at < len(row)), default=0)
-        widths[name] = min((longest // 8 + 1) * 8, _WIDEST_CELL)
-    return widths
+    columns = zip_longest([b""] * header.width, *rows, fillvalue=b"")
+    return [min(max(map(len, cells)) // 8 * 8 + 8, _WIDEST_CELL) for cells in columns]
 
 
 def _numbered(cells: Any) -> Column:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rmab.arms.words import keyword, listed, shown
 from rmab.errors import InputError
-from rmab.files.sheets import DELIMITERS, Record, Sheet, lines_of, records
+from rmab.files.text import DELIMITERS, Record, Sheet, lines_of, records
 
 Headings = Mapping[str, Sequence[str]]  # for the name of each column, the words that stand for it
 

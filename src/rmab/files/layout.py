@@ -5,6 +5,7 @@ A layout labels the axes. Where the user gives none, every layout that fits the 
 
 import re
 from collections.abc import Iterable
+from functools import cache
 from itertools import permutations
 from typing import Any
 
@@ -65,7 +66,7 @@ def arranged_arms(
 
 def _arranged(array: Floats, layout: Layout) -> Floats:
     """`array` as [arm, action, state, next state], with length 1 for an axis that it lacks."""
-    order = [*layout, *(axis for axis in _AXES if axis not in layout)]
+    order = list(dict.fromkeys(layout + _AXES))
     return array.reshape(array.shape + (1,) * (4 - array.ndim)).transpose(*map(order.index, _AXES))
 
 
@@ -88,7 +89,7 @@ def _stacked_layout(shape: tuple[int, ...], layout: Layout | None, place: str) -
     if len({tuple(axis for axis, n in zip(r, shape, strict=True) if n > 1) for r in readings}) > 1:
         raise InputError(
             f"{place}: P has shape {shape}, so its axes cannot be told apart; name them with "
-            f"--layout (layout= in Python), such as {_choices(readings)}"
+            f"--layout (layout= in Python), such as {' or '.join(map(','.join, readings[:3]))}"
         )
     return readings[0]
 
@@ -132,8 +133,9 @@ def _rewards(
     squeezed, lengths = array.squeeze(), dict(zip(_AXES, (*shape, shape[2]), strict=True))
 
     def readings(kinds: Iterable[Layout]) -> list[Layout]:
-        orders = (o for kind in kinds for o in _orders([a for a in kind if lengths[a] > 1], like))
-        return [o for o in dict.fromkeys(orders) if tuple(map(lengths.get, o)) == squeezed.shape]
+        present = dict.fromkeys(tuple(a for a in kind if lengths[a] > 1) for kind in kinds)
+        orders = (order for axes in present for order in _orders(axes, like))
+        return [order for order in orders if tuple(map(lengths.get, order)) == squeezed.shape]
 
     def read(layout: Layout) -> Floats:
         values = _arranged(squeezed, layout)
@@ -149,21 +151,23 @@ def _rewards(
         needed = " x ".join(f"{lengths[axis]} {axis}s" for axis in usual) or "1 state"
         raise InputError(f"{what} has shape {array.shape}; it must hold a reward for {needed}")
     ordered = [axes for order in (_REWARDS, like) for axes in fitting if _follows(axes, order)]
-    chosen, *others = choices = list(dict.fromkeys(ordered)) or fitting
+    is_clear = usual in fitting or (ordered and "next" in ordered[0])
+    chosen, *others = choices = list(dict.fromkeys(ordered if is_clear else ordered + fitting))
     if any(not np.array_equal(read(other), read(chosen), equal_nan=True) for other in others):
-        ambiguous = f"{what} is ambiguous: its axes could be {_choices(choices)}"
+        ambiguous = f"{what} is ambiguous: its axes could be {' or '.join(map(','.join, choices))}"
         advice = "give R0 and R1, each with a row for each arm, to leave no doubt"
-        if chosen != usual:
+        if not ordered:
             raise InputError(f"{ambiguous}; {advice}")
-        if shape[2] > 1 and not np.ptp(read(usual), axis=2).any():  # all states would be alike
-            chosen = others[0]
-        doubts["axes"] = f"{ambiguous}, like P's. It was read as {','.join(chosen)}; {advice}"
+        if chosen == usual and shape[2] > 1 and not np.ptp(read(usual), axis=2).any():
+            chosen = others[0]  # or no state would be better than another
+        doubts["axes"] = f"{ambiguous}. It was read as {','.join(chosen)}; {advice}"
     if "action" not in chosen and shape[1:] == (2, 2):
         doubts["axes"] = f"{what} was read as a reward for each of the 2 states, not each action"
     return read(chosen)
 
 
-def _orders(axes: Iterable[str], like: Layout = _AXES) -> list[Layout]:
+@cache
+def _orders(axes: Layout, like: Layout = _AXES) -> list[Layout]:
     """Every order of `axes` in which the state and the next state come as they do in `like`."""
     pair = tuple(axis for axis in like if axis in ("state", "next"))
     return [order for order in permutations(axes) if "next" not in order or _follows(pair, order)]
@@ -171,7 +175,3 @@ def _orders(axes: Iterable[str], like: Layout = _AXES) -> list[Layout]:
 
 def _follows(axes: Layout, order: Layout) -> bool:
     return axes == tuple(axis for axis in order if axis in axes)
-
-
-def _choices(layouts: list[Layout]) -> str:
-    return " or ".join(",".join(layout) for layout in layouts[:3])

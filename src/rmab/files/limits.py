@@ -21,17 +21,13 @@ MAX_ARMS = 2_000_000
 
 SAVE = "save('arm.mat', 'P0', 'P1', 'R', '-v7')"
 _SAVEZ = "numpy.savez('arm.npz', P0=P0, P1=P1, R=R)"
-_FOREIGN = (
-    (
-        ".xlsb .xls .ods .numbers",
-        rb"\xd0\xcf\x11\xe0|PK\x03\x04.{26}mimetype",
-        "such a spreadsheet is not read, nor one with a password; use Save As and choose CSV",
-    ),
-    (".pkl .pickle .joblib .pt", rb"\x80[\x02-\x05]", f"a pickle can run code; use {_SAVEZ}"),
-    (".h5 .hdf5", rb"\x89HDF|# Created by Octave", f"this format is not read; use {SAVE}"),
-    (".npy", rb"\x93NUMPY", f"a .npy file holds one array, and an arm needs more; use {_SAVEZ}"),
-    (".parquet .feather .rds .rdata", rb"PAR1|ARROW1", "such a table is not read; export CSV"),
-    (".zip .gz .bz2 .xz .tar", rb"\x1f\x8b", "compressed files are not read; unpack it first"),
+_FOREIGN = (  # suffixes, first bytes, and what to do
+    (".xlsb .xls .ods .numbers", rb"\xd0\xcf\x11\xe0|PK.{28}mimetype", "Save As and choose CSV"),
+    (".pkl .pickle .joblib .pt", rb"\x80[\x02-\x05]", f"a pickle can run code, so use {_SAVEZ}"),
+    (".h5 .hdf5", rb"\x89HDF|# Created by Octave", f"use {SAVE}"),
+    (".npy", rb"\x93NUMPY", f"it holds one array, and an arm needs more, so use {_SAVEZ}"),
+    (".parquet .feather .rds .rdata", rb"PAR1|ARROW1", "export the table as CSV"),
+    (".zip .gz .bz2 .xz .tar", rb"\x1f\x8b", "unpack it first"),
 )
 
 
@@ -92,6 +88,6 @@ def require_readable(path: Path, limit: int) -> None:
     require_within(size, limit, str(path), "bytes", "split the file")
     with path.open("rb") as file:
         start = file.read(64)
-    for suffixes, signature, message in _FOREIGN:
+    for suffixes, signature, advice in _FOREIGN:
         if path.suffix.lower() in suffixes.split() or re.match(signature, start, re.DOTALL):
-            raise InputError(f"{path}: {message}")
+            raise InputError(f"{path}: this format is not read; {advice}")

@@ -109,11 +109,9 @@ def _in_hdf5(allowance: _Allowance) -> Iterator[_Variable]:
             parts: Any = [data(member(node, n)) if n in node else [] for n in ("data", "ir", "jc")]
             allowance.spend(rows := int(node.attrs["MATLAB_sparse"]))
             return csc_array(tuple(parts), (rows, len(parts[2]) - 1))
-        if isinstance(node, h5py.Group):  # in an array of structs, each field is a bare cell array
-            fields = {name: member(node, name) for name in node if field_name(name)}
-            is_array = bool(fields) and not any(map(kind, fields.values()))
-            columns = [load(item).flat if is_array else [load(item)] for item in fields.values()]
-            return np.array(list(zip(*columns, strict=True)), [(name, object) for name in fields])
+        if isinstance(node, h5py.Group):  # a struct; in an array of them, each field is a cell
+            fields = {name: load(member(node, name)) for name in node if field_name(name)}
+            return np.array([tuple(fields.values())], [(name, object) for name in fields])
         values = data(node)
         if kind(node) == "char":
             return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in values])

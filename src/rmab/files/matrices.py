@@ -12,13 +12,13 @@ import numpy as np
 
 from rmab.arms.labels import Doubts, Labelled, Labels, align, positions, without_totals
 from rmab.arms.words import TOTALS, counts, keyword, listed, named_actions
+from rmab.arrays import Bools
 from rmab.errors import InputError
 from rmab.files.limits import require_room
 from rmab.files.names import arm_fields
 from rmab.files.numbers import Numbers, parse_number
-from rmab.files.sheets import DELIMITERS, Record, Sheet, lines_of, records
 from rmab.files.stack import FileStack
-from rmab.files.text import cell_label
+from rmab.files.text import DELIMITERS, Record, Sheet, cell_label, lines_of, records
 
 _CORNERS = {"", "state", "states", "from", "fromto", "fromstate", "index", "unnamed0"}
 _ACTION_ROWS = ({"passive", "active"}, {"r0", "r1"})
@@ -30,6 +30,7 @@ class _Reading(NamedTuple):
     columns: list[int]
     has_corner: bool  # whether the row labels are headed as such
     is_clean: bool  # whether the rows are even, and hold only numbers, or in P empty cells
+    is_trimmed: bool
     is_turned: bool = False
 
 
@@ -60,21 +61,21 @@ def read_matrices(sheets: Sequence[Sheet], place: str, doubts: Doubts) -> FileSt
 
 
 def _rows(sheet: Sheet, field: str, numbers: Numbers) -> list[tuple[int, Record]]:
-    """The records down to the last number, less comments and notes beside the numbers."""
+    """The records down to the last number, less comments, units and notes beside the numbers."""
     text, rows = sheet.read(None), []
     for line, cells in records(lines_of(text), _delimiter(text, numbers), sheet.source):
         if cells and cells[0].startswith("#") and not _has_number(cells[1:]):
             cells = cells[1:] if cells[0] == "#" else [cells[0][1:], *cells[1:]]
             if field != "R" or named_actions(cells) != {0, 1}:
                 continue  # but the header that numpy.savetxt writes is kept
-        rows.append((line, cells))
+        if _has_number(cells) or len(set(cells) - {""}) > 1 or len(_filled(cells)) == 1:
+            rows.append((line, cells))
     used = set().union(*(_filled(cells) for _, cells in rows if _has_number(cells)))
-    rows = [(line, cells) for line, cells in rows if used & _filled(cells)]
-    while rows and not _has_number(rows[-1][1]) and len(_filled(rows[-1][1])) == 1:
-        rows.pop()
     if not used:
         raise InputError(f"{sheet.source}: holds no numbers; write a line of them for each state")
-    return rows
+    while not _has_number(rows[-1][1]) and len(_filled(rows[-1][1])) == 1:
+        rows.pop()
+    return [(line, cells) for line, cells in rows if _has_number(cells) or used & _filled(cells)]
 
 
 def _delimiter(text: str, numbers: Numbers) -> str:
@@ -96,10 +97,10 @@ def _readings(
     require_room(len(rows) * width, source)
     grid = [cells[:width] + [""] * (width - len(cells)) for _, cells in rows]
     values = np.array([list(map(parse_number, cells)) for cells in grid], float)
-    is_filled = np.array([[bool(cell.strip()) for cell in cells] for cells in grid])
+    is_filled = np.array([list(map(bool, map(str.strip, cells))) for cells in grid])
     known = [set(axis) for part in matrices for axis in (part.rows, part.columns)]
     for start, skip, trim in product(range(first, len(rows))[:2], range(3), (True, False)):
-        used = [at for at in range(width) if not trim or is_filled[start:, at].any()]
+        used = _without_notes(grid[start:], is_filled[start:]) if trim else list(range(width))
         body, columns = rows[start:], used[skip:]
         if not columns or (skip == 2 and not counts(cells[used[0]] for cells in grid[start:])):
             continue
@@ -118,13 +119,22 @@ def _readings(
             is_needed = is_filled[start:, columns] | (field[0] == "R")
             is_clean = is_even and not np.isnan(cut[is_needed]).any()
             part = Labelled(cut, source, labels, headings, [line for line, _ in body])
-            yield _Reading(part, body, columns, has_corner, is_clean)
+            yield _Reading(part, body, columns, has_corner, is_clean, len(used) < width)
+
+
+def _without_notes(grid: list[Record], is_filled: Bools) -> list[int]:
+    """The filled columns, less text on the right, unless it can be the labels: those come first."""
+    used, notes = np.flatnonzero(is_filled.any(axis=0)).tolist(), []
+    while len(used) > 1 and not _has_number([cells[used[-1]] for cells in grid]):
+        notes.append(used.pop())
+    distinct = [at for at in notes if len({cells[at] for cells in grid} - {""}) == len(grid)]
+    return distinct[-1:] + used if _has_number([cells[used[0]] for cells in grid]) else used
 
 
 def _header(cells: Record, used: list[int], skip: int) -> tuple[str | None, Labels]:
     """The corner and the headings, unless the cells are too few, as in a title."""
     is_short = skip > 0 and len(cells) == used[-1]  # R's write.table leaves out the corner
-    padded = [""] * is_short + cells + [""] * (used[-1] + 1)
+    padded = [""] * is_short + cells + [""] * (max(used) + 1)
     header = [cell_label(padded[at]) for at in used[max(skip - 1, 0) :]]
     if len(_filled(header)) < len(used) - skip:
         return None, ()
@@ -142,11 +152,12 @@ def _can_be_labels(cells: Labels, known: list[set[str]], is_free: bool) -> bool:
     return is_free and len(set(names) - {""}) == len(names) and not abs(total - 1) < 0.011
 
 
-def _fit_as_transitions(reading: _Reading) -> tuple[int, bool]:
+def _fit_as_transitions(reading: _Reading) -> tuple[int, ...]:
     part = without_totals(reading.part, None, {})
     has_shape = part.is_square or positions(part.columns, part.rows) is not None
     sums_to_one = np.allclose(np.nansum(part.values, axis=1), 1, atol=0.011)
-    return reading.is_clean + has_shape + sums_to_one, reading.has_corner
+    fit = reading.is_clean + has_shape + sums_to_one
+    return fit, reading.has_corner, part.is_square and sums_to_one
 
 
 def _best_rewards(
@@ -165,7 +176,8 @@ def _best_rewards(
     def rank(reading: _Reading) -> tuple[int, ...]:
         part = without_totals(reading.part, matrices[0], {})
         size, width = part.values.shape
-        is_shared = width == 1 and not named_actions(part.columns)
+        has_gap = reading.is_trimmed and not part.columns  # where the other action may belong
+        is_shared = width == 1 and not named_actions(part.columns) and not has_gap
         has_shape = size == len(matrices[0].values) and (width == actions or is_shared)
         is_headed = named_actions(part.columns) == {0, 1}
         if reading.is_turned and not lists_states(reading):  # states may be called "on" and "off"

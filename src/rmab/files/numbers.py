@@ -14,7 +14,8 @@ from rmab.errors import InputError
 
 _SIGNS = str.maketrans("−–—‐‑‒⁄’", "------/'", "\u200b\u200e")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '.,])\d{3}(?:\1\d{3})*(?!\1)(?:[.,]\d*)?")
-_PLAIN = re.compile(r"-?\d+\.?\d*([eE][-+]?\d+)?")
+_RAISED = re.compile(r"\d[¼-¾⅐-⅞²³¹⁰-⁹]")  # NFKC would make 11/2 of 1½, and 102 of 10²
+_EMPTY = "the value is missing"
 _LONGEST = 400
 _BLOCK = 2**16
 
@@ -44,7 +45,11 @@ class Numbers:
         try:
             values = np.fromiter(map(float, plain), float, len(cells))
         except ValueError:
-            values = np.array([_required(cell, at, place) for at, cell in enumerate(cells)])
+            values = np.array(list(map(parse_number, cells)), float)  # None becomes NaN
+            if np.isnan(values).any():
+                at = int(np.isnan(values).argmax())
+                fault = f"{shown(cells[at])} is not a number" if cells[at].strip() else _EMPTY
+                raise InputError(f"{place(at)}: {fault}; write one like 0.25 or 1/4") from None
         for mark in filter(joined.__contains__, ".,"):
             if mark not in self.decimal_marks and _DECIMAL[mark].search(joined):
                 self.decimal_marks.add(mark)
@@ -64,24 +69,18 @@ class Numbers:
                 )
 
 
-def _required(cell: str, at: int, place: Callable[[int], str]) -> float:
-    if (value := parse_number(cell)) is None:
-        fault = f"{shown(cell)} is not a number" if cell.strip() else "the value is missing"
-        raise InputError(f"{place(at)}: {fault}; write a finite number such as 0.25, 1/4 or 25%")
-    return value
-
-
 def parse_number(cell: str) -> float | None:
     """The value of one cell, or None if it is not a number."""
-    return _parse(cell) if len(cell) <= _LONGEST else None
+    try:
+        return float(cell) if cell[-1:].isdigit() else _parse(cell)
+    except ValueError:
+        return _parse(cell)
 
 
 @lru_cache(maxsize=4096)
 def _parse(cell: str) -> float | None:
-    if _PLAIN.fullmatch(cell):
-        return float(cell)
-    if not any(map(str.isnumeric, cell)) or re.search(r"\d[¼-¾⅐-⅞²³¹⁰-⁹]", cell):
-        return None  # NFKC would make 11/2 of 1½, and 102 of 10²
+    if len(cell) > _LONGEST or not any(map(str.isnumeric, cell)) or _RAISED.search(cell):
+        return None
     text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):  # how accountants write a negative
         text = f"-{text[1:-1].strip()}"

@@ -64,7 +64,5 @@ def _places(stack: FileStack, path: Path, many: bool) -> Places:
         name = shown(stack.names[at]) if stack.names[at] else stack.positions[at] + 1
         return f"arm {name}: " if many else ""
 
-    def origin(*row: int) -> str:
-        return f"{stack.origin(*row) if stack.origin else path}: "
-
-    return Places(arm, stack.labels.__getitem__, origin)
+    origin = stack.origin or (lambda *row: str(path))
+    return Places(arm, stack.labels.__getitem__, lambda *row: f"{origin(*row)}: ")

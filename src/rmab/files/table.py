@@ -14,8 +14,8 @@ from rmab.files.columns import Block, Column, joined, read_blocks
 from rmab.files.header import find_header
 from rmab.files.limits import MAX_ARMS, require_room, require_within
 from rmab.files.numbers import Numbers
-from rmab.files.sheets import Sheet
 from rmab.files.stack import FileStack, stays_sparse
+from rmab.files.text import Sheet
 
 _HEADINGS = {
     "arm": "arm arm_id arm_name",
@@ -88,8 +88,7 @@ def _read_lines(sheets: Sequence[Sheet], extra: Collection[str]) -> Block:
         _refuse(table, ~column.map(bool, bool), f"the {name} is missing; fill it in on every line")
     for name, values in table.numbers.items():
         _refuse(table, ~np.isfinite(values), f"the {name} is {{{name}}}; it must be finite")
-        if name != "reward":
-            _refuse(table, values < 0, f"the {name} is {{{name}}}; it must not be negative")
+        _refuse(table, (values < 0) & (name != "reward"), f"the {name} is {{{name}}}, below 0")
     return table
 
 
@@ -114,13 +113,13 @@ def _find_steps(table: Block) -> _Steps:
     """States keep the order of the `state` column, or numeric order if all are whole numbers."""
     arm, action = table.columns["arm"].codes, table.columns["action"].map(action_number, np.int8)
     texts, code_of = table.columns["state"].texts, _state_codes(table, action)
-    state, following = (table.columns[n].map(code_of.get, int) for n in ("state", "next_state"))
+    state, following = (table.columns[n].map(code_of.get, "i4") for n in ("state", "next_state"))
     base = arm.astype(np.int64) * (len(texts) + 1)
     keys, first, current = np.unique(base + state, return_index=True, return_inverse=True)
     arms, codes = np.divmod(keys, len(texts) + 1)
     order = np.lexsort((first, _numeric_rank(texts, arms, codes), arms))
     bounds = np.r_[0, np.cumsum(np.bincount(arms))]
-    within = np.argsort(order) - bounds[arms]
+    within = (np.argsort(order) - bounds[arms]).astype(np.int32)
     run = tuple(map(texts.__getitem__, codes[order].tolist()))
     labels = [run[start:end] for start, end in pairwise(bounds.tolist())]
 

@@ -1,23 +1,63 @@
-"""From a path to text, whatever the encoding and the line endings."""
+"""Text from a file in any encoding or from a sheet of an Excel workbook, and its records."""
 
+import csv
+import io
 import re
 import unicodedata
 import warnings
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime, time
+from functools import cache, partial
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from rmab.arms.words import shown
 from rmab.errors import InputError, RmabWarning
-from rmab.files.limits import MAX_TEXT_BYTES, require_readable
+from rmab.files import limits
 from rmab.output import plain_text
 
+DELIMITERS = "\t;,| "
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+
+Record = list[str]
+
+_PIECE = re.compile(r".{1,65536}[^\n]*\n?", re.DOTALL)
 _UNICODE = "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"
 _INVISIBLE = "\u200b\u200e\u200f\u2060"
-# Bytes that Western text in Windows-1252 seldom has, and other code pages often do.
-_NOT_WESTERN = re.compile(rb"[\x81-\x83\x86-\x90\x9d-\x9f\xa5\xb3\xb9]|[\xa1-\xff]{3}")
+# Bytes that Western text in Windows-1252 seldom has, and other encodings often do.
+_ODD = re.compile(rb"[\x81-\x83\x86-\x90\x9d-\x9f\xa5\xb3\xb9]|[\xa1-\xff]{3}|\xc3[\x80-\xbf]")
+
+
+class Sheet(NamedTuple):
+    """`read(n)` gives at least the first n lines of the text, and `read(None)` all of it."""
+
+    name: str
+    source: str
+    read: Callable[[int | None], str]
+
+
+def sheets_of(path: Path) -> list[Sheet]:
+    """The sheets of a workbook, or a text file as one sheet."""
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
+        text = cache(partial(read_text, path))
+        return [Sheet(path.stem, str(path), lambda _: text())]
+    from openpyxl import load_workbook
+
+    limits.require_readable(path, limits.MAX_TEXT_BYTES)
+    with limits.unpacking(path, "workbook", "Excel's Save As"):
+        content = io.BytesIO(path.read_bytes())
+        size = sum(member.file_size for member in limits.open_zip(content).infolist())
+        limits.require_within(size, limits.MAX_TEXT_BYTES, str(path), "unpacked bytes", "use CSV")
+        tabs = load_workbook(content, read_only=True, data_only=True, keep_links=False).worksheets
+    source = f"{path}, sheet "
+    return [Sheet(t.title, source + shown(t.title), partial(_as_text, t, path)) for t in tabs]
 
 
 def read_text(path: Path) -> str:
     """The text of a file, with no byte-order mark and every line ending in a line feed."""
-    require_readable(path, MAX_TEXT_BYTES)
+    limits.require_readable(path, limits.MAX_TEXT_BYTES)
     text = _decode(path.read_bytes(), path).replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path}: holds binary data, not text; save it as UTF-8 text")
@@ -31,6 +71,27 @@ def cell_label(cell: str) -> str:
     return plain_text(unicodedata.normalize("NFC", cell.strip().strip(_INVISIBLE)))
 
 
+def lines_of(text: str) -> Iterator[str]:
+    """The lines of `text`, without a copy of the whole."""
+    return chain.from_iterable(io.StringIO(piece[0]) for piece in _PIECE.finditer(text))
+
+
+def records(
+    lines: Iterable[str], delimiter: str, source: str, first: int = 1
+) -> Iterator[tuple[int, Record]]:
+    """The cells of each record, after the number of the line on which it begins."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = first
+    try:
+        for cells in reader:
+            yield line, cells
+            line = first + reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, line {line}: {error}; look for a quotation mark that is never closed"
+        ) from None
+
+
 def _decode(data: bytes, path: Path) -> str:
     """Code pages agree on digits and separators, so only labels depend on the choice of one."""
     declared = _declared_encoding(data)
@@ -41,7 +102,7 @@ def _decode(data: bytes, path: Path) -> str:
             line = data[: error.start].decode(declared).count("\n") + 1
             fault = f"not valid {declared.upper()}; save the file again as UTF-8"
             raise InputError(f"{path}, line {line}: {fault}") from None
-    if b"\0" not in data and (odd := _NOT_WESTERN.search(data)):
+    if b"\0" not in data and (odd := _ODD.search(data)):
         line = data.count(b"\n", 0, odd.start()) + 1
         doubt = "the file was read as Windows-1252, so its labels may look wrong; save it as UTF-8"
         warnings.warn(f"{path}, line {line}: {doubt}", RmabWarning, stacklevel=2)
@@ -59,3 +120,28 @@ def _declared_encoding(data: bytes) -> str | None:
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
     return None
+
+
+def _as_text(sheet: Any, path: Path, most_rows: int | None) -> str:
+    """A line for each row, with tabs between the cells. A formula gives its saved value."""
+    rows, cells, characters, place = [], 0, 0, str(path)
+    with limits.unpacking(path, "workbook", "Excel's Save As"):
+        sheet.reset_dimensions()  # some programs declare them wrongly
+        for values in islice(sheet.iter_rows(values_only=True), most_rows):
+            rows.append(list(map(_cell_text, values)))
+            cells = max(cells, len(values), 1)
+            characters += sum(map(len, rows[-1]))
+            limits.require_within(cells * len(rows), limits.MAX_VALUES, place, "cells", "use CSV")
+            limits.require_within(characters, limits.MAX_TEXT_BYTES, place, "letters", "split it")
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerows(row + [""] * (cells - len(row)) for row in rows)
+    return text.getvalue()
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return "" if value is None else " ".join(str(value).splitlines())

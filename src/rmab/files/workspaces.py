@@ -70,9 +70,8 @@ def _entries(archive: ZipFile, name: str, key: str) -> int | None:
     """The size that the header of a member declares, in doubles; None if it is not to be read."""
     with archive.open(name) as member:
         header = io.BytesIO(member.read(_HEADER_BYTES))
-    first_version = npy.read_magic(header) == (1, 0)
-    read = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
-    shape, _, dtype = read(header)
+    readers = {(1, 0): npy.read_array_header_1_0}
+    shape, _, dtype = readers.get(npy.read_magic(header), npy.read_array_header_2_0)(header)
     if field_name(key) == "further" or (field_name(key) == "actions" and dtype.hasobject):
         return None
     if dtype.hasobject:
