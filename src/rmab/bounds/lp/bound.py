@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab.bandit.problem import Bandit, models_of
-from rmab.bounds.lagrangian import best_subsidy, relax, relax_at
+from rmab.bounds.lagrangian import Relaxation, best_subsidy, relax, relax_at
 from rmab.bounds.lp.program import Program, least_scale, program_of
 from rmab.bounds.lp.ranking import fill_budget
 from rmab.bounds.lp.solve import Aim, Solution, Solver, solve, solvers_for
@@ -15,7 +15,7 @@ from rmab.bounds.lp.tail import continued_by_priority, continued_by_repeating, c
 ACCURACY = 1e-5
 _FIRST_STEPS = 16
 
-_MOST_STEPS, _MOST_WORK = 2**15, 2e9
+_MOST_STEPS, _MOST_DUAL_STEPS, _MOST_WORK = 2**15, 1024, 2e9
 """An endless program is not lengthened beyond these."""
 
 _AFFORDABLE_WORK, _AFFORDABLE_ROWS, _AFFORDABLE_STEPS = 1e8, 16_384, 1024
@@ -40,15 +40,18 @@ class Enclosure(NamedTuple):
 
 def lp_bound(bandit: Bandit) -> Enclosure:
     """Enclose the value of the bandit's LP, to `ACCURACY` if that is within reach."""
-
-    def allowance(program: Program) -> tuple[Solver, ...]:
-        lengthened = bandit.periods is None and program.steps > _FIRST_STEPS
-        too_long = program.steps > _MOST_STEPS or _work(program) > _MOST_WORK
-        return () if lengthened and too_long else solvers_for(program)
-
-    enclosure = _enclose(bandit, allowance)
+    enclosure = _enclose(bandit, solvers_for if bandit.periods else _solvers_within_reach)
     assert enclosure is not None
     return enclosure
+
+
+def _solvers_within_reach(program: Program) -> tuple[Solver, ...]:
+    if program.steps > _FIRST_STEPS and (
+        program.steps > _MOST_STEPS or _work(program) > _MOST_WORK
+    ):
+        return ()
+    solvers = solvers_for(program)
+    return solvers if program.steps <= _MOST_DUAL_STEPS else solvers[:-1]
 
 
 def affordable_lp_bound(bandit: Bandit) -> Enclosure | None:
@@ -136,23 +139,29 @@ def _over_all_time(bandit: Bandit, plain: Program, allowance: Allowance) -> Encl
         # The advantages are differences of values, and carry their rounding errors.
         rounding = 1e-14 / (1 - discount) * (abs(program.constant) + abs(solution.ceiling))
         upper = min(enclosure.upper, solution.ceiling + rounding)
-        late = 3 * steps // 4
-        lower = continued_by_repeating(
-            program, solution, steps // 2, late, relaxation.next_values[0]
-        )
-        if upper - lower > 0.8 * ACCURACY * aim.scale(upper):
-            tolerance = ACCURACY / 20 * aim.scale(upper)
-            lower = max(
-                lower,
-                continued_by_priority(
-                    program, solution, late, tolerance, min(64 * steps, _MOST_STEPS)
-                ),
-            )
-        enclosure = enclosure._replace(lower=max(enclosure.lower, lower), upper=upper)
-        if enclosure.error <= 0.8 * ACCURACY:
-            break
-        subsidy = best_subsidy(bandit, counts_at(program, solution, late))
+        lower = max(enclosure.lower, _continued(program, solution, relaxation, aim.scale(upper)))
+        enclosure = enclosure._replace(lower=lower, upper=upper)
+        if enclosure.error <= 0.8 * ACCURACY or solution.width > 100 * ACCURACY * aim.scale(upper):
+            break  # done, or the solvers have failed and would fail on a longer program too
+        subsidy = best_subsidy(bandit, counts_at(program, solution, 3 * steps // 4))
         if subsidy != relaxation.subsidy:
             relaxation = relax_at(bandit, subsidy)
         program = with_tail(plain, relaxation, 2 * steps)
     return enclosure
+
+
+def _continued(program: Program, solution: Solution, relaxation: Relaxation, scale: float) -> float:
+    """The most that the solution is found to earn if it is continued for ever.
+
+    Its last steps may leave trouble for the tail, where the budget is relaxed. So it is also
+    continued from earlier on.
+    """
+    steps, late = program.steps, 3 * program.steps // 4
+    value = continued_by_repeating(program, solution, steps // 2, late, relaxation.next_values[0])
+    tolerance, most_steps = ACCURACY / 20 * scale, min(64 * steps, _MOST_STEPS)
+    for step in (late, steps):
+        if solution.ceiling - value > ACCURACY / 2 * scale:
+            value = max(
+                value, continued_by_priority(program, solution, step, tolerance, most_steps)
+            )
+    return value

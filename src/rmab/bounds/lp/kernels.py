@@ -23,7 +23,7 @@ DRIFT      the derivative of the gradient in the logarithm of the width
 HESSIAN    the entries (t, t), (t, t + 1) and so on, as far as there are columns
 """
 
-_FORGOTTEN = 1e-4
+_FORGOTTEN = 1e-3
 """An action's effect is followed until this little of it is left."""
 
 _GOLDEN = 0.6180339887498949

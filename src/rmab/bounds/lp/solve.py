@@ -155,7 +155,7 @@ def _by_dual(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
     dual = Dual(program)
     point = dual.at(prices, SHARP, kept=1)
     mean_reward = aim.scale(point.value + program.constant) / program.arm_steps
-    point = dual.at(prices, min(typical_regret(np.abs(point.gains)), 10 * mean_reward))
+    point = dual.at(prices, min(typical_regret(np.abs(point.gains)), mean_reward / 8))
     for level in range(1, _LEVELS + 1):
         scale = aim.scale(point.value + program.constant)
         point = dual.minimise(point, program.plays * np.clip(point.loss / scale, 1e-6, 1e-2))
