@@ -80,6 +80,7 @@ def test_forms_of_arrays(load, fields, count):
         ),
         (FIRST | {"R": R[0] * 1j}, None, "R holds values of type complex"),
         (FIRST | {"states": np.array(["a", 1, 2], object)}, None, "states holds Python objects"),
+        (FIRST | {"P0": np.full((3, 2), 0.4)}, None, "chance of one next state"),
         ({"arr_0": P}, None, "found no P0 and P1 among 'arr_0'"),
     ],
 )

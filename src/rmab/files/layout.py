@@ -24,6 +24,7 @@ _AXES = ("arm", "action", "state", "next")
 _NAMES = synonyms(arm="arms", action="actions", state="states from", next="next_state to")
 _REWARDS = ("arm", "state", "action")
 _SHARED_REWARDS = (("arm", "state"), ("state", "action"), ("state",))
+_ONE_OF_TWO = "If it is the chance of one next state of two, give numpy.stack([1 - P, P], axis=-1)"
 _ACTIONS_OF = {"R": slice(2), "R0": slice(1), "R1": slice(1, 2)}
 
 
@@ -83,8 +84,7 @@ def _stacked_layout(shape: tuple[int, ...], layout: Layout | None, place: str) -
         fault = f", which the layout {','.join(layout)} does not fit" if layout else ""
         raise InputError(
             f"{place}: P has shape {shape}{fault}; it needs an axis of 2 actions, equal axes for "
-            "the state and the next state, and at most one of arms. If P is the chance of one "
-            "next state of two, give numpy.stack([1 - P, P], axis=-1)"
+            f"the state and the next state, and at most one of arms. {_ONE_OF_TWO}"
         )
     if len({tuple(axis for axis, n in zip(r, shape, strict=True) if n > 1) for r in readings}) > 1:
         raise InputError(
@@ -100,7 +100,7 @@ def _matrix_layout(shape: tuple[int, ...], what: str) -> Layout:
         return ("arm", "state", "next")[-len(shape) :]
     if (len(shape) == 3 and shape[0] == shape[1]) or set(shape) <= {1}:
         return ("state", "next", "arm", "action")[: len(shape)]
-    raise InputError(f"{what} has shape {shape}; it must be a square matrix, or one for each arm")
+    raise InputError(f"{what} has shape {shape}; it must be a square matrix. {_ONE_OF_TWO}")
 
 
 def _paired(passive: Any, active: Any, layout: Layout, place: str) -> Any:
