@@ -3,7 +3,8 @@
 The check shares no code with the library. It takes the policy that the indices claim is optimal
 between two of them, solves for its values by plain Gaussian elimination, and tests the Bellman
 equation a millionth past the one index and a millionth short of the next. Advantages are linear in
-between, so this confirms the verdict and every index to a millionth of its own size.
+between, so this confirms the verdict and every index to a millionth of its own size. To
+save time, an arm with 45 states or more has an evenly spaced sample of its stretches checked.
 
     python tests/audit.py COUNT [FIRST_SEED [MOST_STATES]]
 """
@@ -134,14 +135,13 @@ FAMILIES = {
 }
 
 
-def random_case(seed, most_states=None):
+def random_case(seed, sizes=SIZES):
     """The family's name, an arm and a discount.
 
     Some arms have forbidden actions, other units, a fixed cost, or their states in another order.
     """
     rng = np.random.default_rng(seed)
     family = list(FAMILIES)[seed % len(FAMILIES)]
-    sizes = [size for size in SIZES if most_states is None or size <= most_states]
     arm = FAMILIES[family](rng, int(rng.choice(sizes)))
     transitions, rewards = arm.transitions, arm.rewards.copy()
     if rng.random() < 0.2:
@@ -247,7 +247,9 @@ def check(arm, discount, result, most_stretches=None):
         if oracle.optimal_rests(passive_at)[state] and not oracle.optimal_rests(active_at)[state]:
             return "right"
         path = rmab.index.analysis.trace(arm, discount, whole=False)
-        return "wrong" if any(spell.width > 0 for spell in path.violations()) else "unchecked"
+        return (
+            "wrong" if any(violation.width > 0 for violation in path.violations()) else "unchecked"
+        )
     stretches = _stretches(arm, result.indices)
     step = len(stretches) // most_stretches + 1 if most_stretches else 1
     for low, high in stretches[::step]:
@@ -285,12 +287,12 @@ def outcome_of(arm, discount, most_stretches=None):
     return f"{check(arm, discount, result, most_stretches)}, {verdict}", seconds
 
 
-def main(count, first_seed=0, most_states=None):
+def main(count, first_seed=0, most_states=SIZES[-1]):
     warnings.simplefilter("ignore", rmab.RmabWarning)
     outcomes, slowest = Counter(), 0.0
     for seed in range(first_seed, first_seed + count):
-        family, arm, discount = random_case(seed, most_states)
-        outcome, seconds = outcome_of(arm, discount, most_stretches=1000 // arm.size)
+        family, arm, discount = random_case(seed, [size for size in SIZES if size <= most_states])
+        outcome, seconds = outcome_of(arm, discount, most_stretches=2000 // arm.size)
         outcomes[outcome] += 1
         slowest = max(slowest, seconds)
         if not outcome.startswith("right"):

@@ -23,6 +23,7 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
         "docs/sweeps.md",
         "docs/cohort.md",
         "docs/large-arms.md",
+        "docs/method.md",
     ],
 )
 def test_examples(tmp_path, monkeypatch, page):

@@ -78,3 +78,10 @@ def test_memory_stays_within_its_promise():
     p, r = families.dense(np.random.default_rng(0), 1, 600)
     arm = make_arm(p[0], r[0])
     assert peak_bytes(lambda: rmab.analyze(arm, 0.9)) < 3 * arm.p_active.nbytes
+
+
+def test_sparse_matrices_are_sent_to_analyze():
+    from scipy.sparse import eye_array
+
+    with pytest.raises(rmab.InputError, match="make an Arm of each pair"):
+        rmab.analyze_many([[eye_array(2), eye_array(2)]], np.zeros((1, 2, 2)), 0.9)

@@ -8,7 +8,7 @@ from oracles import arm_of, brute_force_indices, make_arm, reference, tied_array
 import rmab
 from rmab import models
 from rmab.index import analysis, blas, residuals
-from rmab.index.precise import escalation
+from rmab.index.precise import escalation, long_floats
 from rmab.models import families
 
 REFERENCE = reference("structured.jsonl")
@@ -49,10 +49,15 @@ def test_each_reference_index_is_right_for_its_own_size(case):
         assert_indices(in_long_floats(arm, case["discount"]), case["indices"], 1e-13)
 
 
-@pytest.mark.parametrize("seed", range(54))
-def test_random_standard_arms_pass_the_audit(seed):
-    _, arm, discount = audit.random_case(seed)
-    assert audit.check(arm, discount, rmab.analyze(arm, discount), most_stretches=4) == "right"
+@pytest.mark.parametrize("size", audit.SIZES)
+def test_random_standard_arms_pass_the_audit(size):
+    """At each size an age and three other families, which take turns."""
+    first, turn = size * len(audit.FAMILIES), 3 * audit.SIZES.index(size)
+    others = [1 + (turn + k) % (len(audit.FAMILIES) - 1) for k in range(3)]
+    for family in [0, *others]:
+        name, arm, discount = audit.random_case(first + family, [size])
+        outcome, _ = audit.outcome_of(arm, discount, most_stretches=4)
+        assert outcome.startswith("right"), (name, discount)
 
 
 def test_the_audit_notices_one_index_that_is_slightly_off():
@@ -149,7 +154,7 @@ def test_long_floats_on_a_dense_arm_agree_with_fractions(discount):
     arm = rested(12, seed=1)
     passive = np.where(np.arange(12)[:, None] < 2, np.eye(12), rested(12, seed=2).p_active)
     arm = rmab.Arm(passive, arm.p_active, arm.r_passive, arm.r_active)
-    assert escalation._problem(arm).order is None
+    assert long_floats.problem_of(arm).order is None
     assert_indices(in_long_floats(arm, discount), rmab.analyze(arm, discount, True).indices, 1e-14)
 
 
@@ -160,8 +165,8 @@ def test_ties_in_a_large_arm_are_settled():
 
 
 def test_where_more_precision_is_out_of_reach_a_close_call_says_so(monkeypatch):
-    monkeypatch.setattr(analysis, "_MOST_FOR_RESIDUALS", 0)
-    monkeypatch.setattr(escalation, "MOST_SECONDS", 0)
+    monkeypatch.setattr(analysis, "_suits_residuals", lambda arm: False)
+    monkeypatch.setattr(long_floats, "MOST_SECONDS", 0)
     with pytest.warns(rmab.RmabWarning, match="precision was lost"):
         assert rmab.analyze(models.age(40, 1, base=2), 0.9).close_call
     tied = next(case for case in reference("ties.jsonl") if case["indices"] is None)
@@ -188,7 +193,7 @@ def random_dense(states, seed=0):
 def test_penalties_in_a_dense_arm_need_no_long_floats(monkeypatch, penalty, discount):
     arm = with_forbidden_actions(random_dense(30), penalty)
     expected = analysis.verdict(escalation.precise_path(arm, discount, whole=False))
-    monkeypatch.setattr(escalation, "MOST_SECONDS", 0)
+    monkeypatch.setattr(long_floats, "MOST_SECONDS", 0)
     result = rmab.analyze(arm, discount)
     assert not result.close_call
     assert_indices(result.indices, expected.indices, 1e-10)
@@ -213,7 +218,26 @@ def test_the_residuals_decide_no_tie_that_could_change_a_verdict():
 
 def test_deadlines_follow_the_published_form_at_discount_1():
     arm = models.deadline(12, 9, cost=0.5, penalty=0.2)
-    assert len(escalation._problem(arm).order.rows) == arm.size + 1  # new jobs share one row
+    assert len(long_floats.problem_of(arm).order.rows) == arm.size + 1  # new jobs share one row
     jobs = [(time, work) for time in range(1, 13) for work in range(10)]
     expected = [0.5 * (b > 0) + 0.2 * max(2 * (b - t) + 1, 0) for t, b in jobs]
     assert_indices(rmab.analyze(arm, 1).indices, [0, *expected], 1e-13)
+
+
+def test_a_false_start_that_vanishes_in_the_limit_is_no_violation():
+    arm = make_arm(*tied_arrays(np.random.default_rng(503), 6))
+    witness = rmab.analyze(arm, 1 - 1e-9, exact=True).witness
+    limit = rmab.analyze(arm, 1).indices[witness.state]
+    assert [witness.passive_at, witness.active_at] == pytest.approx([limit, limit], abs=1e-7)
+
+
+@pytest.mark.parametrize("states", [20, 100])
+@pytest.mark.parametrize("success", [1e-9, 1e-14])
+def test_indices_far_below_every_reward_keep_their_digits(states, success):
+    arm = models.age(states, success)
+    expected = in_long_floats(arm, 0.5)
+    assert expected[0] == pytest.approx(success, rel=1e-4, abs=0)
+    assert_indices(rmab.analyze(arm, 0.5).indices, expected)
+    if states <= 32:
+        batch = rmab.analyze_many([arm.transitions] * 64, [arm.rewards] * 64, 0.5)
+        assert_indices(batch.indices[0], expected)

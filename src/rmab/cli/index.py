@@ -84,16 +84,24 @@ def _show_each(results: Results, criterion: str) -> None:
     for position, (arm, analysis) in enumerate(results):
         if position > 0:
             say()
-        proof = " (proved in exact arithmetic)" if analysis.exact else ""
+        certainty = _certainty(analysis)
         if analysis.witness:
-            say(f"{arm.name} is not indexable {criterion}{proof}:")
+            say(f"{arm.name} is not indexable {criterion}{certainty}:")
             say(f"{analysis.witness.sentence(arm)}.")
         elif analysis.indices is not None:
-            say(f"{arm.name} is indexable {criterion}{proof}.")
+            say(f"{arm.name} is indexable {criterion}{certainty}.")
             say()
             _show_indices(arm, analysis.indices)
         say()
         _show_conditions(arm)
+
+
+def _certainty(analysis: Analysis) -> str:
+    if analysis.exact:
+        return " (proved in exact arithmetic)"
+    if analysis.close_call:
+        return " (a close call: see the warning)"
+    return ""
 
 
 def _show_indices(arm: Arm, indices: Floats) -> None:
@@ -104,6 +112,13 @@ def _show_indices(arm: Arm, indices: Floats) -> None:
     print_table(["state", "Whittle index"], rows)
     if shortened:
         say(f"For all {arm.size:,} indices, add --csv FILE or --json.")
+    _explain_infinite(indices)
+
+
+def _explain_infinite(indices: Floats) -> None:
+    for index, action in ((np.inf, "acting"), (-np.inf, "resting")):
+        if (indices == index).any():
+            say(f"An index of {index} means that {action} is better at every subsidy.")
 
 
 def _show_conditions(arm: Arm) -> None:
@@ -122,10 +137,14 @@ def _show_summary(results: Results, criterion: str) -> None:
     if tables:
         indices = np.concatenate(tables)
         say(f"Their Whittle indices run from {indices.min():.6g} to {indices.max():.6g}.")
+        _explain_infinite(indices)
     for arm, witness in failing[:_MOST_ARMS_IN_FULL]:
         say(f"{arm.name} is not: {witness.sentence(arm)}.")
     if len(failing) > _MOST_ARMS_IN_FULL:
         say(f"Nor are {len(failing) - _MOST_ARMS_IN_FULL:,} more.")
+    close_calls = sum(analysis.close_call for _, analysis in results)
+    if close_calls:
+        say(f"The result is a close call for {close_calls:,} of them: see the warnings.")
     say("For every index, add --csv FILE or --json.")
 
 

@@ -17,6 +17,11 @@ Adding a constant to the value function changes no advantage, so the last state'
 to 0 and its column of I - discount P is replaced by ones. That keeps the matrix well conditioned
 as the discount nears 1, and at 1 it gives the average-reward equations.
 
-`rational` is the method in exact arithmetic, `wide` in high precision, and `walk` in tuned double
-precision; `lanes` runs the common case for many small arms side by side.
+`analysis` tries the methods below in turn, and keeps the first path that passes `checks`:
+
+    walk        a dense arm, in tuned double precision (`lanes`: many small arms side by side)
+    banded      a large banded arm, with no K x K array
+    rested      Gittins indices, by state elimination
+    residuals   a dense arm, with every policy checked by its residual
+    precise     long floats, or exact fractions
 """

@@ -11,19 +11,24 @@ from rmab.arms.arm import Arm, is_sparse, require_arm
 from rmab.arrays import Floats
 from rmab.errors import ConvergenceError, InputError, MultichainError, RmabWarning, TooLargeError
 from rmab.index.checks import TINY_ARM, inaccurate, verified_path
-from rmab.index.path import Estimate, Spell, SubsidyPath
+from rmab.index.path import Estimate, SubsidyPath, Violation
 from rmab.index.rested import is_rested, rested_estimate
-from rmab.index.walk import dense_estimate
+from rmab.index.walk import count_moves, dense_estimate
 
 _LEAST_BANDED = 200
 """With fewer states, even more precision is quicker than compiling the banded walk."""
 _MOST_FOR_RESIDUALS = 4000
 """Checking every policy of a dense arm of this size takes some ten minutes."""
+_FEW_MOVES = 8
+"""From a state, on average."""
 
 
 @dataclass(frozen=True)
 class Witness:
     """Proof that an arm is not indexable: a state rests at one subsidy and acts at a higher one.
+
+    At discount 1 the two are the limits of such subsidies as the discount rises. They can then be
+    infinite, or lie exactly on a tie.
 
     Attributes:
         state: the state, counted from 0.
@@ -52,7 +57,8 @@ class Analysis:
 
     Attributes:
         indexable: whether the passive set never loses a state as the subsidy rises.
-        indices: the Whittle index of each state, or None if the arm is not indexable.
+        indices: the Whittle index of each state, or None if the arm is not indexable. At
+            discount 1 an index is infinite where one action is better at every subsidy.
         witness: why the arm is not indexable, or None if it is.
         exact: the result comes from rational arithmetic on the numbers as they print.
         close_call: the result failed its checks, more precision was out of reach, and a warning
@@ -120,9 +126,11 @@ def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True)
     except TooLargeError as error:  # more precision needs no K x K array for a sparse arm
         too_large = error
     path = _more_precision(arm, discount, whole)
-    if too_large and not (path or unverified):
+    if path is not None:
+        return path
+    if too_large and unverified is None:
         raise too_large
-    return path or _with_reservation(arm, discount, unverified)
+    return _with_warning(arm, discount, unverified)
 
 
 def check_discount(discount: float) -> float:
@@ -148,14 +156,22 @@ def _estimates(arm: Arm, discount: float, whole: bool) -> Iterator[Estimate]:
     if is_rested(arm):
         yield rested_estimate(arm, discount)
     seems_multichain = discount == 1 and first.path is None
-    if TINY_ARM < arm.size <= _MOST_FOR_RESIDUALS and not seems_multichain:
+    if _suits_residuals(arm) and not seems_multichain:
         from rmab.index.residuals import residual_estimate
 
         yield residual_estimate(arm, discount, whole)
 
 
+def _suits_residuals(arm: Arm) -> bool:
+    """Tiny arms are quicker in fractions, and large ones with few moves in long floats."""
+    if arm.size < _LEAST_BANDED:
+        return arm.size > TINY_ARM
+    return arm.size <= _MOST_FOR_RESIDUALS and count_moves(arm) > _FEW_MOVES * arm.size
+
+
 def _more_precision(arm: Arm, discount: float, whole: bool) -> SubsidyPath | None:
-    from rmab.index.precise.escalation import OutOfReachError, precise_path
+    from rmab.index.precise.escalation import precise_path
+    from rmab.index.precise.long_floats import OutOfReachError
 
     try:
         return precise_path(arm, discount, whole)
@@ -163,7 +179,7 @@ def _more_precision(arm: Arm, discount: float, whole: bool) -> SubsidyPath | Non
         return None
 
 
-def _with_reservation(arm: Arm, discount: float, path: SubsidyPath | None) -> SubsidyPath:
+def _with_warning(arm: Arm, discount: float, path: SubsidyPath | None) -> SubsidyPath:
     """Warn about a path that failed its checks, or refuse if it is worthless."""
     if path is None or not (path.errors <= np.abs(path.subsidies).max(initial=0)).all():
         raise _refusal(arm, discount)
@@ -193,16 +209,18 @@ def _refusal(arm: Arm, discount: float) -> InputError:
     )
 
 
-def _ease_of_checking(spell: Spell) -> tuple[bool, bool, float]:
+def _ease_of_checking(violation: Violation) -> tuple[bool, bool, float]:
     """At discount 1 a stretch can shrink to a point, or move off to infinity."""
-    return spell.acts_from < spell.acts_until, bool(np.isfinite(spell.acts_from)), spell.width
+    acts_for_a_while = violation.acts_from < violation.acts_until
+    return acts_for_a_while, bool(np.isfinite(violation.acts_from)), violation.width
 
 
-def _witness(spell: Spell) -> Witness:
+def _witness(violation: Violation) -> Witness:
     """The middle of each stretch, which is the easiest place to check."""
-    passive_at = _middle(spell.rests_from, spell.acts_from)
-    active_at = _middle(spell.acts_from, spell.acts_until)
-    return Witness(spell.state, passive_at, max(active_at, float(np.nextafter(passive_at, np.inf))))
+    passive_at = _middle(violation.rests_from, violation.acts_from)
+    active_at = _middle(violation.acts_from, violation.acts_until)
+    just_above = float(np.nextafter(passive_at, np.inf))
+    return Witness(violation.state, passive_at, max(active_at, just_above))
 
 
 def _middle(low: float, high: float) -> float:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rmab.arms.arm import Arm, by_size, checked_arm
 from rmab.arms.validation import Places, as_numbers, check_stack, check_stack_shapes, warn_rescaled
 from rmab.arrays import Bools, Floats, Ints
+from rmab.errors import InputError
 from rmab.index.analysis import Analysis, analyze, check_discount
 from rmab.index.lanes import INDEXABLE, UNDECIDED, analyze_lanes
 from rmab.native.compiled import in_threads
@@ -27,8 +28,8 @@ class BatchAnalysis:
     """The verdicts and Whittle indices of a stack of arms.
 
     Attributes:
-        indexable: [arm].
-        indices: [arm, state], with a row of NaN for each arm that is not indexable.
+        indexable: whether each arm is indexable.
+        indices: the Whittle indices, as [arm, state]. An arm that is not indexable has NaN.
     """
 
     indexable: Bools
@@ -135,7 +136,18 @@ def _as_array(values: ArrayLike, what: str) -> Floats:
     """Arrays of any real type are converted a chunk at a time, to spare a copy of the whole."""
     if type(values) is np.ndarray and values.dtype.kind in "fiub":
         return values
+    if _starts_with_a_sparse_matrix(values):
+        raise InputError(
+            f"{what} holds sparse matrices, but analyze_many takes dense arrays; "
+            "make an Arm of each pair and call analyze"
+        )
     return as_numbers(values, what)
+
+
+def _starts_with_a_sparse_matrix(values: object) -> bool:
+    while isinstance(values, list | tuple) and values:
+        values = values[0]
+    return hasattr(values, "tocsr")
 
 
 def _checked(

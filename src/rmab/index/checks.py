@@ -11,7 +11,8 @@ EPSILON = 2.0**-52
 ACCURACY = 1e-7
 """The error allowed in a switch point, as a share of that switch point."""
 NEGLIGIBLE = 1e-10
-"""An error is negligible below this share of the arm's smallest reward other than 0."""
+"""An error is negligible below this share of both the smallest reward other than 0 and the largest
+switch point."""
 TINY_ARM = 10
 """Up to this many states, an arm that fails the checks is solved in fractions at once."""
 SMALL_ARM = 60
@@ -52,7 +53,8 @@ def inaccurate(path: SubsidyPath) -> Bools:
     arm it will do anywhere.
     """
     sizes = np.abs(path.subsidies)
-    excused = path.errors <= NEGLIGIBLE * path.smallest_reward
+    scale = min(path.smallest_reward, sizes.max()) if sizes.any() else path.smallest_reward
+    excused = path.errors <= NEGLIGIBLE * scale
     if len(path.rewards) <= SMALL_ARM:
         excused &= sizes <= path.errors
     return ~((path.errors <= ACCURACY * sizes) | excused)

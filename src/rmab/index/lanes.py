@@ -2,6 +2,8 @@
 
 It takes the steps of `steps`, with the same error estimates, but without branches, and decides
 only the clear cases. An arm that is invalid, needs rescaling or raises a doubt stays UNDECIDED.
+
+A `Vector` holds one number for each arm. `0 * vector + c` is the way to write a vector of c's.
 """
 
 from typing import NamedTuple
@@ -73,13 +75,11 @@ def _run(
         shift, scale, reward_noise = _normalise_rewards(work)
         rounding = _divide(work)
         indexable, refuted, error = _walk(work, valid, rounding, reward_noise, 3 / (1 - discount))
-        indexable = indexable & _check_indices(
-            work.tableau, shift, scale, scale * error, negligible
-        )
+        accurate = _check_indices(work.tableau, shift, scale, scale * error, negligible)
+        indexable = indexable & accurate
         for i in range(size):
-            store(
-                work.tableau, (i, INDEX), where(indexable, load(work.tableau, (i, INDEX)), np.nan)
-            )
+            index = load(work.tableau, (i, INDEX))
+            store(work.tableau, (i, INDEX), where(indexable, index, np.nan))
         yes, no = bits(indexable), bits(refuted)
         for lane in range(min(REAL_LANES, count - first)):
             other = NOT_INDEXABLE if no >> lane & 1 else UNDECIDED
@@ -124,17 +124,14 @@ def _form_system(discount: float, work: _Work) -> Vector:
 
 @inlined
 def _normalise_rewards(work: _Work) -> tuple[Vector, Vector, Vector]:
+    """Centre and scale the rewards as `start.begin` does. Return the shift, scale and noise."""
     rewards = work.rewards
     low0 = high0 = load(rewards, (0, 0))
     low1 = high1 = load(rewards, (0, 1))
     for i in range(len(rewards)):
         r0, r1 = load(rewards, (i, 0)), load(rewards, (i, 1))
-        low0, high0, low1, high1 = (
-            least(low0, r0),
-            most(high0, r0),
-            least(low1, r1),
-            most(high1, r1),
-        )
+        low0, high0 = least(low0, r0), most(high0, r0)
+        low1, high1 = least(low1, r1), most(high1, r1)
     c0, c1 = least(most(low0, 0), high0), least(most(low1, 0), high1)
     scale = most(most(high0 - c0, c0 - low0), most(high1 - c1, c1 - low1))
     inverse = where(scale > 0, 1 / scale, 0)
@@ -167,7 +164,7 @@ def _check_indices(
         accurate = accurate & (is_zero | (error <= ACCURACY * abs(index)))
         largest = most(largest, abs(index))
         store(tableau, (i, INDEX), where(is_zero, 0, index))
-    return accurate & (error <= SMALL_ARM_ACCURACY * most(largest, scale))
+    return accurate & (error <= SMALL_ARM_ACCURACY * largest)
 
 
 @inlined
@@ -205,11 +202,11 @@ def _divide(work: _Work) -> Vector:
 def _eliminate(
     target: Floats, i: int, offset: int, system: Floats, k: int, start: int, stop: int
 ) -> None:
+    """From row i of `target`, take its entry k times the entries `start` to `stop` of row k."""
     factor = load(target, (i, offset + k))
     for j in range(start, stop):
-        store(
-            target, (i, offset + j), load(target, (i, offset + j)) - factor * load(system, (k, j))
-        )
+        place = i, offset + j
+        store(target, place, load(target, place) - factor * load(system, (k, j)))
 
 
 @inlined
@@ -218,7 +215,8 @@ def _walk(
 ) -> tuple[Vector, Vector, Vector]:
     """Which arms are clearly indexable, which clearly not, and the largest error of an index."""
     tableau, size = work.tableau, len(work.tableau)
-    refuted, now = going & ~going, load(tableau, (0, F))
+    refuted = going & ~going  # none yet
+    now = load(tableau, (0, F))
     for i in range(size):
         now = least(now, load(tableau, (i, F)))
     largest, worst_error = 0 * now + 1, 0 * now
@@ -250,27 +248,19 @@ def _next_switch(
     clear = abs(now) < np.inf
     state = subsidy = error = latest_return = earliest_return = 0 * now + np.inf
     for i in range(len(tableau)):
-        f, g, rests = (
-            load(tableau, (i, F)),
-            load(tableau, (i, G)),
-            load(tableau, (i, INDEX)) < np.inf,
-        )
+        f, g = load(tableau, (i, F)), load(tableau, (i, G))
+        rests = load(tableau, (i, INDEX)) < np.inf
         own, inverse = noise * load(tableau, (i, GROWTH)), 1 / g
         crossing, spread = f * inverse, own * abs(inverse)
         margin = MARGIN * spread * (1 + abs(crossing) + reward_noise)
         clear = clear & (MARGIN * spread < 1) & ((g > 0) | (abs(crossing - now) > margin))
         first = ~rests & (g > 0) & (crossing < subsidy)
-        state, subsidy, error = (
-            where(first, i, state),
-            where(first, crossing, subsidy),
-            where(first, spread, error),
-        )
-        earliest_return = where(
-            rests & (g < 0), least(earliest_return, crossing - margin), earliest_return
-        )
-        latest_return = where(
-            rests & (g < 0), least(latest_return, crossing + margin), latest_return
-        )
+        state = where(first, i, state)
+        subsidy = where(first, crossing, subsidy)
+        error = where(first, spread, error)
+        leaving = rests & (g < 0)
+        earliest_return = where(leaving, least(earliest_return, crossing - margin), earliest_return)
+        latest_return = where(leaving, least(latest_return, crossing + margin), latest_return)
     margin = MARGIN * error * (1 + abs(subsidy) + reward_noise)
     returns = latest_return < subsidy - margin
     return state, subsidy, error, clear & (returns | (earliest_return > subsidy + margin)), returns

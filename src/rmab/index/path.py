@@ -12,7 +12,7 @@ _GRID_ROUNDING = 1e-13
 """How far, for its size, a computed grid point may lie from the decimal that it stands for."""
 
 
-class Spell(NamedTuple):
+class Violation(NamedTuple):
     """A state that rests on [rests_from, acts_from] and acts again until `acts_until`."""
 
     state: int
@@ -71,15 +71,15 @@ class SubsidyPath:
         indices[self.states] = self.subsidies
         return indices
 
-    def violations(self) -> list[Spell]:
+    def violations(self) -> list[Violation]:
         """Each return of a passive state to activity."""
-        spells = []
+        found = []
         for k in np.flatnonzero(~self.to_passive):
             own = np.flatnonzero(self.states == self.states[k])
             times = [*self.subsidies[own].tolist(), self.known_until]
             at = int(np.searchsorted(own, k))
-            spells.append(Spell(int(self.states[k]), *times[at - 1 : at + 2]))
-        return spells
+            found.append(Violation(int(self.states[k]), *times[at - 1 : at + 2]))
+        return found
 
     def actions(self, subsidies: Floats) -> Ints:
         """The K x J matrix of optimal actions."""
@@ -102,7 +102,7 @@ class Estimate(NamedTuple):
     """A tie, or a near one, could have changed the verdict."""
 
 
-def without_false_starts(subsidies: Floats, states: Ints, to_passive: Bools) -> Bools:
+def lasting_switches(subsidies: Floats, states: Ints, to_passive: Bools) -> Bools:
     """The switches to keep: all but a rest and a return that a rest at the same subsidy undoes."""
     keep = np.ones(len(states), bool)
     for state in np.unique(states[~to_passive]):

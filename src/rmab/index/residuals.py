@@ -23,6 +23,8 @@ _MARGIN = 16
 """A quantity is trusted to differ from 0 when it is this many times the bound on its error."""
 _MOST_RESIDUAL = 16
 """A residual this many times its own rounding error shows that the updates have lost digits."""
+_MOST_INVERSIONS = 16
+"""If so many fresh starts have not helped, the residuals stand as they are."""
 
 
 class _UnclearError(ArithmeticError):
@@ -50,6 +52,23 @@ class _Lines(NamedTuple):
         return self.f_error + abs(subsidy) * self.g_error
 
 
+class _Switch(NamedTuple):
+    state: int
+    subsidy: float
+    error: float
+
+
+class _Values(NamedTuple):
+    """A policy's values, as [state, 2]: one column counts rewards, and the other counts rests."""
+
+    change: Floats
+    """What acting, in place of resting, adds to the value of the next state."""
+    change_rounding: Floats
+    residual: Floats
+    rounding: Floats
+    """The rounding error in the residual."""
+
+
 def residual_estimate(arm: Arm, discount: float, whole: bool) -> Estimate:
     """Walk to the end of the path, or unless `whole`, to just after its first violation."""
     require_memory(7 * 8 * arm.size**2, f"analyzing an arm with {arm.size:,} states")
@@ -61,24 +80,23 @@ def residual_estimate(arm: Arm, discount: float, whole: bool) -> Estimate:
 
 
 def _follow_path(arm: Arm, discount: float, whole: bool) -> SubsidyPath:
+    """Each policy is checked at both ends of its stretch, and so all along it."""
     policy, switches = _Policy(arm, discount), []
     errors = np.zeros(arm.size)  # of each state's switches
     lines, now, known_until, has_returned = policy.lines(), -np.inf, np.inf, False
     with progress("Checking each policy") as report:
         while not policy.passive.all():
-            state, subsidy, error = _next_switch(lines, policy.passive, now)
-            errors = np.maximum(
-                errors, _check_optimal(lines, policy.passive, state, subsidy, error)
-            )
+            switch = _next_switch(lines, policy.passive, now)
+            errors = np.maximum(errors, _check_optimal(lines, policy.passive, switch))
+            now = switch.subsidy
             if has_returned and not whole:
-                known_until = subsidy
+                known_until = now
                 break
-            policy.switch(state)
-            lines, now, has_returned = policy.lines(), subsidy, not policy.passive[state]
-            errors = np.maximum(
-                errors, _check_optimal(lines, policy.passive, state, subsidy, error)
-            )
-            switches.append((subsidy, state, not has_returned))
+            has_returned = policy.passive[switch.state]
+            policy.switch(switch.state)
+            lines = policy.lines()
+            errors = np.maximum(errors, _check_optimal(lines, policy.passive, switch))
+            switches.append((now, switch.state, not has_returned))
             if len(switches) > MOST_SWITCHES * arm.size:
                 raise _UnclearError
             report(policy.passive.mean())
@@ -86,8 +104,7 @@ def _follow_path(arm: Arm, discount: float, whole: bool) -> SubsidyPath:
     return SubsidyPath(arm.rewards, subsidies, states, to_passive, errors[states], known_until)
 
 
-def _next_switch(lines: _Lines, passive: Bools, now: float) -> tuple[int, float, float]:
-    """The state that switches next, its subsidy, and the error in that."""
+def _next_switch(lines: _Lines, passive: Bools, now: float) -> _Switch:
     moving = np.where(passive, lines.falling, lines.rising)
     crossings = np.where(moving, lines.f / lines.g, np.inf)
     state = int(np.argmin(crossings))
@@ -96,17 +113,16 @@ def _next_switch(lines: _Lines, passive: Bools, now: float) -> tuple[int, float,
         raise _UnclearError
     error = float(lines.error_at(subsidy)[state] / abs(lines.g[state]))
     if subsidy - now <= error:  # a repeated index
-        return state, now, error + abs(subsidy - now)
-    return state, subsidy, error
+        return _Switch(state, now, error + abs(subsidy - now))
+    return _Switch(state, subsidy, error)
 
 
-def _check_optimal(
-    lines: _Lines, passive: Bools, switching: int, subsidy: float, subsidy_error: float
-) -> Floats:
+def _check_optimal(lines: _Lines, passive: Bools, switch: _Switch) -> Floats:
     """Test the Bellman equation at a switch. Return how far off each tied state's switch may be.
 
     States that all turn passive may tie. Any other tie could change the verdict.
     """
+    switching, subsidy, subsidy_error = switch
     advantage, error = lines.f - subsidy * lines.g, lines.error_at(subsidy)
     lead, slope = np.where(passive, -advantage, advantage), np.abs(lines.g)
     unclear = ~(lead > _MARGIN * (error + slope * subsidy_error))
@@ -130,7 +146,8 @@ class _Policy:
         self._discount = discount
         self._pinned = int(np.argmin(np.abs(arm.rewards).max(axis=1)))
         self._rounding = EPSILON * (2 + np.sqrt(arm.size))
-        self._actions_differ = (self._transitions[0] != self._transitions[1]).any(axis=1)
+        self._same_moves = (self._transitions[0] == self._transitions[1]).all(axis=1)
+        self._inversions = 0
         self._invert()
 
     def switch(self, state: int) -> None:
@@ -142,28 +159,35 @@ class _Policy:
         self.passive[state] = not self.passive[state]
 
     def lines(self) -> _Lines:
-        """Evaluate the policy. Of each pair of columns, one counts rewards and one counts rests."""
-        states, actions = np.arange(len(self.passive)), np.where(self.passive, 0, 1)
-        per_step = np.column_stack([self._rewards[states, actions], self.passive])
-        for attempt in range(2):
-            relative = self._inverse @ per_step
-            level = relative[self._pinned].copy()  # at discount 1, the average for a step
-            relative[self._pinned] = 0
-            onward = self._discount * (self._transitions @ np.hstack([relative, np.abs(relative)]))
-            future, future_sizes = onward[..., :2], onward[..., 2:]
-            residual = np.abs(per_step + future[actions, states] - relative - level)
-            sizes = np.abs(per_step) + future_sizes[actions, states] + np.abs(relative) + abs(level)
-            if attempt > 0 or (residual <= _MOST_RESIDUAL * self._rounding * sizes).all():
-                break
+        """f and g under the present policy, with bounds on their errors."""
+        values = self._evaluate()
+        has_drifted = (values.residual > _MOST_RESIDUAL * values.rounding).any()
+        if has_drifted and self._inversions < _MOST_INVERSIONS:
             self._invert()
-        errors = np.abs(self._x) @ (residual + self._rounding * sizes)
-        errors += self._rounding * future_sizes.sum(axis=0)
-        changes = future[1] - future[0]
-        changes[~self._actions_differ] = errors[~self._actions_differ] = 0
+            values = self._evaluate()
+        errors = np.abs(self._x) @ (values.residual + values.rounding) + values.change_rounding
+        changes = values.change
+        changes[self._same_moves] = errors[self._same_moves] = 0
         gains = self._rewards[:, 1] - self._rewards[:, 0]
         gain_errors = np.where(gains != 0, EPSILON * np.abs(self._rewards).sum(axis=1), 0)
         f, g = gains + changes[:, 0], 1 - changes[:, 1]
         return _Lines(f, g, errors[:, 0] + gain_errors, errors[:, 1] + EPSILON)
+
+    def _evaluate(self) -> _Values:
+        states, actions = np.arange(len(self.passive)), np.where(self.passive, 0, 1)
+        per_step = np.column_stack([self._rewards[states, actions], self.passive])
+        relative = self._inverse @ per_step
+        level = relative[self._pinned].copy()  # at discount 1, the average for a step
+        relative[self._pinned] = 0
+        expected = self._discount * (self._transitions @ np.hstack([relative, np.abs(relative)]))
+        future, future_sizes = expected[..., :2], expected[..., 2:]
+        sizes = np.abs(per_step) + future_sizes[actions, states] + np.abs(relative) + np.abs(level)
+        return _Values(
+            change=future[1] - future[0],
+            change_rounding=self._rounding * future_sizes.sum(axis=0),
+            residual=np.abs(per_step + future[actions, states] - relative - level),
+            rounding=self._rounding * sizes,
+        )
 
     def _invert(self) -> None:
         passive, active = self._transitions
@@ -173,3 +197,4 @@ class _Policy:
         system[:, self._pinned], gap[:, self._pinned] = 1, 0
         self._inverse = np.ascontiguousarray(np.linalg.inv(system.T).T)  # see `blas.divide`
         self._x = gap @ self._inverse
+        self._inversions += 1

@@ -9,7 +9,7 @@ import numpy as np
 from rmab.arrays import Floats
 from rmab.index.checks import EPSILON
 from rmab.index.steps import (
-    EXCESS,
+    ERROR_FACTOR,
     GROWTH_CAP,
     KNOWN_UNTIL,
     LIVE,
@@ -100,7 +100,7 @@ def begin(walk: Walk, rewards: Floats, probe: Floats, least_pivot: float, discou
             residual[i] -= column[i] * weight
     walk.counts[LIVE] = size
     levels[SUBSIDY], levels[KNOWN_UNTIL] = np.inf, np.inf
-    levels[ROUNDING], levels[EXCESS] = EPSILON, 1.0
+    levels[ROUNDING], levels[ERROR_FACTOR] = EPSILON, 1.0
     for i in range(size):
         levels[SUBSIDY] = min(levels[SUBSIDY], f[i])
         levels[ROUNDING] = max(levels[ROUNDING], abs(residual[i]) / growth[i])

@@ -23,9 +23,14 @@ WIDEST_TIE = 1e-7
 
 FINISHED, VIOLATION, NEEDS_COLUMNS, FULL, SINGULAR = range(5)
 
-# What a walk keeps in `counts`, in `levels`, and in a row of `log`.
+# What a walk keeps in `counts`: pivots held back, columns still needed, near ties that could change
+# the verdict, and returns from passive to active.
 HELD, LIVE, DOUBTS, RETURNS = range(4)
-SUBSIDY, KNOWN_UNTIL, SHIFT, SCALE, REWARD_NOISE, GROWTH_CAP, ROUNDING, NOISE, EXCESS = range(9)
+# In `levels`: the present subsidy, where the path was left, and the SHIFT and SCALE that turn these
+# into the rewards' own units. Then the parts of the error estimate.
+SUBSIDY, KNOWN_UNTIL, SHIFT, SCALE = range(4)
+REWARD_NOISE, GROWTH_CAP, ROUNDING, NOISE, ERROR_FACTOR = range(4, 9)
+# In a row of `log`.
 LOG_SUBSIDY, LOG_STATE, LOG_RESTS, LOG_ERROR = range(4)
 
 
@@ -61,7 +66,8 @@ def advance(walk: Walk, whole: bool, keep_columns: bool) -> int:
         error = noise * growth[state] * (1 + abs(subsidy)) / abs(g[state])
         # It matters which comes first, a return or another switch.
         rival = runner_up if walk.passive[state] else earliest_return
-        if rival - subsidy <= MARGIN * error * (1 + levels[REWARD_NOISE]) < np.inf:
+        too_near = MARGIN * error * (1 + levels[REWARD_NOISE])
+        if rival - subsidy <= too_near and too_near < np.inf:
             counts[DOUBTS] += 1
         if subsidy - levels[SUBSIDY] > min(error, 1e-12):  # or else it is a repeated index
             levels[SUBSIDY] = subsidy
@@ -88,6 +94,7 @@ def advance(walk: Walk, whole: bool, keep_columns: bool) -> int:
 
 @inlined
 def _largest_line(f: Floats, g: Floats) -> float:
+    """The largest |f| + |g|, or 1 if that is more."""
     largest = other = 1.0
     for i in range(0, len(f), 2):  # two running maxima, so that neither waits for the other
         j = min(i + 1, len(f) - 1)
@@ -102,8 +109,8 @@ def _check_end(walk: Walk) -> None:
     for i in range(len(g)):
         if not walk.passive[i]:
             walk.counts[DOUBTS] += 1  # an infinite index needs g to be exactly 0
-        elif not abs(g[i] - 1) <= levels[EXCESS] * levels[NOISE] * growth[i]:
-            levels[EXCESS] = abs(g[i] - 1) / (levels[NOISE] * growth[i])
+        elif not abs(g[i] - 1) <= levels[ERROR_FACTOR] * levels[NOISE] * growth[i]:
+            levels[ERROR_FACTOR] = abs(g[i] - 1) / (levels[NOISE] * growth[i])
 
 
 @inlined
@@ -121,16 +128,16 @@ def _next_switch(walk: Walk, noise: float) -> tuple[int, float, float, float]:
         if (g[i] > margin) & (rests | (f[i] > runner_up * g[i])):
             continue  # nearly every state: in no doubt, and not next
         tie = min(margin, WIDEST_TIE)
-        subsidy = f[i] / g[i] if (-g[i] if rests else g[i]) > tie else np.inf
+        will_switch = g[i] < -tie if rests else g[i] > tie
+        subsidy = f[i] / g[i] if will_switch else np.inf
         if g[i] <= margin:  # not clearly heading for passive
             returned = not rests and switched[i] == now
-            tied = (-advantage if rests else advantage) <= margin * size
-            if tied and not (returned and g[i] < -margin):
+            lead = -advantage if rests else advantage
+            if lead <= margin * size and not (returned and g[i] < -margin):
                 doubts += 1
             if rests and g[i] < 0:
-                earliest_return = min(
-                    earliest_return, (f[i] + margin * (size + abs(f[i] / g[i]))) / g[i]
-                )
+                highest_f = f[i] + margin * (size + abs(f[i] / g[i]))
+                earliest_return = min(earliest_return, highest_f / g[i])
             if g[i] <= tie and not rests and advantage <= tie * size:
                 # Passive wins a tie, even one that lasts for a single subsidy.
                 subsidy = now if g[i] >= -tie or not returned else np.inf
@@ -144,6 +151,7 @@ def _next_switch(walk: Walk, noise: float) -> tuple[int, float, float, float]:
 
 @inlined
 def _pivot(walk: Walk, state: int, noise: float) -> bool:
+    """Change the state's action, and hold the update back. False if the new policy is singular."""
     f, g, growth = walk.lines[0], walk.lines[1], walk.lines[2]
     held = walk.counts[HELD]
     column = walk.updates[held]

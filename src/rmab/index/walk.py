@@ -12,14 +12,17 @@ from rmab.memory import require_memory
 _WITHOUT_LAPACK = 20
 """Up to this many states, SciPy is neither needed nor imported."""
 
-_MOST_EXCESS = steps.MARGIN / 16
+_MOST_ERROR_FACTOR = steps.MARGIN / 16
 """If the end of the path shows errors this many times their estimate, no step can be trusted."""
 
 
 def dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate:
     """Walk to the end of the path, or unless `whole`, to just after its first violation."""
     estimate = _walk(arm, discount, whole, keep_columns=whole or arm.size <= SMALL_ARM)
-    return estimate or _walk(arm, discount, whole, keep_columns=True) or Estimate(None)
+    if estimate is None:
+        estimate = _walk(arm, discount, whole, keep_columns=True)
+    assert estimate is not None
+    return estimate
 
 
 def _walk(arm: Arm, discount: float, whole: bool, keep_columns: bool) -> Estimate | None:
@@ -38,12 +41,17 @@ def _walk(arm: Arm, discount: float, whole: bool, keep_columns: bool) -> Estimat
         return None
     if status in (steps.FULL, steps.SINGULAR):
         return Estimate(None)
+    return _estimate(arm, walk, logs)
+
+
+def _estimate(arm: Arm, walk: steps.Walk, logs: list[Floats]) -> Estimate:
+    """The path of a walk that has ended, given the logs of its earlier blocks."""
     held, _, doubts, returns = walk.counts.tolist()
     log = np.concatenate([*logs, walk.log[:held]]) if logs else walk.log[:held]
     if returns and doubts:
         log = _without_undone_returns(log)
     levels = walk.levels.tolist()
-    known_until, excess = levels[steps.KNOWN_UNTIL], levels[steps.EXCESS]
+    known_until, error_factor = levels[steps.KNOWN_UNTIL], levels[steps.ERROR_FACTOR]
     if known_until < np.inf:
         known_until = levels[steps.SHIFT] + levels[steps.SCALE] * known_until
     path = SubsidyPath(
@@ -51,10 +59,10 @@ def _walk(arm: Arm, discount: float, whole: bool, keep_columns: bool) -> Estimat
         subsidies=log[:, steps.LOG_SUBSIDY],
         states=log[:, steps.LOG_STATE].astype(np.int64),
         to_passive=log[:, steps.LOG_RESTS].astype(bool),
-        errors=log[:, steps.LOG_ERROR] * excess,
+        errors=log[:, steps.LOG_ERROR] * error_factor,
         known_until=known_until,
     )
-    return Estimate(path, doubtful=doubts > 0 or not excess <= _MOST_EXCESS)
+    return Estimate(path, doubtful=doubts > 0 or not error_factor <= _MOST_ERROR_FACTOR)
 
 
 def _begin(arm: Arm, discount: float) -> steps.Walk | None:
@@ -70,9 +78,10 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
         from rmab.index.blas import divide
 
         least_pivot = divide(columns.T, system.T)
-    if not least_pivot > (1e-13 * size if discount == 1 else 0):
+    singular_below = 1e-13 * size if discount == 1 else 0
+    if not least_pivot > singular_below:
         return None
-    held = min(3 * size, 48 if size < 1500 else 96 if size < 3000 else 128)
+    held = _pivots_to_hold(size)
     walk = steps.Walk(
         columns=columns,
         slots=np.empty((2, size), np.int64),
@@ -86,6 +95,18 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
     )
     start.begin(walk, arm.rewards, probe, least_pivot, discount)
     return walk
+
+
+def _pivots_to_hold(size: int) -> int:
+    """Longer blocks make the matrix products quicker, and each single step slower."""
+    if size < 1500:
+        return min(3 * size, 48)
+    return 96 if size < 3000 else 128
+
+
+def count_moves(arm: Arm) -> int:
+    """The number of transition probabilities other than 0, over both actions."""
+    return sum(int((matrix != 0).sum()) for matrix in matrices(arm))
 
 
 def dense_transitions(arm: Arm) -> Floats:

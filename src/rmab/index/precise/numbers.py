@@ -42,12 +42,12 @@ class ExactArm(NamedTuple):
         return self.rows == other.rows and bool((self.rewards == other.rewards).all())
 
 
-def as_printed(arm: Arm) -> ExactArm:
+def in_decimals(arm: Arm) -> ExactArm:
     """Each float is the decimal that it prints as."""
     return ExactArm(_rows(arm, decimal), each(decimal, arm.rewards))
 
 
-def as_meant(arm: Arm) -> ExactArm:
+def in_simple_fractions(arm: Arm) -> ExactArm:
     """A float within rounding error of a simple fraction is that fraction.
 
     So 0.1 * 3 is 3/10, and a tie survives the scaling or shifting of the rewards.

@@ -58,7 +58,7 @@ def _events(arm: ExactArm, discount: Number) -> list[Event]:
     with progress("Exact arithmetic") as report:
         tableau = _IntegerTableau(arm, discount)
         for event in events(tableau, noise=0, whole=True):
-            if discount == 1 and not event.plain:
+            if discount == 1 and not event.robust:
                 raise UnresolvedError
             found.append(event)
             report(tableau.passive.mean())

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rmab.arrays import Bools, Floats, Ints
-from rmab.index.checks import EPSILON
-from rmab.index.path import SubsidyPath, without_false_starts
+from rmab.index.checks import EPSILON, MOST_SWITCHES
+from rmab.index.path import SubsidyPath, lasting_switches
 from rmab.index.precise.numbers import Number, Numbers
 
 
@@ -34,7 +34,7 @@ class Event(NamedTuple):
     """The active states that are tied here. They count as passive at this subsidy."""
     returning: list[int]
     """The tied states that are active just above it."""
-    plain: bool
+    robust: bool
     """No small change to the arm could alter the outcome of a tie here."""
 
     @property
@@ -54,7 +54,7 @@ def events(evaluator: Evaluator, noise: Number, whole: bool) -> Iterator[Event]:
     size = len(evaluator.passive)
     f, g = evaluator.lines(range(size))
     subsidy, returned = -np.inf, False
-    for _ in range(50 * size**2):  # only rounding error could make the path cycle
+    for _ in range(MOST_SWITCHES * size**2):  # only rounding error could make the path cycle
         if evaluator.passive.all():
             return
         near = _near_a_switch(f, g, evaluator.passive, subsidy, noise)
@@ -71,12 +71,12 @@ def events(evaluator: Evaluator, noise: Number, whole: bool) -> Iterator[Event]:
         keep_rising = was_rising & (g[tied] > noise)
         lone_return = len(tied) == 1 and was_passive[0]
         event = Event(
-            subsidy=subsidy if abs(subsidy) > error else 0 * error,
+            subsidy=subsidy if abs(subsidy) > error else 0,
             error=error,
             leader=leader,
             resting=tied[~was_passive].tolist(),
             returning=tied[~evaluator.passive[tied]].tolist(),
-            plain=bool(lone_return or keep_rising.all()),
+            robust=bool(lone_return or keep_rising.all()),
         )
         yield event
         if returned and not whole:
@@ -94,9 +94,9 @@ def path_of(
         switches += [(subsidy, state, True) for state in event.resting]
         switches += [(subsidy, state, False) for state in event.returning]
     points, states, to_passive = map(np.array, zip(*switches, strict=True))
-    finished = 2 * to_passive.sum() - len(switches) == len(rewards)
+    finished = to_passive.sum() - (~to_passive).sum() == len(rewards)
     if limit:
-        keep = without_false_starts(points, states, to_passive)
+        keep = lasting_switches(points, states, to_passive)
         points, states, to_passive = points[keep], states[keep], to_passive[keep]
     errors = EPSILON * np.where(np.isfinite(points), np.abs(points), 0)
     known_until = np.inf if finished else subsidies[-1]
