@@ -15,7 +15,7 @@ from rmab.index.matrix import looks_indexable
 from rmab.models import families
 from rmab.output import read_table
 from rmab.studies.prevalence import grid_misses, survey
-from rmab.studies.recipe import Recipe, short_names
+from rmab.studies.recipe import Recipe, file_digests, short_names
 from rmab.studies.sweeps.spec import load_sweep
 
 SWEEP = """
@@ -117,6 +117,13 @@ def test_a_grid_too_long_for_a_command_line(tmp_path):
     provenance = json.loads(output(tmp_path, "provenance.json").read_text())
     assert len(json.dumps(provenance["config"])) > 2**17  # the longest argument that Linux allows
     assert len(read_table(output(tmp_path))) == 7500
+
+
+def test_renaming_a_file_in_a_folder_counts_as_a_change(tmp_path):
+    (tmp_path / "R0.csv").write_text("1\n2\n")
+    before = file_digests([str(tmp_path)])
+    (tmp_path / "R0.csv").rename(tmp_path / "R1.csv")
+    assert file_digests([str(tmp_path)]) != before
 
 
 def test_files_of_one_name_are_told_apart():

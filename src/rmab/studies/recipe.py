@@ -1,6 +1,7 @@
 """How settings name arms: the paper's examples, model families and users' files."""
 
 import hashlib
+import os
 import inspect
 from collections.abc import Callable, Collection, Iterable
 from functools import cache
@@ -123,6 +124,7 @@ def file_digests(sources: Iterable[str]) -> dict[str, str]:
         path, digest = Path(source), hashlib.sha256()
         for file in sorted(path.iterdir()) if path.is_dir() else [path]:
             if file.is_file():
+                digest.update(os.fsencode(file.name) + b"\0")  # in a folder, names give the roles
                 with file.open("rb") as stream:
                     digest.update(hashlib.file_digest(stream, "sha256").digest())
         digests[source] = digest.hexdigest()[:16]
