@@ -178,11 +178,13 @@ comparisons:
   horizons: 2
   scenarios: {mixed: mine.yaml, nonidentical_monotone: null, identical_nonmonotone: null,
               identical_nonindexable: null}
+quick: {comparisons: {runs: 4}}
 """)
     words = "--config", "own.yaml", "--out", "own"
     (stale := project.folder / "own/figures/fig01_circular.png").parent.mkdir(parents=True)
     stale.touch()
-    project.rmab("--quick", *words)
+    said = project.rmab("--quick", *words).stderr
+    assert re.search(r"^warning: 4 runs are too few.*; log: own/logs/simulate/mixed_3", said, re.M)
     assert not stale.exists()
     row = read_table(project.folder / "own/tables/indices.csv")[0]
     assert (row["example"], row["state"], row["index"][:9]) == ("<b>$x", "good", "-0.282975")

@@ -8,9 +8,11 @@ from pathlib import Path
 
 from rmab.files import load_arms
 from rmab.output import write_text
+from rmab.pipeline import messages
 from rmab.pipeline.launch import run_snakemake, snakemake_options
 from rmab.pipeline.lock import hold_lock
 from rmab.pipeline.project import PROJECT
+from rmab.pipeline.reproduction import Reproduction
 from rmab.studies.claims.claim import tally
 from rmab.studies.config import Config, load_config
 from rmab.studies.recipe import is_file, refuse_files_under
@@ -38,6 +40,8 @@ def run(arguments: Namespace) -> int:
     # Options for Snakemake may have asked for something else, and left an older report as it was.
     is_current = report.exists() and (not arguments.snakemake or _is_newer(report, config_file))
     if is_current:
+        logs = Reproduction(config, f"{arguments.out}/").logs_of_results()
+        messages.show("warning", messages.warnings_in(logs))
         print("Claims:", tally(read_rows(out / "tables" / "claims.csv")))
         print("Report:", arguments.out / "report.html")
     return 0

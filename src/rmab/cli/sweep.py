@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from rmab.errors import InputError, suggestion
+from rmab.pipeline import messages
 from rmab.pipeline.launch import run_snakemake, snakemake_options
 from rmab.pipeline.lock import hold_lock
 from rmab.pipeline.project import PROJECT
@@ -12,8 +13,6 @@ from rmab.studies.recipe import refuse_files_under
 from rmab.studies.schema import parse_assignments, read_settings
 from rmab.studies.sweeps.plan import Plan, make_plan
 from rmab.studies.sweeps.spec import load_sweep
-
-_MOST_FAILURES_SHOWN = 10
 
 
 def run(arguments: Namespace) -> int:
@@ -38,10 +37,10 @@ def run(arguments: Namespace) -> int:
 
 
 def _report(plan: Plan, finished: bool) -> int:
-    """Print the failures and where the results are, and return the exit status."""
+    """Print the warnings, the failures and where the results are. Returns the exit status."""
     failures, folder = plan.failures(), plan.folder
-    for line in failures[:_MOST_FAILURES_SHOWN]:
-        print(f"error: {line}", file=sys.stderr)
+    messages.show("warning", plan.warnings())
+    messages.show("error", failures)
     if not finished:
         print(
             "error: the sweep did not finish; the same command goes on from here", file=sys.stderr

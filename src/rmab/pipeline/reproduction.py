@@ -93,6 +93,12 @@ class Reproduction:
                 }
         return figures
 
+    def logs_of_results(self) -> list[Path]:
+        """The logs of the jobs that compute the tables' numbers."""
+        names = ["single_arms", "prevalence", "claims"]
+        names += [f"simulate/{scenario}_{arms}" for scenario, arms in self.cases()]
+        return [Path(f"{self.out}logs/{name}.log") for name in names]
+
     def remove_skipped_figures(self) -> None:
         """Remove the figures of an earlier config that this one does not draw."""
         every = {figure_name(number) for number in [*ARM_FIGURES, *BANDIT_FIGURES]}

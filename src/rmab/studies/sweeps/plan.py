@@ -70,6 +70,17 @@ class Plan:
                     lines.append(f"point {point}: {record['error']}; log: {log}")
         return lines
 
+    def warnings(self) -> list[str]:
+        """After a run: each warning about a point, whether from this run or an earlier one."""
+        names = {*self.finished.values(), *self.batches}
+        files = (self.folder / "points" / f"{name}.jsonl" for name in names)
+        records = read_records(filter(Path.exists, files))
+        return [
+            f"point {self._rows.name(point)}: {message}"
+            for key, point in self.points.items()
+            for message in records.get(key, {}).get("warnings", ())
+        ]
+
     @cached_property
     def _rows(self) -> Rows:
         return Rows(self.sweep, self.points.values())

@@ -11,7 +11,7 @@ from rmab.studies.recipe import file_digests
 from rmab.studies.sweeps.points import Point
 
 Record = dict[str, Any]
-"""`key`, `result`, `seconds`, and for a point that failed, `error`; `batch` once read back."""
+"""`key`, `result` and `seconds`; perhaps `warnings` and `error`; and `batch` once read back."""
 
 
 def point_keys(ask: str, seed: int, points: list[Point]) -> list[str]:
