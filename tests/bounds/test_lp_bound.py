@@ -198,6 +198,17 @@ def test_compare_takes_the_lp_bound_where_it_is_affordable(monkeypatch):
     assert row().bound_method == "lagrangian"
 
 
+@pytest.mark.parametrize("periods", [None, 30])
+def test_the_lps_prices_quieten_the_estimates(periods):
+    bandit = rmab.Bandit([rmab.example("random_walk")] * 1000, 400, 0.9, periods=periods)
+    quiet, plain = (
+        rmab.compare(bandit, ["whittle"], runs=30, yardstick=kind).iloc[0]
+        for kind in ("auto", "bound")
+    )
+    assert quiet.ci_high - quiet.ci_low < (plain.ci_high - plain.ci_low) / 3
+    assert quiet.value == pytest.approx(plain.value, abs=plain.ci_high - plain.ci_low)
+
+
 def test_refuses_an_unknown_method():
     with pytest.raises(rmab.InputError, match=r"no method 'LP'.*lp"):
         rmab.upper_bound(rmab.Bandit([rmab.example("circular")]), method="LP")

@@ -4,6 +4,7 @@ import warnings
 from typing import Literal, NamedTuple
 from weakref import WeakKeyDictionary
 
+from rmab.arrays import Floats
 from rmab.bandit.problem import Bandit, models_of
 from rmab.bounds.lagrangian import lagrangian_bound
 from rmab.errors import InputError, RmabWarning, suggestion
@@ -16,6 +17,8 @@ class Bound(NamedTuple):
 
     value: float
     method: str
+    next_values: Floats | None = None
+    """[stage, flat state] an arm's value after each step at the LP's prices, if that was kept."""
 
 
 _tightest: WeakKeyDictionary[Bandit, Bound] = WeakKeyDictionary()
@@ -61,14 +64,19 @@ def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangia
     return enclosure.upper
 
 
-def tightest_bound(bandit: Bandit) -> Bound:
-    """The tightest bound that a fixed amount of work gives. It is the same on every machine."""
-    from rmab.bounds.lp.bound import affordable_lp_bound
+def tightest_bound(bandit: Bandit, simulated_steps: int) -> Bound:
+    """The tightest bound that is affordable beside a simulation of so many steps in all its runs.
 
+    Work is counted, not timed, so the answer is the same on every machine.
+    """
+    from rmab.bounds.lp.bound import affordable_lp_bound, is_affordable
+
+    if not is_affordable(bandit, simulated_steps):
+        return Bound(lagrangian_bound(bandit), "lagrangian")
     if bandit not in _tightest:
         enclosure = affordable_lp_bound(bandit)
         if enclosure is None:
             _tightest[bandit] = Bound(lagrangian_bound(bandit), "lagrangian")
         else:
-            _tightest[bandit] = Bound(enclosure.upper, "lp")
+            _tightest[bandit] = Bound(enclosure.upper, "lp", enclosure.next_values)
     return _tightest[bandit]

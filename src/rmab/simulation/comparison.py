@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from rmab.arms.validation import whole_number
-from rmab.arrays import Ints
+from rmab.arrays import Floats, Ints
 from rmab.bandit.criterion import Average, Criterion, Discounted, Finite
 from rmab.bandit.problem import Bandit, budget_of, criterion_of, models_of
 from rmab.bounds import tightest_bound, upper_bound
@@ -41,6 +41,7 @@ class Yardstick(NamedTuple):
     kind: str
     value: float
     bound_method: str = ""
+    lp_values: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,13 +195,14 @@ def run_comparison(
 
     is_whole_value = criterion == criterion_of(bandit)
     if is_whole_value or length >= criterion_of(bandit).default_steps:
-        best = _yardstick(bandit, bound_only=yardstick == "bound")
+        best = _yardstick(bandit, runs * length, bound_only=yardstick == "bound")
     else:
         best = Yardstick("", np.nan)
     optimum = affordable_optimum(bandit) if is_whole_value and best.kind == "optimum" else None
     with_regrets = optimum if optimum and optimum.regrets_give_gap else None
     times = np.unique(np.linspace(0, length, _CURVE_POINTS + 1).round().astype(np.int64))[1:]
-    experiment = Experiment(bandit, criterion, tables_of(bandit), keys, times, with_regrets)
+    tables = tables_of(bandit, best.lp_values)
+    experiment = Experiment(bandit, criterion, tables, keys, times, with_regrets)
 
     outcomes = []
     for given, policy in zip(listed, prepared, strict=True):
@@ -227,13 +229,13 @@ def _measured_criterion(criterion: Criterion, steps: int | None) -> tuple[Criter
     return Finite(criterion.discount, min(steps, criterion.periods or steps)), None
 
 
-def _yardstick(bandit: Bandit, bound_only: bool) -> Yardstick:
+def _yardstick(bandit: Bandit, simulated_steps: int, bound_only: bool) -> Yardstick:
     if bound_only:
         return Yardstick("bound", upper_bound(bandit), "lagrangian")
     optimum = affordable_optimum(bandit)
     if optimum is not None:
         return Yardstick("optimum", optimum.value)
-    return Yardstick("bound", *tightest_bound(bandit))
+    return Yardstick("bound", *tightest_bound(bandit, simulated_steps))
 
 
 def _ceiling(bandit: Bandit, measured: Criterion, best: Yardstick) -> float:

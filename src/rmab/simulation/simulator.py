@@ -59,15 +59,18 @@ class Runs:
     """Of one step."""
 
 
-def tables_of(bandit: Bandit) -> Tables:
-    """The simulator's tables."""
+def tables_of(bandit: Bandit, lp_values: Floats | None = None) -> Tables:
+    """The simulator's tables. The values at the LP's prices make the best control variate."""
     models = models_of(bandit)
-    try:
-        relaxation = relax(bandit)
-        next_values, expected_next = relaxation.next_values, relaxation.expected_next
-    except (ConvergenceError, TooLargeError):  # any function of the state is a control variate
-        next_values = models.rewards.max(axis=1)[None]
-        expected_next = models.expect(next_values[0])[None]
+    if lp_values is not None:
+        next_values, expected_next = lp_values, np.moveaxis(models.expect(lp_values.T), -1, 0)
+    else:
+        try:
+            relaxation = relax(bandit)
+            next_values, expected_next = relaxation.next_values, relaxation.expected_next
+        except (ConvergenceError, TooLargeError):  # any function of the state is a control variate
+            next_values = models.rewards.max(axis=1)[None]
+            expected_next = models.expect(next_values[0])[None]
     arrays = (
         np.require(x, float, ["C", "W"]) for x in (models.rewards, next_values, expected_next)
     )

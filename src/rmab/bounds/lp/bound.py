@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rmab.arrays import Floats
 from rmab.bandit.problem import Bandit, models_of
 from rmab.bounds.lagrangian import Relaxation, best_subsidy, relax, relax_at
-from rmab.bounds.lp.program import Program, least_scale, program_of
+from rmab.bounds.lp.program import Program, action_values, least_scale, program_of
 from rmab.bounds.lp.ranking import fill_budget
 from rmab.bounds.lp.solve import Aim, Solution, Solver, solve, solvers_for
 from rmab.bounds.lp.tail import continued_by_priority, continued_by_repeating, counts_at, with_tail
@@ -21,6 +22,11 @@ _MOST_STEPS, _MOST_DUAL_STEPS, _MOST_WORK = 2**15, 1024, 2e9
 _AFFORDABLE_WORK, _AFFORDABLE_ROWS, _AFFORDABLE_STEPS = 1e8, 16_384, 1024
 """What a comparison spends on its yardstick: at most a few seconds."""
 
+_LARGE_ROWS, _LONG_SIMULATION = 500_000, 2000
+"""A program with more rows takes longer than simulating this many steps in all."""
+
+_MOST_KEPT_VALUES = 2**17
+
 Allowance = Callable[[Program], tuple[Solver, ...]]
 """Names the solvers that may be spent on a program: none, if it is too large."""
 
@@ -31,6 +37,8 @@ class Enclosure(NamedTuple):
     lower: float
     upper: float
     least_scale: float
+    next_values: Floats | None = None
+    """[stage, state] as in a `Relaxation`, but at the LP's prices. Kept for small programs."""
 
     @property
     def error(self) -> float:
@@ -54,11 +62,16 @@ def _solvers_within_reach(program: Program) -> tuple[Solver, ...]:
     return solvers if program.steps <= _MOST_DUAL_STEPS else solvers[:-1]
 
 
+def is_affordable(bandit: Bandit, simulated_steps: int) -> bool:
+    """Whether the LP is worth trying, beside a simulation of so many steps in all its runs."""
+    rows = len(models_of(bandit).rewards) * (bandit.periods or _FIRST_STEPS)
+    if rows > _LARGE_ROWS and simulated_steps < _LONG_SIMULATION:
+        return False
+    return 16 * rows <= _AFFORDABLE_WORK
+
+
 def affordable_lp_bound(bandit: Bandit) -> Enclosure | None:
-    """The same within a few seconds of work, or None if that is too little to start."""
-    states = len(models_of(bandit).rewards)
-    if 16 * states * (bandit.periods or _FIRST_STEPS) > _AFFORDABLE_WORK:
-        return None
+    """The enclosure that a few seconds of work give, or None if that is too little to start."""
     return _enclose(bandit, _affordable_solvers)
 
 
@@ -99,7 +112,15 @@ def _over_periods(bandit: Bandit, program: Program, allowance: Allowance) -> Enc
     # The Lagrangian bound may be the same number with less error, but it can take longer than this.
     if not (has_many_models and _lagrangian_exceeds(program, solution)):
         upper = min(upper, relax(bandit).bound)
-    return Enclosure(float(solution.earned[-1]), upper, scale)
+    return Enclosure(float(solution.earned[-1]), upper, scale, _next_values(program, solution))
+
+
+def _next_values(program: Program, solution: Solution, tail: Floats | float = 0.0) -> Floats | None:
+    """The value of an arm after each step, if it pays the solution's prices."""
+    if program.steps * len(program.counts) > _MOST_KEPT_VALUES:
+        return None
+    backwards = [q.max(axis=1) for q in action_values(program, solution.prices[1:])]
+    return np.array([*backwards[::-1], program.terminal]) + tail
 
 
 def _myopic_price(program: Program) -> float:
@@ -138,9 +159,13 @@ def _over_all_time(bandit: Bandit, plain: Program, allowance: Allowance) -> Encl
         solution = solve(program, np.zeros(steps), aim, solvers)
         # The advantages are differences of values, and carry their rounding errors.
         rounding = 1e-14 / (1 - discount) * (abs(program.constant) + abs(solution.ceiling))
-        upper = min(enclosure.upper, solution.ceiling + rounding)
+        before = enclosure.upper
+        upper = min(before, solution.ceiling + rounding)
         lower = max(enclosure.lower, _continued(program, solution, relaxation, aim.scale(upper)))
         enclosure = enclosure._replace(lower=lower, upper=upper)
+        if upper < before:
+            next_values = _next_values(program, solution, relaxation.next_values[0])
+            enclosure = enclosure._replace(next_values=next_values)
         if enclosure.error <= 0.8 * ACCURACY or solution.width > 100 * ACCURACY * aim.scale(upper):
             break  # done, or the solvers have failed and would fail on a longer program too
         subsidy = best_subsidy(bandit, counts_at(program, solution, 3 * steps // 4))

@@ -7,13 +7,19 @@ each of them linear in the number of steps. For other arms it may never settle.
 
 import numpy as np
 
-from rmab.arrays import Floats
+from rmab.arrays import Floats, Ints
 from rmab.bounds.lp.program import Program, flow_of
 
 
-def fill_budget(program: Program, counts: Floats, gains: Floats) -> tuple[Floats, int]:
-    """The share of each state that is played, and the state in which the plays run out."""
-    order = np.argsort(-gains, kind="stable")
+def fill_budget(
+    program: Program, counts: Floats, gains: Floats, order: Ints | None = None
+) -> tuple[Floats, int]:
+    """The share of each state that is played, and the state in which the plays run out.
+
+    `order` lists the states by falling gain, if that is already known.
+    """
+    if order is None:
+        order = np.argsort(-gains, kind="stable")
     totals = np.cumsum(counts[order])
     place = np.searchsorted(totals, min(program.plays, totals[-1]))
     last = order[place]

@@ -45,11 +45,11 @@ def continued_by_priority(
     if program.at_most:
         worst += program.plays * min(program.lowest_price, 0)
     value, weight = solution.earned[step], discount**step
-    counts = counts_at(program, solution, step)
+    counts, order = counts_at(program, solution, step), np.argsort(-gains, kind="stable")
     for _ in range(most_steps):
         if -worst * weight / (1 - discount) <= tolerance:
             break
-        flow = flow_of(counts, fill_budget(program, counts, gains)[0])
+        flow = flow_of(counts, fill_budget(program, counts, gains, order)[0])
         earned, following = earnings(program, flow), program.dynamics.advance(flow)
         if (np.abs(following - counts) <= (1e-10 * (1 - discount) + 1e-15) * counts).all():
             return float(value + earned * weight / (1 - discount))
