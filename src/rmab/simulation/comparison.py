@@ -20,7 +20,7 @@ from rmab.policies.adapters import PolicyLike, prepare
 from rmab.policies.evaluation import affordable_value
 from rmab.policies.protocol import Policy
 from rmab.simulation.estimates import student_radius
-from rmab.simulation.outcome import Outcome, outcome_of
+from rmab.simulation.outcome import FEWEST_RUNS, Outcome, outcome_of
 from rmab.simulation.simulator import Experiment, run_keys, tables_of
 from rmab.simulation.waiting import Forecast
 
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 _CURVE_POINTS = 200
 _PRECISION = 1e-9
 """The relative error of the optimum, which estimates by regrets inherit."""
-_FEWEST_RUNS = 10
 _MANY_ARMS = 100
 """The total of this many arms is near to normal, so Student's interval holds for few runs too."""
 
@@ -262,8 +261,8 @@ def _with_distinct_names(policies: list[Policy]) -> list[Policy]:
 def _warn_of_few_runs(bandit: Bandit, outcomes: list[Outcome]) -> None:
     runs = len(outcomes[0].values)
     is_random = any(np.ptp(outcome.curves, axis=0).any() for outcome in outcomes)
-    if runs < _FEWEST_RUNS and len(bandit) < _MANY_ARMS and is_random:
+    if runs < FEWEST_RUNS and len(bandit) < _MANY_ARMS and is_random:
         message = (
-            f"{runs} runs are too few for the intervals to be trusted; use {_FEWEST_RUNS} or more"
+            f"{runs} runs are too few for the intervals to be trusted; use {FEWEST_RUNS} or more"
         )
         warnings.warn(message, RmabWarning, stacklevel=4)

@@ -22,7 +22,9 @@ _MOST_AVERAGE_SECONDS = 30
 """Under average reward no length is sure to be enough, so longer runs are tried within limits."""
 
 _EXACT_PRECISION = 1e-8
-_FEW_MISTAKES = 10
+
+FEWEST_RUNS = 10
+"""The spread of fewer runs than this cannot be trusted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,12 +128,15 @@ def _is_affordable(experiment: Experiment, policy: Policy, steps: int) -> bool:
 
 
 def _unseen_loss(experiment: Experiment, runs: Runs) -> float:
-    """Where few runs have any regret, their spread says little about the mistakes that they missed.
+    """With few runs, or few that have any regret, the spread says little of mistakes not yet met.
 
-    What never happened has a 95% interval of up to 3 events. Each is taken to be as large as the
-    spread of the reward at one step.
+    What never happened has a 95% interval of up to 3 events. Each is taken to be as large as one
+    step's part in the spread of the returns.
     """
     gaps, returns = runs.totals[0, :, REGRET], runs.totals[0, :, REWARD]
-    if experiment.optimum is None or np.count_nonzero(gaps) >= _FEW_MISTAKES:
+    telling_runs = len(gaps) if experiment.optimum is None else np.count_nonzero(gaps)
+    if telling_runs >= FEWEST_RUNS:
         return 0.0
-    return float(3 * (returns - returns[0]).std() / np.sqrt(runs.steps) / len(gaps))
+    weights = experiment.criterion.weights(runs.steps)
+    one_step = (returns - returns[0]).std() * weights.max() / np.linalg.norm(weights)
+    return float(3 * one_step / len(gaps))
