@@ -34,6 +34,12 @@ def test_a_function_meets_the_same_randomness_as_the_compiled_policy():
     assert not table[["difference", "difference_low", "difference_high"]].to_numpy().any()
 
 
+def test_names_that_repeat_are_numbered():
+    policies = ["myopic", "myopic", rmab.Priority([0, 1, 2, 3], "myopic_2")]
+    table = rmab.compare(rmab.Bandit(MIXED[:1] * 2, 1, 0.5), policies)
+    assert table.policy.tolist() == ["myopic", "myopic_2", "myopic_2_2"]
+
+
 def test_steps_cut_the_sum_short_and_leave_no_yardstick():
     bandit = rmab.Bandit([rmab.Arm([[1]], [[1]], [1], [3])] * 2, 1, 0.5)
     short, whole = (rmab.compare(bandit, ["myopic"], steps=steps).iloc[0] for steps in (2, None))
@@ -66,6 +72,7 @@ def test_the_columns_say_which_numbers_are_exact_and_which_bound_was_used():
     assert row.yardstick_value == pytest.approx(rmab.upper_bound(crowd, method="lp"), rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:the interval of")
 @pytest.mark.parametrize("discount", [0.9, 1])
 def test_sparse_arms_stay_sparse(discount):
     """One dense matrix of these arms would take 200 MB."""

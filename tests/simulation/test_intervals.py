@@ -104,6 +104,29 @@ def test_a_rare_costly_failure_widens_the_interval_and_is_announced(failure):
     assert coverage(found, policy_value(bandit, "myopic")) >= 0.9
 
 
+@pytest.mark.parametrize("discount", [0.95, 1])
+def test_costs_that_outgrow_their_rarity_are_announced(discount):
+    """The arms are deterministic. An age that is half as likely costs twice as much."""
+    with pytest.warns(rmab.RmabWarning, match="costly events that few runs met") as caught:
+        list(rows(rmab.Bandit([age(50, 1, base=2)] * 2, 1, discount), ["random"], 50, 10))
+    assert len(caught) == 10
+
+
+@pytest.mark.parametrize("arm", [age(50), queue(50, 0.1), maintenance(20)], ids=str)
+@pytest.mark.parametrize("discount", [0.95, 1])
+def test_ordinary_models_raise_no_doubt(arm, discount):
+    with warnings.catch_warnings(action="error"):
+        list(rows(rmab.Bandit([arm] * 4, 2, discount), ["random", "whittle"], 200, 1))
+
+
+@pytest.mark.parametrize("scale", [2.0**-600, 2.0**600])
+def test_intervals_scale_with_the_rewards(scale):
+    scaled = [rmab.Arm(*arm.transitions, *(scale * arm.rewards.T)) for arm in MIXED]
+    usual, other = (next(rows(rmab.Bandit(arms), ["myopic"], 30, 1)) for arms in (MIXED, scaled))
+    for end in ("ci_low", "ci_high"):
+        assert other[end] / scale == pytest.approx(usual[end])
+
+
 def test_policies_that_differ_only_after_a_rare_failure_are_not_called_equal():
     breaking = [[1 - 1e-6, 1e-6], [0, 1]]
     machine = rmab.Arm(breaking, [breaking[0], [1, 0]], [1, -1000], [1, -1000])

@@ -12,7 +12,7 @@ from rmab.errors import InputError, NotIndexableError, TooLargeError
 from rmab.exact.optimum import affordable_optimum
 from rmab.memory import require_room_for
 from rmab.output import Row
-from rmab.plots.gaps import is_exact, shown_difference, shown_value
+from rmab.plots.gaps import difference_interval, is_exact, shown_value
 from rmab.policies.adapters import prepare
 from rmab.policies.indices import whittle
 from rmab.policies.registry import Configured, configured
@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> int:
     policies = [_policy(name, arguments) for name in names or _default_names(bandit, arguments)]
     table = compare(bandit, policies, arguments.runs, arguments.steps, arguments.seed)
     baseline, *others = table.to_dict("records")
-    rows = sorted([baseline, *others], key=shown_value, reverse=True)
+    rows = sorted([baseline, *others], key=_merit, reverse=True)
     setting = table.attrs["setting"]
     if arguments.costs:
         setting += "; values are minus costs"
@@ -137,6 +137,11 @@ def _lp_update_seconds(bandit: Bandit, arguments: Namespace) -> float:
     return work_seconds(policy, arguments.runs, steps)
 
 
+def _merit(row: Row) -> tuple[float, bool]:
+    """Rows are ranked by value. An estimate that merely ties with an exact value comes after it."""
+    return float(f"{shown_value(row):.9g}"), is_exact(row)
+
+
 def _note(text: str) -> None:
     print(f"note: {text}", file=sys.stderr, flush=True)
 
@@ -171,9 +176,9 @@ def _value_text(row: Row, form: str) -> str:
 def _difference_text(row: Row, baseline: Row, form: str) -> str:
     if row is baseline:
         return ""
+    middle, low, high = difference_interval(row, baseline)
     if is_exact(row) and is_exact(baseline):
-        return f"{shown_difference(row, baseline):+z{form}} (exact)"
-    middle, low, high = row["difference"], row["difference_low"], row["difference_high"]
+        return f"{middle:+z{form}} (exact)"
     return f"{middle:+z{form}} ± {max(high - middle, middle - low):{form}}"
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from rmab.errors import InputError
 from rmab.output import Row
-from rmab.plots.gaps import is_exact, shown_difference, shown_value
+from rmab.plots.gaps import difference_interval, is_exact, shown_value
 from rmab.plots.style import INK, canvas, drawing_on, headline, policy_colour
 from rmab.tables import read_tables
 
@@ -149,11 +149,9 @@ def _finding(rows: list[Row], baseline: str) -> str:
 
 
 def _outcome(row: Row, base: Row) -> str:
-    difference, size = shown_difference(row, base), abs(shown_value(base))
-    if is_exact(row) and is_exact(base):
-        low = high = difference if abs(difference) > 1e-7 * size else 0
-    else:
-        low, high = row["difference_low"], row["difference_high"]
+    (difference, low, high), size = difference_interval(row, base), abs(shown_value(base))
+    if is_exact(row) and is_exact(base) and abs(difference) <= 1e-7 * size:
+        low = high = 0
     if low <= 0 <= high:
         return "the same" if low == high else "no clear difference"
     direction = "more" if low > 0 else "less"

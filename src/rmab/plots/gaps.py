@@ -48,9 +48,21 @@ def shown_value(row: Row) -> float:
 
 def shown_difference(row: Row, baseline: Row) -> float:
     """The policy's value minus the baseline's."""
+    return difference_interval(row, baseline)[0]
+
+
+def difference_interval(row: Row, baseline: Row) -> tuple[float, float, float]:
+    """The same with its 95% interval, to which an exact value adds no width."""
+    difference = shown_value(row) - shown_value(baseline)
     if is_exact(row) and is_exact(baseline):
-        return row["exact_value"] - baseline["exact_value"]
-    return row["difference"]
+        return difference, difference, difference
+    if is_exact(baseline):
+        exact = baseline["exact_value"]
+        return difference, row["ci_low"] - exact, row["ci_high"] - exact
+    if is_exact(row):
+        exact = row["exact_value"]
+        return difference, exact - baseline["ci_high"], exact - baseline["ci_low"]
+    return row["difference"], row["difference_low"], row["difference_high"]
 
 
 def shown_gap(row: Row | None) -> float:

@@ -1,7 +1,6 @@
 """Policies side by side: values with 95% intervals, paired differences, and gaps."""
 
 import warnings
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -19,9 +18,9 @@ from rmab.output import Row
 from rmab.policies.adapters import PolicyLike, prepare
 from rmab.policies.evaluation import affordable_value
 from rmab.policies.protocol import Policy
-from rmab.simulation.estimates import student_radius
 from rmab.simulation.outcome import FEWEST_RUNS, Outcome, outcome_of
 from rmab.simulation.simulator import Experiment, run_keys, tables_of
+from rmab.simulation.statistics import student_radius
 from rmab.simulation.waiting import Forecast
 
 if TYPE_CHECKING:
@@ -250,11 +249,14 @@ def _ceiling(bandit: Bandit, measured: Criterion, best: Yardstick) -> float:
 
 def _with_distinct_names(policies: list[Policy]) -> list[Policy]:
     """Add _2, _3 and so on to the names that repeat."""
-    seen: Counter[str] = Counter()
+    taken: set[str] = set()
     for policy in policies:
-        seen[policy.name] += 1
-        if seen[policy.name] > 1:
-            object.__setattr__(policy, "name", f"{policy.name}_{seen[policy.name]}")
+        name, number = policy.name, 1
+        while name in taken:
+            number += 1
+            name = f"{policy.name}_{number}"
+        taken.add(name)
+        object.__setattr__(policy, "name", name)  # a user's policy may be a frozen dataclass
     return policies
 
 

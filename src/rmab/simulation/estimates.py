@@ -8,7 +8,6 @@ run's weighted sum of rewards, minus a multiple of the control variate, whose me
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from rmab.arrays import Floats
 from rmab.simulation.runs import CONTROL, REGRET, REWARD
@@ -44,33 +43,6 @@ def estimates_of(experiment: Experiment, runs: Runs) -> Estimates:
         values = experiment.optimum.value + minus_gaps
         fluctuation = runs.fluctuation[:, REGRET].mean()
     return Estimates(values, trends, start_effects, curves, float(fluctuation))
-
-
-def student_radius(samples: Floats, confidence: float = 0.95) -> Floats:
-    """Half the width of Student's interval for the mean along the first axis."""
-    count = len(samples)
-    deviation = (samples - samples[0]).std(axis=0, ddof=1)  # exactly 0 if all are equal
-    return stdtrit(count - 1, (1 + confidence) / 2) * deviation / np.sqrt(count)
-
-
-def mean_interval(samples: Floats, error: float) -> tuple[float, float, float]:
-    """The mean of the samples, and a 95% interval that also allows for an error of this size.
-
-    Student's interval is too short on the side of a long tail, so that side is lengthened by a
-    multiple of the third moment over the second, as in Johnson's corrected t (1978).
-    """
-    mean = float(sample_mean(samples))
-    radius, scale = float(np.hypot(student_radius(samples), error)), np.ptp(samples)
-    if not scale:
-        return mean, mean - radius, mean + radius
-    deviations = (samples - mean) / scale
-    tail = float(2 * scale * (deviations**3).mean() / (deviations**2).sum())
-    return mean, mean - radius + min(tail, 0), mean + radius + max(tail, 0)
-
-
-def sample_mean(samples: Floats) -> Floats:
-    """The mean along the first axis, which is exact if all samples are equal."""
-    return samples[0] + (samples - samples[0]).mean(axis=0)
 
 
 def _control_slopes(rewards: Floats, controls: Floats) -> Floats:

@@ -10,11 +10,12 @@ from rmab.arrays import Floats
 from rmab.bandit.criterion import Average
 from rmab.errors import RmabWarning
 from rmab.policies.protocol import Policy
-from rmab.simulation.estimates import Estimates, estimates_of, mean_interval
+from rmab.simulation.estimates import Estimates, estimates_of
 from rmab.simulation.rare_events import rare_event_error
-from rmab.simulation.run_length import LengthCheck, check_length, reward_size
+from rmab.simulation.run_length import LengthCheck, check_length
 from rmab.simulation.runs import REGRET, REWARD
 from rmab.simulation.simulator import Experiment, Runs, simulate
+from rmab.simulation.statistics import deviation, mean_interval
 from rmab.simulation.waiting import Forecast, work_seconds
 
 _MOST_AVERAGE_STEPS = 64_000
@@ -75,9 +76,9 @@ def outcome_of(
     runs, estimates, check = _long_enough_runs(experiment, policy, steps, forecast)
     outcome = Outcome(policy.name, estimates.values, estimates.curves, exact_value)
     if exact_value is not None:
-        deviation = float(np.abs(estimates.values - exact_value).max())
-        if deviation <= _EXACT_PRECISION * abs(exact_value):  # every run gave the exact value
-            return replace(outcome, length_error=2 * deviation)
+        distance = float(np.abs(estimates.values - exact_value).max())
+        if distance <= _EXACT_PRECISION * abs(exact_value):  # every run gave the exact value
+            return replace(outcome, length_error=2 * distance)
     outcome = replace(
         outcome,
         length_error=float(check.error),
@@ -85,7 +86,7 @@ def outcome_of(
         unseen_loss=_unseen_loss(experiment, runs),
     )
     doubts = [check.doubt] if check.doubt else []
-    if outcome.rare_error > 1e-7 * reward_size(experiment, runs):
+    if outcome.rare_error > 1e-7 * runs.reward_size:
         doubts.append("the value hangs on costly events that few runs met; ask for more runs")
     _warn_if_doubtful(outcome, doubts)
     return outcome
@@ -138,5 +139,5 @@ def _unseen_loss(experiment: Experiment, runs: Runs) -> float:
     if telling_runs >= FEWEST_RUNS:
         return 0.0
     weights = experiment.criterion.weights(runs.steps)
-    one_step = (returns - returns[0]).std() * weights.max() / np.linalg.norm(weights)
+    one_step = deviation(returns) * weights.max() / np.linalg.norm(weights)
     return float(3 * one_step / len(gaps))

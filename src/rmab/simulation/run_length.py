@@ -8,14 +8,17 @@ from rmab.arrays import Floats
 from rmab.bandit.criterion import NEGLIGIBLE, Average, Discounted
 from rmab.bandit.problem import models_of
 from rmab.bandit.stacks import Models
-from rmab.simulation.estimates import Estimates, student_radius
+from rmab.simulation.estimates import Estimates
 from rmab.simulation.runs import REWARD
 from rmab.simulation.simulator import Experiment, Runs
+from rmab.simulation.statistics import student_radius
 
 _SLACK = 30
 """Runs are repeated only if the worst that could follow them is this many times the tolerance."""
 _SURE = 0.998
 """The confidence at which a drift counts as real."""
+_FEWEST_STEPS = 16
+"""Shorter runs cannot show whether an average has settled."""
 _MOST_TRANSITIONS = 2**22
 """Past this many, solving for the arms' long-run behaviour would take longer than the runs."""
 
@@ -40,11 +43,6 @@ def check_length(experiment: Experiment, runs: Runs, estimates: Estimates) -> Le
     return LengthCheck(0.0, runs.steps)
 
 
-def reward_size(experiment: Experiment, runs: Runs) -> float:
-    """What the value would be if every reward counted as positive: the scale of its errors."""
-    return float((runs.visits * np.abs(experiment.tables.rewards)).sum())
-
-
 def _check_remainder(
     experiment: Experiment, criterion: Discounted, runs: Runs, estimates: Estimates
 ) -> LengthCheck:
@@ -55,7 +53,7 @@ def _check_remainder(
     remainder = criterion.remainder_weight(runs.steps)
     error = 3 * abs(estimates.trends.mean()) + remainder * estimates.fluctuation
     worst = remainder * _reward_range(models_of(experiment.bandit))
-    size = reward_size(experiment, runs) or worst
+    size = runs.reward_size or worst
     noise = student_radius(runs.totals[0, :, REWARD])
     tolerance = float(np.clip(noise, 1e-10 * size, NEGLIGIBLE * size))
     if worst <= _SLACK * tolerance:
@@ -73,7 +71,7 @@ def _reward_range(models: Models) -> float:
 
 def _check_steady_state(experiment: Experiment, runs: Runs, estimates: Estimates) -> LengthCheck:
     """Look for the start's effect in the runs, and for a drift too slow to show in them."""
-    least = 1e-6 * reward_size(experiment, runs)
+    least = 1e-6 * runs.reward_size
 
     def is_real(shift: float, samples: Floats) -> bool:
         return bool(abs(shift) > least + student_radius(samples, _SURE))
@@ -81,7 +79,7 @@ def _check_steady_state(experiment: Experiment, runs: Runs, estimates: Estimates
     rewards = runs.totals[0, :, REWARD]
     to_come = _drift_to_come(experiment, runs)
     trend, start_effect = estimates.trends.mean(), estimates.start_effects.mean()
-    if is_real(to_come, rewards) or is_real(trend, estimates.trends):
+    if runs.steps < _FEWEST_STEPS or is_real(to_come, rewards) or is_real(trend, estimates.trends):
         doubt = f"the reward had not settled after {runs.steps:,} steps; ask for more steps"
         return LengthCheck(least + 1.5 * abs(to_come) + 3 * abs(trend), 4 * runs.steps, doubt)
     if is_real(start_effect, estimates.start_effects):

@@ -23,6 +23,7 @@ from rmab.policies.compiled import CompiledPolicy
 from rmab.policies.protocol import Policy
 from rmab.simulation.players import COMPILED_BATCH, Player, schedule_of
 from rmab.simulation.runs import CONTROL, REGRET, STEPS_DONE, STOP, Segment, Tables
+from rmab.simulation.statistics import deviation
 
 _SEGMENT_NUMBERS = 2**18
 
@@ -57,6 +58,8 @@ class Runs:
     """[flat state, action] the mean over the runs of the total weight of the steps spent there."""
     largest_weight: float
     """Of one step."""
+    reward_size: float
+    """What the value would be if every reward counted as positive: the scale of its errors."""
 
 
 def tables_of(bandit: Bandit, lp_values: Floats | None = None) -> Tables:
@@ -163,17 +166,20 @@ class _Recorder:
             if signal[STOP]:
                 return
             sums = self._add(runs, segment, np.arange(first, last), sums)
-        self._fluctuation[runs] = segment.series[..., (last - first) // 2 :].std(axis=-1)
+        self._fluctuation[runs] = deviation(segment.series[..., (last - first) // 2 :], axis=-1)
 
     def result(self) -> Runs:
-        visits = sum(self._visits[1:], self._visits[0])
+        """What the runs recorded, once all are done."""
+        counts = sum(self._visits[1:], self._visits[0])
+        visits = counts * (self._visit_unit / len(self._experiment.keys))
         return Runs(
             steps=self._steps,
             totals=self._totals,
             so_far=self._so_far,
             fluctuation=self._fluctuation,
-            visits=visits * (self._visit_unit / len(self._experiment.keys)),
+            visits=visits,
             largest_weight=float(self._weights.value.max()),
+            reward_size=float((visits * np.abs(self._experiment.tables.rewards)).sum()),
         )
 
     def _add(self, runs: slice, segment: Segment, steps: Ints, sums: Floats) -> Floats:
