@@ -165,10 +165,12 @@ def _draw_bands(ax: Axes, picture: Picture, height: float, first_row: int = 0) -
 def _mark_returns(ax: Axes, picture: Picture, first_row: int = 0) -> list[Any]:
     low, high = picture.extent()
     returns = picture.returns()
+    are_few = len(returns) <= _MOST_ROWS
+    width = 5 if are_few else 1
     for row, start, stop in returns[:: 1 + len(returns) // _MOST_BANDS]:
         start, stop, y = max(start, low), min(stop, high), row + first_row
-        ax.plot([start, stop], [y, y], color=VIOLATION, lw=5, solid_capstyle="butt", zorder=4)
-        if stop - start < 0.02 * (high - low):
+        ax.plot([start, stop], [y, y], color=VIOLATION, lw=width, solid_capstyle="butt", zorder=4)
+        if are_few and stop - start < 0.02 * (high - low):
             ax.plot((start + stop) / 2, y, "o", mfc="none", mec=VIOLATION, ms=15, mew=2, zorder=4)
     entry = Line2D([], [], color=VIOLATION, lw=5, label="active again")
     return [entry] if returns else []
