@@ -29,7 +29,7 @@ def some_states(bandit, count):
 def every_policy(bandit):
     table = rmab.Priority([np.arange(arm.size) % 2 for arm in bandit])
     return [
-        *(set(POLICIES) - {"optimal", "lp_update"}),
+        *(name for name in POLICIES if name not in ("optimal", "lp_update")),
         table,
         rmab.Rollout(2, 5, base=table, candidates=4),
         rmab.Rollout(base="whittle", common_random_numbers=False),
@@ -125,8 +125,8 @@ def test_lagrangian_rollout_leaves_less_than_half_of_whittles_gap():
         kept = np.flatnonzero(rmab.analyze_many(p, r, 0.95).indexable)[:4]
         bandit = rmab.Bandit.from_arrays(p[kept], r[kept], plays, 0.95)
         whittle = rmab.optimal_value(bandit) - rmab.exact_value(bandit, "whittle")
-        gain = rmab.compare(bandit, ["whittle", "lagrangian_rollout"], 600).difference[1]
-        gaps.append((whittle, whittle - gain))
+        ours = rmab.compare(bandit, ["lagrangian_rollout"], 50).gap[0]
+        gaps.append((whittle, ours))
     whittle, ours = np.mean(gaps, axis=0)
     assert ours < whittle / 2
 

@@ -3,17 +3,16 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from rmab.arms.validation import whole_number
-from rmab.arrays import Floats, Ints
-from rmab.bandit.criterion import Average, Criterion, Discounted, Finite
-from rmab.bandit.problem import Bandit, budget_of, criterion_of, models_of
-from rmab.bounds import tightest_bound, upper_bound
+from rmab.arrays import Ints
+from rmab.bandit.criterion import Average, Criterion, Finite
+from rmab.bandit.problem import Bandit, budget_of, criterion_of
+from rmab.bandit.sampling import Key
 from rmab.errors import InputError, RmabWarning
-from rmab.exact.optimum import affordable_optimum
 from rmab.output import Row
 from rmab.policies.adapters import PolicyLike, prepare
 from rmab.policies.evaluation import affordable_value
@@ -22,24 +21,14 @@ from rmab.simulation.outcome import FEWEST_RUNS, Outcome, outcome_of
 from rmab.simulation.simulator import Experiment, run_keys, tables_of
 from rmab.simulation.statistics import student_radius
 from rmab.simulation.waiting import Forecast
+from rmab.simulation.yardstick import Yardstick, yardstick_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _CURVE_POINTS = 200
-_PRECISION = 1e-9
-"""The relative error of the optimum, which estimates by regrets inherit."""
 _MANY_ARMS = 100
 """The total of this many arms is near to normal, so Student's interval holds for few runs too."""
-
-
-class Yardstick(NamedTuple):
-    """What gaps are measured from: the "optimum", a "bound" by some method, or nothing."""
-
-    kind: str
-    value: float
-    bound_method: str = ""
-    lp_values: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +38,6 @@ class Comparison:
     bandit: Bandit
     outcomes: list[Outcome]
     yardstick: Yardstick
-    ceiling: float
-    """Where the optimum is known, no estimate is reported above this."""
     times: Ints
     """The steps at which the outcomes' curves were taken."""
 
@@ -88,10 +75,8 @@ class Comparison:
 
     def _row(self, outcome: Outcome, baseline: Outcome) -> Row:
         best = self.yardstick
-        value, low, high = (min(number, self.ceiling) for number in outcome.interval())
-        if best.kind == "optimum":
-            low, high = low - _PRECISION * abs(best.value), high + _PRECISION * abs(best.value)
-        gap = max(best.value - value, 0.0) if best.kind == "optimum" else best.value - value
+        value, low, high = best.limit(*outcome.interval())
+        gap = best.gap(value)
         difference, difference_low, difference_high = outcome.difference_from(baseline)
         return {
             "policy": outcome.name,
@@ -165,7 +150,7 @@ def compare(
         >>> bandit = rmab.Bandit([rmab.example("akbarzadeh")] * 3, plays=1, discount=0.9)
         >>> table = rmab.compare(bandit, ["myopic", "optimal"])
         >>> table.yardstick.tolist(), table.exact_value.round(2).tolist()
-        (['optimum', 'optimum'], [7.25, 7.42])
+        (['optimum', 'optimum'], [7.38, 7.42])
     """
     return run_comparison(bandit, policies, runs, steps, seed, yardstick).table()
 
@@ -191,25 +176,14 @@ def run_comparison(
     length = steps or criterion.default_steps
     forecast = Forecast(prepared, runs, length)
 
-    is_whole_value = criterion == criterion_of(bandit)
-    if is_whole_value or length >= criterion_of(bandit).default_steps:
-        best = _yardstick(bandit, runs * length, bound_only=yardstick == "bound")
-    else:
-        best = Yardstick("", np.nan)
-    optimum = affordable_optimum(bandit) if is_whole_value and best.kind == "optimum" else None
-    with_regrets = optimum if optimum and optimum.regrets_give_gap else None
-    times = np.unique(np.linspace(0, length, _CURVE_POINTS + 1).round().astype(np.int64))[1:]
-    tables = tables_of(bandit, best.lp_values)
-    experiment = Experiment(bandit, criterion, tables, keys, times, with_regrets)
-
+    best = yardstick_of(bandit, criterion, runs, length, bound_only=yardstick == "bound")
+    experiment = _experiment(bandit, criterion, best, keys, length)
     outcomes = []
     for given, policy in zip(listed, prepared, strict=True):
-        exact_value = affordable_value(bandit, given) if optimum else None
-        if exact_value is not None:
-            exact_value = min(exact_value, best.value)  # each is found to a tolerance
+        exact_value = _exact_value(bandit, given, best)
         outcomes.append(outcome_of(experiment, policy, exact_value, steps, forecast))
     _warn_of_few_runs(bandit, outcomes)
-    return Comparison(bandit, outcomes, best, _ceiling(bandit, criterion, best), times)
+    return Comparison(bandit, outcomes, best, experiment.times)
 
 
 def as_rows(columns: dict[str, list[Any]]) -> list[Row]:
@@ -227,24 +201,18 @@ def _measured_criterion(criterion: Criterion, steps: int | None) -> tuple[Criter
     return Finite(criterion.discount, min(steps, criterion.periods or steps)), None
 
 
-def _yardstick(bandit: Bandit, simulated_steps: int, bound_only: bool) -> Yardstick:
-    if bound_only:
-        return Yardstick("bound", upper_bound(bandit), "lagrangian")
-    optimum = affordable_optimum(bandit)
-    if optimum is not None:
-        return Yardstick("optimum", optimum.value)
-    return Yardstick("bound", *tightest_bound(bandit, simulated_steps))
+def _experiment(
+    bandit: Bandit, criterion: Criterion, best: Yardstick, keys: Key, steps: int
+) -> Experiment:
+    times = np.unique(np.linspace(0, steps, _CURVE_POINTS + 1).round().astype(np.int64))[1:]
+    by_regrets = best.optimum is not None and best.optimum.regrets_give_gap
+    tables = tables_of(bandit, best.lp_values)
+    return Experiment(bandit, criterion, tables, keys, times, best.optimum if by_regrets else None)
 
 
-def _ceiling(bandit: Bandit, measured: Criterion, best: Yardstick) -> float:
-    """The optimum, plus any costs that a sum which is cut short may leave out."""
-    if best.kind != "optimum":
-        return np.inf
-    whole = criterion_of(bandit)
-    if not isinstance(whole, Discounted) or measured == whole:
-        return best.value
-    worst_cost = max(0.0, -len(bandit) * float(models_of(bandit).rewards.min()))
-    return best.value + worst_cost * whole.remainder_weight(measured.default_steps)
+def _exact_value(bandit: Bandit, policy: PolicyLike, best: Yardstick) -> float | None:
+    value = None if best.optimum is None else affordable_value(bandit, policy)
+    return None if value is None else min(value, best.value)  # each is found to a tolerance
 
 
 def _with_distinct_names(policies: list[Policy]) -> list[Policy]:

@@ -82,7 +82,7 @@ def outcome_of(
     outcome = replace(
         outcome,
         length_error=float(check.error),
-        rare_error=rare_event_error(experiment, runs),
+        rare_error=rare_event_error(experiment, runs, estimates.values),
         unseen_loss=_unseen_loss(experiment, runs),
     )
     doubts = [check.doubt] if check.doubt else []

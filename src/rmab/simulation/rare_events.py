@@ -12,8 +12,8 @@ import numpy as np
 
 from rmab.arrays import Floats
 from rmab.bandit.problem import models_of
-from rmab.simulation.runs import REWARD
 from rmab.simulation.simulator import Experiment, Runs
+from rmab.simulation.statistics import student_radius
 
 _FEW_EVENTS = 10
 _HEAVY_TAIL = 0.02
@@ -24,8 +24,8 @@ _LARGEST_SIZE = 1e100
 """Sizes are in units of the usual reward, and cut off here so that their squares are finite."""
 
 
-def rare_event_error(experiment: Experiment, runs: Runs) -> float:
-    """The likely error from the ten weightiest events, if they outweigh all others; else 0."""
+def rare_event_error(experiment: Experiment, runs: Runs, values: Floats) -> float:
+    """The likely error of the runs' mean value, if ten events outweigh all others; else 0."""
     unit = runs.reward_size or 1.0
     # In all runs together. A late step counts as a fraction of an early one.
     visits = runs.visits * (len(experiment.keys) / runs.largest_weight)
@@ -33,6 +33,8 @@ def rare_event_error(experiment: Experiment, runs: Runs) -> float:
     error = one_event * _error_of_largest(_transitions_by_size(experiment, visits, unit))
     if _missed_costlier_states(experiment, runs):
         tail = one_event * _error_of_largest(_visits_by_size(experiment, visits, unit))
+        # Costs that merely grow with time also make a few late visits large, but in every run.
+        tail = min(tail, float(student_radius(values)) / unit)
         if tail > _HEAVY_TAIL:
             error = max(error, tail)
     return error * unit
@@ -76,9 +78,7 @@ def _transitions_by_size(experiment: Experiment, visits: Floats, unit: float) ->
 
 
 def _missed_costlier_states(experiment: Experiment, runs: Runs) -> bool:
-    """Whether the runs were random, and stopped one step short of larger rewards than they met."""
-    if not np.ptp(runs.totals[0, :, REWARD]):
-        return False
+    """Whether the runs stopped one step short of larger rewards or costs than they met."""
     sizes, met = np.abs(experiment.tables.rewards), runs.visits > 0
     is_costlier = sizes.max(axis=1) > sizes.max(where=met, initial=0)
     unmet = is_costlier & ~met.any(axis=1)
