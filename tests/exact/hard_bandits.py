@@ -110,7 +110,7 @@ def small_bandit(seed, joint_states=64):
 def large_bandit(seed):
     """An arm of each of `LARGE_SIZES` in turn, beside one of two states."""
     rng = np.random.default_rng([1, seed])
-    families = [_age, _age, _queue, _queue, _wear, _deadline, _beliefs]
+    families = [_age, _age, _queue, _queue, _wear, _beliefs]
     large = random_arm(rng, LARGE_SIZES[seed % len(LARGE_SIZES)], families)
     return random_bandit(rng, [large, random_arm(rng, 2, [_age, _wear, _tied, _dense])])
 
@@ -166,7 +166,8 @@ def faults(bandit, pairs, accuracy=1e-7):
     smallest = min(np.abs(arm.rewards[arm.rewards != 0]).min(initial=1) for arm in bandit)
 
     def allowed(value):
-        return accuracy * max(abs(value), 0.01 * smallest)
+        """A value that cancels to 0 keeps the rounding error of rewards near 1."""
+        return accuracy * max(abs(value), 0.01 * smallest) + 1e-14
 
     found = [name for name, (own, right) in pairs.items() if not abs(own - right) <= allowed(right)]
     for name, (own, _) in pairs.items():

@@ -95,6 +95,25 @@ def test_a_play_that_can_break_an_arm_is_not_worth_any_reward_on_average(chance)
     assert not optimum_of(bandit).regrets_give_gap
 
 
+@pytest.mark.parametrize("fee", [1e3, 1e12, 1e18])
+def test_a_fee_that_is_paid_once_is_worth_any_lasting_gain(fee):
+    upgrade = rmab.Arm(np.eye(2), [[0, 1], [0, 1]], [0.5, 0.6], [-fee, 0.6])
+    bandit = rmab.Bandit([upgrade, rmab.example("circular")], 2, 1, at_most=True)
+    assert rmab.optimal_value(bandit) == pytest.approx(0.6 + 0.5, rel=1e-9)
+    assert rmab.upper_bound(bandit) == pytest.approx(0.6 + 0.5, rel=1e-9)
+    assert 0 in rmab.controller(bandit, "optimal")([0, 0])
+
+
+@pytest.mark.parametrize("discount", [0.9999, 0.999999])
+def test_value_iteration_alone_solves_rested_arms(discount, monkeypatch):
+    p, r = families.dense(np.random.default_rng(0), 4, 4)
+    p[:, 0], r[..., 0] = np.eye(4), 0
+    gittins = rmab.exact_value(rmab.Bandit.from_arrays(p, r, 1, discount), "whittle")
+    monkeypatch.setattr(explicit, "_WIDEST_FRONT", 0)
+    optimum = rmab.optimal_value(rmab.Bandit.from_arrays(p, r, 1, discount))
+    assert optimum == pytest.approx(gittins, rel=1e-8)
+
+
 def test_a_chain_of_many_classes_is_solved_or_if_too_large_refused(monkeypatch):
     p, r = families.dense(np.random.default_rng(0), 2, 6)
     p[:, :, :3, 3:] = p[:, :, 3:, :3] = 0  # the halves of an arm never meet

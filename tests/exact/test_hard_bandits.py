@@ -10,8 +10,11 @@ from hard_bandits import (
     value_pairs,
 )
 
+NEAR_TIES = [1355, 1370, 1644, 2032, 2057]
+"""Under average reward, a huge penalty that is paid once blurs these bandits' ordinary rewards."""
 
-@pytest.mark.parametrize("seed", range(120))
+
+@pytest.mark.parametrize("seed", [*range(120), *NEAR_TIES])
 def test_a_few_small_arms(seed):
     bandit = small_bandit(seed)
     pairs = value_pairs(bandit, policies_for(bandit, seed))

@@ -29,10 +29,7 @@ class Relaxation:
     """
 
     def __init__(self, bandit: Bandit, arms: list[RelaxedArms], point: Minimum) -> None:
-        self.subsidy = float(point.subsidy)
-        # The rests are rounded, and a huge subsidy multiplies their error. So round the bound up.
-        rounding = 2e-15 * abs(self.subsidy) * _required_rests(bandit)
-        self.bound = float(point.bound + rounding)
+        self.subsidy, self.bound = float(point.subsidy), float(point.bound)
         self._models, self._criterion = models_of(bandit), criterion_of(bandit)
         self._policies = [own.active for own in arms]
 
@@ -90,7 +87,8 @@ def relax(bandit: Bandit) -> Relaxation:
 def relax_at(bandit: Bandit, subsidy: float) -> Relaxation:
     """The relaxation at a given subsidy. Any that the budget allows gives a valid bound."""
     arms = _relaxed_arms(bandit, start_counts(bandit))
-    return Relaxation(bandit, arms, Minimum(subsidy, _tangent(bandit, arms, subsidy).at(subsidy)))
+    bound = _tangent(bandit, arms, subsidy).at_most(subsidy)
+    return Relaxation(bandit, arms, Minimum(subsidy, bound))
 
 
 def best_subsidy(bandit: Bandit, counts: Floats) -> float:
@@ -110,16 +108,12 @@ def _relaxed_arms(bandit: Bandit, counts: Floats) -> list[RelaxedArms]:
     return [RelaxedArms(stack, criterion_of(bandit), starts) for stack, starts in pairs]
 
 
-def _required_rests(bandit: Bandit) -> float:
-    return (len(bandit) - bandit.plays) * criterion_of(bandit).total_weight
-
-
 def _tangent(bandit: Bandit, arms: list[RelaxedArms], subsidy: float) -> Line:
     reward, rests = np.sum([own.totals(subsidy) for own in arms], axis=0).tolist()
-    required = _required_rests(bandit)
-    # A slope of rounding size is 0. Times a large subsidy, it would spoil the bound.
-    balanced = abs(rests - required) <= 1e-13 * required + 1e-280
-    return Line(reward, 0.0 if balanced else rests - required)
+    required = (len(bandit) - bandit.plays) * criterion_of(bandit).total_weight
+    if abs(rests - required) <= 1e-13 * required + 1e-280:
+        return Line(reward, 0.0)  # times a large subsidy, a rounding error would spoil the bound
+    return Line(reward, rests - required, slope_error=2e-15 * required)
 
 
 def _minimum(bandit: Bandit, arms: list[RelaxedArms]) -> Minimum:

@@ -22,12 +22,19 @@ class Line(NamedTuple):
 
     height: float
     slope: float
+    slope_error: float = 0.0
 
     def at(self, subsidy: float) -> float:
         return self.height + self.slope * subsidy
 
+    def at_most(self, subsidy: float) -> float:
+        """The value rounded up, since a huge subsidy multiplies the error of the slope."""
+        return self.at(subsidy) + self.slope_error * abs(subsidy)
+
 
 class Minimum(NamedTuple):
+    """A subsidy, and the bound that it gives."""
+
     subsidy: float
     bound: float
 
@@ -47,7 +54,7 @@ def minimise(tangent: Callable[[float], Line], guess: float, step: float, lowest
             raise ConvergenceError("the best subsidy is beyond the range of floating-point numbers")
         line = tangent(here)
     if line.slope * line_behind.slope >= 0:
-        return Minimum(here, line.at(here))
+        return Minimum(here, line.at_most(here))
     (left, falling), (right, rising) = sorted([(here, line), (behind, line_behind)])
     return _cut(tangent, left, falling, right, rising)
 
@@ -81,4 +88,4 @@ def _value_at_kink(
     if abs(line.slope * subsidy) > 1e3 * (abs(gentle.height) + abs(gentle.slope * subsidy)):
         subsidy += 1e-10 * abs(subsidy) * np.sign(gentle.slope)
         line = tangent(subsidy)
-    return line.at(subsidy)
+    return line.at_most(subsidy)

@@ -28,9 +28,11 @@ _DAMPING = 0.7
 _SETBACK = 10
 """An extrapolation that multiplies the error by more than this is taken back."""
 
-_LONGEST_JUMP = 1e3
-"""In rounds, under average reward. Where gains differ between states the values drift apart, and
-they must not get so far that their rounding errors hide the difference."""
+_ROUNDS_BETWEEN_JUMPS = 4
+
+_LONGEST_REACH = 1e3
+"""Of an extrapolation under average reward, in rounds. Where gains differ between states the values
+drift apart, and they must not get so far that their rounding errors hide the difference."""
 
 
 class Iterate(NamedTuple):
@@ -55,11 +57,12 @@ def iterate(sweep: Sweep, max_sweeps: int) -> Iterate:
                 break
             if count >= 8 and count.bit_count() == 1:
                 iteration.allow_for_cancellation()
+                iteration.reconsider_extrapolation()
                 if iteration.has_stalled() and count >= 512:
                     break
             largest_error = max(largest_error, error)
             report(1 - math.log(error) / math.log(largest_error))
-            iteration.advance()
+            iteration.advance(may_jump=count % _ROUNDS_BETWEEN_JUMPS == 0)
     return Iterate(None, iteration.relative, iteration.tolerances)
 
 
@@ -74,12 +77,15 @@ class _ValueIteration:
         self._discount = self._chain.criterion.discount
         self._rounding = 1e-15 * (self._chain.arms + 1)
         self._is_average = 1 - self._discount < 1e7 * self._rounding  # or too near to tell apart
-        reach = _LONGEST_JUMP if self._is_average else 10 / (1 - self._discount)
-        self._extrapolation = Extrapolation(reach)
+        # What discounting leaves of a change by the last sweep of its round.
+        self._shrinkage = 1 - _DAMPING * (1 - self._discount)
+        self._shrinkage *= self._discount ** (_SWEEPS_IN_ROUND - 2)
+        reach = _LONGEST_REACH if self._is_average else 10 / (1 - self._discount)
+        self._extrapolation, self._extrapolates = Extrapolation(reach), True
         self.relative, self._offset, self._reference = np.zeros(self._chain.size), 0.0, 0
         self._unextrapolated = self.relative
         self._change = self._earlier_change = self._terms = self.tolerances = self.relative
-        self._per_step, self._error = 0.0, math.inf
+        self._per_step, self._error, self._earlier_error = 0.0, math.inf, math.inf
 
     @property
     def value(self) -> float:
@@ -115,24 +121,50 @@ class _ValueIteration:
         """A value may be far smaller than its terms. Measuring those costs a sweep."""
         self._terms = self._sweep.smallest_terms(self.relative)
 
+    def reconsider_extrapolation(self) -> None:
+        """Switch it off, or on again, if little was gained since the last call.
+
+        Where it does not help, it keeps the changes from settling into a geometric series.
+        """
+        if self._error > self._earlier_error / 10 and not self._is_average:
+            self._extrapolates = not self._extrapolates
+        self._earlier_error = self._error
+
     def has_stalled(self) -> bool:
         """Whether the changes are as at the last call, because the gain differs between states."""
         drift, self._earlier_change = self._change - self._earlier_change, self._change
         return self._is_average and bool(np.ptp(drift) < 1e-3 * np.ptp(self._change))
 
-    def advance(self) -> None:
+    def advance(self, may_jump: bool) -> None:
         """Finish the round that `check` began."""
         values = self.relative + _DAMPING * self._change
-        self._offset *= 1 - _DAMPING * (1 - self._discount)
         for _ in range(_SWEEPS_IN_ROUND - 1):
-            values = self._sweep(values)
-            self._offset *= self._discount
+            before, values = values, self._sweep(values)
+        self._offset *= self._shrinkage * self._discount
+        if may_jump and self._shrinks_by_discount(values - before):
+            values += (values - before) * self._discount / (1 - self._discount)
+            self._offset = 0.0
+            self._extrapolation.forget()
+        if not self._extrapolates:
+            self._extrapolation.forget()
         self._reference = int(np.abs(values + self._offset).argmin())
         self._offset += values[self._reference]
         self._unextrapolated = values - values[self._reference]
         self.relative = self._extrapolation.propose(
             self.relative, self._unextrapolated, self._reference, self.tolerances
         )
+
+    def _shrinks_by_discount(self, last_change: Floats) -> bool:
+        """Whether all the sweeps to come can be added up at once, as a geometric series.
+
+        That is so where parts of the chain never meet, as with rested arms.
+        """
+        if self._is_average:
+            return False
+        irregular = last_change - self._shrinkage * self._change
+        allowed = 0.1 * (1 - self._discount) * self._error * self.tolerances
+        allowed += self._noise(self.relative + self._change)
+        return bool((np.abs(irregular - irregular[self._reference]) <= allowed).all())
 
 
 def induct_backwards(sweep: Sweep, periods: int) -> float:

@@ -12,12 +12,15 @@ import numpy as np
 
 from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import ConvergenceError
-from rmab.mdp.evaluation import RESIDUAL_ROUNDINGS, Evaluation, evaluate
+from rmab.mdp.evaluation import RESIDUAL_ROUNDINGS, evaluate
 from rmab.mdp.transitions import PreciseTransitions, Transitions, choose
 from rmab.progress import progress
 
 _TIE_ROUNDINGS = 2 * RESIDUAL_ROUNDINGS
 """Advantages that differ by fewer roundings of their terms are a tie."""
+
+_WIDEST_TIE = 1e-6
+"""Under average reward, a margin above this share of a step's reward puts a tie in doubt."""
 
 _QUICK_ROUNDS = 15
 _NEARLY_AVERAGE = 1 - 1e-7
@@ -173,19 +176,21 @@ def _damped(step: Solution, policy: Ints, earlier: Ints) -> Ints:
 def _improve(problem: Problem, policy: Ints) -> Solution:
     """Evaluate the policy, and switch to clearly better actions: in gain, or else in value."""
     evaluation = evaluate(problem.transitions, problem.rewards, problem.discount, policy)
-    advantages, margins = _compared(problem, policy, evaluation.advantages, evaluation.sizes)
-    tied = np.abs(advantages) <= margins
-    trusted = evaluation.trusted
+    advantages, distances, margins = _compared(
+        problem, policy, evaluation.advantages, evaluation.sizes
+    )
+    tied, trusted = distances <= margins, evaluation.trusted
     if problem.discount > _NEARLY_AVERAGE:
-        trusted = trusted & ~_ties_in_doubt(problem, evaluation, tied & (advantages != 0), margins)
+        nearly = tied & (distances > 0)
+        trusted = trusted & ~_ties_in_doubt(problem, policy, evaluation.gains, nearly, margins)
     advantages = np.where(tied, 0, advantages)
     gains_differ = np.zeros(policy.shape[1], bool)
     if evaluation.gain_changes is not None and evaluation.gain_sizes is not None:
         gains_differ = evaluation.gain_sizes.max(axis=(0, 1, 2)) > 0
-        changes, margins = _compared(
+        changes, distances, margins = _compared(
             problem, policy, evaluation.gain_changes, evaluation.gain_sizes
         )
-        advantages = _gain_first(advantages, np.where(np.abs(changes) <= margins, 0, changes))
+        advantages = _gain_first(advantages, np.where(distances <= margins, 0, changes))
     improves = (advantages.max(axis=0) > 0) & evaluation.trusted
     best = 1 - policy if len(advantages) == 2 else advantages.argmax(axis=0)
     solved = trusted & ~improves.any(axis=0)
@@ -202,18 +207,26 @@ def _improve(problem: Problem, policy: Ints) -> Solution:
 
 def _compared(
     problem: Problem, policy: Ints, columns: Floats, sizes: Floats
-) -> tuple[Floats, Floats]:
-    """The weighted sum of the columns, less that of the policy's action, and a tie's margin."""
+) -> tuple[Floats, Floats, Floats]:
+    """The weighted sum of the columns, its distance from the policy's own, and a tie's margin."""
     total, size = weighted(problem.weights, columns), weighted(np.abs(problem.weights), sizes)
     margins = _TIE_ROUNDINGS * problem.transitions.rounding * (size + choose(size, policy))
-    return total - choose(total, policy), margins
+    return total, np.abs(total - choose(total, policy)), margins
 
 
-def _ties_in_doubt(problem: Problem, evaluation: Evaluation, tied: Bools, margins: Floats) -> Bools:
-    """[process] whether biases are so large that a tie could hide a difference that matters."""
-    one_step = np.abs(problem.rewards).max(axis=1) + np.abs(evaluation.gains)
-    scales = weighted(np.abs(problem.weights), one_step)
-    return np.asarray((tied & (margins > 1e-6 * scales) & (scales > 0)).any(axis=(0, 1)))
+def _ties_in_doubt(
+    problem: Problem, policy: Ints, gains: Floats, tied: Bools, margins: Floats
+) -> Bools:
+    """[process] whether a tie's margin is so wide that it could hide a difference that matters.
+
+    Either action may be repeated for ever, so the one with the smaller reward sets the scale.
+    """
+    weights = np.abs(problem.weights)
+    rewards = weighted(weights, np.abs(problem.rewards))
+    scales = np.minimum(rewards, choose(rewards, policy)) + weighted(weights, np.abs(gains))
+    smallest_reward = np.where(rewards > 0, rewards, np.inf).min(axis=(0, 1))
+    too_wide = margins > _WIDEST_TIE * np.maximum(scales, smallest_reward / 100)
+    return np.asarray((tied & too_wide).any(axis=(0, 1)))
 
 
 def _gain_first(advantages: Floats, gain_changes: Floats) -> Floats:
