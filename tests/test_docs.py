@@ -24,6 +24,7 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
         "docs/cohort.md",
         "docs/simulation.md",
         "docs/large-arms.md",
+        "docs/values.md",
         "docs/method.md",
     ],
 )

@@ -30,6 +30,9 @@ _SETBACK = 10
 
 _ROUNDS_BETWEEN_JUMPS = 4
 
+_PATIENCE = 512
+"""The fewest rounds before giving up, since a long transient can look like a stall."""
+
 _LONGEST_REACH = 1e3
 """Of an extrapolation under average reward, in rounds. Where gains differ between states the values
 drift apart, and they must not get so far that their rounding errors hide the difference."""
@@ -57,9 +60,9 @@ def iterate(sweep: Sweep, max_sweeps: int) -> Iterate:
                 break
             if count >= 8 and count.bit_count() == 1:
                 iteration.allow_for_cancellation()
-                iteration.reconsider_extrapolation()
-                if iteration.has_stalled() and count >= 512:
+                if iteration.has_stalled() and count >= _PATIENCE:
                     break
+                iteration.reconsider_extrapolation()
             largest_error = max(largest_error, error)
             report(1 - math.log(error) / math.log(largest_error))
             iteration.advance(may_jump=count % _ROUNDS_BETWEEN_JUMPS == 0)
@@ -124,16 +127,18 @@ class _ValueIteration:
     def reconsider_extrapolation(self) -> None:
         """Switch it off, or on again, if little was gained since the last call.
 
-        Where it does not help, it keeps the changes from settling into a geometric series.
+        Where it does not help, it keeps the changes from settling.
         """
-        if self._error > self._earlier_error / 10 and not self._is_average:
+        if self._error > self._earlier_error / 10:
             self._extrapolates = not self._extrapolates
         self._earlier_error = self._error
 
     def has_stalled(self) -> bool:
-        """Whether the changes are as at the last call, because the gain differs between states."""
+        """Whether the changes are as they were, because the gain differs between states."""
+        if self._extrapolates or not self._is_average:
+            return False
         drift, self._earlier_change = self._change - self._earlier_change, self._change
-        return self._is_average and bool(np.ptp(drift) < 1e-3 * np.ptp(self._change))
+        return bool(np.ptp(drift) < 1e-3 * np.ptp(self._change))
 
     def advance(self, may_jump: bool) -> None:
         """Finish the round that `check` began."""
