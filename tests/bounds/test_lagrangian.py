@@ -5,6 +5,7 @@ from scipy.optimize import linprog
 
 import rmab
 from rmab import models
+from rmab.bandit import storage
 from rmab.bounds import lagrangian
 from rmab.models import families
 
@@ -101,6 +102,18 @@ def test_a_first_guess_from_a_sample_changes_nothing(monkeypatch):
     monkeypatch.setattr(lagrangian, "_SAMPLE", 10)
     bandit = rmab.Bandit.from_arrays(*arrays, 30, 0.9)
     assert rmab.upper_bound(bandit) == pytest.approx(relaxed_program(bandit), rel=1e-9)
+
+
+@pytest.mark.parametrize(("discount", "periods"), CRITERIA)
+def test_batches_in_threads_give_the_same_tables(discount, periods, monkeypatch):
+    arrays = families.banded(np.random.default_rng(0), 60, 3)
+    whole = lagrangian.relax(rmab.Bandit.from_arrays(*arrays, 20, discount, periods=periods))
+    advantages, next_values = whole.advantages, whole.next_values
+    monkeypatch.setattr(storage, "_BATCH_MOVES", 200)
+    parts = lagrangian.relax(rmab.Bandit.from_arrays(*arrays, 20, discount, periods=periods))
+    assert parts.bound == pytest.approx(whole.bound, rel=1e-13)
+    np.testing.assert_allclose(parts.advantages, advantages, atol=1e-10)
+    np.testing.assert_allclose(parts.next_values, next_values, atol=1e-10)
 
 
 def test_a_long_horizon_ends_at_the_discounted_bound():

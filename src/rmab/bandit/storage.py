@@ -5,9 +5,9 @@ answer the same methods, so no algorithm needs to ask.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from rmab.arms.validation import Places
 from rmab.arrays import Floats, Ints
 from rmab.mdp.transitions import DenseTransitions, SparseTransitions, Transitions
 from rmab.memory import require_memory
+from rmab.native.compiled import in_threads
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -27,8 +28,10 @@ _ALWAYS_DENSE = 64
 _DENSEST_SPARSE = 0.1
 """The largest share of positive probabilities at which sparse arithmetic is the quicker."""
 
-_BATCH_MOVES = 2**16
+_BATCH_MOVES = 2**18
 """About how many transitions are worked on at once, so that the tables stay in the cache."""
+
+_BATCHES_FOR_THREADS = 4
 
 
 class Rows(NamedTuple):
@@ -64,10 +67,15 @@ class Stack(ABC):
     def moves_per_arm(self) -> float:
         """The mean number of probabilities that are stored for an arm."""
 
-    def in_batches(self, arms: Ints) -> Iterator[Ints]:
-        """These arms, as many at a time as make a good batch."""
+    def in_batches(self, work: Callable[[Ints], None], arms: Ints) -> None:
+        """Call `work` for these arms, a batch at a time. Many batches are shared among threads."""
         length = 1 + int(_BATCH_MOVES / self.moves_per_arm())
-        return (arms[first : first + length] for first in range(0, len(arms), length))
+        batches = [arms[first : first + length] for first in range(0, len(arms), length)]
+        if len(batches) >= _BATCHES_FOR_THREADS:
+            in_threads(partial(work, batch) for batch in batches)
+        else:
+            for batch in batches:
+                work(batch)
 
     @abstractmethod
     def rows(self) -> Rows:

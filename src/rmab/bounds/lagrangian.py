@@ -7,7 +7,7 @@ earning 1 at every step. If fewer than M arms may be played, the subsidy is at l
 to be indexable.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -61,7 +61,8 @@ class Relaxation:
         tables = Tables(*map(np.zeros, shapes))
         for (first, stack), active in zip(self._models.numbered(), self._policies, strict=True):
             count, size, _ = stack.rewards.shape
-            own = (table[:, self._models.origins[first] :][:, : count * size] for table in tables)
+            origin = self._models.origins[first]
+            own = (table[:, origin : origin + count * size] for table in tables)
             views = Tables(*(part.reshape(-1, count, size, *part.shape[2:]) for part in own))
             fill_tables(views, stack, self._criterion, self.subsidy, active)
         return tables
@@ -109,6 +110,7 @@ def _relaxed_arms(bandit: Bandit, counts: Floats) -> list[RelaxedArms]:
 
 
 def _tangent(bandit: Bandit, arms: list[RelaxedArms], subsidy: float) -> Line:
+    """The line of the policies that are optimal at this subsidy."""
     reward, rests = np.sum([own.totals(subsidy) for own in arms], axis=0).tolist()
     required = (len(bandit) - bandit.plays) * criterion_of(bandit).total_weight
     if abs(rests - required) <= 1e-13 * required + 1e-280:
@@ -121,9 +123,9 @@ def _minimum(bandit: Bandit, arms: list[RelaxedArms]) -> Minimum:
     guess, step = 0.0, _first_step(arms)
     if max(len(own.starts) for own in arms) > 5 * _SAMPLE:
         sample = [_sample(own) for own in arms]
-        guess = minimise(lambda subsidy: _tangent(bandit, sample, subsidy), guess, step, lowest)[0]
+        guess = minimise(partial(_tangent, bandit, sample), guess, step, lowest).subsidy
         step = 0.02 * (abs(guess) or step)
-    return minimise(lambda subsidy: _tangent(bandit, arms, subsidy), guess, step, lowest)
+    return minimise(partial(_tangent, bandit, arms), guess, step, lowest)
 
 
 def _first_step(arms: list[RelaxedArms]) -> float:

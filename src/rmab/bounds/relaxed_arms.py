@@ -6,6 +6,7 @@ solved again only when the subsidy leaves them.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _SAME = 1e-13
 """Subsidies, or values over a finite horizon, count as equal within this share of their size."""
 
 _LOOK_AHEAD = 5
+"""The steps of value iteration that give the first policy."""
 
 _LARGEST = 1e250
 """A bias can pass the range of doubles. In the tables it is cut to this."""
@@ -58,16 +60,17 @@ class RelaxedArms:
             np.copyto(self._below if rises else self._above, self.active)
         self._subsidy = subsidy
         known = ((self._low <= subsidy) & (subsidy <= self._high)).all(axis=0)
-        with np.errstate(all="ignore"):
-            for arms in self.stack.in_batches(np.flatnonzero(~known)):
-                self._solve(arms, self._above if rises else self._below)
-            totals = self._totals.sum(axis=1)
+        other_side = self._above if rises else self._below
+        self.stack.in_batches(partial(self._solve, other_side), np.flatnonzero(~known))
+        totals = self._totals.sum(axis=1)
         if not np.isfinite(totals).all():
             raise ConvergenceError("the value is beyond the range of floating-point numbers")
         self._is_new = False
         return totals
 
-    def _solve(self, arms: Ints, other_side: Bools) -> None:
+    @np.errstate(all="ignore")
+    def _solve(self, other_side: Bools, arms: Ints) -> None:
+        """Solve these arms at the latest subsidy. `other_side` has policies from beyond it."""
         problem, places = _problem(self.stack, arms, self._subsidy, self.criterion), _places(arms)
         if self.criterion.periods is None:
             guesses = self._guess(problem, places), other_side[:, places]
@@ -102,6 +105,7 @@ def _look_ahead(problem: Problem) -> Bools:
 
 
 def _problem(stack: Stack, arms: Ints, subsidy: float, criterion: Criterion) -> Problem:
+    """These arms, with one column for the reward and one that counts rests."""
     columns = np.zeros((2, 2, stack.rewards.shape[1], len(arms)))
     columns[0], columns[1, 0] = stack.rewards[_places(arms)].T, 1
     return Problem(stack.batch(arms), columns, np.array([1, subsidy]), criterion.discount)
@@ -164,7 +168,8 @@ def fill_tables(
     tables: Tables, stack: Stack, criterion: Criterion, subsidy: float, active: Bools
 ) -> None:
     """Write the optimal values at this subsidy into tables [stage, arm, state, ...]."""
-    for arms in stack.in_batches(np.arange(len(stack.rewards))):
+
+    def fill(arms: Ints) -> None:
         problem, places = _problem(stack, arms, subsidy, criterion), _places(arms)
         if criterion.periods is None:
             solution = solve(problem, active[:, places].astype(np.int64))
@@ -181,6 +186,8 @@ def fill_tables(
             tables.next_values[stage, places] = values.T
             tables.expected_next[stage, places] = expected.T
             tables.advantages[stage, places] = np.maximum(advantages, -_LARGEST).T
+
+    stack.in_batches(fill, np.arange(len(stack.rewards)))
 
 
 def _finite_stages(problem: Problem, periods: int) -> Iterator[tuple[Floats, Floats]]:

@@ -47,14 +47,17 @@ def minimise(tangent: Callable[[float], Line], guess: float, step: float, lowest
     """
     here, line = guess, tangent(guess)
     behind, line_behind = here, line
-    while line.slope * line_behind.slope > 0 and not (here == lowest and line.slope > 0):
+    while np.sign(line.slope) == np.sign(line_behind.slope):
+        if line.slope == 0 or (line.slope > 0 and here == lowest):
+            return Minimum(here, line.at_most(here))
         behind, line_behind = here, line
-        here, step = max(here - np.sign(line.slope) * step, lowest), _GROWTH * step
+        here = max(here - np.sign(line.slope) * step, lowest)
+        step *= _GROWTH
         if not np.isfinite(step):
             raise ConvergenceError("the best subsidy is beyond the range of floating-point numbers")
         line = tangent(here)
-    if line.slope * line_behind.slope >= 0:
-        return Minimum(here, line.at_most(here))
+    if line.slope == 0:
+        return Minimum(here, line.height)
     (left, falling), (right, rising) = sorted([(here, line), (behind, line_behind)])
     return _cut(tangent, left, falling, right, rising)
 

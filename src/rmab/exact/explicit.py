@@ -24,6 +24,8 @@ _USUAL_ROUNDS = 8
 
 
 class Solved(NamedTuple):
+    """What policy iteration found."""
+
     value: float
     """From the start."""
     regrets: Floats
@@ -124,6 +126,7 @@ def _kron(first: Any, second: Any) -> Any:
 
 
 def _merge_columns(matrix: Any, new_columns: Ints, width: int) -> Any:
+    """Add each column to the one that `new_columns` names."""
     from scipy import sparse
 
     arrays = matrix.data, new_columns[matrix.indices], matrix.indptr
@@ -135,9 +138,9 @@ def _merge_columns(matrix: Any, new_columns: Ints, width: int) -> Any:
 def _slots(states: Ints, size: int) -> Ints:
     """[action, state] the rows of each state. One with fewer actions repeats its last."""
     order, counts = np.argsort(states, kind="stable"), np.bincount(states, minlength=size)
-    return order[
-        np.cumsum(counts) - counts + np.minimum(np.arange(counts.max())[:, None], counts - 1)
-    ]
+    firsts = np.cumsum(counts) - counts
+    actions = np.arange(counts.max())[:, None]
+    return order[firsts + np.minimum(actions, counts - 1)]
 
 
 def _reachable(matrix: Any, states: Ints, start: int) -> Ints:

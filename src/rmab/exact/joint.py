@@ -21,6 +21,9 @@ from rmab.exact.groups import groups_of
 
 Split = tuple[int, ...]
 
+_MOST_CACHED = 3e7
+"""Tables of more numbers than this are built again in each sweep."""
+
 
 class JointChain:
     """A bandit whose arms are partitioned into groups of one model each."""
@@ -65,7 +68,7 @@ class JointChain:
         places = np.zeros(1, np.int64)
         for group, m in zip(self.groups, split, strict=True):
             places = np.add.outer(places * group.size, group.unions(m)).ravel()
-        if self.entry_count < 3e7:
+        if self.entry_count < _MOST_CACHED:
             self._places[split] = places
         return places
 
@@ -97,7 +100,7 @@ class JointChain:
         ]
         half = len(totals) // 2
         parts = outer(np.add, [np.zeros(1), *totals[:half]]), outer(np.add, totals[half:])
-        if len(parts[1]) * len(self.splits) < 3e7:
+        if len(parts[1]) * len(self.splits) < _MOST_CACHED:
             self._rewards[split, magnitudes] = parts
         return parts
 

@@ -82,8 +82,8 @@ def sweep_cost(bandit: Bandit, partition: list[Ints], effort: float) -> float:
 
 def _shapes(bandit: Bandit, partition: list[Ints]) -> list[_Shape]:
     models = models_of(bandit)
-    moves = np.concatenate([np.full(len(s.rewards), s.moves_per_arm()) for s in models.stacks])
-    moves = moves / (2 * models.sizes)
+    by_stack = [np.full(len(stack.rewards), stack.moves_per_arm()) for stack in models.stacks]
+    moves = np.concatenate(by_stack) / (2 * models.sizes)
     shapes = []
     for members in partition:
         model = models.of_arm[members[0]]

@@ -16,6 +16,8 @@ _SWEEP_OVERHEAD = 1e5
 
 
 class Answer(NamedTuple):
+    """The value of a chain from its start."""
+
     value: float
     details: Iterate | Solved | None
     """What the method that succeeded left behind. Backward induction leaves nothing."""

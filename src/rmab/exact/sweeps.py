@@ -15,6 +15,7 @@ class Sweep(ABC):
         self.chain = chain
 
     def __call__(self, later: Floats, step: int = 0, magnitudes: bool = False) -> Floats:
+        """`magnitudes` is as for `JointChain.action_values`."""
         values = np.full_like(later, -np.inf)
         for split, action_values in self.chain.action_values(later, magnitudes):
             self.keep(values, split, action_values, step)
@@ -63,15 +64,16 @@ class PrioritySweep(Sweep):
 
     def allowed(self, split: Split, step: int = 0) -> tuple[Ints, Ints]:
         stage = min(step, len(self._keys[0]) - 1)
-        if any(
-            (keys[stage] != keys[self._stage]).any() for keys in self._keys if stage != self._stage
-        ):
+        if stage != self._stage and self._keys_differ(stage, self._stage):
             self._allowed.clear()
         self._stage = stage
         if split not in self._allowed:
             entries = self._following_the_keys(split)
             self._allowed[split] = entries, self._places(split)[entries]
         return self._allowed[split]
+
+    def _keys_differ(self, stage: int, other_stage: int) -> bool:
+        return any((keys[stage] != keys[other_stage]).any() for keys in self._keys)
 
     def _following_the_keys(self, split: Split) -> Ints:
         """The entries in which no resting arm has a higher key than a played one."""

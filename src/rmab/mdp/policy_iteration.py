@@ -23,8 +23,14 @@ _WIDEST_TIE = 1e-6
 """Under average reward, a margin above this share of a step's reward puts a tie in doubt."""
 
 _QUICK_ROUNDS = 15
+"""How long each starting policy is tried at first."""
+
 _NEARLY_AVERAGE = 1 - 1e-7
+"""Above this discount, ties are examined as under average reward."""
+
 _SAFE_DISCOUNT = 1 - 1e-9
+"""Near to average reward, but still within double precision."""
+
 _PRECISIONS = (256, 1024, 4096, 16384)
 """In bits."""
 
@@ -105,6 +111,7 @@ def _iterate_from_discounted(problem: Problem, policy: Ints) -> Solution:
 
 
 def _iterate_precisely(problem: Problem, policy: Ints) -> Solution:
+    """Solve one process in ever higher precision, until it passes the checks."""
     import gmpy2
 
     with progress("Raising the precision") as report:
@@ -150,6 +157,7 @@ def _iterate(problem: Problem, policy: Ints, rounds: float = np.inf) -> Solution
 
 
 def _unsolved(problem: Problem, policy: Ints) -> Solution:
+    """A solution that holds nothing but the policy."""
     by_column = len(problem.weights), *policy.shape
     return Solution(
         policy=policy.astype(np.int64),
