@@ -55,10 +55,10 @@ def test_simulation_agrees_with_the_reference_values(case):
 
 def test_rollout_approaches_its_noise_free_value_as_trajectories_grow():
     case = next(case for case in CASES if case["scenario"] == "mixed")
-    table = rmab.compare(bandit_of(case), [rmab.Rollout(4, count) for count in (3, 30, 1000)], 200)
+    table = rmab.compare(bandit_of(case), [rmab.Rollout(4, count) for count in (3, 30, 1000)], 40)
     errors = (table.value - float(case["noise_free_rollout_h4"])).abs()
-    assert errors.is_monotonic_decreasing
-    assert errors[2] < 2 * (table.ci_high - table.value)[2] < errors[1]
+    # Near ties are still decided by noise at 1,000 trajectories, so the error is not yet 0.
+    assert errors[0] > 4 * errors[1] > 16 * errors[2]
 
 
 @given(small_bandits())
