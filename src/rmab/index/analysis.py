@@ -135,7 +135,7 @@ def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True)
 
 def check_discount(discount: float) -> float:
     """The discount as a float in (0, 1]."""
-    if isinstance(discount, bool) or not isinstance(discount, Real) or not 0 < discount <= 1:
+    if isinstance(discount, bool) or not isinstance(discount, (float, Real)) or not 0 < discount <= 1:
         raise InputError(
             f"discount is {discount!r}; it must be a number above 0 and at most 1 "
             "(1 means average reward)"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numba.extending import get_cython_function_address
-from scipy.linalg.blas import dswap
+from scipy.linalg.blas import dswap, dtrsm
 from scipy.linalg.lapack import dgetrf
 
 from rmab.arrays import Floats
@@ -43,10 +43,15 @@ def divide(target: Floats, transpose: Floats) -> float:
     whereas in the matrix itself the column of ones can grow exponentially under elimination.
     """
     factors, swaps, _ = dgetrf(transpose, overwrite_a=True)
-    for column in np.flatnonzero(swaps != np.arange(len(swaps))).tolist():
-        dswap(target[:, column], target[:, swaps[column]])
-    _divide_by_lower(target, factors)
-    _divide_by_upper(target, factors)
+    for column, other in enumerate(swaps.tolist()):
+        if other != column:
+            dswap(target[:, column], target[:, other])
+    if len(factors) <= _LEAF:  # whole arrays need no copy, and SciPy's wrapper is then quicker
+        dtrsm(1.0, factors, target, side=1, lower=1, trans_a=1, diag=1, overwrite_b=1)
+        dtrsm(1.0, factors, target, side=1, trans_a=1, overwrite_b=1)
+    else:
+        _divide_by_lower(target, factors)
+        _divide_by_upper(target, factors)
     return float(abs(factors.diagonal()).min())
 
 

@@ -36,11 +36,11 @@ def verified_path(estimate: Estimate, whole: bool) -> SubsidyPath | None:
         errors = path.errors[path.subsidies >= widest.rests_from]
         return path if widest.width > _WITNESS_MARGIN * errors.max() else None
     sizes = np.abs(path.subsidies)
-    if (path.errors <= ACCURACY * sizes).all():
-        small = len(path.rewards) <= SMALL_ARM
-        if small and path.errors.max() > SMALL_ARM_ACCURACY * sizes.max():
-            return None
-        return path
+    if np.count_nonzero(path.errors <= ACCURACY * sizes) == len(sizes):
+        if len(path.rewards) > SMALL_ARM:
+            return path
+        largest = max(sizes[0], sizes[-1])
+        return path if max(path.errors.tolist()) <= SMALL_ARM_ACCURACY * largest else None
     if inaccurate(path).any():
         return None
     return replace(path, subsidies=np.where(sizes <= path.errors, 0.0, path.subsidies))

@@ -45,7 +45,7 @@ class SubsidyPath:
 
     @property
     def indexable(self) -> bool:
-        return bool(self.to_passive.all())
+        return False not in self.to_passive.tolist()  # for a small arm, much quicker than `all`
 
     @cached_property
     def smallest_reward(self) -> float:
@@ -67,7 +67,8 @@ class SubsidyPath:
 
     def indices(self) -> Floats:
         """The subsidy at which each state of an indexable arm turns passive."""
-        indices = np.full(len(self.rewards), np.inf)
+        indices = np.empty(len(self.rewards))
+        indices.fill(np.inf)
         indices[self.states] = self.subsidies
         return indices
 

@@ -54,14 +54,12 @@ def _estimate(arm: Arm, walk: steps.Walk, logs: list[Floats]) -> Estimate:
     known_until, error_factor = levels[steps.KNOWN_UNTIL], levels[steps.ERROR_FACTOR]
     if known_until < np.inf:
         known_until = levels[steps.SHIFT] + levels[steps.SCALE] * known_until
-    path = SubsidyPath(
-        rewards=arm.rewards,
-        subsidies=log[:, steps.LOG_SUBSIDY],
-        states=log[:, steps.LOG_STATE].astype(np.int64),
-        to_passive=log[:, steps.LOG_RESTS].astype(bool),
-        errors=log[:, steps.LOG_ERROR] * error_factor,
-        known_until=known_until,
-    )
+    subsidies, errors = log[:, steps.LOG_SUBSIDY], log[:, steps.LOG_ERROR]
+    states = log[:, steps.LOG_STATE].astype(np.int64)
+    to_passive = log[:, steps.LOG_RESTS].astype(bool)
+    if error_factor != 1:
+        errors = errors * error_factor
+    path = SubsidyPath(arm.rewards, subsidies, states, to_passive, errors, known_until)
     return Estimate(path, doubtful=doubts > 0 or not error_factor <= _MOST_ERROR_FACTOR)
 
 
@@ -75,9 +73,9 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
     if size <= _WITHOUT_LAPACK:
         least_pivot = start.divide_small(system, columns)
     else:
-        from rmab.index.blas import divide
+        from rmab.index import blas
 
-        least_pivot = divide(columns.T, system.T)
+        least_pivot = blas.divide(columns.T, system.T)
     singular_below = 1e-13 * size if discount == 1 else 0
     if not least_pivot > singular_below:
         return None
