@@ -14,6 +14,7 @@ import rmab
 from benchmarks.measure import duration, peak_bytes, race
 from rmab.arrays import Floats, Ints
 from rmab.models import families
+from rmab.native.compiled import running_as
 from rmab.output import Row
 
 with np.errstate():  # the peer changes NumPy's error mode on import
@@ -40,13 +41,14 @@ def one_arm() -> Iterator[Row]:
     for states in (3, 5, 10, 30, 100, 300, 1000, 2000, 4000):
         p, r = (array[0] for array in _dense(1, states))
         system = np.eye(states) - DISCOUNT * p[1]
-        (ours, found), (default, expected), (no_updates, _), (solve, _) = race(
-            partial(_ours, p, r),
-            partial(_peer, p, r),
-            partial(_peer, p, r, number_of_updates=0),
-            partial(np.linalg.solve, system, p[0]),
-            rounds=200 if states <= 30 else 5 if states <= 2000 else 2,
-        )
+        with running_as("compiled"):  # as it is in any long run, and as the peer is
+            (ours, found), (default, expected), (no_updates, _), (solve, _) = race(
+                partial(_ours, p, r),
+                partial(_peer, p, r),
+                partial(_peer, p, r, number_of_updates=0),
+                partial(np.linalg.solve, system, p[0]),
+                rounds=200 if states <= 30 else 5 if states <= 2000 else 2,
+            )
         assert_allclose(found, expected, atol=1e-8)
         peer = min(default, no_updates)
         yield {

@@ -241,3 +241,11 @@ def test_indices_far_below_every_reward_keep_their_digits(states, success):
     if states <= 32:
         batch = rmab.analyze_many([arm.transitions] * 64, [arm.rewards] * 64, 0.5)
         assert_indices(batch.indices[0], expected)
+
+
+def test_a_witness_that_moves_off_to_infinity_says_so():
+    _, arm, _ = audit.random_case(10269, audit.SIZES[:7])
+    witness, near = rmab.analyze(arm, 1).witness, rmab.analyze(arm, 0.999999)
+    assert (witness.state, witness.passive_at) == (near.witness.state, -np.inf)
+    assert audit.check(arm, 0.999999, near) == "right"
+    assert "these are limits" in witness.sentence(arm)

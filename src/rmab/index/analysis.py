@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from rmab.arms.arm import Arm, is_sparse, require_arm
+from rmab.arms.arm import Arm, require_arm
 from rmab.arrays import Floats
 from rmab.errors import ConvergenceError, InputError, MultichainError, RmabWarning, TooLargeError
 from rmab.index.checks import TINY_ARM, inaccurate, verified_path
@@ -44,11 +44,14 @@ class Witness:
         """In words, with the arm's label for the state and enough digits to check it."""
         far_apart = self.active_at - self.passive_at > 1e-6 * abs(self.active_at)
         digits = 10 if far_apart else 17
-        return (
+        sentence = (
             f"in state {arm.states[self.state]} resting is optimal at a subsidy of "
             f"{self.passive_at:.{digits}g}, yet acting is better at the higher subsidy "
             f"{self.active_at:.{digits}g}"
         )
+        if np.isinf([self.passive_at, self.active_at]).any():
+            sentence += " (these are limits; a discount just below 1 gives finite subsidies)"
+        return sentence
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +138,11 @@ def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True)
 
 def check_discount(discount: float) -> float:
     """The discount as a float in (0, 1]."""
-    if isinstance(discount, bool) or not isinstance(discount, (float, Real)) or not 0 < discount <= 1:
+    if (
+        isinstance(discount, bool)
+        or not isinstance(discount, (float, Real))
+        or not 0 < discount <= 1
+    ):
         raise InputError(
             f"discount is {discount!r}; it must be a number above 0 and at most 1 "
             "(1 means average reward)"

@@ -6,7 +6,6 @@ SciPy's Python wrappers would copy such blocks, so these call the same routines 
 from ctypes import CFUNCTYPE, byref, c_double, c_int, c_void_p
 from typing import Any
 
-import numpy as np
 from numba.extending import get_cython_function_address
 from scipy.linalg.blas import dswap, dtrsm
 from scipy.linalg.lapack import dgetrf
