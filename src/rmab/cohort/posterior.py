@@ -10,10 +10,12 @@ The weight w stays at its estimate. A row with no prior is drawn from Dirichlet(
 """
 
 import numpy as np
-import pandas as pd
 
 from rmab.arrays import Floats, Ints
 from rmab.cohort.prior import evidence_about_prior, pooled
+
+_NEGLIGIBLE = 1e-18
+"""Smaller probabilities are drawn as 0. Arithmetic near the smallest floats is very slow."""
 
 
 class Posterior:
@@ -23,8 +25,8 @@ class Posterior:
     """
 
     def __init__(self, counts: Floats | Ints, prior: Floats) -> None:
-        by_arm = pd.DataFrame(prior.reshape(len(prior), -1))
-        self._groups = by_arm.groupby(list(by_arm), sort=False).ngroup().to_numpy()
+        numbers: dict[bytes, int] = {}
+        self._groups = np.array([numbers.setdefault(own.tobytes(), len(numbers)) for own in prior])
         self._evidence = pooled(evidence_about_prior(prior, counts), self._groups)
         self._weights = prior.sum(axis=-1, keepdims=True)
         self._vague = 1 / prior.shape[-1]
@@ -44,4 +46,5 @@ def _dirichlet(parameters: Floats, rng: np.random.Generator) -> Floats:
     for row in map(tuple, np.argwhere(totals < 1e-300)):
         gammas[row] = rng.multinomial(1, parameters[row] / parameters[row].sum())
         totals[row] = 1
-    return gammas / totals[..., None]
+    draws = gammas / totals[..., None]
+    return np.where(draws < _NEGLIGIBLE, 0.0, draws)
