@@ -165,9 +165,10 @@ def calibration() -> Iterator[dict[str, str]]:
     arms = pd.concat(tables)
     edges = [0, 0.02, 0.1, 0.2, 0.3, 0.4, 0.6, 1]
     for chances, some in arms.groupby(pd.cut(arms["chance"], edges, include_lowest=True)):
+        belongs = some["belongs"]
         yield {
             "chance": f"{max(chances.left, 0):.0%} to {chances.right:.0%}",
             "arms": f"{len(some):,}",
             "mean chance": f"{some['chance'].mean():.1%}",
-            "share that belongs": f"{some['belongs'].mean():.1%} ± {1.96 * some['belongs'].sem():.1%}",
+            "share that belongs": f"{belongs.mean():.1%} ± {1.96 * belongs.sem():.1%}",
         }

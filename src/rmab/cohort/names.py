@@ -74,6 +74,8 @@ def number_groups(
 
 def _sort_key(name: str) -> str:
     """Puts arm 2 before arm 10. `A7`, `a07` and `a7.0` share a key."""
+    if name.isdecimal():
+        return name.zfill(20)
     parts = _DIGITS.split(name.casefold().removesuffix(".0"))
     parts[1::2] = [digits.zfill(20) for digits in parts[1::2]]
     return "".join(parts)

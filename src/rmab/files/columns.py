@@ -6,6 +6,7 @@ The lines come in blocks, from pandas' parser while a large file is regular and 
 import io
 import os
 import re
+import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -23,6 +24,7 @@ from rmab.files.limits import reading
 from rmab.files.text import cell_label, lines_of, records, sheets_of
 
 _WORTH_PANDAS = 2**21  # characters; importing it takes as long as parsing this many without it
+_WORTH_LOADED_PANDAS = 2**17
 _BLOCK_CHARACTERS = 2**25
 _BLOCK_RECORDS = 1000
 _WIDEST_CELL = 72  # bytes, for pandas; a block with a wider cell goes to Python's parser
@@ -144,7 +146,8 @@ def _parse(
 ) -> Iterator[tuple[Block, dict[int, str]]]:
     """Blocks, each with whatever its rows hold beyond the last column."""
     start, line = sum(map(len, islice(lines_of(text), header.line))), header.line + 1
-    while start < len(text) and len(text) > _WORTH_PANDAS and header.delimiter != " ":
+    is_large = len(text) > (_WORTH_LOADED_PANDAS if "pandas" in sys.modules else _WORTH_PANDAS)
+    while start < len(text) and is_large and header.delimiter != " ":
         end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
         lines = text[start:end] if end < len(text) else text[start:].rstrip("\n")
         block = _regular(lines.encode(), line, header, numeric)

@@ -68,6 +68,8 @@ def read_text(path: Path) -> str:
 
 def cell_label(cell: str) -> str:
     """The label in a CSV cell, without padding or the apostrophe that disarms a formula."""
+    if cell.isascii() and cell.isalnum():
+        return cell
     return plain_text(unicodedata.normalize("NFC", cell.strip().strip(_INVISIBLE)))
 
 
