@@ -245,7 +245,7 @@ def test_indices_far_below_every_reward_keep_their_digits(states, success):
 
 def test_a_witness_that_moves_off_to_infinity_says_so():
     _, arm, _ = audit.random_case(10269, audit.SIZES[:7])
-    witness, near = rmab.analyze(arm, 1).witness, rmab.analyze(arm, 0.999999)
+    witness, near = rmab.analyze(arm, 1).witness, rmab.analyze(arm, 1 - 1e-12)
     assert (witness.state, witness.passive_at) == (near.witness.state, -np.inf)
-    assert audit.check(arm, 0.999999, near) == "right"
+    assert audit.check(arm, 1 - 1e-12, near) == "right"
     assert "these are limits" in witness.sentence(arm)
