@@ -34,6 +34,12 @@ def test_a_function_meets_the_same_randomness_as_the_compiled_policy():
     assert not table[["difference", "difference_low", "difference_high"]].to_numpy().any()
 
 
+def test_the_curve_of_the_optimal_policy_ends_at_the_optimum_and_not_above():
+    bandit = rmab.Bandit(MIXED, 1, 0.9, periods=12)
+    curves = rmab.compare(bandit, ["optimal"], 10).attrs["curves"]
+    assert curves["value"][-1] == pytest.approx(policy_value(bandit, "optimal"))
+
+
 def test_names_that_repeat_are_numbered():
     policies = ["myopic", "myopic", rmab.Priority([0, 1, 2, 3], "myopic_2")]
     table = rmab.compare(rmab.Bandit(MIXED[:1] * 2, 1, 0.5), policies)

@@ -35,14 +35,23 @@ def estimates_of(experiment: Experiment, runs: Runs) -> Estimates:
     slopes = _control_slopes(rewards[0], controls[0]) * _share_removed(experiment)
     so_far = runs.so_far[:, REWARD] - slopes[:, None] * runs.so_far[:, CONTROL]
     curves = experiment.criterion.running_value(so_far, experiment.times)
+    by_rewards = rewards - slopes * controls
     if experiment.optimum is None:
-        values, trends, start_effects = rewards - slopes * controls
+        values, trends, start_effects = by_rewards
         fluctuation = runs.fluctuation[:, REWARD].mean()
     else:
         minus_gaps, trends, start_effects = -runs.totals[..., REGRET]
         values = experiment.optimum.value + minus_gaps
         fluctuation = runs.fluctuation[:, REGRET].mean()
+        # The two estimates differ by noise alone. Without it, a curve ends at the policy's value.
+        curves = curves - np.outer(by_rewards[0] - values, _shares_so_far(experiment))
     return Estimates(values, trends, start_effects, curves, float(fluctuation))
+
+
+def _shares_so_far(experiment: Experiment) -> Floats:
+    """[time] how much of the weight of a run has passed."""
+    weights = np.cumsum(experiment.criterion.weights(int(experiment.times[-1])))
+    return weights[experiment.times - 1] / weights[-1]
 
 
 def _control_slopes(rewards: Floats, controls: Floats) -> Floats:
