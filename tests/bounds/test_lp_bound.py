@@ -142,6 +142,19 @@ def test_a_huge_penalty_forbids_its_action(count, periods, penalty):
     assert_tight_bound(lp_bound(bandit), value)
 
 
+@pytest.mark.parametrize("periods", [10, None])
+def test_a_huge_penalty_that_cannot_quite_be_avoided(periods):
+    """The prices are of the penalty's size, and the other rewards count for nothing."""
+    transitions, rewards = families.dense(np.random.default_rng(1), 60, 4)
+    penalties = np.zeros_like(rewards)
+    penalties[:, 3, 0] = -1
+    huge, alone = (
+        rmab.Bandit.from_arrays(transitions, table, 14, 0.5, periods=periods)
+        for table in (rewards + 1e12 * penalties, penalties)
+    )
+    assert_tight_bound(lp_bound(huge) / 1e12, fluid_value(alone, periods or 24))
+
+
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_the_unit_of_reward_does_not_matter(scale):
     arm = rmab.example("circular")

@@ -19,7 +19,7 @@ from rmab.bounds.lp.program import (
     smallest_reward,
     typical_regret,
 )
-from rmab.bounds.lp.ranking import fill_budget
+from rmab.bounds.lp.ranking import fill_budget, fill_smoothly
 from rmab.bounds.lp.solve import Aim, solve, solvers_for
 from rmab.bounds.lp.tail import counts_at, with_tail
 
@@ -30,7 +30,7 @@ _SIMPLEX_SIZE = 400
 _FIRST_WIDTH, _ALLOWED_LOSS = 1 / 32, 2e-4
 """The dual's first smoothing, and what smoothing may give away for each arm and step, in units."""
 
-_LEVELS, _NEWTON_STEPS, _BISECTIONS = 4, 8, 40
+_LEVELS, _NEWTON_STEPS = 4, 8
 
 
 class Outlook(NamedTuple):
@@ -134,27 +134,7 @@ class DualPlanner(Planner):
             if point.loss <= _ALLOWED_LOSS * self.unit * window.arm_steps:
                 break
         self._corrections = (point.prices - guess)[1:]
-        return _smoothed_plays(window, point.gains[0] + point.prices[0], point.width)
-
-
-def _smoothed_plays(program: Program, gains: Floats, width: float) -> Floats:
-    """[state] the first step's plays, at the price that meets its budget."""
-    occupied = np.flatnonzero(program.counts)
-    counts, gains = program.counts[occupied], gains[occupied]
-    cutoff = max(gains[fill_budget(program, counts, gains)[1]], program.lowest_price)
-    shares = np.clip(0.5 + (gains - cutoff) / (2 * width), -1, 2)
-    near = np.flatnonzero(np.abs(shares - 0.5) < 1)
-    wanted = program.plays - counts[shares >= 1.5].sum()
-    low, high = -0.5, min(0.5, (cutoff - program.lowest_price) / (2 * width))
-    for _ in range(_BISECTIONS):
-        shift = (low + high) / 2
-        if counts[near] @ np.clip(shares[near] + shift, 0, 1) > wanted:
-            high = shift
-        else:
-            low = shift
-    plays = np.zeros(len(program.counts))
-    plays[occupied] = counts * np.clip(shares + shift, 0, 1)
-    return plays
+        return counts * fill_smoothly(window, counts, point.gains[0] + point.prices[0], point.width)
 
 
 def planner_for(bandit: Bandit) -> Planner:

@@ -161,7 +161,7 @@ def _over_all_time(bandit: Bandit, plain: Program, allowance: Allowance) -> Encl
         rounding = 1e-14 / (1 - discount) * (abs(program.constant) + abs(solution.ceiling))
         before = enclosure.upper
         upper = min(before, solution.ceiling + rounding)
-        lower = max(enclosure.lower, _continued(program, solution, relaxation, aim.scale(upper)))
+        lower = _continued(program, solution, relaxation, aim.scale(upper))
         enclosure = enclosure._replace(lower=lower, upper=upper)
         if upper < before:
             next_values = _next_values(program, solution, relaxation.next_values[0])

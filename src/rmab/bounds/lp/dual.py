@@ -25,7 +25,7 @@ _REACH = 256
 _SAMPLES = 100
 """About so many undecided states of each step make up the Hessian."""
 
-_MOST_STEPS, _MOST_TRIALS = 100, 12
+_MOST_STEPS, _MOST_TRIALS, _MOST_WIDENINGS = 100, 12, 100
 
 
 class Point(NamedTuple):
@@ -133,6 +133,16 @@ class Dual:
             if length == 0:
                 break
             radius *= 4 if length == 1 else max(length**0.5, 0.5)
+        return point
+
+    def first_minimum(self, prices: Floats, width: float) -> Point:
+        """A rough minimum. The band is widened for as long as the prices are slow to get there."""
+        point, imbalance = self.at(prices, width), 0.01 * self.program.plays
+        for _ in range(_MOST_WIDENINGS):
+            point = self.minimise(point, imbalance, _MOST_STEPS // 8)
+            if self.imbalance(point) <= imbalance:
+                break
+            point = self.at(point.prices, 8 * point.width, point)
         return point
 
     def sharpen(self, point: Point, factor: float) -> Point:

@@ -10,6 +10,8 @@ import numpy as np
 from rmab.arrays import Floats, Ints
 from rmab.bounds.lp.program import Program, flow_of
 
+_BISECTIONS = 40
+
 
 def fill_budget(
     program: Program, counts: Floats, gains: Floats, order: Ints | None = None
@@ -29,6 +31,34 @@ def fill_budget(
     shares[last] = min((program.plays - played_before) / counts[last], 1)
     shares[gains <= program.lowest_price] = 0
     return shares, int(last)
+
+
+def fill_smoothly(program: Program, counts: Floats, gains: Floats, width: float) -> Floats:
+    """The shares that meet the budget, rising from 0 to 1 over a band of two widths."""
+    occupied = np.flatnonzero(counts)
+    last = occupied[fill_budget(program, counts[occupied], gains[occupied])[1]]
+    cutoff = max(gains[last], program.lowest_price)
+    shares = 0.5 + np.clip(gains - cutoff, -3 * width, 3 * width) / (2 * width)
+    near = occupied[np.abs(shares[occupied] - 0.5) < 1]
+    wanted = program.plays - counts @ (shares - 0.5 >= 1)
+    # Bisect for the place of the band, whose middle is within a width of the cutoff.
+    low, high = -0.5, min(0.5, (cutoff - program.lowest_price) / (2 * width))
+    for _ in range(_BISECTIONS):
+        shift = (low + high) / 2
+        if counts[near] @ (shares[near] + shift).clip(0, 1) > wanted:
+            high = shift
+        else:
+            low = shift
+    return np.clip(shares + shift, 0, 1)
+
+
+def balanced_shares(program: Program, gains: Floats, width: float) -> Floats:
+    """[step, state] the flow that fills the budget smoothly at every step."""
+    shares, counts = np.empty_like(gains), program.counts
+    for step in range(program.steps):
+        shares[step] = fill_smoothly(program, counts, gains[step], width)
+        counts = program.dynamics.advance(flow_of(counts, shares[step]))
+    return shares
 
 
 def improve(program: Program, gains: Floats) -> tuple[Floats, Floats, Floats]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from rmab.arrays import Floats
 from rmab.bounds.lagrangian import Relaxation
-from rmab.bounds.lp.program import Program, earnings, flow_of
+from rmab.bounds.lp.program import Program, action_values, earnings, flow_of
 from rmab.bounds.lp.ranking import fill_budget
 from rmab.bounds.lp.solve import Solution
 
@@ -63,11 +63,13 @@ def continued_by_repeating(
     """What the solution earns if its steps from `first` up to `last` are repeated for ever.
 
     This serves where the solution holds the arms in a balance that no fixed ranking keeps. An arm
-    that does not return to where it was is charged ten times its relative value, from `values`
-    [state], and the worth of a play.
+    that does not return to where it was is charged ten times what it is worth: its value in the
+    tail, from `values` [state], the regrets that lie before it, and the mean worth of a play.
     """
     astray = np.abs(counts_at(program, solution, last) - counts_at(program, solution, first))
-    worth = abs(solution.ceiling) * (1 - program.discount) / program.plays
-    charge = 10 * program.discount**last * (astray @ (np.abs(values) + worth))
+    *_, regrets_ahead = action_values(program, solution.prices[first:])
+    worth = np.abs(values) + np.abs(regrets_ahead.max(axis=1))
+    worth += abs(solution.ceiling) * (1 - program.discount) / program.plays
+    charge = 10 * program.discount**last * (astray @ worth)
     one_round = solution.earned[last] - solution.earned[first] - charge
     return float(solution.earned[first] + one_round / (1 - program.discount ** (last - first)))
