@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,9 +17,8 @@ from rmab.errors import RmabWarning
 from rmab.policies.registry import configured
 from rmab.progress import progress
 
-_LONG_WAIT = 120
-"""Seconds."""
-
+_SECONDS_TO_JUDGE_BY = 15
+_SECONDS_OF_A_LONG_WAIT = 120
 _RARE = 0.01
 _USUAL_DRAWS = 200
 _FEWEST_DRAWS = 10
@@ -52,8 +52,7 @@ def chances(question: Question, members: Members, priorities: Floats | None, dra
     arms = len(members.names)
     total, without_index = np.zeros(arms), 0
     with progress("Drawing from the posterior") as report:
-        for draw in range(draws):
-            began = time.monotonic()
+        for draw in _announcing_a_long_wait(draws):
             with warnings.catch_warnings(action="ignore", category=RmabWarning):
                 bandit = question.bandit_of(members.with_transitions(posterior.draw(rng)))
                 if priorities is not None and question.policy in ("whittle", configured("whittle")):
@@ -63,8 +62,6 @@ def chances(question: Question, members: Members, priorities: Floats | None, dra
                 else:
                     played, drawn = question.decide(bandit)
                     total += played if drawn is None else _shares(question, drawn)
-            if draw == 1:  # the first may have waited for the compiler
-                _announce_wait((time.monotonic() - began) * draws)
             report(draw / draws)
     if without_index > _RARE * draws * arms:
         warnings.warn(
@@ -97,11 +94,19 @@ def _shares(question: Question, priorities: Floats) -> Floats:
     return shares
 
 
-def _announce_wait(seconds: float) -> None:
-    if seconds > _LONG_WAIT:
-        warnings.warn(
-            f"the chances will take about {seconds / 60:,.0f} minutes; fewer --draws take less, "
-            "and --draws 0 leaves them out",
-            RmabWarning,
-            stacklevel=4,
-        )
+def _announcing_a_long_wait(draws: int) -> Iterator[int]:
+    """The numbers of the draws. The first is not timed, since it may wait for the compiler."""
+    yield 0
+    began, announced = time.process_time(), False
+    for draw in range(1, draws):
+        yield draw
+        spent = time.process_time() - began
+        left = spent / draw * (draws - draw - 1)
+        if spent > _SECONDS_TO_JUDGE_BY and left > _SECONDS_OF_A_LONG_WAIT and not announced:
+            announced = True
+            warnings.warn(
+                f"the chances will take about {left / 60:,.0f} more minutes; fewer --draws take "
+                "less, and --draws 0 leaves them out",
+                RmabWarning,
+                stacklevel=4,
+            )
