@@ -31,12 +31,12 @@ def rare_event_error(experiment: Experiment, runs: Runs, values: Floats) -> floa
     visits = runs.visits * (len(experiment.keys) / runs.largest_weight)
     one_event = runs.largest_weight / len(experiment.keys)
     error = one_event * _error_of_largest(_transitions_by_size(experiment, visits, unit))
-    if _missed_costlier_states(experiment, runs):
+    # Costs that merely grow with time also make a few late visits large, but alike in every run.
+    noise = float(student_radius(values)) / unit
+    if noise > _HEAVY_TAIL and _missed_costlier_states(experiment, runs):
         tail = one_event * _error_of_largest(_visits_by_size(experiment, visits, unit))
-        # Costs that merely grow with time also make a few late visits large, but in every run.
-        tail = min(tail, float(student_radius(values)) / unit)
         if tail > _HEAVY_TAIL:
-            error = max(error, tail)
+            error = max(error, min(tail, noise))
     return error * unit
 
 
