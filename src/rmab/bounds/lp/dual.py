@@ -25,7 +25,10 @@ _REACH = 256
 _SAMPLES = 100
 """About so many undecided states of each step make up the Hessian."""
 
-_MOST_STEPS, _MOST_TRIALS, _MOST_WIDENINGS = 100, 12, 100
+_BATCH, _MOST_BATCHES, _MOST_STALLS = 12, 100, 6
+"""Newton steps are taken in batches, after each of which the progress is judged."""
+
+_MOST_TRIALS = 12
 
 
 class Point(NamedTuple):
@@ -120,7 +123,7 @@ class Dual:
         """The weighted mean number of plays by which the budget is missed."""
         return float(np.abs(self._gradient(point)).sum() / self.program.weights.sum())
 
-    def minimise(self, point: Point, imbalance: float, most_steps: int = _MOST_STEPS) -> Point:
+    def minimise(self, point: Point, imbalance: float, most_steps: int) -> Point:
         """Take damped Newton steps until the budget is met to within this many plays."""
         radius = point.width  # how far a price may move where the dual is flat
         for _ in range(most_steps):
@@ -135,14 +138,22 @@ class Dual:
             radius *= 4 if length == 1 else max(length**0.5, 0.5)
         return point
 
-    def first_minimum(self, prices: Floats, width: float) -> Point:
-        """A rough minimum. The band is widened for as long as the prices are slow to get there."""
-        point, imbalance = self.at(prices, width), 0.01 * self.program.plays
-        for _ in range(_MOST_WIDENINGS):
-            point = self.minimise(point, imbalance, _MOST_STEPS // 8)
-            if self.imbalance(point) <= imbalance:
+    def settle(self, point: Point, imbalance: float) -> Point:
+        """Minimise, and widen the band whenever the prices turn out to have far to go."""
+        point, stalls = self.minimise(point, imbalance, _BATCH), 0
+        for _ in range(_MOST_BATCHES):
+            if self.imbalance(point) <= imbalance or stalls == _MOST_STALLS:
                 break
-            point = self.at(point.prices, 8 * point.width, point)
+            before, point = point, self.minimise(point, imbalance, _BATCH)
+            fall = before.value - point.value
+            if self.imbalance(point) > imbalance and fall > 4 * point.loss + 1e-13 * abs(
+                point.value
+            ):
+                point = self.minimise(
+                    self.at(point.prices, 8 * point.width, point), imbalance, _BATCH
+                )
+            else:
+                stalls += 1
         return point
 
     def sharpen(self, point: Point, factor: float) -> Point:

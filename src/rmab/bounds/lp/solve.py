@@ -155,13 +155,13 @@ def _by_dual(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
     dual = Dual(program)
     point = dual.at(prices, SHARP, kept=1)
     mean_reward = aim.scale(point.value + program.constant) / program.arm_steps
-    point = dual.first_minimum(prices, min(typical_regret(np.abs(point.gains)), mean_reward / 8))
+    point = dual.at(prices, min(typical_regret(np.abs(point.gains)), mean_reward / 8))
     for level in range(1, _LEVELS + 1):
         scale = aim.scale(point.value + program.constant)
-        point = dual.minimise(point, program.plays * np.clip(point.loss / scale, 1e-6, 1e-2))
+        point = dual.settle(point, program.plays * np.clip(point.loss / scale, 1e-6, 1e-2))
         scale = aim.scale(point.value + program.constant)
         if point.loss <= aim.width / 2 * scale or level == _LEVELS:
-            point = dual.minimise(point, 5e-8 * program.plays)
+            point = dual.settle(point, 5e-8 * program.plays)
             final = dual.at(point.prices, point.width, point, program.steps)
             yield _check(program, point.prices, final.shares, aim)
             # Newton's method can leave the budget unmet at steps that have little weight.
