@@ -120,8 +120,13 @@ class DenseStack(Stack):
         by_state = self.transitions.swapaxes(1, 2)
         numbers = np.arange(count * size, dtype=np.uint32).reshape(count, 1, 1, size)
         if self.transitions.all():
-            starts = np.arange(0, by_state.size + 1, size)
-            return Rows(starts, np.broadcast_to(numbers, by_state.shape).ravel(), by_state.ravel())
+            rows = self.transitions.reshape(count, 2 * size, size)
+            order = np.arange(2 * size).reshape(2, size).T.ravel()
+            return Rows(
+                starts=np.arange(0, rows.size + 1, size),
+                next_states=numbers.repeat(2 * size, axis=1).ravel(),
+                probabilities=rows.take(order, axis=1).ravel(),
+            )
         positive = by_state > 0
         starts = np.concatenate([[0], np.cumsum(positive.sum(axis=-1))])
         return Rows(starts, np.broadcast_to(numbers, positive.shape)[positive], by_state[positive])

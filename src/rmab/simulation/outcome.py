@@ -129,15 +129,23 @@ def _is_affordable(experiment: Experiment, policy: Policy, steps: int) -> bool:
 
 
 def _unseen_loss(experiment: Experiment, runs: Runs) -> float:
-    """With few runs, or few that have any regret, the spread says little of mistakes not yet met.
+    """With few runs, or few that bear most regret, the spread says little of mistakes not yet met.
 
     What never happened has a 95% interval of up to 3 events. Each is taken to be as large as one
     step's part in the spread of the returns.
     """
     gaps, returns = runs.totals[0, :, REGRET], runs.totals[0, :, REWARD]
-    telling_runs = len(gaps) if experiment.optimum is None else np.count_nonzero(gaps)
+    telling_runs = len(gaps) if experiment.optimum is None else _effective_count(gaps)
     if telling_runs >= FEWEST_RUNS:
         return 0.0
     weights = experiment.criterion.weights(runs.steps)
     one_step = deviation(returns) * weights.max() / np.linalg.norm(weights)
     return float(3 * one_step / len(gaps))
+
+
+def _effective_count(gaps: Floats) -> float:
+    """How many equal gaps would have the same sum and the same sum of squares."""
+    if not gaps.any():
+        return 0.0
+    shares = gaps / gaps.sum()
+    return float(1 / (shares @ shares))
