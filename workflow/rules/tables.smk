@@ -80,6 +80,7 @@ rule gather:
         f"{OUT}logs/gather_{{table}}.log",
     wildcard_constraints:
         table="|".join(SCENARIO_TABLES),
+    priority: EARLY
     localrule: True
     params:
         task=task("rmab.studies.gather"),
@@ -97,6 +98,7 @@ rule claims:
         f"{OUT}tables/claims.csv",
     log:
         f"{OUT}logs/claims.log",
+    priority: EARLY
     threads: 1
     resources:
         mem_mb=growing(1500),
