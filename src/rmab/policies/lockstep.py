@@ -41,8 +41,8 @@ class Lockstep(NamedTuple):
     width: int
     order: States  # the pairs, from the base policy's highest priority to its lowest
     playable: int  # how many of those may be played
-    cuts: NDArray[np.uint16]  # [N, cut]
-    rewards: Ints  # [2 pair + action] in multiples of `unit`
+    cuts: NDArray[np.uint16]  # [N, cut, lane] the same in every lane
+    rewards: Ints  # [2 pair + action] minus the most common reward, in multiples of `unit`
     unit: float
     beyond: Sets  # [cut] where one arm's random number at one step is above the cut
     onward: Sets  # [group, pair, candidate] where the arm is in this state or a later one
@@ -73,9 +73,10 @@ def lockstep_of(chain: Chain, base: Ranking, look: Lookahead) -> Lockstep:
     arms, states = np.nonzero(exists)
     flat_states = chain.origins[arms] + states
     ranks = base.ranks[0, flat_states + base.shifts[arms]]
+    values, counts = np.unique(look.rewards, return_counts=True)
     rewards = np.zeros((*exists.shape, 2))
-    rewards[exists] = look.rewards[0, flat_states] - look.rewards.min()
-    unit = (float(rewards.max()) or 1.0) * 2.0**-50  # 32 lanes of 128 arms fit in 63 bits
+    rewards[exists] = look.rewards[0, flat_states] - values[counts.argmax()]
+    unit = (float(np.ptp(values)) or 1.0) * 2.0**-50  # 32 lanes of 128 arms fit in 63 bits
     cuts = _cuts(chain)
     return Lockstep(
         chain=chain,
@@ -96,10 +97,10 @@ def lockstep_of(chain: Chain, base: Ranking, look: Lookahead) -> Lockstep:
 def _cuts(chain: Chain) -> NDArray[np.uint16]:
     widest = int(chain.sizes.max())
     cumulative = _dense_cumulative(chain, widest)
-    cuts = np.zeros((len(chain.sizes), 2 * widest * (widest - 1)), np.uint16)
+    cuts = aligned((len(chain.sizes), 2 * widest * (widest - 1), WORD_LANES), np.uint16)
     for n, (origin, size) in enumerate(zip(chain.origins, chain.sizes, strict=True)):
         own = cumulative[origin : origin + size, :, : size - 1].ravel()
-        cuts[n, : len(own)] = np.minimum(own * BIT_VALUES, BIT_VALUES - 1)
+        cuts[n, : len(own)] = np.minimum(own * BIT_VALUES, BIT_VALUES - 1)[:, None]
     return cuts
 
 
@@ -177,7 +178,7 @@ def _compare_with_cuts(
     drawn, last = load(look.random_bits, (h, n)), work.chain.sizes[n] - 1
     equal = drawn != drawn  # false in every lane
     for place in range(np.uint32(2 * low * last), np.uint32(2 * high * last)):
-        cut = work.cuts[n, place]
+        cut = load(work.cuts, (n, place))
         work.beyond[place] = bits(drawn > cut)
         equal = equal | (drawn == cut)
     on_a_cut = bits(equal)
@@ -226,8 +227,10 @@ def _follow_base_policy(work: Lockstep, group: int, plays: int) -> None:
         passive, active = here & full, here & ~full
         store(work.taking, (group, 2 * pair), passive)
         store(work.taking, (group, 2 * pair + 1), active)
-        total = total + count_ones(passive) * work.rewards[2 * pair]
-        total = total + count_ones(active) * work.rewards[2 * pair + 1]
+        if work.rewards[2 * pair] != 0:  # counting is slow without AVX-512
+            total = total + count_ones(passive) * work.rewards[2 * pair]
+        if work.rewards[2 * pair + 1] != 0:
+            total = total + count_ones(active) * work.rewards[2 * pair + 1]
         full = full | (here & load(work.chosen, (plays - 1,)))
         for m in range(plays - 1, 0, -1):
             one_fewer = load(work.chosen, (m - 1,))
