@@ -91,8 +91,8 @@ def reproduction() -> Iterator[Row]:
     with _both_versions() as versions:
         runs = [version.run(["-m", "rmab", "reproduce"], "kernels") for version in versions]
         ours, released = (_contents(version.folder / "results") for version in versions)
-        assert ours >= released, f"missing: {released - ours}"
-        yield _row("rmab reproduce", *runs)
+        yield _row("rmab reproduce", *runs) | {"results changed or missing": len(released - ours)}
+        assert ours >= released, sorted(released - ours)
 
 
 def million_arms() -> Iterator[Row]:
