@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 import pytest
+from oracles import joint_value
 
 import rmab
 from rmab import models
-from rmab.exact import explicit
+from rmab.exact import explicit, groups
 from rmab.exact.optimum import optimum_of
 from rmab.models import families
 
@@ -139,6 +140,14 @@ def test_random_play_is_the_mean_of_the_joint_actions(discount, periods, at_most
     is_average = discount == 1 and periods is None
     value = expected[-1] if is_average else expected @ discount ** np.arange(len(expected))
     assert rmab.exact_value(bandit, "random") == pytest.approx(value, rel=1e-10)
+
+
+@pytest.mark.parametrize("setting", ["_COMPILED_ENTRIES", "_CHUNK_NUMBERS"])
+def test_copies_compiled_or_in_chunks_against_the_joint_matrix(setting, monkeypatch):
+    monkeypatch.setattr(groups, setting, 0)
+    arms = [models.queue(3)] * 3 + [models.maintenance(3, fee=1)] * 2
+    bandit = rmab.Bandit(arms, 2, 0.9, start=[0, 2, 1, 0, 2])
+    assert rmab.optimal_value(bandit) == pytest.approx(joint_value(bandit), rel=1e-8)
 
 
 def test_the_optimal_policy_says_when_it_is_out_of_reach():

@@ -9,8 +9,14 @@ from rmab.arms.arm import Arm, matrices
 from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit, models_of
 from rmab.exact.multisets import Multisets
+from rmab.native.compiled import kernel
 
-_CHUNK_NUMBERS = 2**17
+_CHUNK_NUMBERS = 2**14
+"""Temporary tables of this size stay in the cache, and need no fresh memory from the system."""
+
+_COMPILED_ENTRIES = 50_000
+_COMPILED_STATES = 16
+"""Many copies of a small arm are worth the wait for a compiler. Larger arms are left to BLAS."""
 
 
 class Group:
@@ -20,6 +26,9 @@ class Group:
         self.members, self.sets, self.rewards = members, sets, arm.rewards
         self.count, self.size = len(members), sets.count(len(members))
         self.matrices: list[Any] = [_normalised(matrix) for matrix in matrices(arm)]
+        is_dense = all(isinstance(matrix, np.ndarray) for matrix in self.matrices)
+        is_large = self.entries(self.count // 2) > _COMPILED_ENTRIES
+        self._is_compiled = is_dense and is_large and arm.size <= _COMPILED_STATES
         self._widened: dict[tuple[int, int], Any] = {}
 
     def entries(self, played: int) -> int:
@@ -44,19 +53,40 @@ class Group:
         """
         if self.count == 1:
             return self._expect(later, action).reshape(len(later), 1, -1)
-        added, inner = self.sets.added[moved - 1], later.shape[2] // self.sets.count(waiting)
-        earlier = np.empty((len(later), len(added), self.sets.count(waiting + 1), inner))
-        chunk = 1 + _CHUNK_NUMBERS // (len(later) * self.sets.states * later.shape[2])
-        for first in range(0, len(added), chunk):
-            by_state = later.take(added[first : first + chunk], axis=1)
-            pairs = self._expect(by_state.reshape(-1, *by_state.shape[2:]), action)
-            pairs = pairs.reshape(*by_state.shape[:2], -1, inner)
-            earlier[:, first : first + chunk] = pairs.take(self._as_pairs[waiting], axis=2)
-        return earlier.reshape(len(later), len(added), -1)
+        outer, _, width = later.shape
+        added, inner = self._added[moved - 1], width // self.sets.count(waiting)
+        earlier = np.empty((outer, added.shape[1], self.sets.count(waiting + 1) * inner))
+        if self._is_compiled:
+            tables = self.matrices[action], added, self._no_higher[waiting]
+            _step_back(np.ascontiguousarray(later), *tables, earlier)
+            return earlier
+        chunk = 1 + _CHUNK_NUMBERS // (outer * len(added) * width)
+        for first in range(0, added.shape[1], chunk):
+            by_next_state = later.take(added[:, first : first + chunk], axis=1)
+            by_state = self._expect(by_next_state.reshape(outer, len(added), -1), action)
+            by_state = by_state.reshape(by_next_state.shape)
+            own = earlier[:, first : first + chunk]
+            if waiting == 0:
+                own.reshape(outer, -1, len(added), inner)[:] = by_state.swapaxes(1, 2)
+            else:
+                # To count each multiset once, the arm joins only those with no higher state.
+                lengths = enumerate(self._no_higher[waiting].tolist())
+                stretches = [by_state[:, s, :, : length * inner] for s, length in lengths]
+                np.concatenate(stretches, axis=2, out=own)
+        return earlier
 
     @cached_property
-    def _as_pairs(self) -> list[Ints]:
-        return [self.sets.as_pairs(size + 1) for size in range(self.count)]
+    def _added(self) -> list[Ints]:
+        """For each size, [state, multiset] the multiset with that state added."""
+        return [np.ascontiguousarray(table.T) for table in self.sets.added]
+
+    @cached_property
+    def _no_higher(self) -> list[Ints]:
+        """For each size and state, how many multisets have no higher state."""
+        states = self.sets.states
+        return [
+            np.bincount(highest, minlength=states).cumsum() for highest in self.sets.highest[:-1]
+        ]
 
     def _expect(self, values: Floats, action: int) -> Floats:
         """From [outer, next state, inner] to [outer, state, inner]."""
@@ -72,10 +102,32 @@ class Group:
         return (values.reshape(outer, -1) @ self._widened[action, inner]).reshape(values.shape)
 
 
+@kernel
+def _step_back(later: Floats, matrix: Floats, added: Ints, lengths: Ints, earlier: Floats) -> None:
+    """`Group.step_back` without temporary tables, and without the sums that it throws away."""
+    inner = later.shape[2] // lengths[-1]
+    for outer in range(len(earlier)):
+        for moved in range(earlier.shape[1]):
+            first = 0
+            for state in range(len(matrix)):
+                length = lengths[state] * inner
+                target = earlier[outer, moved, first : first + length]
+                for i in range(length):
+                    target[i] = 0.0
+                for next_state in range(len(matrix)):
+                    chance = matrix[state, next_state]
+                    source = later[outer, added[next_state, moved]]
+                    for i in range(length if chance else 0):
+                        target[i] += chance * source[i]
+                first += length
+
+
 def _normalised(matrix: Any) -> Any:
     """Rows may miss 1 by 1e-14, which a discount of 0.999999 would magnify a million times."""
     sums = matrix.sum(axis=1)[:, None]
-    return matrix / sums if isinstance(matrix, np.ndarray) else matrix.multiply(1 / sums).tocsr()
+    if isinstance(matrix, np.ndarray):
+        return np.ascontiguousarray(matrix / sums)
+    return matrix.multiply(1 / sums).tocsr()
 
 
 def groups_of(bandit: Bandit, partition: list[Ints]) -> list[Group]:
