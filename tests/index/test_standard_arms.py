@@ -249,3 +249,20 @@ def test_a_witness_that_moves_off_to_infinity_says_so():
     assert (witness.state, witness.passive_at) == (near.witness.state, -np.inf)
     assert audit.check(arm, 1 - 1e-12, near) == "right"
     assert "these are limits" in witness.sentence(arm)
+
+
+@pytest.mark.parametrize(
+    ("arm", "unit", "fixed_cost"),
+    [(models.queue(100, 0.22, 0.3), 2.0**-30, 1000), (models.age(100, 1e-9), 1, 0)],
+    ids=["fixed cost", "rare success"],
+)
+def test_small_indices_are_not_excused_by_a_fixed_cost_or_a_penalty(arm, unit, fixed_cost):
+    rewards = unit * arm.rewards - fixed_cost
+    rewards[60, 0 if fixed_cost else 1] = -1e9
+    arm = make_arm(arm.transitions, rewards)
+    assert_indices(rmab.analyze(arm, 0.999).indices, in_long_floats(arm, 0.999))
+
+
+def test_the_audit_passes_a_long_queue_with_a_fixed_cost_and_penalties():
+    _, arm, discount = audit.random_case(20593)
+    assert audit.check(arm, discount, rmab.analyze(arm, discount), most_stretches=10) == "right"

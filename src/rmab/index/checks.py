@@ -11,8 +11,7 @@ EPSILON = 2.0**-52
 ACCURACY = 1e-7
 """The error allowed in a switch point, as a share of that switch point."""
 NEGLIGIBLE = 1e-10
-"""An error is negligible below this share of both the smallest reward other than 0 and the largest
-switch point."""
+"""An error is negligible below this share of the arm's smallest scale."""
 TINY_ARM = 10
 """Up to this many states, an arm that fails the checks is solved in fractions at once."""
 SMALL_ARM = 60
@@ -22,6 +21,8 @@ SMALL_ARM_ACCURACY = 1e-10
 MOST_SWITCHES = 50
 """For each state. Only rounding error can make a path go round in circles."""
 
+_LARGE_ARM = 1000
+"""Past this many states more precision takes long, so less accuracy is asked for."""
 _WITNESS_MARGIN = 16
 """A witness's stretches must be this many times as long as the error in their ends."""
 
@@ -53,8 +54,18 @@ def inaccurate(path: SubsidyPath) -> Bools:
     arm it will do anywhere.
     """
     sizes = np.abs(path.subsidies)
-    scale = min(path.smallest_reward, sizes.max()) if sizes.any() else path.smallest_reward
-    excused = path.errors <= NEGLIGIBLE * scale
-    if len(path.rewards) <= SMALL_ARM:
+    excused = path.errors <= NEGLIGIBLE * _smallest_scale(path)
+    if len(path.rewards) <= _LARGE_ARM:
         excused &= sizes <= path.errors
     return ~((path.errors <= ACCURACY * sizes) | excused)
+
+
+def _smallest_scale(path: SubsidyPath) -> float:
+    """The least of the rewards, the rewards less their fixed part, and the largest switch point.
+
+    Sizes of 0 are left out.
+    """
+    fixed_part = np.clip(0, path.rewards.min(axis=0), path.rewards.max(axis=0))
+    largest_switch = np.abs(path.subsidies).max()
+    sizes = np.abs(np.append([path.rewards, path.rewards - fixed_part], largest_switch))
+    return float(sizes[sizes > 0].min()) if sizes.any() else 0.0

@@ -71,8 +71,10 @@ def _run(
     for first in range(0, count, REAL_LANES):
         _gather(transitions, rewards, first, work)
         valid = _form_system(discount, work)
-        negligible = NEGLIGIBLE * _smallest_reward(work.rewards)
+        smallest = _smallest_reward(work.rewards)
         shift, scale, reward_noise = _normalise_rewards(work)
+        smallest_centred = where(scale > 0, scale * _smallest_reward(work.rewards), np.inf)
+        negligible = NEGLIGIBLE * least(smallest, smallest_centred)
         rounding = _divide(work)
         indexable, refuted, error = _walk(work, valid, rounding, reward_noise, 3 / (1 - discount))
         accurate = _check_indices(work.tableau, shift, scale, scale * error, negligible)
