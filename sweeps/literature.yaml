@@ -36,26 +36,26 @@ quick:
 published:
   - { case: yan_cycle, bound_per_arm: 0.1238001673, credit: "Hong, Xie, Chen and Wang (2023)" }
   - { case: yan_cycle, policy: priority, name: priority }
-  - { case: yan_cycle, policy: priority, arms: 100, value_per_arm: 0.11537359 }
-  - { case: yan_cycle, policy: priority, arms: 200, value_per_arm: 0.11463831 }
-  - { case: yan_cycle, policy: priority, arms: 500, value_per_arm: 0.11429317 }
-  - { case: yan_cycle, policy: priority, arms: 1000, value_per_arm: 0.11420613 }
+  - { case: yan_cycle, policy: priority, arms: 100, run_mean_per_arm: 0.11537359 }
+  - { case: yan_cycle, policy: priority, arms: 200, run_mean_per_arm: 0.11463831 }
+  - { case: yan_cycle, policy: priority, arms: 500, run_mean_per_arm: 0.11429317 }
+  - { case: yan_cycle, policy: priority, arms: 1000, run_mean_per_arm: 0.11420613 }
   - { case: yan_cycle, policy: lp_update, name: FTVA }
-  - { case: yan_cycle, policy: lp_update, arms: 100, value_per_arm: 0.11819503 }
-  - { case: yan_cycle, policy: lp_update, arms: 200, value_per_arm: 0.11979354 }
-  - { case: yan_cycle, policy: lp_update, arms: 500, value_per_arm: 0.12121228 }
-  - { case: yan_cycle, policy: lp_update, arms: 1000, value_per_arm: 0.12190861 }
+  - { case: yan_cycle, policy: lp_update, arms: 100, run_mean_per_arm: 0.11819503 }
+  - { case: yan_cycle, policy: lp_update, arms: 200, run_mean_per_arm: 0.11979354 }
+  - { case: yan_cycle, policy: lp_update, arms: 500, run_mean_per_arm: 0.12121228 }
+  - { case: yan_cycle, policy: lp_update, arms: 1000, run_mean_per_arm: 0.12190861 }
   - { case: conveyor, bound_per_arm: 0.01249999196, credit: "Hong, Xie, Chen and Wang (2023)" }
   - { case: conveyor, policy: priority, name: priority }
-  - { case: conveyor, policy: priority, arms: 100, value_per_arm: 0.00039132 }
-  - { case: conveyor, policy: priority, arms: 200, value_per_arm: 0.00041090 }
-  - { case: conveyor, policy: priority, arms: 500, value_per_arm: 0.00035293 }
-  - { case: conveyor, policy: priority, arms: 1000, value_per_arm: 0.00037232 }
+  - { case: conveyor, policy: priority, arms: 100, run_mean_per_arm: 0.00039132 }
+  - { case: conveyor, policy: priority, arms: 200, run_mean_per_arm: 0.00041090 }
+  - { case: conveyor, policy: priority, arms: 500, run_mean_per_arm: 0.00035293 }
+  - { case: conveyor, policy: priority, arms: 1000, run_mean_per_arm: 0.00037232 }
   - { case: conveyor, policy: lp_update, name: FTVA }
-  - { case: conveyor, policy: lp_update, arms: 100, value_per_arm: 0.01046480 }
-  - { case: conveyor, policy: lp_update, arms: 200, value_per_arm: 0.01084954 }
-  - { case: conveyor, policy: lp_update, arms: 500, value_per_arm: 0.01118020 }
-  - { case: conveyor, policy: lp_update, arms: 1000, value_per_arm: 0.01140027 }
+  - { case: conveyor, policy: lp_update, arms: 100, run_mean_per_arm: 0.01046480 }
+  - { case: conveyor, policy: lp_update, arms: 200, run_mean_per_arm: 0.01084954 }
+  - { case: conveyor, policy: lp_update, arms: 500, run_mean_per_arm: 0.01118020 }
+  - { case: conveyor, policy: lp_update, arms: 1000, run_mean_per_arm: 0.01140027 }
   - { case: bernoulli, bound_per_arm: 3.516196287, credit: "Zhang and Frazier (2021)" }
   - { case: bernoulli, policy: lp_update, name: fluid priority }
   - { case: bernoulli, policy: lp_update, arms: 150, value_per_arm: 3.51077302 }

@@ -162,7 +162,7 @@ def test_the_literature_sweep_agrees_with_the_published_results(tmp_path):
         table.published_bound_per_arm.tolist(), rel=1e-5
     )
     cycle = table[(table.case == "yan_cycle") & (table.arms == 1000)].set_index("policy")
-    ours, theirs = cycle.run_mean_per_arm, cycle.published_value_per_arm
+    ours, theirs = cycle.run_mean_per_arm, cycle.published_run_mean_per_arm
     assert ours["priority"] == pytest.approx(theirs["priority"], rel=0.01)
     assert ours["lp_update"] > theirs["lp_update"]  # which is FTVA
 

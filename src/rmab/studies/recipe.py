@@ -1,8 +1,8 @@
 """How settings name arms: the paper's examples, model families and users' files."""
 
 import hashlib
-import os
 import inspect
+import os
 from collections.abc import Callable, Collection, Iterable
 from functools import cache
 from pathlib import Path

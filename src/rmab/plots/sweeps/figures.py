@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from rmab.plots.sweeps.layout import Layout
-from rmab.plots.sweeps.measures import Measure, save_measure
+from rmab.plots.sweeps.measures import save_measure
+from rmab.plots.sweeps.panels import Measure
 from rmab.plots.sweeps.verdicts import save_verdicts
 from rmab.tables import read_rows
 
@@ -33,8 +34,10 @@ def run(inputs: list[Path], outputs: list[Path], *, axes: list[str]) -> None:
             save_measure(known, measure, Layout.of(table, axes), folder, note)
 
     if "value" in table:
-        table = _with_published_gaps(_with_exact_gaps(table))
-        save(_GAP if _GAP.column in table else _VALUE, table)
+        if _GAP.column in table:
+            save(_GAP, _with_published_gaps(_with_exact_gaps(table)))
+        else:
+            save(_VALUE, table)
         save(_DIFFERENCE, table)
         if {"horizon", "trajectories"} & set(axes):
             save(_COST, table[table[_COST.column] > 0])
@@ -50,18 +53,28 @@ def run(inputs: list[Path], outputs: list[Path], *, axes: list[str]) -> None:
 
 def _with_exact_gaps(table: pd.DataFrame) -> pd.DataFrame:
     """Where a policy's exact value is known, its gap is drawn from that, with no interval."""
-    if "exact_value" not in table or "gap_percent" not in table:
+    if "exact_value" not in table:
         return table
-    exact = _gap_percent(table, table["exact_value"])
-    columns = "gap_percent", "gap_percent_low", "gap_percent_high"
-    return table.assign(**{column: exact.fillna(table[column]) for column in columns})
+    return _with_gaps_of(table, table["exact_value"])
 
 
 def _with_published_gaps(table: pd.DataFrame) -> pd.DataFrame:
-    if "published_value_per_arm" not in table or "gap_percent" not in table:
+    """Where the published number is the plain mean of a run, ours is drawn from that too."""
+    columns = "published_value_per_arm", "published_run_mean_per_arm", "run_mean_per_arm"
+    totals = table.reindex(columns=columns).mul(table["arms"], axis="index")
+    their_value, their_run_mean, our_run_mean = (totals[column] for column in columns)
+    published = their_run_mean.fillna(their_value)
+    if published.isna().all():
         return table
-    values = table["published_value_per_arm"] * table["arms"]
-    return table.assign(published_gap_percent=_gap_percent(table, values))
+    table = _with_gaps_of(table, our_run_mean.where(their_run_mean.notna()))
+    return table.assign(published_gap_percent=_gap_percent(table, published))
+
+
+def _with_gaps_of(table: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
+    """The gaps of these values, where there are any, in place of the estimates and intervals."""
+    gaps = _gap_percent(table, values)
+    columns = "gap_percent", "gap_percent_low", "gap_percent_high"
+    return table.assign(**{column: gaps.fillna(table[column]) for column in columns})
 
 
 def _gap_percent(table: pd.DataFrame, values: pd.Series) -> pd.Series:

@@ -45,6 +45,8 @@ class Published(Strict):
     name: str | None = None
     """Of the published policy."""
     value_per_arm: float | None = None
+    run_mean_per_arm: float | None = None
+    """Under average reward, the plain mean of a run, with no burn-in."""
     bound_per_arm: float | None = None
     credit: str | None = None
 
