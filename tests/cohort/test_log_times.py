@@ -25,6 +25,7 @@ WEEKS = pd.date_range("2023-12-11", periods=9, freq="7D").delete(5)
         *("%d-%m-%y", "%m/%d/%y", "%d %b %Y", "%d-%b-%y", "%d%b%Y", "%B %d, %Y", "%a, %d %b %Y"),
         *("%Y-%m-%d 00:00:00", "%Y-%m-%dT09:30:00Z", "%Y-%m-%dT23:30:00.000-05:00"),
         *("%d/%m/%Y 14:00", "%m/%d/%Y 2:00:00 PM", "%G-W%V", "%G%V"),
+        *("%G-%V", "%G.%V", "Week %V, %G", "%G wk%V", "%a %d/%m/%Y", "%Y-%m-%d 09:00 BST"),
     ],
 )
 def test_spellings_of_weeks(form):
@@ -42,6 +43,12 @@ def test_spellings_of_weeks(form):
         (["1.000", "2.000", "3.000"], (2, 0, "1")),
         (["Wave 9", "wave 10", "Wave 11"], (2, 0, "1")),
         ([202311, 202312, 202401], (2, 0, "1 month")),
+        (["2023.11", "2023.12", "2024.01"], (2, 0, "1 month")),
+        (["11.2023", "12.2023", "01.2024", "02.2024"], (3, 0, "1 month")),
+        (["2023.50", "2023.75", "2024.00"], (2, 0, "0.25")),
+        (["15.11.23", "15.12.23", "15.01.24", "15.02.24"], (3, 0, "1 month")),
+        ([45292, 45323, 45352, 45383, 45444], (3, 1, "31")),  # Excel's numbers for five months
+        (["2024-01-05", "2024-01-07", "2024-01-14", "2024-01-24"], (3, 0, "1 week")),
         (["2023-12", "2024-01", "2024-02", "2024-04"], (2, 1, "1 month")),
         (["Dec 2023", "January 2024", "02/2024", "2024m3"], (3, 0, "1 month")),
         (["2023-12-31", "2024-01-31", "2024-02-29", "2024-03-31"], (3, 0, "1 month")),
@@ -62,6 +69,31 @@ def test_spellings_of_weeks(form):
 @pytest.mark.filterwarnings("ignore:.*could be counted")
 def test_the_step_is_found(times, expected):
     assert read(times) == expected
+
+
+@pytest.mark.parametrize("zone", ["Europe/London", "UTC"])
+@pytest.mark.parametrize(
+    ("frequency", "rows", "step"),
+    [("h", 6000, "1 hour"), ("D", 250, "1 day"), ("7D", 40, "1 week"), ("MS", 12, "1 month")],
+)
+def test_daylight_saving_makes_no_gap_and_no_duplicate(frequency, rows, step, zone):
+    times = pd.date_range("2024-03-01", periods=rows, freq=frequency, tz="Europe/London")
+    assert read(times.tz_convert(zone)) == (rows - 1, 0, step)
+
+
+def test_weekends_are_gaps_unless_each_time_is_a_step():
+    days = pd.bdate_range("2024-01-01", periods=15)
+    log = pd.DataFrame({"arm": ["a"] * 15 + ["b"] * 14, "time": [*days, *days.delete(2)]})
+    log = log.assign(state="s", action=log.index % 2)
+    assert "5 gaps. In 4 of the gaps no arm has a row" in str(estimate(log, {"s": 0}))
+    found = estimate(log, {"s": 0}, step="time")
+    assert (found.counts.sum(), found.gaps) == (26, 1)
+
+
+@pytest.mark.parametrize("form", ["%G/%V", "%Y week %U", "%d/%m/%Y %H:%M:%S.%f%z"])
+def test_a_format_may_give_weeks_or_a_time_zone(form):
+    times = pd.date_range("2024-03-04", periods=8, freq="7D", tz="Europe/Berlin")
+    assert read(times.strftime(form), date_format=form) == (7, 0, "1 week")
 
 
 def test_an_order_of_day_and_month_that_cannot_be_told_is_refused():
@@ -105,7 +137,8 @@ def test_a_step_that_leaves_out_most_rows_is_reported():
         (["24-01-13", "24-01-20"], {}, "order of day and month"),
         (["Jan-24", "Feb-24"], {}, "--date-format"),
         (["Jan 5", "Jan 12"], {}, "--date-format"),
-        ([0, 604_801, 1_209_599], {}, "--step 605000,"),
+        ([0, 604_801, 1_209_599, 1_500_000], {}, "'1209599' to '1500000'.*--step 605000,"),
+        (pd.date_range("2023-01", periods=30, freq="MS").strftime("%y-%m-%d"), {}, "order of day"),
         (["998", "999", "1.000", "1.001"], {}, "'1.00.' seems to have a separator of thousands"),
         (["1,000", "1,001"], {}, "separator of thousands"),
         (["1", "2", "baseline"], {}, "'baseline' is not written like the other times"),

@@ -1,8 +1,8 @@
 """From a log to arms, and from arms and today's states to a list of whom to act on.
 
     tables     named columns of text, from a file or a DataFrame
-    dates      dates as people spell them
-    times      which pairs of times are one step apart
+    times      times as people spell them
+    steps      which pairs of times are one step apart
     names      the arms and groups of a log
     log        a log's rows, counted as transitions
     prior      the Dirichlet prior that fits a group's counts

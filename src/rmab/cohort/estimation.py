@@ -121,8 +121,8 @@ def estimate(
         actions: the meaning of other words than 0, 1, no, yes and the like: `{"call": 1}`.
         missing: other codes for a missing state, action or group than an empty cell and `NA`.
         step: the time from one decision to the next: a number, or for dates a length such as
-            "week" or "6 months". It is needed only if rows are unevenly spaced. With "row", each
-            row follows the arm's previous one.
+            "week" or "6 months". It is needed only if rows are unevenly spaced. With "time", each
+            time in the log is a step after the one before. With "row", each row of an arm is.
         date_format: as for `datetime.strptime`. It is needed only if dates are ambiguous.
 
     Returns:

@@ -84,7 +84,13 @@ def _left_out(tally: Tally) -> str:
         reasons.append(f"{counted(tally.too_soon, 'interval')} of half a step or less")
     if tally.incomplete:
         reasons.append(f"{counted(tally.incomplete, 'step')} with a missing state or action")
-    return f"Left out: {', '.join(reasons)}."
+    sentence = f"Left out: {', '.join(reasons)}."
+    if tally.breaks and len(tally.names) > 1:
+        sentence += (
+            f" In {tally.breaks:,} of the gaps no arm has a row; if no step was missed there, as "
+            "over a weekend, give --step time."
+        )
+    return sentence
 
 
 def _rarest_case(tally: Tally, totals: Ints) -> str:

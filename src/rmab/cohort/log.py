@@ -14,10 +14,10 @@ from scipy.sparse import coo_array
 
 from rmab.arms.words import action_number, listed, shown
 from rmab.arrays import Bools, Floats, Ints
-from rmab.cohort.dates import Dates
 from rmab.cohort.names import number_arms, number_groups
+from rmab.cohort.steps import count_steps, distinct_intervals
 from rmab.cohort.tables import MISSING, TextTable, counted, match_labels
-from rmab.cohort.times import count_steps, distinct_intervals, read_times
+from rmab.cohort.times import Dates, read_times, utc_offset
 from rmab.errors import InputError, RmabWarning
 from rmab.files.limits import MAX_ARMS, require_within
 from rmab.memory import require_memory
@@ -56,6 +56,8 @@ class Tally:
     counts: Ints
     """[arm, action, state, next state]."""
     gaps: int
+    breaks: int
+    """Gaps in which no arm has a row, such as weekends."""
     too_soon: int
     incomplete: int
     """Pairs one step apart that lack a state or the action."""
@@ -66,7 +68,7 @@ def count_transitions(table: TextTable, reading: Reading) -> Tally:
     """Sort the rows by arm and time, and count what happened between each and the next."""
     size = len(reading.states)
     states, actions = _states(table, reading), _actions(table, reading)
-    time_of_row, times = _times(table, reading)
+    time_of_row, times, elapsed = _times(table, reading)
     arm_of_row, names = number_arms(table, time_of_row >= 0)
     _require_room(table, len(names), size)
     rows = _usable_rows(table, arm_of_row, time_of_row, states)
@@ -80,7 +82,7 @@ def count_transitions(table: TextTable, reading: Reading) -> Tally:
             f"{table.source}: no arm has two rows, so there is no transition; the log needs a row "
             "for each arm at each time, with the arm's name in every row"
         )
-    which, intervals = distinct_intervals(times, time[:-1][same_arm], time[1:][same_arm])
+    which, intervals = distinct_intervals(times, elapsed, time[:-1][same_arm], time[1:][same_arm])
 
     def place(interval: int) -> str:
         first = np.flatnonzero(same_arm)[np.argmax(which == interval)]
@@ -98,6 +100,7 @@ def count_transitions(table: TextTable, reading: Reading) -> Tally:
         *number_groups(table, rows, arm, reading.is_missing),
         counts=counts.reshape(-1, 2, size, size),
         gaps=int(intervals.frequencies[steps > 1].sum()),
+        breaks=int(intervals.frequencies[(steps > 1) & (intervals.skips == 0)].sum()),
         too_soon=int(intervals.frequencies[steps == 0].sum()),
         incomplete=int(np.count_nonzero(adjacent & ~complete)),
         step=step,
@@ -147,8 +150,11 @@ def _actions(table: TextTable, reading: Reading) -> Ints:
     return numbers[codes]
 
 
-def _times(table: TextTable, reading: Reading) -> tuple[Ints, Floats | Dates]:
-    """Each row's position in the sorted times, or -1 where it has none; and those times."""
+def _times(table: TextTable, reading: Reading) -> tuple[Ints, Floats | Dates, Floats]:
+    """Each row's position in the sorted times, or -1 where it has none; and those times.
+
+    They come as they were written, and as numbers on one scale: for dates, seconds in UTC.
+    """
     codes, texts = table.columns["time"]
     present = np.flatnonzero(np.array([text.lower() not in MISSING for text in texts]))
     if not len(present):
@@ -157,10 +163,12 @@ def _times(table: TextTable, reading: Reading) -> tuple[Ints, Floats | Dates]:
     def place(n: int) -> str:
         return f"{table.place(codes == present[n])}: the time {shown(texts[int(present[n])])}"
 
-    values = read_times([texts[code] for code in present.tolist()], reading.date_format, place)
+    labels = [texts[code] for code in present.tolist()]
+    times = read_times(labels, reading.date_format, place)
+    elapsed = times.astype(np.float64) - list(map(utc_offset, labels))
     positions = np.full(len(texts), -1, np.int32)
-    times, positions[present] = np.unique(values, return_inverse=True)
-    return positions[codes], times  # type: ignore[return-value]
+    _, first, positions[present] = np.unique(elapsed, return_index=True, return_inverse=True)
+    return positions[codes], times[first], elapsed[first]
 
 
 def _require_room(table: TextTable, arms: int, size: int) -> None:

@@ -1,104 +1,79 @@
-"""The order of a log's times, and which pairs of them are one step apart."""
+"""Times as people spell them. A spelling that has two readings is refused, never guessed."""
 
 import re
-from dataclasses import dataclass
-from numbers import Real
+import warnings
+from collections.abc import Callable
+from datetime import date
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from rmab.arrays import Floats, Ints
-from rmab.cohort.dates import Dates, Place, read_dates
+from rmab.arrays import Floats
 from rmab.errors import InputError
 
-ANY_STEP = "row"
-"""The step that takes each row to follow the arm's previous one, however long ago that was."""
+Dates = NDArray[np.datetime64]
+Place = Callable[[int], str]
+"""Words for where the n-th label stands, with the label itself."""
 
-_DAY = 86_400
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": _DAY, "week": 7 * _DAY}
-_MONTHS = {"month": 1, "quarter": 3, "year": 12}
-_MEAN_MONTH = 365.25 * _DAY / 12
-_LENGTHS = _SECONDS | {unit: months * _MEAN_MONTH for unit, months in _MONTHS.items()}
-_STEP = re.compile(rf"(\d+\.?\d*|\.\d+)? ?(?:({'|'.join(_LENGTHS)})s?)?")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NUMBER = re.compile(r"([^\W\d]+[ _.#-]*)?([+-]?(?:\d{1,15}\.?\d*|\.\d+)(?:e[+-]?\d\d?)?)")
-_MONTH_NAME = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 _WHOLE_WITH_COMMA = re.compile(r"(?<=\d),0{1,2}$")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,'\s]\d{3})+")
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
-_COMPACT_MONTH = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
-_COMPACT_WEEK = re.compile(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])")
-
-
-@dataclass(frozen=True, eq=False)
-class Intervals:
-    """The distinct pairs of times of an arm's consecutive rows, and how often each occurs."""
-
-    starts: Floats | Dates
-    ends: Floats | Dates
-    frequencies: Ints
-
-    def usual(self, lengths: Floats) -> float:
-        """The most common length, or the shortest if it looks like that with rows missing."""
-        distinct, which = np.unique(lengths, return_inverse=True)
-        shares = np.bincount(which, self.frequencies) / self.frequencies.sum()
-        most_common = float(distinct[shares.argmax()])
-        if shares[0] >= 0.1 and most_common / distinct[0] in (2, 3):
-            return float(distinct[0])
-        return most_common
-
-    def median(self, lengths: Floats) -> float:
-        return float(np.quantile(lengths, 0.5, weights=self.frequencies, method="inverted_cdf"))
+_DATE_LIKE_A_NUMBER = re.compile(
+    r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])|(0?[1-9]|1[0-2])\.(19|20)\d\d"
+)
+_YEAR_AND_NUMBER = re.compile(r"((?:19|20)\d\d)[-/._ ]?(0[1-9]|[1-4]\d|5[0-3])")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ", re.IGNORECASE)
+_ZONE = r"[zZ]|[A-Z]{3,4}|(?:UTC|GMT)?(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?"
+_TIME_ZONE = re.compile(rf"(?P<clock>:\d\d(?:\.\d+)?(?: ?[AP]M)?)\s*(?:{_ZONE})$")
+_YEAR_FIRST = re.compile(r"\d{4}([-/.]\d\d?){1,2}([T ].*)?|(19|20)\d{6}(T.*)?")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?:,? (\d.*))?")
+_MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/.](\d{4})")
+_PART = r"(?P<unit>week|wk|[WMQ]) ?(?P<part>\d\d?)"
+_YEAR_AND_PART = re.compile(rf"(?P<year>\d{{4}})[-_ ]?{_PART}", re.IGNORECASE)
+_PART_AND_YEAR = re.compile(rf"{_PART}[-/, ]+(?P<year>\d{{4}})", re.IGNORECASE)
+_NAMED_MONTH = re.compile(
+    rf".*{_MONTH}.*(?<![\d:])\d{{4}}.*|\d{{4}}.*{_MONTH}.*"
+    rf"|\d\d?[-/ ]?{_MONTH}[-/ ]?\d\d( .*)?|{_MONTH} \d\d?, \d\d",
+    re.IGNORECASE,
+)
 
 
 def read_times(labels: list[str], date_format: str | None, place: Place) -> Floats | Dates:
-    """Numbers if all labels are like `3` or `wave 3`, and otherwise dates."""
+    """Numbers if the labels are like `3` or `wave 3`, and otherwise dates on the local clock."""
     if date_format is not None:
-        return read_dates(labels, date_format, place)
-    if all(map(_COMPACT_DATE.fullmatch, labels)):
-        return read_dates(labels, None, place)
-    for compact, unit in (_COMPACT_MONTH, "M"), (_COMPACT_WEEK, "W"):
-        if all(map(compact.fullmatch, labels)):
-            return read_dates([f"{text[:4]}{unit}{text[4:]}" for text in labels], None, place)
+        return _in_format(labels, date_format, place)
+    if all(map(_DATE_LIKE_A_NUMBER.fullmatch, labels)):
+        return _dates(labels, place)
+    periods = [found for found in map(_YEAR_AND_NUMBER.fullmatch, labels) if found]
+    if len(periods) == len(labels):  # like 202405: months, unless some number is above 12
+        unit = "M" if max(int(found[2]) for found in periods) <= 12 else "W"
+        return _dates([found[1] + unit + found[2] for found in periods], place)
+
     _refuse_thousands(labels, place)
-    matches = [_NUMBER.fullmatch(_WHOLE_WITH_COMMA.sub("", _plain(text))) for text in labels]
-    numbers = [found for found in matches if found and not _MONTH_NAME.match(found[0])]
+    plain = [_WHOLE_WITH_COMMA.sub("", text.lower().replace("−", "-")) for text in labels]
+    matches = list(map(_NUMBER.fullmatch, plain))
+    numbers = [found for found in matches if found and not re.match(_MONTH, found[0])]
     if 2 * len(numbers) <= len(labels):
-        return read_dates(labels, None, place)
+        return _dates(labels, place)
     for at, found in enumerate(matches):
         if not found or _word(found) != _word(numbers[0]):
             raise InputError(f"{place(at)} is not written like the other times ({numbers[0][0]})")
     return np.array([float(found[2]) for found in numbers])
 
 
-def distinct_intervals(times: Floats | Dates, starts: Ints, ends: Ints) -> tuple[Ints, Intervals]:
-    """Which interval each pair of positions in `times` is, and those intervals."""
-    keys = starts.astype(np.int64)
-    keys *= len(times)
-    keys += ends
-    which, distinct = pd.factorize(keys, size_hint=len(times))
-    first, last = np.divmod(distinct, len(times))
-    return which, Intervals(times[first], times[last], np.bincount(which))
+def utc_offset(label: str) -> int:
+    """In seconds, of a time that ends like `+01:00`; otherwise 0."""
+    found = _TIME_ZONE.search(label)
+    if not found or not found["sign"]:
+        return 0
+    seconds = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
+    return seconds if found["sign"] == "+" else -seconds
 
 
-def count_steps(intervals: Intervals, step: float | str | None, place: Place) -> tuple[Ints, str]:
-    """The length of each interval, to the nearest whole step, and the step in words.
-
-    `place` names an interval.
-    """
-    if isinstance(step, str) and step.strip().lower() == ANY_STEP:
-        return np.ones(len(intervals.starts), np.int64), "one row to the next"
-    dated = intervals.starts.dtype.kind == "M"
-    if step is None:
-        number, unit = _step_of_dates(intervals, place) if dated else _step_of(intervals, place)
-    else:
-        number, unit = _parse_step(step, dated)
-    if number == 1 and unit in ("day", "week", *_MONTHS):
-        steps = _calendar_steps(intervals, unit)
-        if steps.min() > 0:
-            return steps, f"1 {unit}"
-    lengths = _lengths(intervals) / (number * _LENGTHS.get(unit, 1))
-    steps = np.where(lengths <= 0.5, 0, np.where(lengths < 1.5, 1, 2))
-    return steps, _in_words(number, unit)
+def _without_zone(label: str) -> str:
+    return _TIME_ZONE.sub(r"\g<clock>", label)
 
 
 def _refuse_thousands(labels: list[str], place: Place) -> None:
@@ -111,97 +86,139 @@ def _refuse_thousands(labels: list[str], place: Place) -> None:
         )
 
 
-def _plain(text: str) -> str:
-    return text.lower().replace("−", "-")
-
-
 def _word(found: re.Match[str]) -> str:
     return (found[1] or "").strip(" _.#-")
 
 
-def _parse_step(step: float | str, dated: bool) -> tuple[float, str]:
-    is_number = isinstance(step, Real) and not isinstance(step, bool)
-    text = np.format_float_positional(float(step)) if is_number else str(step).strip().lower()
-    found = _STEP.fullmatch(text)
-    if not found or not text or float(found[1] or 1) == 0:
+def _dates(labels: list[str], place: Place) -> Dates:
+    labels = [_without_zone(_WEEKDAY.sub("", label)) for label in labels]
+    dates = _parse([_unambiguous(label) for label in labels])
+    year_last = {at: found for at, found in enumerate(map(_YEAR_LAST.fullmatch, labels)) if found}
+    if year_last:
+        dates[list(year_last)] = _in_the_only_order(year_last, place)
+    if np.isnat(dates).any():
         raise InputError(
-            f"the step is {step!r}; give a positive number, a length such as week or '2 months', "
-            f"or {ANY_STEP}"
+            f"{place(int(np.isnat(dates).argmax()))} is not a time that can be read; write all "
+            "times as whole numbers or all as dates like 2024-01-31, or give their spelling, "
+            "such as --date-format %b-%y for Jan-24"
         )
-    if dated and not found[2]:
-        raise InputError(f"the times are dates, so the step needs a unit, such as '{step} days'")
-    if found[2] and not dated:
-        raise InputError(f"the times are numbers, so the step must be a number too, not {step!r}")
-    return float(found[1] or 1), found[2] or ""
+    return dates
 
 
-def _lengths(intervals: Intervals) -> Floats:
-    """In the log's own numbers, or in seconds."""
-    return (intervals.ends - intervals.starts).astype(np.float64)  # type: ignore[operator]
+def _in_format(labels: list[str], date_format: str, place: Place) -> Dates:
+    if not isinstance(date_format, str) or "%" not in date_format:
+        raise InputError(f"the date format is {date_format!r}; write one like %d/%m/%Y")
+    texts, form = labels, date_format
+    if "%a" not in form.lower():
+        texts = [_WEEKDAY.sub("", text) for text in texts]
+    if form.endswith("%z"):
+        texts, form = list(map(_without_zone, texts)), form[:-2].rstrip()
+    if re.search("%[UVW]", form) and not re.search("%[aAuw]", form):
+        texts, form = [f"{text} 1" for text in texts], f"{form} %w"  # a week needs a day
+    try:
+        parsed = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise InputError(f"the date format {date_format!r} cannot be used: {error}") from None
+    if parsed.hasnans:
+        at = int(parsed.isna().argmax())
+        raise InputError(f"{place(at)} does not fit the date format {date_format}")
+    return parsed.tz_localize(None).to_numpy("datetime64[s]")
 
 
-def _step_of(intervals: Intervals, place: Place) -> tuple[float, str]:
-    """The usual interval between numbers, if all others are multiples of it."""
-    lengths = _lengths(intervals).round(9)
-    usual = intervals.usual(lengths)
-    uneven = np.abs(lengths / usual - (lengths / usual).round()) > 1e-6
-    if uneven.any():
-        raise _irregular(place(int(uneven.argmax())), _rounded(intervals.median(lengths)))
-    return usual, ""
+def _unambiguous(label: str) -> str:
+    """The label in a form that pandas can read in only one way, or else an empty text."""
+    if _YEAR_FIRST.fullmatch(label):
+        return label[:10].replace(".", "-") + label[10:]
+    if _NAMED_MONTH.fullmatch(label):
+        return label
+    if found := _MONTH_AND_YEAR.fullmatch(label):
+        return f"{found[2]}-{found[1]:0>2}"
+    if found := _YEAR_AND_PART.fullmatch(label) or _PART_AND_YEAR.fullmatch(label):
+        return _start_of(int(found["year"]), found["unit"][0].upper(), int(found["part"]))
+    return ""
 
 
-def _step_of_dates(intervals: Intervals, place: Place) -> tuple[float, str]:
-    """A step that divides every interval, or else a calendar period that holds one row at most."""
-    seconds, days = _lengths(intervals), _calendar_steps(intervals, "day").astype(np.float64)
-    months = _calendar_steps(intervals, "month").astype(np.float64)
-    # Rows on a fixed day of each month are 28 to 31 days apart, and never all 28.
-    if months.min() > 0 and np.abs(days - months * _MEAN_MONTH / _DAY).max() < 3.5:
-        usual = intervals.usual(months)
-        if (months % usual == 0).all() and (days % 28 != 0).any():
-            return _in_largest_unit(usual, _MONTHS)
-    lengths = days * _DAY if days.min() > 0 else seconds
-    usual = intervals.usual(lengths)
-    if (lengths % usual == 0).all():
-        return _in_largest_unit(usual, _SECONDS)
-    median = intervals.median(seconds)
-    for unit in "day", "week", *_MONTHS:
-        is_near = 2 / 3 < median / _LENGTHS[unit] < 3 / 2
-        if is_near and _calendar_steps(intervals, unit).min() > 0:
-            return 1, unit
-    unit = next((unit for unit in reversed(_LENGTHS) if median > 0.9 * _LENGTHS[unit]), "second")
-    advice = _in_words(max(1, round(median / _LENGTHS[unit])), unit)
-    raise _irregular(place(int((lengths % usual != 0).argmax())), f"'{advice}'")
+def _start_of(year: int, unit: str, part: int) -> str:
+    """The first day of an ISO week (W), a month (M) or a quarter (Q)."""
+    try:
+        if unit == "W":
+            return date.fromisocalendar(year, part, 1).isoformat()
+        return date(year, part if unit == "M" else 3 * part - 2, 1).isoformat()
+    except ValueError:
+        return ""
 
 
-def _calendar_steps(intervals: Intervals, unit: str) -> Ints:
-    """How many starts of a day, week, month, quarter or year each interval passes."""
-
-    def period(dates: Floats | Dates) -> Ints:
-        if unit in _MONTHS:
-            return dates.astype("datetime64[M]").astype(np.int64) // _MONTHS[unit]
-        days = dates.astype("datetime64[D]").astype(np.int64)
-        return days if unit == "day" else (days + 3) // 7  # day 0 was a Thursday
-
-    return np.subtract(period(intervals.ends), period(intervals.starts))
-
-
-def _in_largest_unit(length: float, units: dict[str, int]) -> tuple[float, str]:
-    unit = next(unit for unit in reversed(units) if length % units[unit] == 0)
-    return length / units[unit], unit
+def _parse(texts: list[str]) -> Dates:
+    """NaT where a text is no date. ISO 8601 is tried first, since it is far quicker."""
+    series = pd.Series(texts, dtype=object)
+    dates = pd.to_datetime(series, format="ISO8601", errors="coerce", utc=True)
+    dates = dates.dt.tz_localize(None).to_numpy("datetime64[s]", copy=True)
+    others = np.isnat(dates) & series.str.contains("[A-Za-z]").to_numpy(bool)
+    with warnings.catch_warnings(action="ignore"):  # about names of time zones
+        slow = pd.to_datetime(series[others], format="mixed", errors="coerce", utc=True)
+    dates[others] = slow.dt.tz_localize(None).to_numpy("datetime64[s]")
+    return dates
 
 
-def _in_words(number: float, unit: str) -> str:
-    plural = "s" if unit and number != 1 else ""
-    return f"{number:.10g} {unit}{plural}".strip()
+def _in_the_only_order(matches: dict[int, re.Match[str]], place: Place) -> Dates:
+    """Dates like 05/01/2024, in the one order of day, month and year that fits them all."""
+    positions, first = list(matches), next(iter(matches.values()))
+    year = "%Y" if len(first[4]) == 4 else "%y"
+    orders = [("%d", "%m", year), ("%m", "%d", year)]
+    if all(len(found[4]) == 2 for found in matches.values()):
+        orders.append((year, "%m", "%d"))
+    readings = {
+        first[2].join(order): _parse([_in_order(found, order) for found in matches.values()])
+        for order in orders
+    }
+    fitting = {form: dates for form, dates in readings.items() if not np.isnat(dates).any()}
+    if not fitting:
+        day_first, month_first, *_ = (np.isnat(dates) for dates in readings.values())
+        if (day_first & month_first).any():
+            raise InputError(f"{place(positions[(day_first & month_first).argmax()])} is no date")
+        raise InputError(
+            f"{place(positions[month_first.argmax()])} has the day first, but "
+            f"{place(positions[day_first.argmax()])} has the month first; use one order"
+        )
+    # 15/01/24 might be 24 January 2015, but not if that spaces the dates less evenly.
+    least = min(map(_unevenness, fitting.values()))
+    fitting = {
+        form: dates
+        for form, dates in fitting.items()
+        if not form.startswith("%y") or _unevenness(dates) == least
+    }
+    (form, dates), *others = fitting.items()
+    for other_form, other in others:
+        if (other != dates).any():
+            at = int((other != dates).argmax())
+            clock = _clock_format(first[5])
+            raise InputError(
+                f"{place(positions[at])} may be {dates[at].item():%d %B %Y} or "
+                f"{other[at].item():%d %B %Y}, and no other date settles the order of day and "
+                f"month; give --date-format '{form}{clock}' or --date-format '{other_form}{clock}'"
+            )
+    return dates
 
 
-def _rounded(number: float) -> str:
-    return np.format_float_positional(number, precision=3, fractional=False, trim="-")
+def _unevenness(dates: Dates) -> float:
+    """The longest time between neighbouring days, over the shortest."""
+    spaces = np.diff(np.unique(dates.astype("datetime64[D]")))
+    return float(spaces.max() / spaces.min()) if len(spaces) else 1.0
 
 
-def _irregular(where: str, typical: str) -> InputError:
-    return InputError(
-        f"{where}, which does not fit the spacing of the other rows. Say how long a step is: with "
-        f"--step {typical}, rows about that far apart are transitions and longer intervals are "
-        f"gaps; with --step {ANY_STEP}, every row follows the arm's previous one"
-    )
+def _in_order(found: re.Match[str], order: tuple[str, str, str]) -> str:
+    """The ISO text of a date whose three numbers are in this order."""
+    numbers = dict(zip(map(str.lower, order), map(int, found.group(1, 3, 4)), strict=True))
+    year, month, day = numbers["%y"], numbers["%m"], numbers["%d"]
+    if year < 100:
+        year += 2000 if year < 69 else 1900  # as strptime does
+    if month > 12:
+        return ""
+    return f"{year:04}-{month:02}-{day:02} {found[5] or ''}".strip()
+
+
+def _clock_format(clock: str | None) -> str:
+    if not clock:
+        return ""
+    seconds = ":%S" if clock.count(":") == 2 else ""
+    return f" %I:%M{seconds} %p" if clock[-1] in "Mm" else f" %H:%M{seconds}"

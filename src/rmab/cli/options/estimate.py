@@ -41,6 +41,6 @@ def add_options(parser: ArgumentParser) -> None:
     add(
         "--step",
         metavar="LENGTH",
-        help="for unevenly spaced rows: a number, or week, '6 months' and so on; or row",
+        help="for unevenly spaced rows: a number, or week, '6 months' and so on; or time or row",
     )
     add("--date-format", metavar="FORMAT", help="for ambiguous dates, such as %%d/%%m/%%Y")
