@@ -22,6 +22,7 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
         "docs/python.md",
         "docs/sweeps.md",
         "docs/cohort.md",
+        "docs/lp.md",
         "docs/simulation.md",
         "docs/large-arms.md",
         "docs/values.md",

@@ -185,10 +185,11 @@ def test_published_average_rewards(name, plays, published):
     assert lp_bound(bandit) / 10 == pytest.approx(published, rel=1e-6)
 
 
-def test_published_bernoulli_bandit():
+@pytest.mark.parametrize(("periods", "published"), [(15, 3.5161962865), (20, 4.8143118264)])
+def test_published_bernoulli_bandit(periods, published):
     """Zhang and Frazier (2021)."""
-    bandit = rmab.Bandit([models.bernoulli(15)] * 150, 50, discount=1, periods=15)
-    assert lp_bound(bandit) / 150 == pytest.approx(3.5161962865039165, rel=1e-8)
+    bandit = rmab.Bandit([models.bernoulli(periods)] * 150, 50, discount=1, periods=periods)
+    assert lp_bound(bandit) / 150 == pytest.approx(published, rel=1e-8)
 
 
 def test_warns_if_the_program_is_cut_short(monkeypatch):

@@ -31,7 +31,7 @@ def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangia
         bandit: with any criterion and either budget.
         method: "lagrangian" holds the budget only on average over time. "lp" holds it in
             expectation at every step. That is never looser, and becomes tight as the arms grow in
-            number. It is within a relative 1e-5 of the linear program's value, or else warns.
+            number. Under average reward it is the stationary LP, and the two bounds are equal.
 
     Returns:
         The bound, in the units of the bandit's criterion.
@@ -39,6 +39,9 @@ def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangia
     Raises:
         InputError: if `bandit` is not a bandit, or there is no such method.
         TooLargeError: if the linear program does not fit in memory.
+
+    Warns:
+        RmabWarning: if the "lp" bound is not known to be within a relative 1e-5 of the LP's value.
 
     Example:
         >>> bandit = rmab.Bandit([rmab.example("random_walk")] * 1000, plays=400, discount=0.9)

@@ -78,7 +78,7 @@ def solvers_for(program: Program) -> tuple[Solver, ...]:
 def solve(program: Program, prices: Floats, aim: Aim, solvers: tuple[Solver, ...]) -> Solution:
     """The narrowest enclosure that the solvers find, starting from these prices."""
     require_memory(
-        32.0 * program.steps * len(program.counts), f"an LP over {program.steps:,} steps"
+        40.0 * program.steps * len(program.counts), f"an LP over {program.steps:,} steps"
     )
     methods = {"ranking": _by_ranking, "simplex": _by_simplex, "dual": _by_dual}
     best = None
