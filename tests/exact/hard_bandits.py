@@ -178,12 +178,15 @@ def faults(bandit, pairs, accuracy=1e-7):
 
 
 def main(small, large, first_seed=0):
+    warnings.simplefilter("error", rmab.RmabWarning)
     outcomes = Counter()
     for make, count in ((small_bandit, small), (large_bandit, large)):
         for seed in range(first_seed, first_seed + count):
             bandit = make(seed)
             try:
                 pairs = value_pairs(bandit, policies_for(bandit, seed))
+            except rmab.RmabWarning as warning:
+                outcome, details = "warned", warning
             except rmab.InputError as error:
                 outcome, details = "refused", error
             else:

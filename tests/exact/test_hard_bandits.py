@@ -1,5 +1,6 @@
 """Bound >= optimum >= every policy, and each of them right, against 900-bit arithmetic."""
 
+import precise_oracle
 import pytest
 from hard_bandits import (
     LARGE_SIZES,
@@ -9,6 +10,8 @@ from hard_bandits import (
     small_bandit,
     value_pairs,
 )
+
+import rmab
 
 NEAR_TIES = [1355, 1370, 1644, 2032, 2057]
 """Under average reward, a huge penalty that is paid once blurs these bandits' ordinary rewards."""
@@ -26,3 +29,11 @@ def test_an_arm_on_either_side_of_each_threshold(seed):
     bandit = large_bandit(seed)
     pairs = value_pairs(bandit, policies_for(bandit, seed))
     assert not faults(bandit, pairs), pairs
+
+
+def test_a_bound_that_rounding_has_loosened_is_valid_and_says_so():
+    """The best subsidy is -1e18, and the rests differ from their quota by 1e-12."""
+    bandit = large_bandit(5059)
+    with pytest.warns(rmab.RmabWarning, match="valid bound, but it may be up to 8e"):
+        bound = rmab.upper_bound(bandit)
+    assert 0 <= bound - precise_oracle.lagrangian_bound(bandit) <= 8000

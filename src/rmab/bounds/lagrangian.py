@@ -7,6 +7,7 @@ earning 1 at every step. If fewer than M arms may be played, the subsidy is at l
 to be indexable.
 """
 
+import warnings
 from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
@@ -16,7 +17,10 @@ from rmab.arrays import Floats
 from rmab.bandit.problem import Bandit, budget_of, criterion_of, flat_states, models_of
 from rmab.bounds.relaxed_arms import RelaxedArms, Tables, fill_tables
 from rmab.bounds.subsidy import Line, Minimum, minimise
+from rmab.errors import RmabWarning
 from rmab.memory import require_memory
+
+_ACCURACY = 1e-7
 
 _SAMPLE = 4000
 """With many times this many different arms, so many of them give a first guess at the subsidy."""
@@ -31,6 +35,10 @@ class Relaxation:
     def __init__(self, bandit: Bandit, arms: list[RelaxedArms], point: Minimum) -> None:
         self.subsidy, self.bound = float(point.subsidy), float(point.bound)
         self._models, self._criterion = models_of(bandit), criterion_of(bandit)
+        usual_value = _usual_reward(arms) * self._criterion.total_weight
+        is_blurred = point.error > _ACCURACY * max(abs(self.bound), usual_value)
+        self.slack = 2 * point.error if is_blurred else 0.0
+        """How far rounding may have raised the bound, if that matters, and else 0."""
         self._policies = [own.active for own in arms]
 
     @property
@@ -73,7 +81,15 @@ _solved: WeakKeyDictionary[Bandit, Relaxation] = WeakKeyDictionary()
 
 def lagrangian_bound(bandit: Bandit) -> float:
     """A value that no policy exceeds, for any number of arms, indexable or not."""
-    return relax(bandit).bound
+    relaxation = relax(bandit)
+    if relaxation.slack:
+        warnings.warn(
+            f"{relaxation.bound:.8g} is a valid bound, but it may be up to {relaxation.slack:.2g} "
+            f"too high: the best subsidy, {relaxation.subsidy:.2g}, magnifies rounding errors",
+            RmabWarning,
+            stacklevel=3,
+        )
+    return relaxation.bound
 
 
 def relax(bandit: Bandit) -> Relaxation:
@@ -88,8 +104,7 @@ def relax(bandit: Bandit) -> Relaxation:
 def relax_at(bandit: Bandit, subsidy: float) -> Relaxation:
     """The relaxation at a given subsidy. Any that the budget allows gives a valid bound."""
     arms = _relaxed_arms(bandit, start_counts(bandit))
-    bound = _tangent(bandit, arms, subsidy).at_most(subsidy)
-    return Relaxation(bandit, arms, Minimum(subsidy, bound))
+    return Relaxation(bandit, arms, _tangent(bandit, arms, subsidy).bound_at(subsidy))
 
 
 def best_subsidy(bandit: Bandit, counts: Floats) -> float:
@@ -120,7 +135,7 @@ def _tangent(bandit: Bandit, arms: list[RelaxedArms], subsidy: float) -> Line:
 
 def _minimum(bandit: Bandit, arms: list[RelaxedArms]) -> Minimum:
     lowest = budget_of(bandit).lowest_price
-    guess, step = 0.0, _first_step(arms)
+    guess, step = 0.0, _usual_reward(arms)
     if max(len(own.starts) for own in arms) > 5 * _SAMPLE:
         sample = [_sample(own) for own in arms]
         guess = minimise(partial(_tangent, bandit, sample), guess, step, lowest).subsidy
@@ -128,7 +143,7 @@ def _minimum(bandit: Bandit, arms: list[RelaxedArms]) -> Minimum:
     return minimise(partial(_tangent, bandit, arms), guess, step, lowest)
 
 
-def _first_step(arms: list[RelaxedArms]) -> float:
+def _usual_reward(arms: list[RelaxedArms]) -> float:
     """A low quantile of the rewards' sizes, which neither penalties nor steep costs move much."""
     sizes = np.abs(np.concatenate([own.stack.rewards[:_SAMPLE].ravel() for own in arms]))
     sizes = np.sort(sizes[sizes > 0])

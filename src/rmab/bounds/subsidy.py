@@ -27,9 +27,10 @@ class Line(NamedTuple):
     def at(self, subsidy: float) -> float:
         return self.height + self.slope * subsidy
 
-    def at_most(self, subsidy: float) -> float:
+    def bound_at(self, subsidy: float) -> "Minimum":
         """The value rounded up, since a huge subsidy multiplies the error of the slope."""
-        return self.at(subsidy) + self.slope_error * abs(subsidy)
+        error = self.slope_error * abs(subsidy)
+        return Minimum(subsidy, self.at(subsidy) + error, error)
 
 
 class Minimum(NamedTuple):
@@ -37,6 +38,8 @@ class Minimum(NamedTuple):
 
     subsidy: float
     bound: float
+    error: float = 0.0
+    """By how much the bound was rounded up."""
 
 
 def minimise(tangent: Callable[[float], Line], guess: float, step: float, lowest: float) -> Minimum:
@@ -49,7 +52,7 @@ def minimise(tangent: Callable[[float], Line], guess: float, step: float, lowest
     behind, line_behind = here, line
     while np.sign(line.slope) == np.sign(line_behind.slope):
         if line.slope == 0 or (line.slope > 0 and here == lowest):
-            return Minimum(here, line.at_most(here))
+            return line.bound_at(here)
         behind, line_behind = here, line
         here = max(here - np.sign(line.slope) * step, lowest)
         step *= _GROWTH
@@ -75,7 +78,7 @@ def _cut(
         rounding = _ACCURACY * (abs(line.height) + abs(line.slope * subsidy))
         same_side = rising if line.slope > 0 else falling
         if line.at(subsidy) <= same_side.at(subsidy) + rounding or subsidy in (left, right):
-            return Minimum(subsidy, _value_at_kink(tangent, subsidy, line, falling, rising))
+            return _bound_at_kink(tangent, subsidy, line, falling, rising)
         if line.slope > 0:
             right, rising = subsidy, line
         else:
@@ -83,12 +86,12 @@ def _cut(
     raise ConvergenceError("the search for the best subsidy does not settle")
 
 
-def _value_at_kink(
+def _bound_at_kink(
     tangent: Callable[[float], Line], subsidy: float, line: Line, falling: Line, rising: Line
-) -> float:
+) -> Minimum:
     """The function's value, read just off the kink if the steep side would round it away."""
     gentle = min(falling, rising, key=lambda side: abs(side.slope))
-    if abs(line.slope * subsidy) > 1e3 * (abs(gentle.height) + abs(gentle.slope * subsidy)):
-        subsidy += 1e-10 * abs(subsidy) * np.sign(gentle.slope)
-        line = tangent(subsidy)
-    return line.at_most(subsidy)
+    if abs(line.slope * subsidy) <= 1e3 * (abs(gentle.height) + abs(gentle.slope * subsidy)):
+        return line.bound_at(subsidy)
+    beside = subsidy + 1e-10 * abs(subsidy) * np.sign(gentle.slope)
+    return tangent(beside).bound_at(beside)._replace(subsidy=subsidy)
