@@ -97,11 +97,11 @@ def _gap_row(label: str, gaps: list[dict[str, float]]) -> Row:
     }
 
 
-def _gaps(bandit: rmab.Bandit, asks: int = 30) -> dict[str, float]:
-    """A rollout is asked many times in each joint state, and that mixture is solved exactly."""
+def _gaps(bandit: rmab.Bandit) -> dict[str, float]:
+    """A policy with no table is asked in each joint state, and its answers are solved exactly."""
     values = {name: rmab.exact_value(bandit, name) for name in ("myopic", "whittle", "lagrangian")}
     states, actions = joint_mdp(bandit)
-    for name in ("rollout", "lagrangian_rollout"):
+    for name, asks in (("rollout", 30), ("lagrangian_rollout", 30), ("lp_update", 1)):
         choose = rmab.controller(bandit, name)
         system, reward = np.eye(len(states)), np.zeros(len(states))
         for k, state in enumerate(states):

@@ -6,7 +6,7 @@ grid:
   policy: [myopic, whittle, lagrangian, lp_update]
 cases:
   # The paper's scenarios, and its first arm.
-  nonidentical_monotone: { base: { model: monotone, states: 4, keep: rising, runs: 10 } }
+  nonidentical_monotone: { base: { model: monotone, states: 4, keep: rising } }
   identical_monotone: { base: { model: nino_mora_indexable } }
   identical_nonmonotone: { base: { model: monotone_rewards } }
   identical_nonindexable:
@@ -25,4 +25,4 @@ quick:
   base: { runs: 4, discount: 0.6 }
   grid: { arms: [100, 1000] }
   cases:
-    nonidentical_monotone: { base: { runs: 4 }, grid: { arms: [100, 200] } }
+    nonidentical_monotone: { grid: { arms: [100, 200] } }

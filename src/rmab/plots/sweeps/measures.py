@@ -33,6 +33,14 @@ def save_measure(
     }
     measure = measure._replace(label=measure.label.format(**names))
     table = table.assign(series=labels(table, layout.series), y=table[measure.column].astype(float))
+    if (
+        measure.file == "gap"
+        and layout.x
+        and not layout.pooled
+        and table["yardstick"].nunique() > 1
+    ):
+        table = table.assign(hollow=table["yardstick"] == "optimum")
+        note += " Hollow points are gaps to the optimum."
     looks = _looks(table)
     if len(looks) > _MOST_SERIES:
         note += f" Only the first {_MOST_SERIES} of {len(looks)} series are drawn."

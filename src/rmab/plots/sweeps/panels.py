@@ -64,21 +64,29 @@ def draw_lines(
 
             band = ("se", 2) if measure.is_share else ("pi", 50)
             sns.lineplot(part, x="x", y="y", errorbar=band, ax=ax, legend=False, **look)
-        elif logarithmic:  # bands would fill the panel, so there are bars, a little apart
-            x = part["x"] * _APART ** (list(looks).index(name) - (len(looks) - 1) / 2)
-            ax.plot(x, part["y"], **look)
-            if ends:
-                ax.vlines(x, *ends, color=look["color"], alpha=0.5, lw=1)
         else:
-            ax.plot(part["x"], part["y"], **look)
-            if ends:
-                draw, width = (ax.fill_between, 0) if len(part) > 1 else (ax.vlines, 3)
-                draw(part["x"], *ends, color=look["color"], alpha=0.15, lw=width)
+            place = list(looks).index(name) - (len(looks) - 1) / 2
+            x = part["x"] * _APART**place if logarithmic else part["x"]
+            _draw_series(ax, part.assign(x=x), ends, look, bars=logarithmic or len(part) == 1)
         if measure.published in part:
             _draw_published(ax, part.dropna(subset=measure.published), measure)
     _scale_axes(ax, table, measure)
     ax.set(xlabel=layout.x, ylabel="")
     ax.grid(axis="y")
+
+
+def _draw_series(
+    ax: Axes, table: pd.DataFrame, ends: list[pd.Series], look: dict[str, Any], bars: bool
+) -> None:
+    """A line, with its intervals as bars or as a band."""
+    ax.plot(table["x"], table["y"], **look)
+    if ends and bars:
+        ax.vlines(table["x"], *ends, color=look["color"], alpha=0.5, lw=1)
+    elif ends:
+        ax.fill_between(table["x"], *ends, color=look["color"], alpha=0.15, lw=0)
+    if "hollow" in table:
+        hollow = table[table["hollow"]]
+        ax.plot(hollow["x"], hollow["y"], look["marker"], c=look["color"], mfc="white", ms=4.5)
 
 
 def _draw_published(ax: Axes, table: pd.DataFrame, measure: Measure) -> None:
