@@ -136,7 +136,11 @@ def test_headings_order_the_rewards(tmp_path, headings):
 
 @pytest.mark.parametrize(
     ("headings", "values", "passive"),
-    [(["keep", "replace"], R, "keep"), (["call", "no call"], R[:, ::-1], "no call")],
+    [
+        (["stay", "go"], R, "stay"),
+        (["visit", "no visit"], R[:, ::-1], "no visit"),
+        (["reward1", "reward0"], R[:, ::-1], "reward0"),
+    ],
 )
 def test_unknown_actions_are_questioned(tmp_path, headings, values, passive):
     with pytest.warns(RmabWarning, match=f"'{passive}' was read as passive"):
@@ -149,6 +153,17 @@ def test_states_order_the_labels_that_they_list_and_rename_others():
     arguments = passive, active, rewards["passive"], rewards["active"]
     assert Arm(*arguments, states=NAMES).rewards.tolist() == R.tolist()
     assert Arm(*arguments, states=["b", "g", "w"]).rewards.tolist() == R[[2, 0, 1]].tolist()
+
+
+def test_states_give_the_order_of_plain_matrices_beside_series():
+    rewards = frames()["R"].sort_index()
+    assert_is_the_arm(Arm(*P, rewards["passive"], rewards["active"], states=NAMES))
+
+
+def test_numbered_series_out_of_order_beside_plain_matrices_are_questioned():
+    rewards = pd.DataFrame(R).iloc[[2, 0, 1]]
+    with pytest.warns(RmabWarning, match="read in the order '2', '0', '1'"):
+        Arm(*P, rewards[0], rewards[1])
 
 
 def test_a_default_index_names_no_states():

@@ -152,7 +152,7 @@ def test_a_list_of_arms_keeps_its_order(load, wrapper):
     [
         ("words", "expected the keys P0, P1 and R"),
         ("[]", "the list of arms is empty"),
-        (f"{{{ONE}, p0: 1}}", "P0 is given twice"),
+        (f"{{{ONE}, p0: [1]}}", "P0 is given twice"),
         (f"{{{ONE}, arms: []}}", "both arms and P0"),
         (f"{{{TWO}, states: [a, a]}}", "f.yaml: states lists 'a' twice"),
         (f"{{{TWO}, states: [a]}}", "states has 1 labels, but the arm has 2"),
@@ -217,3 +217,27 @@ def test_rewards_that_fit_only_other_orders(load):
         assert_numbers(load("npz", fields, "arm,action,state,next"), 3)
     with pytest.raises(InputError, match="R is ambiguous"):
         load("npz", fields | {"R": R[:3].T}, "arm,action,state,next")
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        "P0: [[0.7, 0.3], [0, 1]], P1: [[1, 0], [1, 0]], R: [[1, 2], [3, 4]], p: 0.3, r: 1, p2: 0",
+        "P: {act: [[1, 0], [1, 0]], rest: [[0.7, 0.3], [0, 1]]}, R: {on: [2, 4], off: [1, 3]}",
+        "P0: {a: [0, 1], z: [0.7, 0.3]}, P1: [[1, 0], [1, 0]], R: {a: [3, 4], z: [1, 2]}",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*several orders")
+def test_parameters_and_mappings_by_action_or_with_sorted_keys(tmp_path, fields):
+    (tmp_path / "f.yaml").write_text(f"{{states: [z, a], {fields}}}")
+    (arm,) = load_arms(tmp_path / "f.yaml")
+    assert arm.transitions.tolist() == [[[0.7, 0.3], [0, 1]], [[1, 0], [1, 0]]]
+    assert arm.rewards.tolist() == [[1, 2], [3, 4]]
+
+
+def test_keys_alone_do_not_settle_the_order_of_lists(tmp_path):
+    (tmp_path / "f.yaml").write_text(
+        "{P0: &p [[1, 0], [0, 1]], P1: *p, R0: &r {a: 0, z: 1}, R1: *r}"
+    )
+    with pytest.warns(RmabWarning, match="in the order of the keys; list the states"):
+        load_arms(tmp_path / "f.yaml")

@@ -51,6 +51,9 @@ def test_as_pandas_saves_them(folder, header, index, states, form):
         "# active,passive\n0.6,1\n0.3,0.55\n-0.25,0\n",
         "active,passive\nEUR,EUR\n0.6,1\n0.3,0.55\n-0.25,0\nSource: accounts\n",
         "passive,active,note\n1,0.6,ok\n0.55,0.3,\n0,-0.25,ok\n",
+        ",active,passive\n,(EUR),(EUR a day)\n1,0.6,1\n2,0.3,0.55\n3,-0.25,0\n",
+        ",reward,\n,active,passive\nstate,,\n1,0.6,1\n2,0.3,0.55\n3,-0.25,0\n",
+        "played,unplayed\n\n0.6,1\n0.3,0.55\n-0.25,0\n\nchecked by,accounts\n",
         "0,1\n1,0.6\n0.55,0.3\n0,-0.25\n",
     ],
 )
@@ -86,7 +89,7 @@ def test_rows_and_columns_are_matched_by_label(folder):
         ("P1.csv", ",0.5,0\n1,0,0\n1,0,0", "line 1: .* column 1: the value is missing"),
         ("P1.csv", "1,0\n1,0", "has 2 states, but P0 has 3"),
         ("P1.csv", "1,0,0\n1,0,0", r"shape \(2, 3\); it must be a square"),
-        ("R.csv", "1,1\n2,nan\n3,3", "R.csv, line 2, column 2: the number is not finite"),
+        ("R.csv", "1,1\n2,nan\n3,3", "R.csv, line 2, column 2: 'nan' is not a number"),
         ("R.csv", "state,active\n1,1\n2,2\n3,3", "3 states x 2 actions"),
         ("R.csv", ",0.6\n,0.3\n,-0.25", "line 1, column 1: the value is missing"),
         ("R.csv", "1,2\nn/a,3\n4,5", "line 2, column 1: 'n/a' is not a number"),
@@ -134,6 +137,16 @@ def test_rows_called_passive_and_active_are_actions_unless_they_are_states(folde
 def test_forms_of_a_repair_that_always_works(folder, text):
     (folder / "P1.csv").write_text(text)
     assert load_arms(folder)[0].p_active.tolist() == [[1, 0, 0]] * 3
+
+
+@pytest.mark.parametrize("text", ["0,0\n1,1\n", "a=0,a=1\n0,0\n1,1\n"])
+def test_readings_that_agree_raise_no_question(folder, text):
+    for name in "P0.csv", "P1.csv":
+        (folder / name).write_text(",0,1\n0,1,0\n1,1,0\n")
+    (folder / "R.csv").write_text(text)
+    with pytest.warns(RmabWarning, match="numbered from 0") as caught:
+        assert load_arms(folder)[0].rewards.tolist() == [[0, 0], [1, 1]]
+    assert len(caught) == 1
 
 
 def test_a_first_column_that_could_be_labels_or_rewards(folder):

@@ -63,6 +63,16 @@ def test_a_workspace_with_namesakes_says_which_arrays_it_left(tmp_path):
         assert_is_the_machine(*load_arms(tmp_path / "f.mat"))
 
 
+def test_unrelated_labels_in_a_workspace_are_left_out(tmp_path):
+    fields = {"P0": MACHINE.p_passive, "P1": MACHINE.p_active, "R": MACHINE.rewards}
+    others = {"states": [1, 2, 2, 3], "names": ["ab", "cd"], "p2": 0.3, "arms": {"count": 5}}
+    savemat(tmp_path / "f.mat", fields | others)
+    with pytest.warns(RmabWarning, match="(states has 4|name has 2) labels.*left out"):
+        (arm,) = load_arms(tmp_path / "f.mat")
+    assert_is_the_machine(arm)
+    assert (arm.name, arm.states) == ("f", ("1", "2", "3"))
+
+
 def test_large_sparse_cells_stay_sparse_and_their_rewards_are_averaged(tmp_path):
     size = 50_000
     stay, move = eye_array(size), eye_array(size, k=1) + eye_array(size, k=1 - size)

@@ -1,5 +1,7 @@
+import re
 from datetime import datetime
 from pathlib import Path
+from zipfile import ZipFile
 
 import pandas as pd
 import pytest
@@ -53,12 +55,61 @@ def test_a_third_action_is_reported(load):
     [
         ("#DIV/0!", "'#DIV/0!' is not a number"),
         (datetime(2024, 1, 2), "'2024-01-02' is not a number"),  # what Excel makes of 1/2
-        ("=A1/2", "the value is missing"),  # a formula that was never calculated
     ],
 )
 def test_a_bad_cell_is_named_with_its_sheet(load, cell, message):
     with pytest.raises(InputError, match=f"sheet 'R', line 1, column 2: {message}"):
         load(**SHEETS | {"R": [[1, cell], [0, -0.5]]})
+
+
+def test_a_table_with_the_merged_cells_of_a_pandas_index(tmp_path):
+    FLEET.set_index(list(FLEET)[:4]).to_excel(tmp_path / "book.xlsx", merge_cells=True)
+    assert content(load_arms(tmp_path / "book.xlsx")) == content(load_arms(INPUTS / "fleet.csv"))
+
+
+def test_a_note_beside_the_table(load):
+    noted = [TABLE[0], [*TABLE[1], None, "check this"], *TABLE[2:]]
+    assert content(load(data=noted)) == content(load(data=TABLE))
+
+
+def test_matrices_with_captions_and_descriptions(load):
+    passive = [[None, None, "To"], [None, None, "b", "a"], ["From", "a", 0.3, 0.7], [None, "b", 1]]
+    rewards = [["id", "what", "passive", "active"], ["b", "old", 0, -0.5], ["a", "new", 1, 0.5]]
+    with pytest.warns(RmabWarning, match="P1.* several orders"):
+        (arm,) = load(P0=passive, P1=SHEETS["P1"], R=rewards, States=[["a"]], Labels=[["b"]])
+    assert (arm.p_passive.tolist(), arm.rewards.tolist()) == (SHEETS["P0"], SHEETS["R"])
+
+
+@pytest.mark.parametrize(
+    "passive",
+    [
+        [["Discount", 0.9], [], *SHEETS["P0"]],
+        [*SHEETS["P0"], [], ["n =", 120]],
+        [[0.7, 0.3, None, "discount", 0.9], [0, 1]],
+    ],
+)
+def test_numbers_apart_from_a_matrix_are_reported(load, passive):
+    with pytest.warns(RmabWarning, match="'P0': numbers that stand apart"):
+        assert load(**SHEETS | {"P0": passive})[0].p_passive.tolist() == SHEETS["P0"]
+
+
+def with_saved_value(path, value):
+    """Give the one formula of a workbook the value that another program might have saved."""
+    with ZipFile(path) as old, ZipFile(path.with_stem("saved"), "w") as new:
+        for name in old.namelist():
+            data = re.sub(rb"</f>(<v ?/>|<v></v>)", b"</f><v>%s</v>" % value, old.read(name))
+            new.writestr(name, data)
+    return path.with_stem("saved")
+
+
+def test_a_formula_counts_only_if_it_was_calculated(load, tmp_path):
+    missing = "sheet 'R', line 1, column 2: the value is missing"
+    with pytest.warns(RmabWarning, match="B1 have no"), pytest.raises(InputError, match=missing):
+        load(**SHEETS | {"R": [[1, "=A1/2"], [0, -0.5]]})
+    with pytest.warns(RmabWarning, match="B1 have no"), pytest.raises(InputError, match=missing):
+        load_arms(with_saved_value(tmp_path / "book.xlsx", b"0"))  # as XlsxWriter leaves it
+    (arm,) = load_arms(with_saved_value(tmp_path / "book.xlsx", b"0.5"))
+    assert arm.rewards.tolist() == SHEETS["R"]
 
 
 def test_two_tables(load):

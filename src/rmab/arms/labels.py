@@ -68,10 +68,10 @@ def align(
     parts[:2] = [_with_rows_named(part, parts, doubts) for part in parts[:2]]
     reference = _reference(parts, states, doubts)
     orders = [_row_order(part, reference, doubts, strict) for part in parts]
-    if None in orders and any(order != sorted(order) for order in orders if order):
+    if None in orders and _are_in_several_orders(orders, reference, states):
         doubts["unlabelled"] = (
-            f"{parts[orders.index(None)].place}: no labels name its states, and the others list "
-            f"them in several orders; it was read in the order {listed(reference)}"
+            f"{parts[orders.index(None)].place}: no labels name its states, and the others suggest "
+            f"several orders; it was read in the order {listed(reference)}"
         )
     if not all(counts(part.rows) for part in parts):
         states = states or reference
@@ -86,6 +86,15 @@ def align(
     parts = [part.take(order) if order else part for part, order in zip(parts, orders, strict=True)]
     _require_one_size(parts)
     return parts[:2], _by_action(parts[2:], doubts), states
+
+
+def _are_in_several_orders(orders: list[list[int] | None], labels: Labels, given: Labels) -> bool:
+    """Whether the labels suggest more than one order for a matrix that has none."""
+    if given == labels:  # then rewards may come in any order
+        orders = orders[:2]
+    elif not any(orders[:2]) and counts(labels, in_any_order=True) and not counts(labels):
+        return True
+    return any(order != sorted(order) for order in orders if order)
 
 
 def without_totals(part: Labelled, first: Labelled | None, doubts: Doubts) -> Labelled:
@@ -157,8 +166,8 @@ def _reference(parts: list[Labelled], states: Labels, doubts: Doubts) -> Labels:
     """The labels whose order the others follow: the first that name the states."""
     labelled = [part.rows for part in parts if part.rows]
     names = min(labelled, key=lambda rows: (counts(rows), _is_made_up(rows)), default=())
-    if len(states) == len(names) and not counts(names):
-        if positions(names, states):
+    if len(states) == len(names) and (not counts(names) or set(names) == set(states)):
+        if not counts(names) and positions(names, states):
             return states
         if any(old != new and new in names for old, new in zip(names, states, strict=True)):
             doubts["renamed"] = f"the labels {listed(names)} were renamed {listed(states)}"
@@ -259,8 +268,10 @@ def _by_action(parts: list[Labelled], doubts: Doubts) -> Any:
         if actions == [1, 0] and not counts(headings, in_any_order=True):
             doubts["actions"] = f"{place}: passive and active rewards are headed {listed(headings)}"
         return values
-    one_is_known = actions.count(None) == 1 and not re.search(r"\d", "".join(headings))
+    digits = [re.sub(r"\D", "", heading) for heading in headings]
+    one_is_known = actions.count(None) == 1 and not any(digits)
     swap = actions == [1, 0] or (one_is_known and actions in ([1, None], [None, 0]))
+    swap = swap or (None in actions and digits == ["1", "0"])
     is_plain = actions == [1, 0] if swap else actions == [0, 1] or one_is_known
     if not is_plain and (swap or not _digits_count(headings)):
         doubts["actions"] = (

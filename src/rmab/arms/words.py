@@ -6,8 +6,10 @@ from collections.abc import Iterable, Sequence
 
 TOTALS = {"total", "totals", "sum", "all", "grandtotal", "rowsum", "rowtotal", "check"}
 _PASSIVE = """passive rest idle false no off r0 a0 action0 inactive not non none without wait
-    nothing untreated notactive nonactive noaction donothing"""
-_ACTIVE = "active act play true yes on r1 a1 action1 treat treated treatment intervene intervention"
+    nothing untreated notactive nonactive noaction donothing keep sleep unplayed unselected rp
+    passiv passif pasivo"""
+_ACTIVE = """active act play true yes on r1 a1 action1 treat treated treatment intervene
+    intervention replace repair transmit played selected pull pulled call aktiv actif activo"""
 _ACTIONS = dict.fromkeys(_PASSIVE.split(), 0) | dict.fromkeys(_ACTIVE.split(), 1)
 _WHOLE = re.compile(r"([+-]?\d{1,18})([.,]0*)?")
 

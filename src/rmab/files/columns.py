@@ -99,7 +99,7 @@ def read_blocks(
     for block, beyond in _parse(text, header, numeric):
         odd = np.flatnonzero(is_odd(block)).tolist()
         remarks = [n for n in odd if block.lines[n] in comments or _is_remark(block, n, header)]
-        if overfull := sorted(beyond.keys() - remarks):
+        if header.sheet.has_delimiters and (overfull := sorted(beyond.keys() - remarks)):
             raise InputError(
                 f"{header.sheet.source}, line {block.lines[overfull[0]]}: "
                 f"{shown(beyond[overfull[0]])} lies beyond the {header.width} columns of the "

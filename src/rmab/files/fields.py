@@ -8,14 +8,14 @@ import numpy as np
 
 from rmab.arms.arm import state_labels
 from rmab.arms.labels import Doubts, Labelled, Labels, align
-from rmab.arms.words import actions_in, counts, listed, shown
+from rmab.arms.words import actions_in, counts, listed, named_actions, shown
 from rmab.arrays import Floats
 from rmab.errors import InputError
 from rmab.files.layout import Layout, arranged_arms
 from rmab.files.limits import require_room
-from rmab.files.names import arm_fields, field_name
+from rmab.files.names import arm_fields, field_name, without_namesakes
 from rmab.files.numbers import Numbers, as_printed
-from rmab.files.stack import FileStack
+from rmab.files.stack import FileStack, merged
 
 _MOST_AXES = 4
 
@@ -25,7 +25,7 @@ def read_fields(
 ) -> list[FileStack]:
     """The arms of one mapping of fields, or of a list of them, alone or under `arms`."""
     found = {field_name(key): key for key in content} if isinstance(content, dict) else {}
-    if "arms" in found and not isinstance(content[found["arms"]], np.ndarray):
+    if "arms" in found and isinstance(content[found["arms"]], list | dict):
         if beside := sorted(filter(None, found.keys() - {"arms", "name", "actions", "further"})):
             raise InputError(f"{source}: has both arms and {beside[0]}; move it into each arm")
         content = content[found["arms"]]
@@ -39,7 +39,7 @@ def read_fields(
         stacks.append(_stack(entry, place, layout, count, numbers, doubts))
         count += len(stacks[-1].names)
     numbers.finish()
-    return stacks
+    return merged(stacks)
 
 
 def _stack(
@@ -47,11 +47,16 @@ def _stack(
 ) -> FileStack:
     if not isinstance(content, dict):
         raise InputError(f"{place}: expected the keys P0, P1 and R, as in 'P0: [[1, 0], [0, 1]]'")
+    if any(isinstance(content[key], str) and field_name(key) != "name" for key in content):
+        content = without_namesakes(content, place, doubts)
     fields = {field: content[key] for field, key in arm_fields([*content], place, doubts).items()}
-    given = {field: fields[field] for field in sorted(fields) if field[0] in "PR"}
     states = _labels(fields.get("states"), f"{place}: states")
+    given = _split_by_action({f: fields[f] for f in fields if f[0] in "PR"}, states)
     if "P" not in given and any(isinstance(value, dict) for value in given.values()):
-        parts = [_labelled(given[field], field, place, numbers) for field in given]
+        parts = [_labelled(given[field], field, states, place, numbers) for field in given]
+        is_keyed = all(part.rows for part in parts) and parts[0].columns and parts[1].columns
+        if not states and not is_keyed and not all(counts(part.rows, True) for part in parts):
+            doubts["keys"] = f"{place}: lists were read in the order of the keys; list the states"
         matrices, by_state, states = align(parts, states, doubts)
         given = {"P0": matrices[0].values, "P1": matrices[1].values, "R": by_state}
     arrays = {field: _array(value, f"{place}: {field}", numbers) for field, value in given.items()}
@@ -60,18 +65,48 @@ def _stack(
     _question_actions(fields.get("actions"), place, doubts)
     names = _labels(fields.get("name"), f"{place}: name") or ("",)
     if len(names) not in (1, count):
-        raise InputError(f"{place}: name has {len(names)} labels; it needs 1, or one for each arm")
+        fault = f"{place}: name has {len(names)} labels; it needs 1, or one for each arm"
+        _leave_out(fields["name"], fault, doubts)
+        names = ("",)
     if len(names) < count:
         names = tuple(names[0] and f"{names[0]} {at + 1}" for at in range(count))
-    has_labels = states and (size == 1 or states != (str(size),))  # or else just their number
-    labels = state_labels(states, size, f"{place}: states") if has_labels else None
+    labels = None
+    if states and (size == 1 or states != (str(size),)):  # or else just their number
+        try:
+            labels = state_labels(states, size, f"{place}: states")
+        except InputError as error:
+            _leave_out(fields.get("states"), str(error), doubts)
     return FileStack(transitions, rewards, names, [labels] * count, range(first, first + count))
+
+
+def _leave_out(value: Any, fault: str, doubts: Doubts) -> None:
+    """Labels that do not fit are an error in a document, but in a workspace may be unrelated."""
+    if not isinstance(value, np.ndarray):
+        raise InputError(fault)
+    doubts[fault] = f"{fault}; it was left out"
+
+
+def _split_by_action(given: dict[str, Any], states: Labels) -> dict[str, Any]:
+    """The fields in order, with `P: {passive: ..., active: ...}` as P0 and P1, and so for R."""
+    for whole in "PR":
+        keys = [*given[whole]] if isinstance(given.get(whole), dict) else []
+        if len(keys) != 2 or set(actions := actions_in(keys)) != {0, 1}:
+            continue
+        rows = given.get("P0")
+        known = set(rows if isinstance(rows, dict) else states)
+        has_two_states = isinstance(rows, list | dict) and len(rows) == 2
+        are_words = named_actions(keys) == {0, 1} if known else set(keys) == {"passive", "active"}
+        if not has_two_states or (are_words and set(keys) != known):
+            parts = zip(actions, given.pop(whole).values(), strict=True)
+            given |= {f"{whole}{action}": value for action, value in parts}
+    return dict(sorted(given.items()))
 
 
 def _question_actions(value: Any, place: str, doubts: Doubts) -> None:
     """A list of the actions does not reorder them, as it may not tell which arrays it describes."""
-    items = value.ravel() if isinstance(value, np.ndarray) else value
-    labels = list(map(str, items[:13])) if isinstance(items, list | np.ndarray) else []
+    if not isinstance(value, list | np.ndarray):
+        return
+    labels = list(map(str, value.flat[:13] if isinstance(value, np.ndarray) else value[:13]))
     actions = [] if counts(labels) else actions_in(labels)
     if len(set(labels)) > 2 or (len(actions) == 2 and (actions[0] == 1 or actions[1] == 0)):
         doubts["actions"] = (
@@ -80,7 +115,7 @@ def _question_actions(value: Any, place: str, doubts: Doubts) -> None:
         )
 
 
-def _labelled(value: Any, field: str, place: str, numbers: Numbers) -> Labelled:
+def _labelled(value: Any, field: str, states: Labels, place: str, numbers: Numbers) -> Labelled:
     """A field in which mappings may give each row by its state, and each cell by its column."""
     rows: Labels = ()
     columns: Labels = ()
@@ -91,9 +126,9 @@ def _labelled(value: Any, field: str, place: str, numbers: Numbers) -> Labelled:
         require_room(len(value) * len(columns), place)
         absent = "0" if field[0] == "P" else None
         value = [[row.get(key, absent) for key in columns] for row in value]
+    elif field[0] == "P" and set(rows) == set(states):  # programs sort keys, but not lists
+        columns = states
     part = Labelled(_array(value, f"{place}: {field}", numbers), f"{place}: {field}", rows, columns)
-    if field == "R" and part.values.ndim == 2 and set(rows) == {"passive", "active"} != {*columns}:
-        return part.transposed()
     return part.as_column() if field[0] == "R" and part.values.shape != (1, 2) else part
 
 
@@ -139,10 +174,10 @@ def _from_lists(value: Any, what: str, numbers: Numbers) -> Floats:
                 )
         shape.append(len(level[0]))
         level = list(chain.from_iterable(level))
-    for at, item in enumerate(level):
-        if type(item) is not str:
-            fault = "nested too deeply, or a mapping" if item else "empty"
-            raise InputError(f"{place(at)} is {fault}; write numbers, in a list for each row")
+    if set(map(type, level)) != {str}:
+        at = next(at for at, item in enumerate(level) if type(item) is not str)
+        fault = "nested too deeply, or a mapping" if level[at] else "empty"
+        raise InputError(f"{place(at)} is {fault}; write numbers, in a list for each row")
     return numbers.read(level, place).reshape(shape)
 
 

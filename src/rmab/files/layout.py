@@ -5,7 +5,7 @@ A layout labels the axes. Where the user gives none, every layout that fits the 
 
 import re
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from itertools import permutations
 from typing import Any
 
@@ -67,8 +67,12 @@ def arranged_arms(
 
 def _arranged(array: Floats, layout: Layout) -> Floats:
     """`array` as [arm, action, state, next state], with length 1 for an axis that it lacks."""
-    order = list(dict.fromkeys(layout + _AXES))
-    return array.reshape(array.shape + (1,) * (4 - array.ndim)).transpose(*map(order.index, _AXES))
+    return array.reshape(array.shape + (1,) * (4 - array.ndim)).transpose(_permutation(layout))
+
+
+@cache
+def _permutation(layout: Layout) -> tuple[int, ...]:
+    return tuple(map(list(dict.fromkeys(layout + _AXES)).index, _AXES))
 
 
 def _stacked_layout(shape: tuple[int, ...], layout: Layout | None, place: str) -> Layout:
@@ -130,29 +134,20 @@ def _rewards(
 
     The usual order of the axes competes with `like`, the layout of P.
     """
-    squeezed, lengths = array.squeeze(), dict(zip(_AXES, (*shape, shape[2]), strict=True))
-
-    def readings(kinds: Iterable[Layout]) -> list[Layout]:
-        present = dict.fromkeys(tuple(a for a in kind if lengths[a] > 1) for kind in kinds)
-        orders = (order for axes in present for order in _orders(axes, like))
-        return [order for order in orders if tuple(map(lengths.get, order)) == squeezed.shape]
+    squeezed = array.squeeze()
 
     def read(layout: Layout) -> Floats:
         values = _arranged(squeezed, layout)
         if "next" not in layout:
-            return np.broadcast_to(values[..., 0], shape)
+            return np.full(shape, values[..., 0])
         with np.errstate(all="ignore"):
             return (weights * values).sum(axis=3) / weights.sum(axis=3).clip(0.5)
 
-    usual = tuple(axis for axis in _REWARDS if lengths[axis] > 1)
-    kinds = [*_SHARED_REWARDS, *([] if weights is None else [_AXES])]
-    fitting = readings([_REWARDS]) or readings(kinds if shape[1] == 2 else [*kinds, ()])
-    if not fitting:
-        needed = " x ".join(f"{lengths[axis]} {axis}s" for axis in usual) or "1 state"
+    usual, ordered, choices = _reward_layouts(squeezed.shape, shape, like, weights is not None)
+    if not choices:
+        needed = " x ".join(f"{shape[_AXES.index(axis)]} {axis}s" for axis in usual) or "1 state"
         raise InputError(f"{what} has shape {array.shape}; it must hold a reward for {needed}")
-    ordered = [axes for order in (_REWARDS, like) for axes in fitting if _follows(axes, order)]
-    is_clear = usual in fitting or (ordered and "next" in ordered[0])
-    chosen, *others = choices = list(dict.fromkeys(ordered if is_clear else ordered + fitting))
+    chosen, *others = choices
     if any(not np.array_equal(read(other), read(chosen), equal_nan=True) for other in others):
         ambiguous = f"{what} is ambiguous: its axes could be {' or '.join(map(','.join, choices))}"
         advice = "give R0 and R1, each with a row for each arm, to leave no doubt"
@@ -164,6 +159,26 @@ def _rewards(
     if "action" not in chosen and shape[1:] == (2, 2):
         doubts["axes"] = f"{what} was read as a reward for each of the 2 states, not each action"
     return read(chosen)
+
+
+@lru_cache  # a list of arms asks the same for each
+def _reward_layouts(
+    given: tuple[int, ...], shape: tuple[int, ...], like: Layout, may_have_next: bool
+) -> tuple[Layout, bool, list[Layout]]:
+    """The usual layout; whether one that fits is in a known order; and those to choose from."""
+    lengths = dict(zip(_AXES, (*shape, shape[2]), strict=True))
+
+    def readings(kinds: Iterable[Layout]) -> list[Layout]:
+        present = dict.fromkeys(tuple(a for a in kind if lengths[a] > 1) for kind in kinds)
+        orders = (order for axes in present for order in _orders(axes, like))
+        return [order for order in orders if tuple(map(lengths.get, order)) == given]
+
+    usual = tuple(axis for axis in _REWARDS if lengths[axis] > 1)
+    kinds = [*_SHARED_REWARDS, *([_AXES] if may_have_next else [])]
+    fitting = readings([_REWARDS]) or readings(kinds if shape[1] == 2 else [*kinds, ()])
+    ordered = [axes for order in (_REWARDS, like) for axes in fitting if _follows(axes, order)]
+    is_clear = usual in fitting or (ordered and "next" in ordered[0])
+    return usual, bool(ordered), list(dict.fromkeys(ordered if is_clear else ordered + fitting))
 
 
 @cache

@@ -57,7 +57,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def unpacking(path: Path, kind: str, writer: str) -> Iterator[None]:
+def unpacking(path: Path | str, kind: str, writer: str) -> Iterator[None]:
     """Turn the dozen kinds of error that libraries raise on damaged bytes into one."""
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -4,8 +4,8 @@ Each may have a title, a header and row labels, and labels may be numbers. So ev
 labels off the cells is a reading, and the reading that fits best is taken.
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise, product, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -15,39 +15,48 @@ from rmab.arms.words import TOTALS, counts, keyword, listed, named_actions
 from rmab.arrays import Bools
 from rmab.errors import InputError
 from rmab.files.limits import require_room
-from rmab.files.names import arm_fields
-from rmab.files.numbers import Numbers, parse_number
+from rmab.files.names import arm_fields, field_name
+from rmab.files.numbers import Numbers, not_a_number, parse_number, parse_numbers
 from rmab.files.stack import FileStack
 from rmab.files.text import DELIMITERS, Record, Sheet, cell_label, lines_of, records
 
 _CORNERS = {"", "state", "states", "from", "fromto", "fromstate", "index", "unnamed0"}
 _ACTION_ROWS = ({"passive", "active"}, {"r0", "r1"})
 
+_Rows = list[tuple[int, Record]]  # each with the number of its line
+
 
 class _Reading(NamedTuple):
     part: Labelled
-    rows: list[tuple[int, Record]]  # the lines of the sheet that hold the values
+    rows: _Rows  # the lines of the sheet that hold the values
     columns: list[int]
     has_corner: bool  # whether the row labels are headed as such
-    is_clean: bool  # whether the rows are even, and hold only numbers, or in P empty cells
+    faults: int  # short rows, and cells that are no numbers nor, in P, empty
     is_trimmed: bool
+    table: _Rows  # what it was cut from
     is_turned: bool = False
 
 
 def read_matrices(sheets: Sequence[Sheet], place: str, doubts: Doubts) -> FileStack:
     """The one arm in `sheets`."""
     by_name, numbers = {sheet.name: sheet for sheet in sheets}, Numbers()
-    fields = arm_fields([sheet.name for sheet in sheets], place, doubts)
+    names = [sheet.name for sheet in sheets if field_name(sheet.name) not in ("name", "states")]
+    fields = arm_fields(names, place, doubts)
     if "P" in fields:
         raise InputError(f"{place}: a table of cells cannot hold a stacked P; write P0 and P1")
     parts: list[Labelled] = []
     for field in sorted(fields.keys() & {"P0", "P1", "R", "R0", "R1"}):
         sheet = by_name[fields[field]]
-        readings = _readings(_rows(sheet, field, numbers), sheet.source, parts[:2], field)
+        rows = _rows(sheet, field, numbers)
+        readings = [r for own in _tables(rows) for r in _readings(own, sheet.source, parts, field)]
         if field[0] == "P":
             best = max(readings, key=_fit_as_transitions)
         else:
-            best = _best_rewards(list(readings), parts[:2], field, doubts)
+            best = _best_rewards(readings, parts[:2], field, doubts)
+        if best.table is not rows and _count_numbers(best.table) < _count_numbers(rows):
+            doubts["apart"] = (
+                f"{sheet.source}: numbers that stand apart from the table were left out"
+            )
         _require_numbers(best, numbers, may_be_empty=field[0] == "P")
         parts.append(without_totals(best.part, parts[0] if parts else None, doubts))
     numbers.finish()
@@ -60,7 +69,7 @@ def read_matrices(sheets: Sequence[Sheet], place: str, doubts: Doubts) -> FileSt
     return FileStack(transitions[None], rewards[None], [""], [states or None], [0], origin)
 
 
-def _rows(sheet: Sheet, field: str, numbers: Numbers) -> list[tuple[int, Record]]:
+def _rows(sheet: Sheet, field: str, numbers: Numbers) -> _Rows:
     """The records down to the last number, less comments, units and notes beside the numbers."""
     text, rows = sheet.read(None), []
     for line, cells in records(lines_of(text), _delimiter(text, numbers), sheet.source):
@@ -70,12 +79,30 @@ def _rows(sheet: Sheet, field: str, numbers: Numbers) -> list[tuple[int, Record]
                 continue  # but the header that numpy.savetxt writes is kept
         if _has_number(cells) or len(set(cells) - {""}) > 1 or len(_filled(cells)) == 1:
             rows.append((line, cells))
-    used = set().union(*(_filled(cells) for _, cells in rows if _has_number(cells)))
-    if not used:
+    if not any(_has_number(cells) for _, cells in rows):
         raise InputError(f"{sheet.source}: holds no numbers; write a line of them for each state")
     while not _has_number(rows[-1][1]) and len(_filled(rows[-1][1])) == 1:
         rows.pop()
+    used = set(_used_columns([row for row in rows if _has_number(row[1])]))
     return [(line, cells) for line, cells in rows if _has_number(cells) or used & _filled(cells)]
+
+
+def _tables(rows: _Rows) -> Iterator[_Rows]:
+    """All the rows; then less what stands apart, behind an empty line or an empty column."""
+    yield rows
+    runs: list[_Rows] = [rows[:1]]
+    for before, row in pairwise(rows):
+        if row[0] > before[0] + 1 and any(_has_number(cells) for _, cells in runs[-1]):
+            runs.append([])  # but text stays with the numbers below it, as it may head them
+        runs[-1].append(row)
+    if len(runs) > 1:
+        rows = max(runs, key=_count_numbers)
+        yield rows
+    used = _used_columns(rows)
+    if gap := next((left + 1 for left, right in pairwise(used) if right > left + 1), None):
+        left = [(line, cells[:gap]) for line, cells in rows if any(cells[:gap])]
+        if _count_numbers(left):
+            yield left
 
 
 def _delimiter(text: str, numbers: Numbers) -> str:
@@ -88,47 +115,65 @@ def _delimiter(text: str, numbers: Numbers) -> str:
     return next((delimiter for delimiter in DELIMITERS if delimiter in bare), ";")
 
 
-def _readings(
-    rows: list[tuple[int, Record]], source: str, matrices: list[Labelled], field: str
-) -> Iterator[_Reading]:
+def _readings(rows: _Rows, source: str, matrices: list[Labelled], field: str) -> Iterator[_Reading]:
     """With and without a header of numbers, empty columns, row labels and an index before them."""
     first = next(at for at, (_, cells) in enumerate(rows) if _has_number(cells))
     width = max(len(cells) for _, cells in rows[first:])
     require_room(len(rows) * width, source)
     grid = [cells[:width] + [""] * (width - len(cells)) for _, cells in rows]
-    values = np.array([list(map(parse_number, cells)) for cells in grid], float)
-    is_filled = np.array([list(map(bool, map(str.strip, cells))) for cells in grid])
-    known = [set(axis) for part in matrices for axis in (part.rows, part.columns)]
+    values = np.full((len(grid), width), np.nan)
+    values[first:] = np.transpose(list(map(parse_numbers, zip(*grid[first:], strict=True))))
+    is_filled = ~np.isnan(values)
+    for row, column in np.argwhere(~is_filled).tolist():
+        is_filled[row, column] = bool(grid[row][column].strip())
+    known = [set(axis) for part in matrices[:2] for axis in (part.rows, part.columns)]
     for start, skip, trim in product(range(first, len(rows))[:2], range(3), (True, False)):
         used = _without_notes(grid[start:], is_filled[start:]) if trim else list(range(width))
         body, columns = rows[start:], used[skip:]
         if not columns or (skip == 2 and not counts(cells[used[0]] for cells in grid[start:])):
             continue
         labels = tuple(cell_label(cells[used[skip - 1]]) for cells in grid[start:]) if skip else ()
-        corner, headings = _header(rows[start - 1][1] if start else [], used, skip)
+        corner, headings = _best_header([cells for _, cells in rows[:start]], used, skip, labels)
         has_corner = corner is not None and keyword(corner) in _CORNERS
         is_free = has_corner or field[0] == "P" or named_actions(headings) == {0, 1}
         is_announced = has_corner and start == first and any(labels)
         if skip and not (is_announced or _can_be_labels(labels, [*known, set(headings)], is_free)):
             continue
+        is_free = is_free and (has_corner or rows[start][0] == rows[start - 1][0] + 1)
         if start > first and not _can_be_labels(headings, [*known, set(labels)], is_free):
             continue
         if skip or not has_corner or len(used) == 1:
             cut = values[start:, columns]
-            is_even = all(len(cells) > columns[-1] for _, cells in body)
+            short_rows = sum(len(cells) <= columns[-1] for _, cells in body)
             is_needed = is_filled[start:, columns] | (field[0] == "R")
-            is_clean = is_even and not np.isnan(cut[is_needed]).any()
+            faults = short_rows + int(np.isnan(cut[is_needed]).sum())
             part = Labelled(cut, source, labels, headings, [line for line, _ in body])
-            yield _Reading(part, body, columns, has_corner, is_clean, len(used) < width)
+            yield _Reading(part, body, columns, has_corner, faults, len(used) < width, rows)
 
 
 def _without_notes(grid: list[Record], is_filled: Bools) -> list[int]:
-    """The filled columns, less text on the right, unless it can be the labels: those come first."""
-    used, notes = np.flatnonzero(is_filled.any(axis=0)).tolist(), []
-    while len(used) > 1 and not _has_number([cells[used[-1]] for cells in grid]):
-        notes.append(used.pop())
-    distinct = [at for at in notes if len({cells[at] for cells in grid} - {""}) == len(grid)]
-    return distinct[-1:] + used if _has_number([cells[used[0]] for cells in grid]) else used
+    """The columns with numbers, and one of text if it can hold the labels. That is never last."""
+    filled = np.flatnonzero(is_filled.any(axis=0)).tolist()
+    numeric = [at for at in filled if _has_number(cells[at] for cells in grid)]
+    if not numeric:
+        return filled
+    text = sorted(set(filled) - set(numeric))
+    distinct = [at for at in text if len({cells[at] for cells in grid} - {""}) == len(grid)]
+    leading = [at for at in text if at < numeric[0]]
+    labels = ([at for at in leading if at in distinct] or leading or distinct)[:1]
+    return labels + numeric if labels > numeric[-1:] else sorted(labels + numeric)
+
+
+def _best_header(
+    above: list[Record], used: list[int], skip: int, labels: Labels
+) -> tuple[str | None, Labels]:
+    """The nearest line that names states or actions, as units may follow it; else the nearest."""
+    headers = [_header(cells, used, skip) for cells in reversed(above[-3:])]
+    if above and _has_number(above[-1]):
+        return headers[0]
+    headers = [header for header in headers if header[1]] or [(None, ())]
+    telling = (h for h in headers if named_actions(h[1]) == {0, 1} or positions(h[1], labels))
+    return next(telling, headers[0])
 
 
 def _header(cells: Record, used: list[int], skip: int) -> tuple[str | None, Labels]:
@@ -148,7 +193,7 @@ def _can_be_labels(cells: Labels, known: list[set[str]], is_free: bool) -> bool:
         return any(cells)
     if counts(names, in_any_order=True) or set(names) in known:
         return True
-    total = np.array(list(map(parse_number, names)), float).sum()
+    total = parse_numbers(names).sum()
     return is_free and len(set(names) - {""}) == len(names) and not abs(total - 1) < 0.011
 
 
@@ -156,8 +201,9 @@ def _fit_as_transitions(reading: _Reading) -> tuple[int, ...]:
     part = without_totals(reading.part, None, {})
     has_shape = part.is_square or positions(part.columns, part.rows) is not None
     sums_to_one = np.allclose(np.nansum(part.values, axis=1), 1, atol=0.011)
-    fit = reading.is_clean + has_shape + sums_to_one
-    return fit, reading.has_corner, part.is_square and sums_to_one
+    fit = (not reading.faults) + has_shape + sums_to_one
+    states = len(part.values) if part.is_square and sums_to_one else 0
+    return fit, reading.has_corner, states, -reading.faults
 
 
 def _best_rewards(
@@ -183,15 +229,18 @@ def _best_rewards(
         if reading.is_turned and not lists_states(reading):  # states may be called "on" and "off"
             is_headed = set(map(keyword, part.columns)) in _ACTION_ROWS
         evidence = is_headed + (bool(names) and lists_states(reading))
-        return has_shape + reading.is_clean, reading.has_corner, evidence, width == actions
+        return has_shape + (not reading.faults), reading.has_corner, evidence, width == actions
 
     readings += [r._replace(part=r.part.transposed(), is_turned=True) for r in readings]
     best = max(readings, key=rank)
+    is_settled = named_actions(best.part.columns) == {0, 1}
+    if is_settled and not any(set(best.part.columns) == set(axis) for axis in axes):
+        return best
     for rival in readings:
         has_actions = named_actions(rival.part.columns) > named_actions(best.part.columns)
         is_tied = rank(rival) == rank(best) and rival.rows != best.rows
         merit = lists_states(rival) + (has_actions or is_tied)
-        if merit > lists_states(best) and rank(rival)[0] == 2:
+        if merit > lists_states(best) and rank(rival)[0] == 2 and not _agree(rival.part, best.part):
             doubts["readings"] = (
                 f"{best.part.place}: is ambiguous, and was read with the rows "
                 f"{listed(best.part.rows) or 'unlabelled'} and the columns "
@@ -200,24 +249,41 @@ def _best_rewards(
     return best
 
 
+def _agree(one: Labelled, other: Labelled) -> bool:
+    """Whether two readings give the same rewards, as "0,0" and "1,1" do, with labels or without."""
+    is_in_order = counts(one.rows) and len(one.values) == len(other.values)
+    return is_in_order and one.values.shape[1] == 1 and bool((one.values == other.values).all())
+
+
 def _require_numbers(reading: _Reading, numbers: Numbers, may_be_empty: bool) -> None:
     def place(at: int) -> str:
-        return f"{reading.part.place}, line {line}, column {columns[at] + 1}"
+        return f"{reading.part.place}, line {line}, column {reading.columns[at] + 1}"
 
-    for line, cells in reading.rows:
+    values = reading.part.values.T if reading.is_turned else reading.part.values
+    for (line, cells), row in zip(reading.rows, values, strict=True):
         if len(cells) <= reading.columns[-1]:
             raise InputError(
                 f"{reading.part.place}, line {line}: has {len(cells)} cells, but others have more; "
                 "make the rows equally long (with decimal commas, use semicolons)"
             )
-        columns = [at for at in reading.columns if cells[at].strip() or not may_be_empty]
-        is_finite = np.isfinite(numbers.read([cells[at] for at in columns], place))
-        if not is_finite.all():
-            raise InputError(f"{place(int(is_finite.argmin()))}: the number is not finite")
+        own = list(map(cells.__getitem__, reading.columns))
+        for at in np.flatnonzero(~np.isfinite(row)).tolist():
+            if own[at].strip() or not may_be_empty:
+                raise not_a_number(own[at], place(at))
+        numbers.note_marks(own, place)
 
 
-def _has_number(cells: Sequence[str]) -> bool:
+def _has_number(cells: Iterable[str]) -> bool:
     return any(parse_number(cell) is not None for cell in cells)
+
+
+def _count_numbers(rows: _Rows) -> int:
+    return sum(parse_number(cell) is not None for _, cells in rows for cell in cells)
+
+
+def _used_columns(rows: _Rows) -> list[int]:
+    columns = zip_longest(*(cells for _, cells in rows), fillvalue="")
+    return [at for at, cells in enumerate(columns) if any(map(str.strip, cells))]
 
 
 def _filled(cells: Record) -> set[int]:

@@ -56,13 +56,14 @@ def arm_fields(keys: Sequence[str], place: str, doubts: Doubts) -> dict[str, str
 
 
 def without_namesakes(variables: Mapping[str, Any], place: str, doubts: Doubts) -> dict[str, Any]:
-    """A saved workspace, less the variables that only happen to be called like a field.
+    """The variables, less those that only happen to be called like a field.
 
-    Of two with a claim to one field, an array beats a single number, and P beats p.
+    Of two with a claim to one field, an array beats a single number, and P beats p. An array that
+    loses is reported if it comes from a workspace, and kept, to be refused, if it was written out.
     """
 
     def strength(key: str) -> tuple[bool, bool]:
-        return math.prod(getattr(variables[key], "shape", ())) > 1, key == field_name(key)
+        return not _is_single(variables[key]), key == field_name(key)
 
     best = {field_name(key): key for key in sorted(variables, key=strength)}
     for whole in "PR":
@@ -71,8 +72,14 @@ def without_namesakes(variables: Mapping[str, Any], place: str, doubts: Doubts) 
             parts_win = all(parts) and min(map(strength, parts)) >= strength(best[whole])
             for field in [whole] if parts_win else [f"{whole}0", f"{whole}1"]:
                 best.pop(field, None)
-    kept = {k: v for k, v in variables.items() if k == best.get(field_name(k)) or not field_name(k)}
-    if arrays := [key for key in variables if key not in kept and strength(key)[0]]:
+    if "further" in best and _is_single(variables[best["further"]]):  # a parameter such as p2
+        del best["further"]
+    losers = [key for key in variables if field_name(key) and key not in best.values()]
+    if arrays := [key for key in losers if strength(key)[0] and field_name(key) != "further"]:
         used = [key for field, key in best.items() if field and field[0] in "PR"]
         doubts["namesakes"] = f"{place}: the arm was read from {listed(used)}, not {listed(arrays)}"
-    return kept
+    return {k: v for k, v in variables.items() if k not in losers or isinstance(v, list | dict)}
+
+
+def _is_single(value: Any) -> bool:
+    return not isinstance(value, list | dict) and math.prod(getattr(value, "shape", ())) <= 1

@@ -15,7 +15,6 @@ from rmab.errors import InputError
 _SIGNS = str.maketrans("−–—‐‑‒⁄’", "------/'", "\u200b\u200e")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '.,])\d{3}(?:\1\d{3})*(?!\1)(?:[.,]\d*)?")
 _RAISED = re.compile(r"\d[¼-¾⅐-⅞²³¹⁰-⁹]")  # NFKC would make 11/2 of 1½, and 102 of 10²
-_EMPTY = "the value is missing"
 _LONGEST = 400
 _BLOCK = 2**16
 
@@ -40,23 +39,22 @@ class Numbers:
 
     def read(self, cells: Sequence[str], place: Callable[[int], str]) -> Floats:
         """The values of `cells`. `place` gives the words for a position among them."""
+        values = parse_numbers(cells)
+        for at in np.isnan(values).nonzero()[0].tolist():
+            if cells[at].strip().lower().lstrip("+-") != "nan":
+                raise not_a_number(cells[at], place(at))
+        self.note_marks(cells, place)
+        return values
+
+    def note_marks(self, cells: Sequence[str], place: Callable[[int], str]) -> None:
+        """Keep what these numbers show of the decimal mark, and the first that is doubtful."""
         joined = "\0" + "\0".join(cells)
-        plain = [cell.replace(",", ".") for cell in cells] if "," in joined else cells
-        try:
-            values = np.fromiter(map(float, plain), float, len(cells))
-        except ValueError:
-            values = np.array(list(map(parse_number, cells)), float)  # None becomes NaN
-            if np.isnan(values).any():
-                at = int(np.isnan(values).argmax())
-                fault = f"{shown(cells[at])} is not a number" if cells[at].strip() else _EMPTY
-                raise InputError(f"{place(at)}: {fault}; write one like 0.25 or 1/4") from None
         for mark in filter(joined.__contains__, ".,"):
             if mark not in self.decimal_marks and _DECIMAL[mark].search(joined):
                 self.decimal_marks.add(mark)
             if mark not in self._doubts and (doubt := _DOUBTFUL[mark].search(joined)):
                 at = joined.count("\0", 0, doubt.start())
                 self._doubts[mark] = place(at), cells[at]
-        return values
 
     def finish(self) -> None:
         """Refuse a number such as 1,200 unless the other numbers settle what it means."""
@@ -67,6 +65,21 @@ class Numbers:
                     f"{place}: {shown(cell)} is ambiguous, as {mark!r} may mark decimals or "
                     "thousands; write no thousands separators, and one decimal mark throughout"
                 )
+
+
+def not_a_number(cell: str, place: str) -> InputError:
+    """The error for a cell that should hold a finite number."""
+    fault = f"{shown(cell)} is not a number" if cell.strip() else "the value is missing"
+    return InputError(f"{place}: {fault}; write one like 0.25 or 1/4")
+
+
+def parse_numbers(cells: Sequence[str]) -> Floats:
+    """The value of each cell, or NaN if it is not a number."""
+    plain = (cell.replace(",", ".") for cell in cells) if "," in "".join(cells) else cells
+    try:
+        return np.fromiter(map(float, plain), float, len(cells))
+    except ValueError:
+        return np.array(list(map(parse_number, cells)), float)
 
 
 def parse_number(cell: str) -> float | None:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rmab.arms.arm import Arm, checked_arm
 from rmab.arms.labels import Doubts
 from rmab.arms.validation import Places, check_sparse, check_stack
@@ -26,6 +28,25 @@ class FileStack(NamedTuple):
 def stays_sparse(size: Any, entries: Any) -> Any:
     """Whether a matrix with so many rows and listed entries is better not made dense."""
     return (size > 64) & (entries <= 0.1 * size**2)
+
+
+def merged(stacks: list[FileStack]) -> list[FileStack]:
+    """One stack for each number of states, which is much quicker to validate than many."""
+    if len(stacks) == 1 or any(isinstance(stack.transitions, tuple) for stack in stacks):
+        return stacks
+    by_size: dict[int, list[FileStack]] = {}
+    for stack in stacks:
+        by_size.setdefault(stack.rewards.shape[1], []).append(stack)
+    return [
+        FileStack(
+            np.concatenate([stack.transitions for stack in group]),
+            np.concatenate([stack.rewards for stack in group]),
+            [name for stack in group for name in stack.names],
+            [labels for stack in group for labels in stack.labels],
+            [position for stack in group for position in stack.positions],
+        )
+        for group in by_size.values()
+    ]
 
 
 def validated(stacks: Sequence[FileStack], path: Path, doubts: Doubts) -> list[FileStack]:

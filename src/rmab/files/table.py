@@ -34,7 +34,7 @@ _LESS_USUAL = {
     "probability": "p pr proba probabilities transition_prob trans_prob",
     "reward": "r payoff expected_reward immediate_reward",
 }
-_NO_HEADER = " (for the matrices P0.csv, P1.csv and R.csv, name their folder)"
+_NO_HEADER = " (for the matrices P0.csv, P1.csv and R.csv, name their folder; or call sheets so)"
 
 
 class _Steps(NamedTuple):

@@ -1,4 +1,4 @@
-"""Text from a file in any encoding or from a sheet of an Excel workbook, and its records."""
+"""Text from a file in any encoding, and its records."""
 
 import csv
 import io
@@ -6,13 +6,11 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime, time
 from functools import cache, partial
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from rmab.arms.words import shown
 from rmab.errors import InputError, RmabWarning
 from rmab.files import limits
 from rmab.output import plain_text
@@ -36,23 +34,17 @@ class Sheet(NamedTuple):
     name: str
     source: str
     read: Callable[[int | None], str]
+    has_delimiters: bool = True  # or else no value can spill into the next cell
 
 
 def sheets_of(path: Path) -> list[Sheet]:
     """The sheets of a workbook, or a text file as one sheet."""
-    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
-        text = cache(partial(read_text, path))
-        return [Sheet(path.stem, str(path), lambda _: text())]
-    from openpyxl import load_workbook
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        from rmab.files.workbooks import read_workbook
 
-    limits.require_readable(path, limits.MAX_TEXT_BYTES)
-    with limits.unpacking(path, "workbook", "Excel's Save As"):
-        content = io.BytesIO(path.read_bytes())
-        size = sum(member.file_size for member in limits.open_zip(content).infolist())
-        limits.require_within(size, limits.MAX_TEXT_BYTES, str(path), "unpacked bytes", "use CSV")
-        tabs = load_workbook(content, read_only=True, data_only=True, keep_links=False).worksheets
-    source = f"{path}, sheet "
-    return [Sheet(t.title, source + shown(t.title), partial(_as_text, t, path)) for t in tabs]
+        return read_workbook(path)
+    text = cache(partial(read_text, path))
+    return [Sheet(path.stem, str(path), lambda _: text())]
 
 
 def read_text(path: Path) -> str:
@@ -122,28 +114,3 @@ def _declared_encoding(data: bytes) -> str | None:
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
     return None
-
-
-def _as_text(sheet: Any, path: Path, most_rows: int | None) -> str:
-    """A line for each row, with tabs between the cells. A formula gives its saved value."""
-    rows, cells, characters, place = [], 0, 0, str(path)
-    with limits.unpacking(path, "workbook", "Excel's Save As"):
-        sheet.reset_dimensions()  # some programs declare them wrongly
-        for values in islice(sheet.iter_rows(values_only=True), most_rows):
-            rows.append(list(map(_cell_text, values)))
-            cells = max(cells, len(values), 1)
-            characters += sum(map(len, rows[-1]))
-            limits.require_within(cells * len(rows), limits.MAX_VALUES, place, "cells", "use CSV")
-            limits.require_within(characters, limits.MAX_TEXT_BYTES, place, "letters", "split it")
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows(row + [""] * (cells - len(row)) for row in rows)
-    return text.getvalue()
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, datetime) and value.time() == time():
-        return value.date().isoformat()
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return "" if value is None else " ".join(str(value).splitlines())

@@ -72,7 +72,7 @@ def _entries(archive: ZipFile, name: str, key: str) -> int | None:
         header = io.BytesIO(member.read(_HEADER_BYTES))
     readers = {(1, 0): npy.read_array_header_1_0}
     shape, _, dtype = readers.get(npy.read_magic(header), npy.read_array_header_2_0)(header)
-    if field_name(key) == "further" or (field_name(key) == "actions" and dtype.hasobject):
+    if field_name(key) in ("further", "actions") and dtype.hasobject:
         return None
     if dtype.hasobject:
         raise InputError(
