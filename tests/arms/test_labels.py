@@ -138,6 +138,7 @@ def test_headings_order_the_rewards(tmp_path, headings):
     ("headings", "values", "passive"),
     [
         (["stay", "go"], R, "stay"),
+        (["passive=1", "passive=0"], R, "passive=1"),
         (["visit", "no visit"], R[:, ::-1], "no visit"),
         (["reward1", "reward0"], R[:, ::-1], "reward0"),
     ],

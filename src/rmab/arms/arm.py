@@ -1,6 +1,5 @@
 """One arm: a Markov decision process with a passive action (0) and an active one (1)."""
 
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterable
@@ -191,8 +190,7 @@ def state_labels(states: Iterable[object], size: int, what: str = "states") -> t
 
 
 def _is_pandas(array: object) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(array, pandas.DataFrame | pandas.Series)
+    return hasattr(array, "iloc")
 
 
 def _aligned(arrays: tuple[Any, ...], states: Any) -> tuple[Any, ...]:
@@ -224,6 +222,6 @@ def _aligned(arrays: tuple[Any, ...], states: Any) -> tuple[Any, ...]:
 
 def _reward_vector(values: ArrayLike, what: str, size: int) -> Floats:
     vector = as_numbers(values, what)
-    if vector.size != size or max(vector.shape, default=1) != size:
+    if vector.size != size or (vector.ndim > 1 and size not in vector.shape):
         raise InputError(f"{what} has shape {vector.shape}; it needs {size} rewards, one a state")
     return vector.ravel()

@@ -273,7 +273,8 @@ def _by_action(parts: list[Labelled], doubts: Doubts) -> Any:
     swap = actions == [1, 0] or (one_is_known and actions in ([1, None], [None, 0]))
     swap = swap or (None in actions and digits == ["1", "0"])
     is_plain = actions == [1, 0] if swap else actions == [0, 1] or one_is_known
-    if not is_plain and (swap or not _digits_count(headings)):
+    is_numbered = _digits_count(headings) and not swap and actions != [0, 0]
+    if not (is_plain or is_numbered or np.array_equal(*values.T)):
         doubts["actions"] = (
             f"{place}: the column headings {listed(headings)} are not known actions, and "
             f"{shown(headings[swap])} was read as passive; head the columns passive and active"

@@ -2,9 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,8 +22,7 @@ ROUNDING_SLACK = 1e-14
 _WIDEST_DRIFT = ROW_SUM_SLACK + ROUNDING_SLACK
 
 
-@dataclass(frozen=True)
-class Places:
+class Places(NamedTuple):
     """Words for a position in a stack of arms, counted from 1 or by the user's labels."""
 
     arm: Callable[[int], str] = lambda arm: f"arm {arm + 1}: "
@@ -45,6 +43,8 @@ class Places:
 
 def as_numbers(values: Any, what: str) -> Floats:
     """`values` as doubles, without a copy where they already are."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     try:
         if hasattr(values, "toarray"):
             values = values.toarray()

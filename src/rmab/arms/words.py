@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 TOTALS = {"total", "totals", "sum", "all", "grandtotal", "rowsum", "rowtotal", "check"}
 _PASSIVE = """passive rest idle false no off r0 a0 action0 inactive not non none without wait
@@ -51,9 +52,10 @@ def actions_in(headings: Sequence[str]) -> list[int | None]:
     """The action that each heading names, as "passive", "rewardActive" and "not treated" do."""
     spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold() for heading in headings)
     words = [re.findall(r"[^\W_]+", heading) for heading in spaced]
+    shared = {word for word in chain(*words) if all(word in own for own in words)} - {"passive"}
     actions = []
     for heading, own in zip(headings, words, strict=True):
-        telling = [word for word in own if not all(word in other for other in words)] or own
+        telling = [word for word in own if word not in shared] or own
         named = (action for action in map(action_number, [heading, *telling]) if action is not None)
         actions.append(next(named, None))
     return actions
