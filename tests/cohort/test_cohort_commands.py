@@ -4,6 +4,7 @@ import io
 import json
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 from simulated import REWARDS, simulate
@@ -61,6 +62,15 @@ def test_a_list_can_be_read_back_as_todays_states(run, cohort):
     first = run(f"{PLAN} --csv -")
     Path("today.csv").write_text(first)
     assert run(f"{PLAN} --csv -") == first
+
+
+def test_a_workbook_keeps_names_as_text_and_numbers_as_numbers(run, cohort):
+    assert "may change names like '00" in run(f"{PLAN} --csv list.csv")
+    assert "may change" not in run(f"{PLAN} --csv list.xlsx")
+    _, *rows = openpyxl.load_workbook("list.xlsx").active.iter_rows()
+    assert {row[0].value for row in rows} == set(cohort.today["arm"])
+    assert {"".join(cell.data_type for cell in row) for row in rows} == {"ssnnbn"}
+    assert run(f"{PLAN} --states list.xlsx --csv -") == Path("list.csv").read_text()
 
 
 def test_the_options_reach_the_functions(run, cohort):

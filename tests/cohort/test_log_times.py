@@ -111,6 +111,7 @@ def test_uneven_visits_need_a_step():
     with pytest.raises(InputError, match=r"does not fit the spacing.*--step '2 quarters'"):
         read(VISITS)
     assert read(VISITS, step="6 months") == (3, 1, "6 months")
+    assert read(WEEKS, step="Weekly") == (6, 1, "1 week")
     assert read(VISITS, step="row") == (5, 0, "one row to the next")
     assert read([0, 1.02, 1.95, 4.1], step=1) == (2, 1, "1")
 

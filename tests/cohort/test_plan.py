@@ -1,8 +1,5 @@
 """Today's list, and each arm's chance of belonging in it."""
 
-from itertools import count
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -146,15 +143,6 @@ def test_many_unobserved_arms_have_chances_only_if_asked(monkeypatch):
     with pytest.warns(RmabWarning, match="left out; ask for them with --draws"):
         assert "chance" not in plan(found, today, 1, 0.9, unobserved=True)
     assert "chance" in plan(found, today, 1, 0.9, unobserved=True, draws=2)
-
-
-def test_a_long_wait_for_the_chances_is_announced_once(monkeypatch):
-    clock = SimpleNamespace(process_time=count(step=10).__next__)
-    monkeypatch.setattr("rmab.cohort.chances.time", clock)
-    cohort = simulate(30)
-    with pytest.warns(RmabWarning, match="about 3 more minutes") as caught:
-        plan(estimate(cohort.log, REWARDS), cohort.today, 5, 0.9, draws=21)
-    assert len(caught) == 1
 
 
 def test_an_edited_arm_file_has_no_chances(tmp_path):

@@ -1,19 +1,23 @@
 """rmab plan."""
 
+import re
 from argparse import Namespace
 
 import pandas as pd
 
+from rmab.arms.words import shown
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import check_outputs
 from rmab.cohort.members import load_members
 from rmab.cohort.planning import plan
 from rmab.cohort.tables import counted
-from rmab.cohort.writing import csv_blocks
+from rmab.cohort.writing import csv_blocks, write_workbook
 from rmab.policies.registry import configured
 
 _SHOWN = 10
 """Rows on the screen when the list goes to a file."""
+
+_CHANGED_BY_SPREADSHEETS = re.compile(r"0\d+|\d{12,}|[\d.]+[eE]\d+|\d\d?[-/]\d\d?|\d+\.\d*0")
 
 
 def run(arguments: Namespace) -> int:
@@ -34,11 +38,15 @@ def run(arguments: Namespace) -> int:
     )
     settings = "policy", "plays", "discount", "periods", "at_most", "unobserved"
     facts = {name: getattr(arguments, name) for name in settings}
+    file = arguments.csv
+    if file and file.lower().endswith(".xlsx"):
+        write_workbook(table, file)
+        arguments.csv = None
     deliver(
         arguments,
         rows=lambda: "".join(csv_blocks(table, digits=12)),
         document=lambda: facts | {"list": table.to_dict("records")},
-        show=lambda: _show(table, arguments.policy, arguments.csv),
+        show=lambda: _show(table, arguments.policy, file),
     )
     return 0
 
@@ -46,21 +54,28 @@ def run(arguments: Namespace) -> int:
 def _show(table: pd.DataFrame, policy: str, file: str | None) -> None:
     played = table[table["play"]]
     say(f"The {policy} policy plays {len(played):,} of {counted(len(table), 'arm')}.")
-    shown = played.head(_SHOWN) if file else played
-    cells = {name: shown[name].map(str) for name in ("arm", "state", "steps") if name in shown}
-    if shown["priority"].notna().any():
-        cells["priority"] = shown["priority"].map("{:.4g}".format)
-    cells["rank"] = shown["rank"].map(str)
-    if "chance" in shown:
-        cells["chance"] = shown["chance"].map("{:.0%}".format)
-    if len(shown):
+    if len(played):
         say()
-        print_table(list(cells), list(zip(*cells.values(), strict=True)))
+        _print_rows(played.head(_SHOWN) if file else played)
         say()
     _report_ties(table, played)
     if "chance" in table and len(played):
         say(f"Of these {len(played):,}, {played['chance'].sum():,.1f} are expected to belong.")
     say(f"Wrote all arms to {file}." if file else "--csv FILE writes all arms, ranked.")
+    if file and not file.lower().endswith(".xlsx"):
+        name = next(filter(_CHANGED_BY_SPREADSHEETS.fullmatch, table["arm"].tolist()), None)
+        if name:
+            say(f"A spreadsheet may change names like {shown(name)}; --csv FILE.xlsx keeps them.")
+
+
+def _print_rows(rows: pd.DataFrame) -> None:
+    cells = {name: rows[name].map(str) for name in ("arm", "state", "steps") if name in rows}
+    if rows["priority"].notna().any():
+        cells["priority"] = rows["priority"].map("{:.4g}".format)
+    cells["rank"] = rows["rank"].map(str)
+    if "chance" in rows:
+        cells["chance"] = rows["chance"].map("{:.0%}".format)
+    print_table(list(cells), list(zip(*cells.values(), strict=True)))
 
 
 def _report_ties(table: pd.DataFrame, played: pd.DataFrame) -> None:

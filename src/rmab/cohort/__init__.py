@@ -8,7 +8,7 @@
     prior      the Dirichlet prior that fits a group's counts
     evidence   how much evidence there is, and what is assumed where there is none
     members    a cohort's arms, with the counts behind them
-    writing    a large table as CSV
+    writing    a large table as CSV or as a workbook
     estimation `estimate`, and the arm file that it writes
     today      today's states, matched to the arms by name
     decision   one decision of a policy, among the available arms

@@ -1,8 +1,6 @@
 """Each arm's chance of belonging in the list: of being played if its true model were known."""
 
-import time
 import warnings
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,8 +15,6 @@ from rmab.errors import RmabWarning
 from rmab.policies.registry import configured
 from rmab.progress import progress
 
-_SECONDS_TO_JUDGE_BY = 15
-_SECONDS_OF_A_LONG_WAIT = 120
 _RARE = 0.01
 _USUAL_DRAWS = 200
 _FEWEST_DRAWS = 10
@@ -51,8 +47,8 @@ def chances(question: Question, members: Members, priorities: Floats | None, dra
     posterior, rng = Posterior(*members.evidence), np.random.default_rng(question.seed)
     arms = len(members.names)
     total, without_index = np.zeros(arms), 0
-    with progress("Drawing from the posterior") as report:
-        for draw in _announcing_a_long_wait(draws):
+    with progress("Drawing for the chances (--draws 0 leaves them out)") as report:
+        for draw in range(draws):
             with warnings.catch_warnings(action="ignore", category=RmabWarning):
                 bandit = question.bandit_of(members.with_transitions(posterior.draw(rng)))
                 if priorities is not None and question.policy in ("whittle", configured("whittle")):
@@ -62,7 +58,7 @@ def chances(question: Question, members: Members, priorities: Floats | None, dra
                 else:
                     played, drawn = question.decide(bandit)
                     total += played if drawn is None else _shares(question, drawn)
-            report(draw / draws)
+            report((draw + 1) / draws)
     if without_index > _RARE * draws * arms:
         warnings.warn(
             f"{without_index / draws / arms:.0%} of the drawn arms were not indexable and "
@@ -92,21 +88,3 @@ def _shares(question: Question, priorities: Floats) -> Floats:
     above, tied = values > last, values == last
     shares[candidates] = above + tied * (question.plays - above.sum()) / tied.sum()
     return shares
-
-
-def _announcing_a_long_wait(draws: int) -> Iterator[int]:
-    """The numbers of the draws. The first is not timed, since it may wait for the compiler."""
-    yield 0
-    began, announced = time.process_time(), False
-    for draw in range(1, draws):
-        yield draw
-        spent = time.process_time() - began
-        left = spent / draw * (draws - draw - 1)
-        if spent > _SECONDS_TO_JUDGE_BY and left > _SECONDS_OF_A_LONG_WAIT and not announced:
-            announced = True
-            warnings.warn(
-                f"the chances will take about {left / 60:,.0f} more minutes; fewer --draws take "
-                "less, and --draws 0 leaves them out",
-                RmabWarning,
-                stacklevel=4,
-            )

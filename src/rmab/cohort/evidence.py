@@ -85,7 +85,7 @@ def _left_out(tally: Tally) -> str:
     if tally.incomplete:
         reasons.append(f"{counted(tally.incomplete, 'step')} with a missing state or action")
     sentence = f"Left out: {', '.join(reasons)}."
-    if tally.breaks and len(tally.names) > 1:
+    if tally.breaks > 1 and len(tally.names) > 1:
         sentence += (
             f" In {tally.breaks:,} of the gaps no arm has a row; if no step was missed there, as "
             "over a weekend, give --step time."

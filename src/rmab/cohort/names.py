@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -21,18 +20,12 @@ def number_arms(table: TextTable, has_time: Bools) -> tuple[Ints, list[str]]:
     codes, texts = table.columns["arm"]
     rows_of_code = np.bincount(codes[has_time], minlength=len(texts))
     named = [code for code in np.flatnonzero(rows_of_code).tolist() if texts[code]]
-    entries = sorted((_sort_key(texts[code]), texts[code], code) for code in named)
-    order = [code for _, _, code in entries]
+    keys = list(map(_sort_key, texts))
+    order = sorted(sorted(named, key=texts.__getitem__), key=keys.__getitem__)
+    names = [texts[code] for code in order]
+    _warn_of_spellings(names, [keys[code] for code in order], "arms", table.source)
     numbers = np.full(len(texts), -1, np.int32)
     numbers[order] = np.arange(len(order))
-
-    for (key, name, _), (next_key, next_name, _) in pairwise(entries):
-        if key == next_key:
-            _warn(
-                f"{table.source}: {shown(name)} and {shown(next_name)} are taken to be different "
-                "arms; if they are one, spell its name in one way"
-            )
-            break
     lone = (rows_of_code == 1) & (numbers >= 0)
     if 0 < lone.sum() < len(order):
         row = int(lone[codes].argmax())
@@ -40,7 +33,7 @@ def number_arms(table: TextTable, has_time: Bools) -> tuple[Ints, list[str]]:
             f"{table.place(row)}: arm {shown(texts[codes[row]])} has only this row, and so no "
             f"transition ({counted(int(lone.sum()), 'such arm')} in all); check the name's spelling"
         )
-    return numbers[codes], [name for _, name, _ in entries]
+    return numbers[codes], names
 
 
 def number_groups(
@@ -69,7 +62,23 @@ def number_groups(
             "column with --column group="
         )
     used, groups = np.unique(groups, return_inverse=True)
+    _warn_of_spellings(names[used], list(map(_sort_key, names[used])), "groups", table.source)
+    if used[0] == 0 and len(used) > 1:
+        lacking = counted(int(np.sum(groups == 0)), "arm")
+        _warn(f"{table.source}: arms with no group are pooled as one more group ({lacking})")
     return groups, names[used].tolist()
+
+
+def _warn_of_spellings(names: Sequence[str], keys: list[str], what: str, source: str) -> None:
+    """Warn if two names share a key, and so differ only in case or in zeros."""
+    repeated = pd.Index(keys, dtype=object).duplicated()
+    if repeated.any():
+        second = int(repeated.argmax())
+        first = keys.index(keys[second])
+        _warn(
+            f"{source}: {shown(names[first])} and {shown(names[second])} are taken to be "
+            f"different {what}; if they are one, spell its name in one way"
+        )
 
 
 def _sort_key(name: str) -> str:

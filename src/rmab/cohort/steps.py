@@ -17,7 +17,7 @@ _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _MEAN_MONTH = 365.25 * _DAY / 12
 _LENGTHS = _SECONDS | {unit: months * _MEAN_MONTH for unit, months in _MONTHS.items()}
 _CALENDAR = "day", "week", *_MONTHS
-_STEP = re.compile(rf"(\d+\.?\d*|\.\d+)? ?(?:({'|'.join(_LENGTHS)})s?)?")
+_STEP = re.compile(rf"(\d+\.?\d*|\.\d+)? ?(?:({'|'.join(_LENGTHS)})(?:s|ly)?)?")
 
 _LEEWAY = 0.2
 """Rows are evenly spaced if they are early or late by at most this part of a step."""
@@ -97,7 +97,7 @@ def _are_even(steps: Floats) -> bool:
 def _parse_step(step: float | str, dated: bool) -> tuple[float, str]:
     is_number = isinstance(step, Real) and not isinstance(step, bool)
     text = np.format_float_positional(float(step)) if is_number else str(step).strip().lower()
-    found = _STEP.fullmatch(text)
+    found = _STEP.fullmatch("day" if text == "daily" else text)
     if not found or not text or float(found[1] or 1) == 0:
         raise InputError(
             f"the step is {step!r}; give a positive number, a length such as week or '2 months', "

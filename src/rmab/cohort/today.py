@@ -102,7 +102,8 @@ def _rows_of_arms(table: TextTable, names: Sequence[str]) -> Ints:
     if absent:
         raise InputError(
             f"{table.source}: has no row for {counted(len(absent), 'arm')}: {listed(absent)}. List "
-            "every arm, and mark those that cannot be played with no in a column `available`"
+            "every arm with its state, and mark those that cannot be played with no in a column "
+            "`available`"
         )
     return rows
 

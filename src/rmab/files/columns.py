@@ -214,10 +214,11 @@ def _numbered(cells: Any) -> Column:
     import pandas as pd
 
     first, *rest = cells.view(np.uint64).reshape(len(cells), -1).T
-    codes, _ = pd.factorize(first, size_hint=1)  # or its table has room for every row
+    codes, distinct = pd.factorize(first, size_hint=1)  # or its table has room for every row
+    words = distinct[:, None]
     for part in takewhile(np.any, rest):
         part_codes, distinct = pd.factorize(part, size_hint=1)
-        codes, _ = pd.factorize(codes * len(distinct) + part_codes, size_hint=1)
-    example = np.empty(codes.max() + 1, int)
-    example[codes] = np.arange(len(codes))
-    return Column(codes, list(map(bytes.decode, cells[example].tolist())))
+        codes, pairs = pd.factorize(codes * len(distinct) + part_codes, size_hint=1)
+        words = np.column_stack([words[pairs // len(distinct)], distinct[pairs % len(distinct)]])
+    texts = words.view(f"S{8 * words.shape[1]}").ravel()
+    return Column(codes, list(map(bytes.decode, texts.tolist())))

@@ -12,7 +12,8 @@ EXAMPLES = """\
   rmab plan arms.csv --states seen.csv --unobserved --plays 5 --at-most --discount 1
 
 Today's file has a row for each arm: arm, state and perhaps available. With --unobserved, state is
-what the last play showed, and a column steps says how long ago that was (1: the previous step)."""
+what the last play showed, and a column steps says how long ago that was (1: the previous step).
+With --csv FILE.xlsx the list is a workbook, which keeps names like 007 as text."""
 
 
 def add_options(parser: ArgumentParser) -> None:
