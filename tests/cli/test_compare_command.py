@@ -45,5 +45,18 @@ def test_with_many_arms_the_terminal_names_the_bound(cli):
     status, out, err = cli("compare", *words)
     assert status == 0
     assert "by the LP bound" in out
-    assert "lp_update" in out
     assert "rollouts are slow" in err
+
+
+@pytest.mark.parametrize(("arm", "is_far"), [("circular", True), ("random_walk", False)])
+def test_lp_update_is_no_default_but_is_suggested_where_a_gap_is_left(cli, arm, is_far):
+    words = "compare", arm, "--copies", 1000, "--plays", 400, "--discount", 0.9, "--runs", 30
+    rows = json.loads(cli(*words, "--json")[1])["policies"]
+    assert {row["policy"] for row in rows} <= {"myopic", "whittle", "lagrangian"}
+    assert ("lp_update may leave a smaller gap" in cli(*words)[1]) == is_far
+
+
+def test_small_values_are_printed_to_the_same_decimals(cli):
+    _, out, _ = cli("compare", "random_walk", "--copies", 3, "--discount", 1, "--periods", 1)
+    assert "0.9000 (exact)" in out
+    assert "0.9000 ± 0.0000" in out

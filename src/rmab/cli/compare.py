@@ -5,22 +5,19 @@ import sys
 from argparse import Namespace
 
 from rmab.arms.arm import Arm
-from rmab.bandit.problem import Bandit, criterion_of, start_states
+from rmab.bandit.problem import Bandit, start_states
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import check_outputs, read_arms
-from rmab.errors import InputError, NotIndexableError, TooLargeError
-from rmab.exact.optimum import affordable_optimum
+from rmab.errors import InputError, NotIndexableError
 from rmab.memory import require_room_for
 from rmab.output import Row
 from rmab.plots.gaps import difference_interval, is_exact, shown_value
-from rmab.policies.adapters import prepare
 from rmab.policies.indices import whittle
 from rmab.policies.registry import Configured, configured
 from rmab.simulation.comparison import as_rows, compare
-from rmab.simulation.waiting import work_seconds
 
 _MOST_ARMS_FOR_ROLLOUT = 100
-_MOST_SECONDS_FOR_LP_UPDATE = 60
+_NOTABLE_GAP_PERCENT = 1
 _BOUND_NAMES = {"lagrangian": "Lagrangian", "lp": "LP"}
 
 
@@ -36,7 +33,7 @@ def run(arguments: Namespace) -> int:
         at_most=arguments.at_most,
     )
     names = [name for word in arguments.policies or () for name in word.split(",") if name]
-    policies = [_policy(name, arguments) for name in names or _default_names(bandit, arguments)]
+    policies = [_policy(name, arguments) for name in names or _default_names(bandit)]
     table = compare(bandit, policies, arguments.runs, arguments.steps, arguments.seed)
     baseline, *others = table.to_dict("records")
     rows = sorted([baseline, *others], key=_merit, reverse=True)
@@ -105,8 +102,8 @@ def _policy(name: str, arguments: Namespace) -> Configured:
     return Configured(name, settings)
 
 
-def _default_names(bandit: Bandit, arguments: Namespace) -> list[str]:
-    """The policies that suit the bandit and take no more than a minute or so."""
+def _default_names(bandit: Bandit) -> list[str]:
+    """The priority policies that suit the bandit, and rollouts if there are few arms."""
     names = ["myopic", "whittle", "lagrangian"]
     try:
         whittle(bandit)
@@ -120,21 +117,7 @@ def _default_names(bandit: Bandit, arguments: Namespace) -> list[str]:
             f"rollouts are slow past {_MOST_ARMS_FOR_ROLLOUT} arms, "
             "and left out unless --policies names them"
         )
-    if affordable_optimum(bandit) is not None:  # then the policy to play is "optimal"
-        return names
-    if _lp_update_seconds(bandit, arguments) <= _MOST_SECONDS_FOR_LP_UPDATE:
-        return [*names, "lp_update"]
-    _note("lp_update would take minutes here, and is left out unless --policies names it")
     return names
-
-
-def _lp_update_seconds(bandit: Bandit, arguments: Namespace) -> float:
-    try:
-        policy = prepare(bandit, _policy("lp_update", arguments))
-    except TooLargeError:
-        return math.inf
-    steps = arguments.steps or criterion_of(bandit).default_steps
-    return work_seconds(policy, arguments.runs, steps)
 
 
 def _merit(row: Row) -> tuple[float, bool]:
@@ -147,8 +130,7 @@ def _note(text: str) -> None:
 
 
 def _show(rows: list[Row], baseline: Row, setting: str) -> None:
-    size = max(abs(row["value"]) for row in rows)
-    form = ".3f" if 1 <= size < 1e9 else ".4g"
+    form = _number_format(max(abs(row["value"]) for row in rows))
     header = ["policy", "value (95%)", f"difference from {baseline['policy']}"]
     lines = [
         [row["policy"], _value_text(row, form), _difference_text(row, baseline, form)]
@@ -164,13 +146,30 @@ def _show(rows: list[Row], baseline: Row, setting: str) -> None:
     if baseline["yardstick"]:
         say()
         say(_yardstick_sentence(rows[0], form))
+    if _lp_update_may_help(rows):
+        say("The slower policy lp_update may leave a smaller gap; name it in --policies.")
+
+
+def _number_format(size: float) -> str:
+    """Four digits or more of a number of this size, and no more decimals for smaller numbers."""
+    if size == 0:
+        return ".3f"
+    if not 1e-4 <= size < 1e9:
+        return ".4g"
+    return f".{max(3, 3 - math.floor(math.log10(size)))}f"
+
+
+def _lp_update_may_help(rows: list[Row]) -> bool:
+    best, names = rows[0], [row["policy"] for row in rows]
+    is_far = best["yardstick"] == "bound" and best["gap_percent"] > _NOTABLE_GAP_PERCENT
+    return is_far and "lp_update" not in names
 
 
 def _value_text(row: Row, form: str) -> str:
     if is_exact(row):
-        return f"{row['exact_value']:{form}} (exact)"
+        return f"{row['exact_value']:z{form}} (exact)"
     radius = max(row["ci_high"] - row["value"], row["value"] - row["ci_low"])
-    return f"{row['value']:{form}} ± {radius:{form}}"
+    return f"{row['value']:z{form}} ± {radius:{form}}"
 
 
 def _difference_text(row: Row, baseline: Row, form: str) -> str:
@@ -189,7 +188,7 @@ def _gap_text(row: Row, form: str) -> str:
 
 
 def _yardstick_sentence(best_row: Row, form: str) -> str:
-    value = f"{best_row['yardstick_value']:{form}}"
+    value = f"{best_row['yardstick_value']:z{form}}"
     if best_row["yardstick"] == "optimum":
         return f"The optimum is {value}, and the policy `optimal` attains it."
     method = _BOUND_NAMES[best_row["bound_method"]]
