@@ -106,3 +106,12 @@ def test_sparse_arms_stay_sparse(discount):
 def test_bad_bandits(options, message):
     with pytest.raises(rmab.InputError, match=message):
         rmab.Bandit(**{"arms": MIXED} | options)
+
+
+def test_a_curve_has_no_noise_before_the_rewards_do():
+    """Either coin earns 1/2 at the first step, whatever the toss means for later steps."""
+    bandit = rmab.Bandit([rmab.models.bernoulli(8)] * 2, 1, 1, periods=8)
+    curves = rmab.compare(bandit, ["myopic", "random"], yardstick="bound").attrs["curves"]
+    first = curves["policy"].index("random")
+    assert curves["value"][first] == pytest.approx(0.5)
+    assert curves["difference_high"][first] == pytest.approx(0)

@@ -148,3 +148,15 @@ def test_an_interval_far_from_the_exact_value_is_announced():
 def test_too_few_runs_are_announced():
     with pytest.warns(rmab.RmabWarning, match="3 runs are too few"):
         rmab.compare(rmab.Bandit(MIXED, 1, 0.9), ["myopic"], 3)
+
+
+def test_an_interval_in_doubt_never_misses_its_exact_value_unannounced():
+    bandit = rmab.Bandit([age(14, 1, base=2.5)] * 2, 1, 0.9)
+    value, misses = random_value(bandit[0], 2, 1, 0.9), 0
+    for seed in range(40):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            (row,) = run_comparison(bandit, ["random"], 10, seed=seed).rows()
+        is_miss = not row["ci_low"] <= value <= row["ci_high"]
+        assert bool(caught) == is_miss
+        misses += is_miss
+    assert misses

@@ -32,10 +32,13 @@ class Estimates(NamedTuple):
 def estimates_of(experiment: Experiment, runs: Runs) -> Estimates:
     """By the regrets if they were recorded, and else by the rewards."""
     rewards, controls = runs.totals[..., REWARD], runs.totals[..., CONTROL]
-    slopes = _control_slopes(rewards[0], controls[0]) * _share_removed(experiment)
-    so_far = runs.so_far[:, REWARD] - slopes[:, None] * runs.so_far[:, CONTROL]
+    share = _share_removed(experiment)
+    by_rewards = rewards - share * _control_slopes(rewards[0], controls[0]) * controls
+    # Each time has its own slope: an early transition mostly affects rewards that are yet to come.
+    rewards_so_far, controls_so_far = runs.so_far[:, REWARD], runs.so_far[:, CONTROL]
+    slopes = share * _control_slopes(rewards_so_far, controls_so_far)
+    so_far = rewards_so_far - slopes * controls_so_far
     curves = experiment.criterion.running_value(so_far, experiment.times)
-    by_rewards = rewards - slopes * controls
     if experiment.optimum is None:
         values, trends, start_effects = by_rewards
         fluctuation = runs.fluctuation[:, REWARD].mean()
@@ -57,17 +60,19 @@ def _shares_so_far(experiment: Experiment) -> Floats:
 def _control_slopes(rewards: Floats, controls: Floats) -> Floats:
     """For each run, the slope of reward on control among the other runs, which keeps it unbiased.
 
-    A few runs cannot fit a slope. They choose between 0 and 1, which is right for a good policy.
+    The runs are the first axis. A few runs cannot fit a slope. They choose between 0 and 1, which
+    is right for a good policy.
     """
-    count, scale = len(rewards), np.ptp(controls)
-    if count < 3 or not scale > 1e-12 * np.abs(rewards).max():
-        return np.zeros(count)
-    x = (controls - controls.mean()) / scale
-    y = (rewards - rewards.mean()) / scale
+    count, spread = len(rewards), np.ptp(controls, axis=0)
+    if count < 3:
+        return np.zeros(rewards.shape)
+    scale = np.where(spread > 1e-12 * np.abs(rewards).max(axis=0), spread, np.inf)
+    x = (controls - controls.mean(axis=0)) / scale
+    y = (rewards - rewards.mean(axis=0)) / scale
     own_share = count / (count - 1)
-    variances = (x * x).sum() - own_share * x * x
-    covariances = (x * y).sum() - own_share * x * y
-    slopes = np.divide(covariances, variances, out=np.zeros(count), where=variances > 1e-6)
+    variances = (x * x).sum(axis=0) - own_share * x * x
+    covariances = (x * y).sum(axis=0) - own_share * x * y
+    slopes = np.divide(covariances, variances, out=np.zeros(x.shape), where=variances > 1e-6)
     return slopes if count >= _RUNS_TO_FIT else np.where(slopes > 0.5, 1.0, 0.0)
 
 

@@ -23,6 +23,8 @@ _MOST_AVERAGE_SECONDS = 30
 """Under average reward no length is sure to be enough, so longer runs are tried within limits."""
 
 _EXACT_PRECISION = 1e-8
+_CHANCE_MISS = 1.5
+"""A sound interval can miss by chance, but hardly by this many times its radius."""
 
 FEWEST_RUNS = 10
 """The spread of fewer runs than this cannot be trusted."""
@@ -95,13 +97,16 @@ def outcome_of(
 def _warn_if_doubtful(outcome: Outcome, doubts: list[str]) -> None:
     """An exact value settles the doubts, or raises one if it is further off than chance allows."""
     (mean, low, high), exact = outcome.interval(), outcome.exact_value
-    if exact is None and doubts:
+    if exact is None:
+        if not doubts:
+            return
         finding = "was widened, and may still miss"
-    elif exact is not None and not low - 1.5 * (mean - low) <= exact <= high + 1.5 * (high - mean):
+    else:
+        allowance = 0 if doubts else _CHANCE_MISS
+        if low - allowance * (mean - low) <= exact <= high + allowance * (high - mean):
+            return
         finding = f"misses its exact value, {exact:.8g}"
         doubts = doubts or ["the runs did not meet some rare or slow behaviour; ask for more runs"]
-    else:
-        return
     message = f"the interval of {outcome.name} {finding}: " + ". Also, ".join(doubts)
     warnings.warn(message, RmabWarning, stacklevel=5)
 
