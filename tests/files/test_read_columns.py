@@ -7,7 +7,7 @@ import pytest
 
 from rmab import InputError, load_arms
 from rmab.files import columns
-from rmab.files.columns import read_frame
+from rmab.files.columns import read_named_columns
 
 FLEET = (Path(__file__).parent / "inputs" / "fleet.csv").read_text()
 LOG = {"arm": ["arm", "id"], "state": ["state"], "group": ["group"]}
@@ -57,17 +57,18 @@ def test_every_digit_is_kept(write):
     assert arm.rewards.tolist() == rewards
 
 
-def test_a_frame_keeps_text_lines_and_rows_with_gaps(write):
+def test_named_columns_keep_text_lines_and_rows_with_gaps(write):
     text = (
         "Log\nID,Group,State\n007,a,NA\n\n# a note, b\n#4,a,\nmachine 10,b, on\nmachine 11,b,on\n"
     )
-    frame = read_frame(write(text), LOG, ["group"])
-    assert frame.index.tolist() == [3, 6, 7, 8]
-    assert frame["arm"].tolist() == ["007", "#4", "machine 10", "machine 11"]
-    assert frame["state"].tolist() == ["NA", "", "on", "on"]
-    assert frame.attrs["headings"] == ["ID", "Group", "State"]
+    block, headings = read_named_columns(write(text), LOG, ["group"])
+    cells = {name: column.map(str, object).tolist() for name, column in block.columns.items()}
+    assert block.lines.tolist() == [3, 6, 7, 8]
+    assert cells["arm"] == ["007", "#4", "machine 10", "machine 11"]
+    assert cells["state"] == ["NA", "", "on", "on"]
+    assert headings == ["ID", "Group", "State"]
 
 
 def test_a_cell_beyond_the_header(write):
     with pytest.raises(InputError, match="line 22: 'x' lies beyond the 2 columns"):
-        read_frame(write("arm,state\n" + "a,on\n" * 20 + "b,on,x\n"), LOG, ["group"])
+        read_named_columns(write("arm,state\n" + "a,on\n" * 20 + "b,on,x\n"), LOG, ["group"])

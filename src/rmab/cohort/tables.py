@@ -12,7 +12,7 @@ import pandas as pd
 from rmab.arms.words import keyword, loosely, shown
 from rmab.arrays import Bools, Ints
 from rmab.errors import InputError
-from rmab.files.columns import Column, read_frame
+from rmab.files.columns import Column, read_named_columns
 from rmab.files.text import cell_label
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
@@ -60,15 +60,8 @@ def read_columns(
     if isinstance(source, pd.DataFrame):
         table = _of_frame(source, what, headings, optional)
     elif isinstance(source, str | os.PathLike) and str(source):
-        frame = read_frame(source, headings, optional, _NAME_THEM)
-        found = {name: frame[name].array for name in frame}
-        table = TextTable(
-            {name: Column(cells.codes, cells.categories.tolist()) for name, cells in found.items()},
-            frame.attrs["headings"],
-            frame.attrs["source"],
-            "line",
-            frame.index,
-        )
+        block, written = read_named_columns(source, headings, optional, _NAME_THEM)
+        table = TextTable(block.columns, written, block.source, "line", pd.Index(block.lines))
     else:
         raise InputError(f"{what} must be a path or a DataFrame, not {shown(source)}")
     if not len(table):

@@ -59,15 +59,13 @@ class Block(NamedTuple):
     numbers: dict[str, Floats]
 
 
-def read_frame(
+def read_named_columns(
     path: str | os.PathLike[str], headings: Headings, optional: Collection[str], advice: str = ""
-) -> Any:
-    """Columns of a CSV file or a workbook, as a DataFrame of categories indexed by line.
+) -> tuple[Block, list[str]]:
+    """Columns of text from a CSV file or a workbook, and all the headings as they are written.
 
-    `advice` ends the message about a missing column. `attrs["source"]` names the file and the
-    sheet, and `attrs["headings"]` lists the whole header.
+    `advice` ends the message about a missing column.
     """
-    import pandas as pd
 
     def is_odd(block: Block) -> Any:
         odd = [
@@ -79,11 +77,7 @@ def read_frame(
 
     with reading(Path(path)):
         header = find_header(sheets_of(Path(path)), [headings], optional, advice)
-        table = joined(header, read_blocks(header, is_odd))
-    columns = {name: pd.Categorical.from_codes(*column) for name, column in table.columns.items()}
-    frame = pd.DataFrame(columns, index=pd.Index(table.lines, name="line"))
-    frame.attrs = {"source": header.sheet.source, "headings": header.cells}
-    return frame
+        return joined(header, read_blocks(header, is_odd)), list(header.cells)
 
 
 def read_blocks(
