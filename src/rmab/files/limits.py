@@ -31,10 +31,10 @@ _FOREIGN = (  # suffixes, first bytes, and what to do
 )
 
 
-def require_within(count: int, limit: int, place: str, unit: str, mend: str) -> None:
+def require_within(count: int, limit: int, place: str, unit: str, advice: str) -> None:
     """Raise `TooLargeError` if `count` is past `limit`."""
     if count > limit:
-        raise TooLargeError(f"{place}: {count:,} {unit} is past the limit of {limit:,}; {mend}")
+        raise TooLargeError(f"{place}: {count:,} {unit} is past the limit of {limit:,}; {advice}")
 
 
 def require_room(numbers: int, place: str) -> None:

@@ -99,7 +99,7 @@ def save_comparison(
 
 def _draw_values(ax: Axes, rows: list[Row], curves: list[Row], label: str) -> None:
     for policy, look in _looks(rows).items():
-        ax.plot(*_columns(curves, policy, "step", "value"), **look)
+        _draw_curve(ax, *_columns(curves, policy, "step", "value"), look=look)
     if rows[0]["yardstick"]:
         best = rows[0]["yardstick_value"]
         ax.axhline(best, color=INK, lw=0.7, ls="-.", label=rows[0]["yardstick"])
@@ -108,10 +108,15 @@ def _draw_values(ax: Axes, rows: list[Row], curves: list[Row], label: str) -> No
 
 def _draw_differences(ax: Axes, rows: list[Row], curves: list[Row], baseline: str) -> None:
     for policy, look in _looks(rows).items():
-        ax.plot(*_columns(curves, policy, "step", "difference"), **look)
+        _draw_curve(ax, *_columns(curves, policy, "step", "difference"), look=look)
         band = _columns(curves, policy, "step", "difference_low", "difference_high")
         ax.fill_between(band[0], band[1], band[2], color=look["color"], alpha=0.2, lw=0)
     _label_axes(ax, f"Difference from {baseline}")
+
+
+def _draw_curve(ax: Axes, *points: list[float], look: dict[str, Any]) -> None:
+    """A line, or a dot if there is only one period."""
+    ax.plot(*points, marker="o" if len(points[0]) == 1 else "", **look)
 
 
 def _label_axes(ax: Axes, label: str) -> None:
@@ -155,4 +160,8 @@ def _outcome(row: Row, base: Row) -> str:
     if low <= 0 <= high:
         return "the same" if low == high else "no clear difference"
     direction = "more" if low > 0 else "less"
-    return f"{abs(difference) / size:.2%} {direction}" if size else direction
+    return (
+        f"{abs(difference) / size:.2%} {direction}"
+        if size
+        else f"{abs(difference):.3g} {direction}"
+    )

@@ -9,7 +9,7 @@ PURPOSE = "which policy is best, and how far from optimal?"
 EXAMPLES = """\
   rmab compare machine.yaml --copies 5 --plays 2 --discount 0.95
   rmab compare circular akbarzadeh --discount 0.99 --policies myopic whittle --plot value.png
-  rmab compare age --copies 20 --plays 4 --discount 1
+  rmab compare age --copies 20 --plays 4 --discount 1 --policies myopic whittle
   rmab compare bernoulli --copies 3 --discount 1 --periods 6 --at-most"""
 
 

@@ -53,7 +53,8 @@ def policies(point: Point, seed: int) -> Row:
     row = replace(own, outcomes=own.outcomes + other.outcomes).rows(baseline=1)[0]
     best = row["yardstick_value"]
     for end, value in (("low", row["ci_high"]), ("high", row["ci_low"])):
-        row[f"gap_percent_{end}"] = 100 * (best - value) / abs(best) if best else None
+        gap = max(best - value, 0.0) if row["yardstick"] == "optimum" else best - value
+        row[f"gap_percent_{end}"] = 100 * gap / abs(best) if best else None
     row["steps_per_decision"] = 0
     if "trajectories" in policy_keys(point["policy"]):
         row["steps_per_decision"] = getattr(prepare(bandit, policy), "steps_per_decision", 0)
