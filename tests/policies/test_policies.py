@@ -74,7 +74,7 @@ def test_random_plays_every_set_equally_often():
 @pytest.mark.parametrize("common", [True, False])
 @pytest.mark.parametrize(("count", "plays"), [(7, 1), (5, 2), (14, 10)])
 def test_both_rollout_kernels_make_the_same_decisions(monkeypatch, count, plays, common):
-    """They share their random numbers and nothing else. Some of these random numbers fall on a cut."""
+    """They share their random numbers and nothing else. Some of the numbers fall on a cut."""
     policy, values = rmab.Rollout(3, 40, candidates=12, common_random_numbers=common), []
     for lockstep in (True, False):
         use_lockstep(monkeypatch, lockstep)

@@ -73,7 +73,8 @@ def check_stack_shapes(transitions: tuple[int, ...], rewards: tuple[int, ...]) -
             f"transitions has shape {transitions}; it must be (arms, 2, states, states), "
             "with the axes arm, action, state, next state"
         )
-    if rewards != (wanted := (transitions[0], transitions[2], 2)):
+    wanted = transitions[0], transitions[2], 2
+    if rewards != wanted:
         raise InputError(
             f"rewards has shape {rewards}; it must be {wanted}, with the axes arm, state, action"
         )

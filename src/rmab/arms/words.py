@@ -34,7 +34,8 @@ def whole_number(text: str) -> int | None:
 def loosely(label: str) -> float | str:
     """What the spellings of one label share: "Good" and "good", or "2" and "2.0e0"."""
     text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
-    if (number := whole_number(label)) is not None:
+    number = whole_number(label)
+    if number is not None:
         return number
     try:
         return float(text.replace(",", ".").replace("−", "-")) if text[-1:].isdigit() else text

@@ -57,7 +57,8 @@ def load_stacks(
     if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
         raise InputError(f"path must name a file or a folder, not {path!r}")
     doubts: Doubts = {}
-    with reading(path := Path(path)):
+    path = Path(path)
+    with reading(path):
         axes = None if layout is None else parse_layout(layout)
         stacks = validated(_read(path, axes, extra, doubts), path, doubts)
     for message in doubts.values():

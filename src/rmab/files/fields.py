@@ -26,7 +26,8 @@ def read_fields(
     """The arms of one mapping of fields, or of a list of them, alone or under `arms`."""
     found = {field_name(key): key for key in content} if isinstance(content, dict) else {}
     if "arms" in found and isinstance(content[found["arms"]], list | dict):
-        if beside := sorted(filter(None, found.keys() - {"arms", "name", "actions", "further"})):
+        beside = sorted(filter(None, found.keys() - {"arms", "name", "actions", "further"}))
+        if beside:
             raise InputError(f"{source}: has both arms and {beside[0]}; move it into each arm")
         content = content[found["arms"]]
         if not isinstance(content, list):

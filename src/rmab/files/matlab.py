@@ -107,7 +107,8 @@ def _in_hdf5(allowance: _Allowance) -> Iterator[_Variable]:
             return np.empty(0)
         if "MATLAB_sparse" in node.attrs:
             parts: Any = [data(member(node, n)) if n in node else [] for n in ("data", "ir", "jc")]
-            allowance.spend(rows := int(node.attrs["MATLAB_sparse"]))
+            rows = int(node.attrs["MATLAB_sparse"])
+            allowance.spend(rows)
             return csc_array(tuple(parts), (rows, len(parts[2]) - 1))
         if isinstance(node, h5py.Group):  # a struct; in an array of them, each field is a cell
             fields = {name: load(member(node, name)) for name in node if field_name(name)}

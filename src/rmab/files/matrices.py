@@ -99,7 +99,8 @@ def _tables(rows: _Rows) -> Iterator[_Rows]:
         rows = max(runs, key=_count_numbers)
         yield rows
     used = _used_columns(rows)
-    if gap := next((left + 1 for left, right in pairwise(used) if right > left + 1), None):
+    gap = next((left + 1 for left, right in pairwise(used) if right > left + 1), None)
+    if gap:
         left = [(line, cells[:gap]) for line, cells in rows if any(cells[:gap])]
         if _count_numbers(left):
             yield left

@@ -75,7 +75,8 @@ def without_namesakes(variables: Mapping[str, Any], place: str, doubts: Doubts) 
     if "further" in best and _is_single(variables[best["further"]]):  # a parameter such as p2
         del best["further"]
     losers = [key for key in variables if field_name(key) and key not in best.values()]
-    if arrays := [key for key in losers if strength(key)[0] and field_name(key) != "further"]:
+    arrays = [key for key in losers if strength(key)[0] and field_name(key) != "further"]
+    if arrays:
         used = [key for field, key in best.items() if field and field[0] in "PR"]
         doubts["namesakes"] = f"{place}: the arm was read from {listed(used)}, not {listed(arrays)}"
     return {k: v for k, v in variables.items() if k not in losers or isinstance(v, list | dict)}
