@@ -25,7 +25,7 @@ def synonyms(**names: str) -> dict[str, str]:
     return {keyword(word): name for name in names for word in (name, *names[name].split())}
 
 
-def whole_number(text: str) -> int | None:
+def integer_in(text: str) -> int | None:
     """The value of "3" or "3.0"; None for any other text."""
     match = _WHOLE.fullmatch(text.strip().replace("−", "-"))
     return int(match[1]) if match else None
@@ -34,7 +34,7 @@ def whole_number(text: str) -> int | None:
 def loosely(label: str) -> float | str:
     """What the spellings of one label share: "Good" and "good", or "2" and "2.0e0"."""
     text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
-    number = whole_number(label)
+    number = integer_in(label)
     if number is not None:
         return number
     try:

@@ -17,8 +17,8 @@ from rmab.files.layout import Layout, parse_layout
 from rmab.files.limits import MAX_ARRAY_FILE_BYTES, reading, require_readable
 from rmab.files.matrices import read_matrices
 from rmab.files.names import field_name
-from rmab.files.stack import FileStack, arms_of, validated
-from rmab.files.table import read_table
+from rmab.files.stack import FileStack, arms_of, checked_stacks
+from rmab.files.table import read_long_table
 from rmab.files.text import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, sheets_of
 from rmab.files.workspaces import read_mat, read_npz
 
@@ -60,7 +60,7 @@ def load_stacks(
     path = Path(path)
     with reading(path):
         axes = None if layout is None else parse_layout(layout)
-        stacks = validated(_read(path, axes, extra, doubts), path, doubts)
+        stacks = checked_stacks(_read(path, axes, extra, doubts), path, doubts)
     for message in doubts.values():
         warnings.warn(message, RmabWarning, stacklevel=3)
     return stacks
@@ -79,7 +79,7 @@ def _read(
         sheets = sheets_of(path)
         if suffix in WORKBOOK_SUFFIXES and {"P0", "P1"} & {field_name(s.name) for s in sheets}:
             return [read_matrices(sheets, f"{path} (its sheets)", doubts)]
-        return read_table(sheets, extra)
+        return read_long_table(sheets, extra)
     if suffix in _DOCUMENT_SUFFIXES:
         from rmab.files.documents import read_document
 

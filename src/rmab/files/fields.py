@@ -15,7 +15,7 @@ from rmab.files.layout import Layout, arranged_arms
 from rmab.files.limits import require_room
 from rmab.files.names import arm_fields, field_name, without_namesakes
 from rmab.files.numbers import Numbers, as_printed
-from rmab.files.stack import FileStack, merged
+from rmab.files.stack import FileStack, joined_by_size
 
 _MOST_AXES = 4
 
@@ -40,7 +40,7 @@ def read_fields(
         stacks.append(_stack(entry, place, layout, count, numbers, doubts))
         count += len(stacks[-1].names)
     numbers.finish()
-    return merged(stacks)
+    return joined_by_size(stacks)
 
 
 def _stack(

@@ -18,7 +18,7 @@ class FileStack(NamedTuple):
 
     transitions: Any  # [arm, action, state, next state], or the two CSR matrices of one arm
     rewards: Floats  # [arm, state, action]
-    names: Sequence[str]  # empty where the file gives none, until `validated`
+    names: Sequence[str]  # empty where the file gives none, until `checked_stacks`
     labels: Sequence[tuple[str, ...] | None]
     positions: Sequence[int]  # of each arm among all those of the file
     origin: Callable[[int, int, int], str] | None = None  # the line of an (arm, action, state)
@@ -30,7 +30,7 @@ def stays_sparse(size: Any, entries: Any) -> Any:
     return (size > 64) & (entries <= 0.1 * size**2)
 
 
-def merged(stacks: list[FileStack]) -> list[FileStack]:
+def joined_by_size(stacks: list[FileStack]) -> list[FileStack]:
     """One stack for each number of states, which is much quicker to validate than many."""
     if len(stacks) == 1 or any(isinstance(stack.transitions, tuple) for stack in stacks):
         return stacks
@@ -49,7 +49,7 @@ def merged(stacks: list[FileStack]) -> list[FileStack]:
     ]
 
 
-def validated(stacks: Sequence[FileStack], path: Path, doubts: Doubts) -> list[FileStack]:
+def checked_stacks(stacks: Sequence[FileStack], path: Path, doubts: Doubts) -> list[FileStack]:
     """The stacks with their rows rescaled and their arms named."""
     many = sum(len(stack.names) for stack in stacks) > 1
     stem = path.resolve().name if path.is_dir() else path.stem

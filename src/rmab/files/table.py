@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmab.arms.words import action_number, loosely, shown, whole_number
+from rmab.arms.words import action_number, integer_in, loosely, shown
 from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import InputError, suggestion
 from rmab.files.columns import Block, Column, joined, read_blocks
@@ -47,7 +47,7 @@ class _Steps(NamedTuple):
     labels: list[tuple[str, ...]]
 
 
-def read_table(sheets: Sequence[Sheet], extra: Collection[str]) -> list[FileStack]:
+def read_long_table(sheets: Sequence[Sheet], extra: Collection[str]) -> list[FileStack]:
     """A stack for each number of states, and one for each large sparse arm."""
     table = _read_lines(sheets, extra)
     table.columns.setdefault("arm", Column(np.zeros_like(table.lines), [""]))
@@ -159,7 +159,7 @@ def _state_codes(table: Block, action: Ints) -> dict[str, int]:
 
 def _numeric_rank(labels: Sequence[str], arms: Ints, codes: Ints) -> Ints:
     """The value of each state's label, or 0 throughout an arm with a label that is no number."""
-    numbers = [whole_number(label) for label in labels]
+    numbers = [integer_in(label) for label in labels]
     is_text = np.array([number is None for number in numbers])[codes]
     values = np.array([number or 0 for number in numbers], np.int64)[codes]
     return np.where(np.bincount(arms, is_text)[arms] > 0, 0, values)

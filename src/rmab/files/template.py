@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from rmab.arms.arm import Arm, sparse_matrices
-from rmab.arms.words import whole_number
+from rmab.arms.words import integer_in
 from rmab.arrays import Floats
 from rmab.errors import InputError
 from rmab.files.limits import require_within
@@ -53,7 +53,7 @@ def _require_table_labels(arm: Arm) -> None:
         survives = cell_label(spreadsheet_text(label)) == label
         if not label or not survives or set(label) & set("\r\0\ufeff"):
             raise InputError(f"a table cannot keep the label {label!r} as it is; write YAML")
-    numbers = [n for n in map(whole_number, arm.states) if n is not None]
+    numbers = [n for n in map(integer_in, arm.states) if n is not None]
     if len(numbers) == arm.size and numbers != sorted(numbers):
         raise InputError(f"a table would sort the numbered states of {arm.name!r}; write YAML")
 

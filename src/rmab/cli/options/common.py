@@ -13,12 +13,12 @@ ARM_HELP = (
 
 
 def at_least(least: int) -> Callable[[str], int]:
-    def whole_number(text: str) -> int:
+    def count(text: str) -> int:
         if int(text) < least:
             raise ArgumentTypeError(f"must be at least {least}, not {text}")
         return int(text)
 
-    return whole_number
+    return count
 
 
 def arm_options(parser: ArgumentParser, discount: str | None, plot: bool = True) -> None:
