@@ -88,8 +88,8 @@ def check_stack(transitions: Floats, rewards: Floats, places: Places) -> str | N
     _check_rewards(rewards, places)
     with np.errstate(invalid="ignore", over="ignore"):
         sums = np.einsum("nasj->nas", transitions)
-    drift = np.abs(sums - 1)
-    worst, least = drift.max(initial=0), transitions.min(initial=0)
+    worst = np.maximum(sums.max(initial=1) - 1, 1 - sums.min(initial=1))
+    least = transitions.min(initial=0)
     if least < 0:
         _clear_rounding_below_zero(transitions)
     if not (worst <= _WIDEST_DRIFT and least >= -ROUNDING_SLACK):
@@ -97,11 +97,12 @@ def check_stack(transitions: Floats, rewards: Floats, places: Places) -> str | N
         if improper.any():
             *row, column = place = _first(improper)
             raise _improper_entry(places.row(*row), column, transitions[place])
-        place = _first(drift > _WIDEST_DRIFT)
+        place = _first(np.abs(sums - 1) > _WIDEST_DRIFT)
         raise _wrong_sum(places.row(*place), sums[place], transitions[place[:2]])
     if worst <= ROUNDING_SLACK:
         return None
-    np.divide(transitions, sums[..., None], transitions, where=drift[..., None] > ROUNDING_SLACK)
+    drifts = np.abs(sums - 1) > ROUNDING_SLACK
+    np.divide(transitions, sums[..., None], transitions, where=drifts[..., None])
     return _rescaling_note(sums, places)
 
 

@@ -15,8 +15,8 @@ from rmab.arrays import Floats, Index, Ints
 from rmab.bandit.stacks import Models
 from rmab.native.compiled import inlined, kernel
 
-_SHORT_ROW = 8
-"""So few entries are counted, which is quicker than a binary search."""
+_SHORT_ROW = np.uint64(8)
+"""So few entries are passed one by one, which is quicker than a binary search."""
 
 Key = Any
 """An unsigned 64-bit integer."""
@@ -41,9 +41,9 @@ _chains: WeakKeyDictionary[Models, Chain] = WeakKeyDictionary()
 def chain_of(models: Models) -> Chain:
     """The tables for sampling, built once. Identical arms share theirs."""
     if models not in _chains:
-        starts, next_states, probabilities = models.rows()
-        starts, cumulative = starts.astype(np.int64, copy=False), np.empty(len(probabilities))
-        _accumulate_rows(starts, probabilities, cumulative)
+        starts, next_states, cumulative = models.rows()
+        starts = starts.astype(np.int64, copy=False)
+        _accumulate_rows(starts, cumulative)
         _chains[models] = Chain(
             starts=starts,
             next_states=next_states.astype(np.uint32, copy=False),
@@ -54,16 +54,16 @@ def chain_of(models: Models) -> Chain:
     return _chains[models]
 
 
-@kernel(work=lambda starts, probabilities, cumulative: len(cumulative))
-def _accumulate_rows(starts: Ints, probabilities: Floats, cumulative: Floats) -> None:
-    """Cumulative sums within each row. One sum over all rows would lose the small probabilities."""
+@kernel(work=lambda starts, probabilities: len(probabilities))
+def _accumulate_rows(starts: Ints, probabilities: Floats) -> None:
+    """Cumulative sums within each row, in place. One sum over all would lose the small entries."""
     for row in range(len(starts) - 1):
-        total = 0.0
-        for entry in range(starts[row], starts[row + 1]):
+        first, end, total = np.uint64(starts[row]), np.uint64(starts[row + 1]), 0.0
+        for entry in range(first, end):
             total += probabilities[entry]
-            cumulative[entry] = total
-        for entry in range(starts[row], starts[row + 1]):
-            cumulative[entry] /= total
+            probabilities[entry] = total
+        for entry in range(first, end):
+            probabilities[entry] /= total
 
 
 @inlined
@@ -82,16 +82,19 @@ def uniform(key: Key, counter: Index) -> float:
 
 
 @inlined
-def draw(chain: Chain, state: Index, action: Index, u: float) -> Index:
+def row_of(state: Index, action: Index) -> Index:
+    """The row of the chain for a flat state and an action."""
+    return np.uint64(2 * np.int64(state) + np.int64(action))
+
+
+@inlined
+def draw(chain: Chain, row: Index, u: float) -> Index:
     """The next flat state: the first in the row whose distribution function exceeds u."""
-    row = np.uint64(2 * np.int64(state) + np.int64(action))
-    first, last = chain.starts[row], chain.starts[row + np.uint64(1)] - 1
+    one = np.uint64(1)
+    first, last = np.uint64(chain.starts[row]), np.uint64(chain.starts[row + one]) - one
     while last - first > _SHORT_ROW:
-        middle = (first + last) >> 1
-        is_later = chain.cumulative[np.uint64(middle)] <= u
-        first, last = (middle + 1, last) if is_later else (first, middle)
-    place = first
-    while first < last:
-        place += chain.cumulative[np.uint64(first)] <= u
-        first += 1
-    return chain.next_states[np.uint64(place)]
+        middle = (first + last) >> one
+        first, last = (middle + one, last) if chain.cumulative[middle] <= u else (first, middle)
+    for _ in range(last - first):
+        first += np.uint64(chain.cumulative[first] <= u)
+    return chain.next_states[first]

@@ -79,7 +79,7 @@ class Stack(ABC):
 
     @abstractmethod
     def rows(self) -> Rows:
-        """The transitions, with states numbered across the stack."""
+        """The transitions, with states numbered across the stack. The probabilities are a copy."""
 
     @abstractmethod
     def part(self, arms: Ints) -> "Stack":
@@ -116,20 +116,32 @@ class DenseStack(Stack):
         return self.transitions[0].size
 
     def rows(self) -> Rows:
+        if self.transitions.min() > 0:
+            return self._full_rows()
         count, size, _ = self.rewards.shape
         by_state = self.transitions.swapaxes(1, 2)
         numbers = np.arange(count * size, dtype=np.uint32).reshape(count, 1, 1, size)
-        if self.transitions.all():
-            rows = self.transitions.reshape(count, 2 * size, size)
-            order = np.arange(2 * size).reshape(2, size).T.ravel()
-            return Rows(
-                starts=np.arange(0, rows.size + 1, size),
-                next_states=numbers.repeat(2 * size, axis=1).ravel(),
-                probabilities=rows.take(order, axis=1).ravel(),
-            )
         positive = by_state > 0
         starts = np.concatenate([[0], np.cumsum(positive.sum(axis=-1))])
         return Rows(starts, np.broadcast_to(numbers, positive.shape)[positive], by_state[positive])
+
+    def _full_rows(self) -> Rows:
+        """`rows` where there is no zero to leave out."""
+        count, size, _ = self.rewards.shape
+        by_action = self.transitions.reshape(count, 2 * size, size)
+        order = np.arange(2 * size).reshape(2, size).T.ravel()
+        own_states = np.tile(np.arange(size, dtype=np.uint32), 2 * size)
+        next_states = np.empty((count, len(own_states)), np.uint32)
+        probabilities = np.empty(by_action.shape)
+
+        def fill(arms: Ints) -> None:
+            batch = slice(arms[0], arms[-1] + 1)
+            probabilities[batch] = by_action[batch].take(order, axis=1)
+            next_states[batch] = size * arms[:, None].astype(np.uint32) + own_states
+
+        self.in_batches(fill, np.arange(count))
+        starts = np.arange(0, probabilities.size + 1, size)
+        return Rows(starts, next_states.ravel(), probabilities.ravel())
 
     def part(self, arms: Ints) -> "Stack":
         return DenseStack(self.transitions[arms], self.rewards[arms])
@@ -183,7 +195,7 @@ class SparseStack(Stack):
         return self._matrix.nnz / len(self._arms)
 
     def rows(self) -> Rows:
-        return self._rows
+        return self._rows._replace(probabilities=self._rows.probabilities.copy())
 
     @cached_property
     def _rows(self) -> Rows:

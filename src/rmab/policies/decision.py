@@ -1,17 +1,34 @@
 """One decision of a priority, random or rollout policy, in compiled code."""
 
+import math
 from typing import TypeAlias
 
-from rmab.arrays import Bools, Ints
-from rmab.bandit.sampling import Key, States, derive
-from rmab.native.compiled import kernel, subroutine
+import numpy as np
+
+from rmab.arrays import Bools, Index, Ints
+from rmab.bandit.sampling import Key, States, derive, uniform
+from rmab.native.compiled import inlined, kernel, subroutine
 from rmab.native.vectors import WORD_LANES
 from rmab.policies.diverged import Diverged, score_diverged
 from rmab.policies.lockstep import Lockstep, score_lockstep
 from rmab.policies.lookahead import Lookahead, best_candidate, depth_at, flip, list_candidates
-from rmab.policies.selection import Ranking, floor_of, key_of, kth_highest, random_key, stage_of
+from rmab.policies.selection import (
+    HIGHEST,
+    LOWEST,
+    Ranking,
+    arm_of,
+    floor_of,
+    key_of,
+    kth_highest,
+    quickselect,
+    random_key,
+    stage_of,
+)
 
 KernelArguments: TypeAlias = tuple[Ranking, Lookahead | None, Lockstep | None, Diverged | None]
+
+_WORTH_SAMPLING = 1000
+"""Among this many arms, a sample narrows the search for the cutoff."""
 
 
 @kernel
@@ -32,7 +49,10 @@ def decide(
     `work` [2, N] is scratch space, and `stream` is the key of this decision's random numbers.
     Numba drops the branches whose argument is None, so a policy compiles only what it uses.
     """
-    cutoff = _play_by_rank(plays, states, played, work, stream, step, ranking)
+    low, high = LOWEST, HIGHEST
+    if look is None and len(states) >= _WORTH_SAMPLING:  # a lookahead needs every key
+        low, high = _bracket(plays, states, work, stream, step, ranking)
+    cutoff = _play_by_rank(plays, states, played, work, stream, step, ranking, low, high)
     if look is None:
         return
     list_candidates(look, step, states, work[0], cutoff, played)
@@ -49,20 +69,66 @@ def decide(
     flip(look, best_candidate(look), played)
 
 
+@inlined
+def _key(ranking: Ranking, stream: Key, step: int, arm: Index, state: Index) -> int:
+    """The key of an arm by its priority or, without ranks, by chance."""
+    if len(ranking.ranks):
+        return key_of(ranking, stage_of(ranking.ranks, step), arm, state)
+    return random_key(stream, arm)
+
+
+@subroutine
+def _bracket(
+    plays: int, states: States, work: Ints, stream: Key, step: int, ranking: Ranking
+) -> tuple[int, int]:
+    """Two keys of a sample of the arms, between which the cutoff very likely lies.
+
+    This is Floyd and Rivest's selection (1975). The sample affects only the speed.
+    """
+    arms = len(states)
+    count = int(4 * math.sqrt(arms))
+    sample = work[0][:count]
+    for k in range(count):
+        n = int((k + uniform(stream, k)) * (arms - 1) / count)
+        sample[k] = _key(ranking, stream, step, n, states[n])
+    expected = plays * count / arms
+    margin = 2 + 3 * math.sqrt(expected * (1 - plays / arms))
+    low_place, high_place = int(expected + margin), int(expected - margin)
+    low = quickselect(sample, low_place, work[1]) if low_place <= count else LOWEST
+    high = quickselect(sample, high_place, work[1]) if high_place >= 1 else HIGHEST
+    return low, high
+
+
 @subroutine
 def _play_by_rank(
-    plays: int, states: States, played: Bools, work: Ints, stream: Key, step: int, ranking: Ranking
+    plays: int,
+    states: States,
+    played: Bools,
+    work: Ints,
+    stream: Key,
+    step: int,
+    ranking: Ranking,
+    low: int,
+    high: int,
 ) -> int:
-    """Set the keys, play the arms whose keys reach the cutoff, and return the cutoff."""
-    keys, scratch = work[0], work[1]
-    if len(ranking.ranks):
-        stage = stage_of(ranking.ranks, step)
-        for n in range(len(keys)):
-            keys[n] = key_of(ranking, stage, n, states[n])
-    else:
-        for n in range(len(keys)):
-            keys[n] = random_key(stream, n)
-    cutoff = max(kth_highest(keys, plays, scratch), floor_of(ranking))
-    for n in range(len(keys)):
-        played[n] = keys[n] >= cutoff
+    """Play the arms whose keys reach the cutoff, and return the cutoff.
+
+    Only the keys from `low` to `high` are listed in `work[0]` and searched. If the cutoff is not
+    among them, all are.
+    """
+    keys, floor = work[0], floor_of(ranking)
+    while True:
+        above, listed, high = 0, 0, max(high, floor)
+        for n in range(len(states)):
+            key = _key(ranking, stream, step, n, states[n])
+            played[n] = key > high
+            above += key > high
+            keys[np.uint64(listed)] = key
+            listed += (low <= key) & (key <= high)
+        if above < plays <= above + listed:
+            break
+        low, high = LOWEST, HIGHEST
+    cutoff = max(kth_highest(keys[:listed], plays - above, work[1]), floor)
+    for k in range(listed):
+        played[np.uint64(arm_of(keys[k]))] = keys[k] >= cutoff
     return cutoff

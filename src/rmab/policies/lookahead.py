@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from rmab.arrays import Bools, Floats, Index, Ints, aligned
 from rmab.bandit.budget import Budget
 from rmab.bandit.problem import Bandit, budget_of, models_of
-from rmab.bandit.sampling import Chain, Key, States, derive, draw
+from rmab.bandit.sampling import Chain, Key, States, derive, draw, row_of
 from rmab.memory import require_memory
 from rmab.native.compiled import inlined, subroutine
 from rmab.native.vectors import WORD_LANES
@@ -219,4 +219,4 @@ def exact_move(
     """Arm n's next state at step h of a trajectory, from its 16 random bits and 37 more."""
     rest = derive(block, len(look.random_words) + (h * len(chain.sizes) + n) * WORD_LANES + lane)
     u = (look.random_bits[h, n, lane] + np.int64(rest >> np.uint64(27)) * 2.0**-37) / BIT_VALUES
-    return draw(chain, state, action, u)
+    return draw(chain, row_of(state, action), u)

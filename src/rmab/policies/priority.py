@@ -108,13 +108,13 @@ def _ranks(priorities: Floats, rounding: Floats) -> tuple[Ints, Floats]:
     order = np.argsort(values)
     values, errors = values[order], errors[order]
     is_new = np.append(True, values[1:] != values[:-1])
-    levels = values[is_new]
-    level_errors = np.minimum.reduceat(errors, np.flatnonzero(is_new))
+    levels, level_errors = values[is_new], np.minimum.reduceat(errors, np.flatnonzero(is_new))
     apart = np.diff(levels) > np.minimum(level_errors[1:], level_errors[:-1])
-    level_ranks = np.append(0, np.cumsum(apart))
+    starts_rank = np.zeros(len(values), bool)
+    starts_rank[is_new] = np.append(True, apart)
     ranks = np.empty(len(order), np.int64)
-    ranks[order] = level_ranks[np.cumsum(is_new) - 1]
-    priority_of_rank = levels[np.append(True, apart)]
+    ranks[order] = np.cumsum(starts_rank) - 1
+    priority_of_rank = values[starts_rank]
     priority_of_rank[ranks[-1]] = 0.0
     return ranks[:-1].reshape(priorities.shape), priority_of_rank
 

@@ -13,7 +13,7 @@ from rmab.bandit.sampling import Key, derive
 from rmab.native.compiled import inlined, subroutine
 
 LAST_ARM = 2**31 - 1
-HIGHEST = 2**63 - 1
+LOWEST, HIGHEST = 0, 2**63 - 1
 
 
 class Ranking(NamedTuple):
@@ -68,7 +68,7 @@ def arm_of(key: int) -> int:
 def kth_highest(keys: Ints, plays: int, scratch: Ints) -> int:
     """The `plays`-th highest key."""
     if plays > 8:
-        return _quickselect(keys, plays, scratch)
+        return quickselect(keys, plays, scratch)
     cutoff = HIGHEST
     for _ in range(plays):
         cutoff = highest_below(keys, cutoff)
@@ -94,7 +94,7 @@ def lowest_above(keys: Ints, cutoff: int) -> int:
 
 
 @subroutine
-def _quickselect(keys: Ints, wanted: int, pool: Ints) -> int:
+def quickselect(keys: Ints, wanted: int, pool: Ints) -> int:
     """Count the keys above a pivot, keep the side that holds the answer, and repeat."""
     count, source = len(keys), keys
     while True:

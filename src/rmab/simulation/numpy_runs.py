@@ -1,7 +1,7 @@
 """The simulator in NumPy, so that a small comparison need not wait for a compiler.
 
 It draws the same random numbers as the kernels in runs.py and adds in the same order, so the two
-agree to the last bit, for up to `BLOCK` arms.
+agree to the last bit.
 """
 
 from collections.abc import Callable

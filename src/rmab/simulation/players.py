@@ -15,7 +15,7 @@ from rmab.policies.compiled import CompiledPolicy
 from rmab.policies.protocol import Policy
 from rmab.policies.rollout import RolloutPolicy
 from rmab.simulation.numpy_runs import Choice, choose_by_rank, numpy_seconds, play_in_numpy
-from rmab.simulation.runs import BLOCK, STEPS_DONE, Segment, Tables, advance, choose_arms, play
+from rmab.simulation.runs import STEPS_DONE, Segment, Tables, advance, choose_arms, play
 
 Player = Callable[[Segment, Ints], None]
 """Simulates a segment, and counts its steps in the signal."""
@@ -25,6 +25,7 @@ Tick = Callable[[], None]
 
 COMPILED_BATCH = 16
 _NUMPY_BATCH = 1024
+_NUMPY_ARMS = 512
 _BATCH_ARMS = 2**22
 _UNCACHED_STATES = 2**18
 """The tables of this many flat states do not fit in the processor's cache."""
@@ -46,7 +47,7 @@ def schedule_of(tables: Tables, policy: Policy, runs: int, steps: int, tick: Tic
     """The quickest way to simulate these runs."""
     arms = len(policy.bandit)
     fitting = min(runs, max(1, _BATCH_ARMS // arms))
-    seconds_in_numpy = numpy_seconds(runs, steps, arms) if arms <= BLOCK else np.inf
+    seconds_in_numpy = numpy_seconds(runs, steps, arms) if arms <= _NUMPY_ARMS else np.inf
     if not isinstance(policy, CompiledPolicy):
         in_numpy = policy.vectorized and stand_in_is_quicker(advance, seconds_in_numpy)
         player = _PythonPlayer(tables, policy, play_in_numpy if in_numpy else _advance_each, tick)
@@ -124,7 +125,11 @@ class _ManyArmsPlayer:
         visits = [segment.visits] + [np.zeros(segment.visits.shape, np.int64) for _ in threads[1:]]
         # Each part has its own sums, so that their order does not depend on the threads.
         parts = [
-            segment._replace(series=segment.series.copy(), visits=visits[k % self._threads])
+            segment._replace(
+                streams=segment.streams.copy(),
+                series=segment.series.copy(),
+                visits=visits[k % self._threads],
+            )
             for k in range(math.ceil(self._arms / _PART_ARMS))
         ]
         for t in range(len(segment.visit_weights)):

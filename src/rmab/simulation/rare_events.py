@@ -62,10 +62,14 @@ def _by_size(counts: Floats, sizes: Floats, unit: float) -> Floats:
 
 
 def _transitions_by_size(experiment: Experiment, visits: Floats, unit: float) -> Floats:
-    """The expected transitions, whose size is the value of the next state minus its mean."""
+    """The expected transitions, whose size is the value of the next state minus its mean.
+
+    The count stops once they are so many that no few of them could outweigh the rest.
+    """
     tables, chain = experiment.tables, experiment.tables.chain
     values, means, visits = tables.next_values[0], tables.expected_next[0].ravel(), visits.ravel()
     sums = np.zeros((3, _EXPONENTS))
+    largest = min(np.ptp(values), _LARGEST_SIZE * unit) / unit
     rows_at_once = max(1, _CHUNK_ENTRIES * len(visits) // len(chain.next_states))
     for first in range(0, len(visits), rows_at_once):
         rows, starts = slice(first, first + rows_at_once), chain.starts[first:][: rows_at_once + 1]
@@ -74,6 +78,8 @@ def _transitions_by_size(experiment: Experiment, visits: Floats, unit: float) ->
         probabilities[starts[:-1] - starts[0]] = chain.cumulative[starts[:-1]]
         jumps = values[chain.next_states[entries]] - np.repeat(means[rows], lengths)
         sums += _by_size(np.repeat(visits[rows], lengths) * probabilities, jumps, unit)
+        if sums[2].sum() > 3 * _FEW_EVENTS * largest**2:
+            break
     return sums
 
 

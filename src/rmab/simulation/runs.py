@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab.arrays import Bools, Floats, Index, Ints
-from rmab.bandit.sampling import Chain, Key, States, derive, draw, uniform
+from rmab.bandit.sampling import Chain, Key, States, derive, draw, row_of, uniform
 from rmab.native.compiled import kernel
 from rmab.policies.decision import decide
 from rmab.policies.diverged import Diverged
@@ -22,8 +22,9 @@ REWARD, CONTROL, REGRET = 0, 1, 2
 STEPS_DONE, STOP = 0, 1
 """The entries of a signal, through which the main thread follows a simulation and can end it."""
 
-BLOCK = 512
-"""This many arms are moved in every run of a batch, while their tables are in the cache."""
+_BLOCK = 8
+"""This many arms are moved in every run of a batch, while their tables are in the cache. With so
+few, the tables are read at an even pace, and the processor fetches them ahead."""
 
 
 class Tables(NamedTuple):
@@ -40,6 +41,7 @@ class Segment(NamedTuple):
     """Some consecutive steps of a batch of runs."""
 
     keys: Key  # [run]
+    streams: Key  # [run] scratch space, for the keys of one step's random numbers
     states: States  # [run, N] the present states
     played: Bools  # [run, N] the present actions
     first_step: int
@@ -100,17 +102,19 @@ def advance(tables: Tables, segment: Segment, t: int, first_arm: Index, end_arm:
             segment.past_played[run, t, n] = segment.played[run, n]
     step, weight = segment.first_step + t, segment.visit_weights[t]
     stage = stage_of(tables.next_values, step)
-    for first in range(first_arm, end_arm, BLOCK):
+    for run in range(runs):
+        segment.streams[run] = derive(derive(segment.keys[run], np.int64(ENVIRONMENT)), step)
+    rewards, visits = tables.rewards.reshape(-1), segment.visits.reshape(-1)
+    next_values, expected_next = tables.next_values[stage], tables.expected_next[stage].reshape(-1)
+    for first in range(first_arm, end_arm, _BLOCK):
         for run in range(runs):
-            stream = derive(derive(segment.keys[run], np.int64(ENVIRONMENT)), step)
-            reward, control = 0.0, 0.0
-            for n in range(np.uint32(first), np.uint32(min(first + BLOCK, end_arm))):
-                state, action = segment.states[run, n], np.uint8(segment.played[run, n])
-                following = draw(tables.chain, state, action, uniform(stream, np.int64(n)))
-                segment.states[run, n] = following
-                segment.visits[state, action] += weight
-                reward += tables.rewards[state, action]
-                expected = tables.expected_next[stage, state, action]
-                control += tables.next_values[stage, following] - expected
-            segment.series[run, REWARD, t] += reward
-            segment.series[run, CONTROL, t] += control
+            stream, states, played = segment.streams[run], segment.states[run], segment.played[run]
+            reward, control = segment.series[run, REWARD, t], segment.series[run, CONTROL, t]
+            for n in range(np.uint64(first), np.uint64(min(first + _BLOCK, end_arm))):
+                row = row_of(states[n], played[n])
+                following = draw(tables.chain, row, uniform(stream, np.int64(n)))
+                states[n] = following
+                visits[row] += weight
+                reward += rewards[row]
+                control += next_values[following] - expected_next[row]
+            segment.series[run, REWARD, t], segment.series[run, CONTROL, t] = reward, control

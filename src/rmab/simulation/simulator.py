@@ -146,6 +146,7 @@ class _Recorder:
         path = len(keys), last - first, self._traced_arms
         return Segment(
             keys=keys,
+            streams=np.empty_like(keys),
             states=np.tile(self._start, (len(keys), 1)),
             played=aligned((len(keys), len(self._start)), bool),
             first_step=first,
