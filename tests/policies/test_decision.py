@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rmab.policies.decision import decide
+from rmab.policies.decision import decide, sample_space
 from rmab.policies.selection import Ranking
 
 ARMS = 1200
@@ -22,5 +22,7 @@ def test_the_arms_played_are_those_that_sorting_gives(plays, levels, lowest):
     states, work = np.arange(ARMS, dtype=np.uint32), np.empty((2, ARMS), np.int64)
     for stream in rng.integers(2**64, size=1000, dtype=np.uint64):
         played = ~expected
-        decide(plays, states, played, work, stream, 0, ranking, None, None, None)
+        decide(
+            plays, states, played, work, stream, 0, ranking, sample_space(ARMS), None, None, None
+        )
         assert (played == expected).all()

@@ -24,7 +24,7 @@ def scores(bandit, settings, states, key):
     flat = flat_states(bandit, states).astype(np.uint32)
     played, work = np.zeros(len(flat), bool), np.zeros((2, len(flat)), np.int64)
     decide(bandit.plays, flat, played, work, key, 0, *arguments)
-    look = arguments[1]
+    look = arguments[2]
     return look.scores - look.scores[0]
 
 

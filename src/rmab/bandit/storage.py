@@ -131,7 +131,7 @@ class DenseStack(Stack):
         by_action = self.transitions.reshape(count, 2 * size, size)
         order = np.arange(2 * size).reshape(2, size).T.ravel()
         own_states = np.tile(np.arange(size, dtype=np.uint32), 2 * size)
-        next_states = np.empty((count, len(own_states)), np.uint32)
+        next_states: Any = np.empty((count, len(own_states)), np.uint32)
         probabilities = np.empty(by_action.shape)
 
         def fill(arms: Ints) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from rmab.arrays import Bools, Ints
 from rmab.bandit.problem import Bandit
-from rmab.policies.decision import KernelArguments
+from rmab.policies.decision import KernelArguments, sample_space
 from rmab.policies.protocol import Policy
 from rmab.policies.selection import Ranking
 
@@ -22,7 +22,7 @@ class CompiledPolicy(Policy):
 
     def kernel_arguments(self) -> KernelArguments:
         """The last arguments of the kernels, with a new workspace for one thread."""
-        return self.ranking, None, None, None
+        return self.ranking, sample_space(len(self.bandit)), None, None, None
 
 
 class Random(CompiledPolicy):

@@ -25,10 +25,16 @@ from rmab.policies.selection import (
     stage_of,
 )
 
-KernelArguments: TypeAlias = tuple[Ranking, Lookahead | None, Lockstep | None, Diverged | None]
+KernelArguments: TypeAlias = tuple[
+    Ranking, Ints | None, Lookahead | None, Lockstep | None, Diverged | None
+]
 
 _WORTH_SAMPLING = 1000
-"""Among this many arms, a sample narrows the search for the cutoff."""
+
+
+def sample_space(arms: int) -> Ints | None:
+    """Room for the keys of a sample, which narrows the search for the cutoff among many arms."""
+    return np.empty(4 * math.isqrt(arms), np.int64) if arms >= _WORTH_SAMPLING else None
 
 
 @kernel
@@ -40,6 +46,7 @@ def decide(
     stream: Key,
     step: int,
     ranking: Ranking,
+    sample: Ints | None,
     look: Lookahead | None,
     lockstep: Lockstep | None,
     diverged: Diverged | None,
@@ -47,11 +54,12 @@ def decide(
     """Set `played` by the ranking and then, given a lookahead, improve on that by rollout.
 
     `work` [2, N] is scratch space, and `stream` is the key of this decision's random numbers.
+    `sample` is from `sample_space`, or None with a lookahead, which needs the key of every arm.
     Numba drops the branches whose argument is None, so a policy compiles only what it uses.
     """
     low, high = LOWEST, HIGHEST
-    if look is None and len(states) >= _WORTH_SAMPLING:  # a lookahead needs every key
-        low, high = _bracket(plays, states, work, stream, step, ranking)
+    if sample is not None:
+        low, high = _bracket(plays, states, sample, work[1], stream, step, ranking)
     cutoff = _play_by_rank(plays, states, played, work, stream, step, ranking, low, high)
     if look is None:
         return
@@ -79,23 +87,27 @@ def _key(ranking: Ranking, stream: Key, step: int, arm: Index, state: Index) -> 
 
 @subroutine
 def _bracket(
-    plays: int, states: States, work: Ints, stream: Key, step: int, ranking: Ranking
+    plays: int,
+    states: States,
+    sample: Ints,
+    scratch: Ints,
+    stream: Key,
+    step: int,
+    ranking: Ranking,
 ) -> tuple[int, int]:
     """Two keys of a sample of the arms, between which the cutoff very likely lies.
 
     This is Floyd and Rivest's selection (1975). The sample affects only the speed.
     """
-    arms = len(states)
-    count = int(4 * math.sqrt(arms))
-    sample = work[0][:count]
+    arms, count = len(states), len(sample)
     for k in range(count):
         n = int((k + uniform(stream, k)) * (arms - 1) / count)
         sample[k] = _key(ranking, stream, step, n, states[n])
     expected = plays * count / arms
     margin = 2 + 3 * math.sqrt(expected * (1 - plays / arms))
     low_place, high_place = int(expected + margin), int(expected - margin)
-    low = quickselect(sample, low_place, work[1]) if low_place <= count else LOWEST
-    high = quickselect(sample, high_place, work[1]) if high_place >= 1 else HIGHEST
+    low = quickselect(sample, low_place, scratch) if low_place <= count else LOWEST
+    high = quickselect(sample, high_place, scratch) if high_place >= 1 else HIGHEST
     return low, high
 
 

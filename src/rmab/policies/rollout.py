@@ -100,8 +100,8 @@ class RolloutPolicy(CompiledPolicy):
     def kernel_arguments(self) -> decision.KernelArguments:
         models, look = models_of(self.bandit), self._new_lookahead()
         if self._uses_lockstep:
-            return self._base, look, lockstep_of(chain_of(models), self._base, look), None
-        return self._base, look, None, diverged_of(chain_of(models), self._base, look)
+            return self._base, None, look, lockstep_of(chain_of(models), self._base, look), None
+        return self._base, None, look, None, diverged_of(chain_of(models), self._base, look)
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
         flat = flat_states(self.bandit, states).astype(np.uint32)

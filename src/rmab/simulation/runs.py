@@ -59,6 +59,7 @@ def play(
     work: Ints,
     signal: Ints,
     ranking: Ranking,
+    sample: Ints | None,
     look: Lookahead | None,
     lockstep: Lockstep | None,
     diverged: Diverged | None,
@@ -68,7 +69,7 @@ def play(
         for run in range(len(segment.keys)):
             if signal[STOP]:
                 return
-            choose_arms(tables, segment, t, run, work, ranking, look, lockstep, diverged)
+            choose_arms(tables, segment, t, run, work, ranking, sample, look, lockstep, diverged)
             signal[STEPS_DONE] += 1
         advance(tables, segment, t, np.int64(0), segment.states.shape[1])
 
@@ -81,6 +82,7 @@ def choose_arms(
     run: int,
     work: Ints,
     ranking: Ranking,
+    sample: Ints | None,
     look: Lookahead | None,
     lockstep: Lockstep | None,
     diverged: Diverged | None,
@@ -89,7 +91,9 @@ def choose_arms(
     step = segment.first_step + t
     stream = derive(derive(segment.keys[run], np.int64(DECISIONS)), step)
     states, played = segment.states[run], segment.played[run]
-    decide(tables.plays, states, played, work, stream, step, ranking, look, lockstep, diverged)
+    decide(
+        tables.plays, states, played, work, stream, step, ranking, sample, look, lockstep, diverged
+    )
 
 
 @kernel(work=lambda tables, segment, *_: 20 * segment.played.size)
