@@ -11,6 +11,7 @@ from rmab.arms.arm import Arm, require_arm
 from rmab.arrays import Floats
 from rmab.errors import ConvergenceError, InputError, MultichainError, RmabWarning, TooLargeError
 from rmab.index.checks import TINY_ARM, inaccurate, verified_path
+from rmab.index.mirror import is_clearly_indexable, mirror_image, with_second_opinion
 from rmab.index.path import Estimate, SubsidyPath, Violation
 from rmab.index.rested import is_rested, rested_estimate
 from rmab.index.walk import count_moves, dense_estimate
@@ -152,21 +153,25 @@ def check_discount(discount: float) -> float:
 
 def _estimates(arm: Arm, discount: float, whole: bool) -> Iterator[Estimate]:
     """The results of the methods in double precision that suit the arm, the quickest first."""
-    first = Estimate(None)
-    if arm.size < _LEAST_BANDED:
-        first = dense_estimate(arm, discount, whole)
-    else:
-        from rmab.index.banded.estimate import banded_or_dense_estimate
-
-        first = banded_or_dense_estimate(arm, discount, whole)
+    first = _walk(arm, discount, whole)
     yield first
     if is_rested(arm):
         yield rested_estimate(arm, discount)
+    if is_clearly_indexable(first):
+        yield with_second_opinion(first, _walk(mirror_image(arm), discount, whole=False))
     seems_multichain = discount == 1 and first.path is None
     if _suits_residuals(arm) and not seems_multichain:
         from rmab.index.residuals import residual_estimate
 
         yield residual_estimate(arm, discount, whole)
+
+
+def _walk(arm: Arm, discount: float, whole: bool) -> Estimate:
+    if arm.size < _LEAST_BANDED:
+        return dense_estimate(arm, discount, whole)
+    from rmab.index.banded.estimate import banded_or_dense_estimate
+
+    return banded_or_dense_estimate(arm, discount, whole)
 
 
 def _suits_residuals(arm: Arm) -> bool:

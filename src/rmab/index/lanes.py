@@ -173,8 +173,8 @@ def _check_indices(
 def _divide(work: _Work) -> Vector:
     """Turn the gap into X, and fill in the rest. Return the relative backward error.
 
-    A dominant diagonal spares pivoting. Only the column of ones can grow, and it does so towards
-    the last pivot, which therefore bounds the backward error.
+    A dominant diagonal spares pivoting. Only the column of ones can grow. Its equation says that
+    each row of X sums to 0, so those sums show what was lost.
     """
     tableau, system, size = work.tableau, work.system, len(work.system)
     growth = 0 * load(system, (0, size - 1)) + 1
@@ -187,17 +187,20 @@ def _divide(work: _Work) -> Vector:
         for i in range(k + 1, size):
             store(system, (i, k), load(system, (i, k)) * inverse)
             _eliminate(system, i, 0, system, k, k + 1, size)
+    residual = 0 * growth
     for i in range(size):
-        f, own = load(work.rewards, (i, 1)) - load(work.rewards, (i, 0)), growth
+        f = load(work.rewards, (i, 1)) - load(work.rewards, (i, 0))
+        own, row_sum = growth, 0 * growth
         for k in range(size - 1, -1, -1):
             _eliminate(tableau, i, X, system, k, 0, k)
             x = load(tableau, (i, X + k))
-            f, own = f + x * load(work.rewards, (k, 1)), own + abs(x)
+            f, own, row_sum = f + x * load(work.rewards, (k, 1)), own + abs(x), row_sum + x
+        residual = most(residual, abs(row_sum) / own)
         store(tableau, (i, F), f)
         store(tableau, (i, G), 1)
         store(tableau, (i, GROWTH), own)
         store(tableau, (i, INDEX), np.inf)
-    return EPSILON * most(abs(load(system, (size - 1, size - 1))), 1)
+    return most(residual, EPSILON)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmab.arms.arm import Arm, is_sparse, matrices
+from rmab.arms.arm import Arm, is_sparse, matrices, sparse_matrices
 from rmab.arrays import Floats
 from rmab.index import start, steps
 from rmab.index.checks import MOST_SWITCHES, SMALL_ARM
@@ -103,8 +103,12 @@ def _pivots_to_hold(size: int) -> int:
 
 
 def count_moves(arm: Arm) -> int:
-    """The number of transition probabilities other than 0, over both actions."""
-    return sum(int((matrix != 0).sum()) for matrix in matrices(arm))
+    """The transition probabilities other than 0. A row that several states share counts once."""
+    weights, moves = np.sqrt(np.arange(2, arm.size + 2)), 0
+    for matrix in sparse_matrices(arm):
+        _, different_rows = np.unique(matrix @ weights, return_index=True)
+        moves += int(np.diff(matrix.indptr)[different_rows].sum())
+    return moves
 
 
 def dense_transitions(arm: Arm) -> Floats:
