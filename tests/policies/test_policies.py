@@ -154,3 +154,16 @@ def test_whittle_on_a_non_indexable_arm_gives_the_witness():
 def test_bad_policies(policy, message):
     with pytest.raises(rmab.InputError, match=message):
         rmab.compare(uneven_bandit(3, 2), [policy])
+
+
+@pytest.mark.parametrize("policy", ["myopic", "whittle", "lagrangian"])
+@pytest.mark.parametrize(("discount", "periods"), [(0.5, None), (0.99, None), (1, None), (1, 9)])
+def test_a_spare_play_is_not_spent_on_an_arm_without_rewards(policy, discount, periods):
+    moves = np.random.default_rng(0).dirichlet(np.ones(6), (2, 6))
+    useless = rmab.Arm(*moves, np.zeros(6), np.zeros(6))
+    machine = rmab.models.maintenance(5, 0.9, 1, 3)
+    bandit = rmab.Bandit([useless, *[machine] * 5], 1, discount, periods=periods, at_most=True)
+    choose = rmab.controller(bandit, policy)
+    for state in range(6):
+        assert choose.priorities([state, 0, 0, 0, 0, 0], step=0)[0] == 0
+        assert 0 not in choose([state, 0, 0, 0, 0, 0], step=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rmab.arms.validation import Places
 from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, models_of
+from rmab.bandit.problem import Bandit, criterion_of, models_of
 from rmab.bandit.stacks import flatten
 from rmab.bounds.lagrangian import relax
 from rmab.errors import NotIndexableError
@@ -45,7 +45,12 @@ def whittle(bandit: Bandit) -> Floats:
 def lagrangian(bandit: Bandit) -> Floats:
     """Q(s, 1) - Q(s, 0) of the Lagrangian relaxation, for each step of a finite horizon."""
     advantages = shaped_rewards(bandit)
-    return advantages[..., 1] - advantages[..., 0]
+    priorities = advantages[..., 1] - advantages[..., 0]
+    if bandit.at_most:
+        # Undoing the subsidy leaves a rounding error, which must not pass for a reason to play.
+        rounding = 1e-14 * relax(bandit).subsidy * criterion_of(bandit).total_weight
+        priorities[np.abs(priorities) <= rounding] = 0
+    return priorities
 
 
 def shaped_rewards(bandit: Bandit) -> Floats:
