@@ -10,7 +10,7 @@ import numpy as np
 from rmab.arms.arm import Arm, require_arm
 from rmab.arrays import Floats
 from rmab.errors import ConvergenceError, InputError, MultichainError, RmabWarning, TooLargeError
-from rmab.index.checks import TINY_ARM, inaccurate, verified_path
+from rmab.index.checks import SMALL_ARM, TINY_ARM, inaccurate, verified_path
 from rmab.index.mirror import is_clearly_indexable, mirror_image, with_second_opinion
 from rmab.index.path import Estimate, SubsidyPath, Violation
 from rmab.index.rested import is_rested, rested_estimate
@@ -175,10 +175,10 @@ def _walk(arm: Arm, discount: float, whole: bool) -> Estimate:
 
 
 def _suits_residuals(arm: Arm) -> bool:
-    """Tiny arms are quicker in fractions, and large ones with few moves in long floats."""
-    if arm.size < _LEAST_BANDED:
-        return arm.size > TINY_ARM
-    return arm.size <= _MOST_FOR_RESIDUALS and count_moves(arm) > _FEW_MOVES * arm.size
+    """Tiny arms are quicker in fractions, and small or large ones with few moves in long floats."""
+    if not TINY_ARM < arm.size <= _MOST_FOR_RESIDUALS:
+        return False
+    return SMALL_ARM < arm.size < _LEAST_BANDED or count_moves(arm) > _FEW_MOVES * arm.size
 
 
 def _more_precision(arm: Arm, discount: float, whole: bool) -> SubsidyPath | None:

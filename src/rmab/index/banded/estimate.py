@@ -8,9 +8,9 @@ from rmab.arms.arm import Arm, is_sparse, matrices
 from rmab.errors import TooLargeError
 from rmab.index.banded import switching
 from rmab.index.banded.dissection import Moves, Tree, dissect, ordered_moves, tree_depth
-from rmab.index.banded.long_floats import VANISHING, as_doubles
+from rmab.index.banded.long_floats import VANISHING, as_doubles, long_floats
 from rmab.index.banded.switching import DOUBTS, LOGGED, SUBSIDY
-from rmab.index.banded.workspace import Workspace, begin, with_long_floats
+from rmab.index.banded.workspace import Workspace, begin
 from rmab.index.checks import MOST_SWITCHES, verified_path
 from rmab.index.path import Estimate, SubsidyPath
 from rmab.index.rested import is_rested
@@ -92,7 +92,7 @@ def banded_estimate(arm: Arm, moves: Moves, discount: float, whole: bool) -> Est
     estimate = _walk(arm, moves, tree, begin(arm, moves, tree, discount), whole)
     if estimate.path is not None or discount < 1:
         return estimate
-    workspace = with_long_floats(begin(arm, moves, tree, discount))
+    workspace = begin(arm, moves, tree, discount, long_floats)
     workspace.chain.stop[0] = VANISHING
     estimate = _walk(arm, moves, tree, workspace, whole)
     if estimate.path is None or not np.isfinite(estimate.path.subsidies).all():

@@ -1,5 +1,7 @@
 """The arrays that the kernels work in, since kernels allocate nothing."""
 
+import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -8,7 +10,6 @@ import numpy as np
 from rmab.arms.arm import Arm
 from rmab.arrays import Floats
 from rmab.index.banded.dissection import Moves, Tree
-from rmab.index.banded.long_floats import long_floats
 from rmab.index.banded.reduction import MOVES, Chain
 from rmab.index.banded.search import Search
 from rmab.index.banded.switching import STALE, Walk
@@ -19,6 +20,9 @@ from rmab.memory import require_memory
 _ROUNDING = 16 * EPSILON
 """The error of a number whose terms have a total size of 1, with room to spare."""
 
+Conversion = Callable[[Floats], Any]
+"""From an array of doubles to one of the floats that the walk computes in."""
+
 
 class Workspace(NamedTuple):
     chain: Chain
@@ -26,52 +30,50 @@ class Workspace(NamedTuple):
     walk: Walk
 
 
-def begin(arm: Arm, moves: Moves, tree: Tree, discount: float) -> Workspace:
+def begin(
+    arm: Arm, moves: Moves, tree: Tree, discount: float, floats: Conversion = np.asarray
+) -> Workspace:
     """Every state is active, and every leaf is still to be reduced."""
     size, (parts, slots) = arm.size, tree.slots_above.shape
     require_memory(8.0 * parts * slots * (slots + 10), f"analyzing an arm with {size:,} states")
     rewards = _without_offset(arm.rewards[moves.order])
     chain = Chain(
-        probabilities=discount * moves.probabilities,
-        rewards=rewards,
+        probabilities=floats(discount * moves.probabilities),
+        rewards=floats(rewards),
         passive=np.zeros(size, bool),
-        fronts=np.zeros((parts, slots, MOVES + slots)),
+        fronts=_zeros(floats, parts, slots, MOVES + slots),
         slots=np.zeros((parts, slots), np.uint32),
-        durations=np.zeros(parts),
-        stop=np.array([float(1 - Fraction(repr(discount)))]),
+        durations=_zeros(floats, parts),
+        stop=floats(np.array([float(1 - Fraction(repr(discount)))])),
     )
     search = Search(
-        sensitivities=_sensitivities(moves),
-        lines=np.zeros((size, 4)),
-        certificates=np.zeros((parts, 7)),
-        boundaries=np.zeros((parts, slots, 2)),
+        sensitivities=floats(_sensitivities(moves)),
+        lines=_zeros(floats, size, 4),
+        certificates=_zeros(floats, parts, 7),
+        boundaries=_zeros(floats, parts, slots, 2),
         pending=np.zeros(parts, np.uint32),
         opened=np.zeros(parts, np.uint32),
-        values=_values(tree),
+        values=_values(tree, floats),
     )
     sizes = np.abs(rewards[rewards != 0])
     walk = Walk(
-        subsidies=np.zeros(2 * size),
+        subsidies=_zeros(floats, 2 * size),
         states=np.zeros(2 * size, np.int64),
         to_passive=np.zeros(2 * size, bool),
-        errors=np.zeros(size),
+        errors=_zeros(floats, size),
         stale=np.roll(np.arange(parts, dtype=np.uint32), parts // 2),
         is_stale=np.zeros(parts, bool),
         counts=np.zeros(5, np.int64),
-        levels=np.full(2, -np.inf),
+        levels=floats(np.full(2, -np.inf)),
         usual_reward=float(np.median(sizes)) if len(sizes) else 1.0,
     )
     walk.counts[STALE] = parts // 2
     return Workspace(chain, search, walk)
 
 
-def with_long_floats(field: Any) -> Any:
-    """A workspace, or any field of it, with long floats in place of its arrays of doubles."""
-    if isinstance(field, tuple):
-        return type(field)(*map(with_long_floats, field))
-    if isinstance(field, np.ndarray) and field.dtype == np.float64:
-        return long_floats(field)
-    return field
+def _zeros(floats: Conversion, *shape: int) -> Any:
+    """Only one number is converted, so that no second array of this size is ever held."""
+    return floats(np.zeros(1)).repeat(math.prod(shape)).reshape(shape)
 
 
 def _sensitivities(moves: Moves) -> Floats:
@@ -82,7 +84,7 @@ def _sensitivities(moves: Moves) -> Floats:
     return np.maximum(np.maximum(gained, lost), 1e-12)
 
 
-def _values(tree: Tree) -> Values:
+def _values(tree: Tree, floats: Conversion) -> Values:
     parts, slots = tree.slots_above.shape
     first_places: Any = np.ones(parts, np.uint32)  # place 0 is the last survivor's
     for level in range(1, parts.bit_length() - 1):
@@ -93,9 +95,9 @@ def _values(tree: Tree) -> Values:
         first_places=first_places,
         places=np.zeros((parts, slots), np.uint32),
         slot_places=np.zeros((parts, slots), np.uint32),
-        differences=np.zeros((places, places, 4)),
-        gains=np.zeros((places, MOVES)),
-        chances=np.zeros(slots),
+        differences=_zeros(floats, places, places, 4),
+        gains=_zeros(floats, places, MOVES),
+        chances=_zeros(floats, slots),
         next_places=np.zeros(slots, np.uint32),
         rounding=_ROUNDING,
     )

@@ -12,15 +12,8 @@ from rmab.errors import TooLargeError
 from rmab.index.checks import TINY_ARM
 from rmab.index.path import SubsidyPath
 from rmab.index.precise.limit import limit_events
-from rmab.index.precise.long_floats import (
-    confirmed_events,
-    problem_of,
-)
-from rmab.index.precise.numbers import (
-    decimal,
-    in_decimals,
-    in_simple_fractions,
-)
+from rmab.index.precise.long_floats import confirmed_events, problem_of
+from rmab.index.precise.numbers import decimal, in_decimals, in_simple_fractions
 from rmab.index.precise.rational import rational_path
 from rmab.index.precise.switches import path_of
 

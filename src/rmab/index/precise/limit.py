@@ -19,10 +19,7 @@ from rmab.index.precise.long_floats import (
     confirmed_events,
     evaluating,
 )
-from rmab.index.precise.numbers import (
-    ExactArm,
-    Number,
-)
+from rmab.index.precise.numbers import ExactArm, Number
 from rmab.index.precise.switches import Event, UnresolvedError
 from rmab.progress import progress
 
