@@ -10,8 +10,9 @@ from rmab.bandit.sampling import Key, States, derive, uniform
 from rmab.native.compiled import inlined, kernel, subroutine
 from rmab.native.vectors import WORD_LANES
 from rmab.policies.diverged import Diverged, score_diverged
-from rmab.policies.lockstep import Lockstep, score_lockstep
+from rmab.policies.lockstep import Lockstep, add_gains, score_lockstep
 from rmab.policies.lookahead import Lookahead, best_candidate, depth_at, flip, list_candidates
+from rmab.policies.memo import UNKNOWN, recall, situation_of
 from rmab.policies.selection import (
     HIGHEST,
     LOWEST,
@@ -64,7 +65,14 @@ def decide(
     if look is None:
         return
     list_candidates(look, step, states, work[0], cutoff, played)
-    trajectories = look.trajectories if depth_at(look, step) > 0 else 0
+    depth = depth_at(look, step)
+    if lockstep is not None:
+        situation = situation_of(lockstep.memo, stream, states)
+        known = recall(lockstep.memo, situation, depth)
+        if known != UNKNOWN:
+            flip(look, known, played)
+            return
+    trajectories = look.trajectories if depth > 0 else 0
     for first in range(0, trajectories, WORD_LANES):
         lanes = min(WORD_LANES, trajectories - first)
         # With common random numbers, one pass (numbered -1) scores all the candidates.
@@ -74,6 +82,8 @@ def decide(
                 score_lockstep(lockstep, look, step, states, played, block, lanes, only)
             if diverged is not None:
                 score_diverged(diverged, look, step, states, played, block, lanes, only)
+    if lockstep is not None:
+        add_gains(lockstep, look, depth, situation)
     flip(look, best_candidate(look), played)
 
 

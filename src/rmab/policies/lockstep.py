@@ -18,7 +18,15 @@ from rmab.arrays import Bools, Floats, Index, Ints, aligned
 from rmab.bandit.sampling import Chain, Key, States
 from rmab.native.compiled import inlined, subroutine
 from rmab.native.vectors import INTEGER_LANES, WORD_LANES, bits, count_ones, load, spread, store
-from rmab.policies.lookahead import BIT_VALUES, Lookahead, depth_at, draw_random_bits, exact_move
+from rmab.policies.lookahead import (
+    BIT_VALUES,
+    Lookahead,
+    best_candidate,
+    depth_at,
+    draw_random_bits,
+    exact_move,
+)
+from rmab.policies.memo import Memo, remember
 from rmab.policies.selection import Ranking
 
 Sets = NDArray[np.uint32]
@@ -49,6 +57,8 @@ class Lockstep(NamedTuple):
     taking: Sets  # [group, 2 pair + action, candidate] where it is in this state and acts so
     chosen: Sets  # [M, candidate] where at least this many arms have been chosen so far
     totals: Ints  # [group, candidate] the reward of one step
+    gains: Floats  # [H, candidate] each step's part of the scores, summed over the blocks so far
+    memo: Memo
 
 
 def lockstep_cycles(chain: Chain, base: Ranking, look: Lookahead) -> float:
@@ -66,7 +76,7 @@ def lockstep_cycles(chain: Chain, base: Ranking, look: Lookahead) -> float:
     return float(passes * per_pass * np.ceil(look.trajectories / WORD_LANES))
 
 
-def lockstep_of(chain: Chain, base: Ranking, look: Lookahead) -> Lockstep:
+def lockstep_of(chain: Chain, base: Ranking, look: Lookahead, memo: Memo) -> Lockstep:
     """Prepare for one thread."""
     groups, width = math.ceil(len(look.scores) / _GROUP), int(chain.sizes.max()) + _TILE
     exists = np.arange(width) < chain.sizes[:, None]
@@ -91,6 +101,8 @@ def lockstep_of(chain: Chain, base: Ranking, look: Lookahead) -> Lockstep:
         taking=aligned((groups, 2 * exists.size, _GROUP), np.uint32),
         chosen=aligned((look.plays, _GROUP), np.uint32),
         totals=aligned((groups, _GROUP), np.int64),
+        gains=np.zeros((look.horizon, len(look.scores))),
+        memo=memo,
     )
 
 
@@ -126,7 +138,7 @@ def score_lockstep(
     lanes: int,
     only: int,
 ) -> None:
-    """Add a block of `lanes` trajectories to the score of candidate `only`, or if -1, of all."""
+    """Add a block of `lanes` trajectories to the gains of candidate `only`, or if -1, of all."""
     first, last = (0, len(look.scores)) if only < 0 else (only, only + 1)
     first_group, last_group = first // _GROUP, (last - 1) // _GROUP + 1
     in_use = np.uint32((1 << lanes) - 1)
@@ -148,7 +160,18 @@ def score_lockstep(
         weight *= look.discount
         reference = work.totals[0, 0] if only < 0 else 0
         for c in range(np.uint32(first), np.uint32(last)):
-            look.scores[c] += weight * (work.totals[c // _GROUP, c % _GROUP] - reference)
+            work.gains[h, c] += weight * (work.totals[c // _GROUP, c % _GROUP] - reference)
+
+
+@subroutine
+def add_gains(work: Lockstep, look: Lookahead, depth: int, situation: Key) -> None:
+    """Move the gains into the scores step by step, and note what shorter horizons would decide."""
+    for h in range(depth):
+        for c in range(len(look.scores)):
+            look.scores[c] += work.gains[h, c]
+            work.gains[h, c] = 0.0
+        if work.memo.wanted[h]:
+            remember(work.memo, situation, h + 1, best_candidate(look))
 
 
 @inlined

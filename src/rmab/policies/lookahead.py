@@ -21,6 +21,8 @@ from rmab.native.vectors import WORD_LANES
 from rmab.policies.selection import HIGHEST, arm_of, highest_below, lowest_above, stage_of
 
 BIT_VALUES = 2**16
+_LATER_BITS = 2**62
+"""Where the counters of the remaining bits begin: past those of the first 16, at any horizon."""
 _NO_ARM = -1
 _STEEP = 1e7
 """Rewards are steep if their range is over this many times the smallest of them."""
@@ -217,6 +219,7 @@ def exact_move(
     chain: Chain, look: Lookahead, block: Key, h: int, n: int, lane: int, state: int, action: int
 ) -> Index:
     """Arm n's next state at step h of a trajectory, from its 16 random bits and 37 more."""
-    rest = derive(block, len(look.random_words) + (h * len(chain.sizes) + n) * WORD_LANES + lane)
+    transition = (h * len(chain.sizes) + n) * WORD_LANES + lane
+    rest = derive(block, _LATER_BITS + transition)
     u = (look.random_bits[h, n, lane] + np.int64(rest >> np.uint64(27)) * 2.0**-37) / BIT_VALUES
     return draw(chain, row_of(state, action), u)

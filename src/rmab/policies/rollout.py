@@ -1,6 +1,8 @@
 """Online rollout: try each candidate set of arms by simulating a base policy after it."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +19,9 @@ from rmab.policies.diverged import diverged_cycles, diverged_of
 from rmab.policies.indices import shaped_rewards
 from rmab.policies.lockstep import lockstep_cycles, lockstep_of
 from rmab.policies.lookahead import Lookahead, lookahead_of
+from rmab.policies.memo import MOST_CANDIDATES, memo_of, new_table
 from rmab.policies.priority import Priority, ranking
+from rmab.policies.protocol import Policy
 from rmab.policies.registry import PRIORITY_NAMES
 from rmab.policies.selection import Ranking
 
@@ -92,6 +96,17 @@ class RolloutPolicy(CompiledPolicy):
         cycles = max(look.horizon, 1) * min(in_lockstep, by_divergence)
         self.decision_seconds = cycles / _CYCLES_PER_SECOND
         self.steps_per_decision = len(look.scores) * look.horizon * look.trajectories
+        self.horizon = look.horizon
+        self.memo = memo_of(new_table(0), look.horizon, ())
+
+    @property
+    def family(self) -> Rollout | None:
+        """The settings other than the horizon, if this rollout can use a memo."""
+        settings = self._settings
+        has_few_candidates = settings.candidates < MOST_CANDIDATES
+        if self._uses_lockstep and has_few_candidates and isinstance(settings.base, str):
+            return replace(settings, horizon=0, name="")
+        return None
 
     @property
     def ranking(self) -> Ranking:
@@ -100,7 +115,8 @@ class RolloutPolicy(CompiledPolicy):
     def kernel_arguments(self) -> decision.KernelArguments:
         models, look = models_of(self.bandit), self._new_lookahead()
         if self._uses_lockstep:
-            return self._base, None, look, lockstep_of(chain_of(models), self._base, look), None
+            lockstep = lockstep_of(chain_of(models), self._base, look, self.memo)
+            return self._base, None, look, lockstep, None
         return self._base, None, look, None, diverged_of(chain_of(models), self._base, look)
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
@@ -124,3 +140,24 @@ class RolloutPolicy(CompiledPolicy):
             most_candidates=int(settings.candidates),
             common=bool(settings.common_random_numbers),
         )
+
+
+def share_decisions(policies: Sequence[Policy], decisions: int) -> list[int]:
+    """Give a common memo to the rollouts that differ only in horizon.
+
+    Each policy will make about this many `decisions`. Returns the places of the policies in the
+    order in which to simulate them: within such a family, the longest horizon comes first.
+    """
+    order = list(range(len(policies)))
+    families: dict[Rollout, dict[int, RolloutPolicy]] = defaultdict(dict)
+    for place, policy in enumerate(policies):
+        if isinstance(policy, RolloutPolicy) and policy.family:
+            families[policy.family][place] = policy
+    for members in families.values():
+        horizons = {policy.horizon for policy in members.values()}
+        table = new_table(decisions * (len(horizons) - 1))
+        longest_first = sorted(members.items(), key=lambda member: -member[1].horizon)
+        for turn, (place, policy) in zip(members, longest_first, strict=True):
+            policy.memo = memo_of(table, policy.horizon, horizons)
+            order[turn] = place
+    return order

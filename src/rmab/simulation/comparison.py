@@ -17,6 +17,7 @@ from rmab.output import Row
 from rmab.policies.adapters import PolicyLike, prepare
 from rmab.policies.evaluation import affordable_value
 from rmab.policies.protocol import Policy
+from rmab.policies.rollout import share_decisions
 from rmab.simulation.outcome import FEWEST_RUNS, Outcome, outcome_of
 from rmab.simulation.simulator import Experiment, run_keys, tables_of
 from rmab.simulation.statistics import student_radius
@@ -178,10 +179,11 @@ def run_comparison(
 
     best = yardstick_of(bandit, criterion, runs, length, bound_only=yardstick == "bound")
     experiment = _experiment(bandit, criterion, best, keys, length)
-    outcomes = []
-    for given, policy in zip(listed, prepared, strict=True):
-        exact_value = _exact_value(bandit, given, best)
-        outcomes.append(outcome_of(experiment, policy, exact_value, steps, forecast))
+    by_place = {}
+    for place in share_decisions(prepared, runs * length):
+        exact_value = _exact_value(bandit, listed[place], best)
+        by_place[place] = outcome_of(experiment, prepared[place], exact_value, steps, forecast)
+    outcomes = [by_place[place] for place in range(len(listed))]
     _warn_of_few_runs(bandit, outcomes)
     return Comparison(bandit, outcomes, best, experiment.times)
 
