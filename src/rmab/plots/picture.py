@@ -1,6 +1,7 @@
 """What the figure of one arm shows: its exact switches and, in the reproduction, a grid."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -98,7 +99,15 @@ class Picture:
 
 def read_pictures(paths: list[Path]) -> dict[tuple[str, float], tuple[int | None, Picture]]:
     """From switches.csv and policy_matrices.csv: each case's figure number, if any, and picture."""
-    tables = read_tables(paths)
+    return _pictures_in(tuple((path, path.read_bytes()) for path in paths))
+
+
+@lru_cache(maxsize=1)
+def _pictures_in(
+    files: tuple[tuple[Path, bytes], ...],
+) -> dict[tuple[str, float], tuple[int | None, Picture]]:
+    """A process that draws one figure after another parses the same contents only once."""
+    tables = read_tables(path for path, _ in files)
     switches, pictures = _by_case(tables["switches"]), {}
     for case, cells in _by_case(tables["policy_matrices"]).items():
         states = list(dict.fromkeys(cell["state"] for cell in cells))

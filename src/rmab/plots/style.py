@@ -28,6 +28,8 @@ _SETTINGS: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "grid.color": "#e6e6e6",
     "legend.frameon": False,
     "legend.fontsize": 9.5,
@@ -46,14 +48,22 @@ def canvas(
     """Yield an empty figure, and then save it to each path, in the format of its suffix."""
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure((width, height), layout="constrained")
+        figure = Figure((width, height), dpi, layout="constrained")
         yield figure
+        _fix_layout(figure)
         for path in paths:
             kind = path.suffix[1:].lower()
             with atomic(path) as scratch, _quick_fonts() if kind == "pdf" else nullcontext():
                 undated = {"CreationDate": None} if kind == "pdf" else None
                 figure.savefig(scratch, format=kind, dpi=dpi, metadata=undated)
-            figure.set_layout_engine("none")  # laid out once, for all formats
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Lay out once, for all formats. While a figure has an engine, each save draws it twice."""
+    engine = figure.get_layout_engine()
+    if engine is not None:
+        engine.execute(figure)
+    figure.set_layout_engine(None)
 
 
 @contextmanager
@@ -62,14 +72,22 @@ def _quick_fonts() -> Iterator[None]:
 
     Trimming those rules to the letters in use takes a quarter of a figure's time.
     """
-    from fontTools.subset import Options
+    from fontTools import subset
 
-    dropped = getattr(Options, "_drop_tables_default", [])
-    Options._drop_tables_default = [*dropped, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    load_font = subset.load_font
+
+    def load_without_spacing(*arguments: Any, **keywords: Any) -> Any:
+        font = load_font(*arguments, **keywords)
+        for table in ("GDEF", "GPOS", "GSUB", "MATH", "kern"):
+            if table in font:
+                del font[table]
+        return font
+
+    subset.load_font = load_without_spacing
     try:
         yield
     finally:
-        Options._drop_tables_default = dropped
+        subset.load_font = load_font
 
 
 @contextmanager
