@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from rmab.arrays import Floats, Index, Ints
 from rmab.bandit.stacks import Models
 from rmab.native.compiled import inlined, kernel
+from rmab.native.vectors import prefetch
 
 _SHORT_ROW = np.uint64(8)
 """So few entries are passed one by one, which is quicker than a binary search."""
@@ -85,6 +86,15 @@ def uniform(key: Key, counter: Index) -> float:
 def row_of(state: Index, action: Index) -> Index:
     """The row of the chain for a flat state and an action."""
     return np.uint64(2 * np.int64(state) + np.int64(action))
+
+
+@inlined
+def prefetch_row(chain: Chain, row: Index) -> None:
+    """Ask for a row to be brought into the cache, for a later `draw`."""
+    first, last = chain.starts[row], chain.starts[row + np.uint64(1)] - 1
+    for entry in (first, last):
+        prefetch(chain.cumulative, (entry,))
+        prefetch(chain.next_states, (entry,))
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab.arrays import Bools, Floats, Index, Ints
-from rmab.bandit.sampling import Chain, Key, States, derive, draw, row_of, uniform
+from rmab.bandit.sampling import Chain, Key, States, derive, draw, prefetch_row, row_of, uniform
 from rmab.native.compiled import kernel
 from rmab.policies.decision import decide
 from rmab.policies.diverged import Diverged
@@ -25,6 +25,10 @@ STEPS_DONE, STOP = 0, 1
 _BLOCK = 8
 """This many arms are moved in every run of a batch, while their tables are in the cache. With so
 few, the tables are read at an even pace, and the processor fetches them ahead."""
+_ENTRIES_IN_TURN = 24
+"""With more transitions to an arm, the rows that are read lie too far apart for it to do so."""
+_AHEAD = 24
+"""Then the rows are asked for this many arms ahead."""
 
 
 class Tables(NamedTuple):
@@ -110,10 +114,14 @@ def advance(tables: Tables, segment: Segment, t: int, first_arm: Index, end_arm:
         segment.streams[run] = derive(derive(segment.keys[run], np.int64(ENVIRONMENT)), step)
     rewards, visits = tables.rewards.reshape(-1), segment.visits.reshape(-1)
     next_values, expected_next = tables.next_values[stage], tables.expected_next[stage].reshape(-1)
+    is_scattered = len(tables.chain.cumulative) > _ENTRIES_IN_TURN * segment.states.shape[1]
     for first in range(first_arm, end_arm, _BLOCK):
         for run in range(runs):
             stream, states, played = segment.streams[run], segment.states[run], segment.played[run]
             reward, control = segment.series[run, REWARD, t], segment.series[run, CONTROL, t]
+            if is_scattered:
+                for n in range(first + _AHEAD, min(first + _AHEAD + _BLOCK, end_arm)):
+                    prefetch_row(tables.chain, row_of(states[n], played[n]))
             for n in range(np.uint64(first), np.uint64(min(first + _BLOCK, end_arm))):
                 row = row_of(states[n], played[n])
                 following = draw(tables.chain, row, uniform(stream, np.int64(n)))
