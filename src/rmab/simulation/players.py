@@ -116,6 +116,9 @@ class _ManyArmsPlayer:
     def __init__(self, tables: Tables, policy: CompiledPolicy, threads: int, tick: Tick) -> None:
         self._tables, self._threads, self._tick = tables, threads, tick
         self._arms = len(policy.bandit)
+        parts = math.ceil(self._arms / _PART_ARMS)
+        # A thread takes neighbouring parts, and so touches only a stretch of its table of visits.
+        self._owners = np.arange(parts) * threads // parts
         self._workspaces = [
             (aligned((2, self._arms), np.int64), *policy.kernel_arguments()) for _ in range(threads)
         ]
@@ -128,9 +131,9 @@ class _ManyArmsPlayer:
             segment._replace(
                 streams=segment.streams.copy(),
                 series=segment.series.copy(),
-                visits=visits[k % self._threads],
+                visits=visits[owner],
             )
-            for k in range(math.ceil(self._arms / _PART_ARMS))
+            for owner in self._owners
         ]
         for t in range(len(segment.visit_weights)):
             in_threads(partial(self._choose, segment, t, thread) for thread in threads)
@@ -146,6 +149,6 @@ class _ManyArmsPlayer:
             choose_arms(self._tables, segment, t, run, *self._workspaces[thread])
 
     def _advance(self, parts: list[Segment], t: int, thread: int) -> None:
-        for k in range(thread, len(parts), self._threads):
+        for k in np.flatnonzero(self._owners == thread).tolist():
             first = k * _PART_ARMS
             advance(self._tables, parts[k], t, first, min(first + _PART_ARMS, self._arms))
