@@ -12,7 +12,7 @@ from rmab.arrays import Floats
 from rmab.errors import ConvergenceError, InputError, MultichainError, RmabWarning, TooLargeError
 from rmab.index.checks import SMALL_ARM, TINY_ARM, inaccurate, verified_path
 from rmab.index.mirror import is_clearly_indexable, mirror_image, with_second_opinion
-from rmab.index.path import Estimate, SubsidyPath, Violation
+from rmab.index.path import PathEstimate, SubsidyPath, Violation
 from rmab.index.rested import is_rested, rested_estimate
 from rmab.index.walk import count_moves, dense_estimate
 
@@ -151,7 +151,7 @@ def check_discount(discount: float) -> float:
     return float(discount)
 
 
-def _estimates(arm: Arm, discount: float, whole: bool) -> Iterator[Estimate]:
+def _estimates(arm: Arm, discount: float, whole: bool) -> Iterator[PathEstimate]:
     """The results of the methods in double precision that suit the arm, the quickest first."""
     first = _walk(arm, discount, whole)
     yield first
@@ -166,7 +166,7 @@ def _estimates(arm: Arm, discount: float, whole: bool) -> Iterator[Estimate]:
         yield residual_estimate(arm, discount, whole)
 
 
-def _walk(arm: Arm, discount: float, whole: bool) -> Estimate:
+def _walk(arm: Arm, discount: float, whole: bool) -> PathEstimate:
     if arm.size < _LEAST_BANDED:
         return dense_estimate(arm, discount, whole)
     from rmab.index.banded.estimate import banded_or_dense_estimate

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rmab.arrays import Bools
-from rmab.index.path import Estimate, SubsidyPath
+from rmab.index.path import PathEstimate, SubsidyPath
 
 EPSILON = 2.0**-52
 ACCURACY = 1e-7
@@ -27,7 +27,7 @@ _WITNESS_MARGIN = 16
 """A witness's stretches must be this many times as long as the error in their ends."""
 
 
-def verified_path(estimate: Estimate, whole: bool) -> SubsidyPath | None:
+def verified_path(estimate: PathEstimate, whole: bool) -> SubsidyPath | None:
     """The estimate's path if it passes the checks. Unless `whole`, a witness is enough."""
     path = estimate.path
     if path is None or estimate.doubtful:

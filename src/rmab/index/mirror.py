@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rmab.arms.arm import Arm, checked_arm, is_sparse, matrices
-from rmab.index.path import Estimate
+from rmab.index.path import PathEstimate
 
 _MOST_GAIN = 10
 """Two walks can share an error, so their agreement lowers an estimate by at most this factor."""
@@ -22,12 +22,12 @@ def mirror_image(arm: Arm) -> Arm:
     return checked_arm(transitions, arm.rewards[:, ::-1].copy(), arm.name)
 
 
-def is_clearly_indexable(estimate: Estimate) -> bool:
+def is_clearly_indexable(estimate: PathEstimate) -> bool:
     """Whether only the accuracy of the indices can be in question."""
     return estimate.path is not None and not estimate.doubtful and estimate.path.indexable
 
 
-def with_second_opinion(estimate: Estimate, mirrored: Estimate) -> Estimate:
+def with_second_opinion(estimate: PathEstimate, mirrored: PathEstimate) -> PathEstimate:
     """The same path, with smaller errors where the mirror image's path agrees with it."""
     path, other = estimate.path, mirrored.path
     if path is None or other is None or not is_clearly_indexable(mirrored):
@@ -36,4 +36,4 @@ def with_second_opinion(estimate: Estimate, mirrored: Estimate) -> Estimate:
     difference = np.abs(path.subsidies + other.subsidies[same_state])
     unseen = np.minimum(other.errors[same_state], path.errors / _MOST_GAIN)
     errors = np.minimum(path.errors, difference + unseen)
-    return Estimate(replace(path, errors=errors), doubtful=False)
+    return PathEstimate(replace(path, errors=errors), doubtful=False)

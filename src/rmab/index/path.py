@@ -94,7 +94,7 @@ class SubsidyPath:
         return matrix
 
 
-class Estimate(NamedTuple):
+class PathEstimate(NamedTuple):
     """What a method in double precision found. `checks` decides whether that is good enough."""
 
     path: SubsidyPath | None

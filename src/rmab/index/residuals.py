@@ -14,7 +14,7 @@ from scipy.linalg.blas import dger
 from rmab.arms.arm import Arm
 from rmab.arrays import Bools, Floats
 from rmab.index.checks import EPSILON, MOST_SWITCHES
-from rmab.index.path import Estimate, SubsidyPath
+from rmab.index.path import PathEstimate, SubsidyPath
 from rmab.index.walk import dense_transitions
 from rmab.memory import require_memory
 from rmab.progress import progress
@@ -69,14 +69,14 @@ class _Values(NamedTuple):
     """The rounding error in the residual."""
 
 
-def residual_estimate(arm: Arm, discount: float, whole: bool) -> Estimate:
+def residual_estimate(arm: Arm, discount: float, whole: bool) -> PathEstimate:
     """Walk to the end of the path, or unless `whole`, to just after its first violation."""
     require_memory(7 * 8 * arm.size**2, f"analyzing an arm with {arm.size:,} states")
     try:
         with np.errstate(all="ignore"):  # a NaN or an infinity fails the checks
-            return Estimate(_follow_path(arm, discount, whole), doubtful=False)
+            return PathEstimate(_follow_path(arm, discount, whole), doubtful=False)
     except (_UnclearError, np.linalg.LinAlgError):
-        return Estimate(None)
+        return PathEstimate(None)
 
 
 def _follow_path(arm: Arm, discount: float, whole: bool) -> SubsidyPath:

@@ -11,7 +11,7 @@ import numpy as np
 from rmab.arms.arm import Arm, matrices, sparse_matrices
 from rmab.arrays import Floats, Ints
 from rmab.index.checks import EPSILON
-from rmab.index.path import Estimate, SubsidyPath
+from rmab.index.path import PathEstimate, SubsidyPath
 from rmab.memory import require_memory
 
 _REWARD, _REWARD_SIZE, _TIME = range(3)
@@ -25,19 +25,19 @@ def is_rested(arm: Arm) -> bool:
     return bool((passive != 0).sum() == arm.size and np.ptp(arm.r_passive) == 0)
 
 
-def rested_estimate(arm: Arm, discount: float) -> Estimate:
+def rested_estimate(arm: Arm, discount: float) -> PathEstimate:
     """The whole path of a rested arm."""
     try:
         # At discount 1 the least chance of reaching a better class of states decides an index.
         with np.errstate(all="raise", under="raise" if discount == 1 else "ignore"):
             order, totals = _eliminate_all(arm, discount)
     except FloatingPointError:
-        return Estimate(None)
+        return PathEstimate(None)
     rewards, reward_sizes, times = totals[order[::-1]].T
     indices = np.maximum.accumulate(rewards / times)  # rounding may have disturbed a tie
     errors = 4 * arm.size * EPSILON * reward_sizes / times + (indices - rewards / times)
     path = SubsidyPath(arm.rewards, indices, order[::-1], np.ones(arm.size, bool), errors)
-    return Estimate(path, doubtful=False)
+    return PathEstimate(path, doubtful=False)
 
 
 def _eliminate_all(arm: Arm, discount: float) -> tuple[Ints, Floats]:

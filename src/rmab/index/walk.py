@@ -6,7 +6,7 @@ from rmab.arms.arm import Arm, is_sparse, matrices, sparse_matrices
 from rmab.arrays import Floats
 from rmab.index import start, steps
 from rmab.index.checks import MOST_SWITCHES, SMALL_ARM
-from rmab.index.path import Estimate, SubsidyPath
+from rmab.index.path import PathEstimate, SubsidyPath
 from rmab.memory import require_memory
 
 _WITHOUT_LAPACK = 20
@@ -16,7 +16,7 @@ _MOST_ERROR_FACTOR = steps.MARGIN / 16
 """If the end of the path shows errors this many times their estimate, no step can be trusted."""
 
 
-def dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate:
+def dense_estimate(arm: Arm, discount: float, whole: bool) -> PathEstimate:
     """Walk to the end of the path, or unless `whole`, to just after its first violation."""
     estimate = _walk(arm, discount, whole, keep_columns=whole or arm.size <= SMALL_ARM)
     if estimate is None:
@@ -25,11 +25,11 @@ def dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate:
     return estimate
 
 
-def _walk(arm: Arm, discount: float, whole: bool, keep_columns: bool) -> Estimate | None:
+def _walk(arm: Arm, discount: float, whole: bool, keep_columns: bool) -> PathEstimate | None:
     """None if a state returned whose column was not kept."""
     walk = _begin(arm, discount)
     if walk is None:
-        return Estimate(None)
+        return PathEstimate(None)
     logs: list[Floats] = []
     for _ in range(2 + MOST_SWITCHES * arm.size // len(walk.updates)):
         status = steps.advance(walk, whole, keep_columns)
@@ -40,11 +40,11 @@ def _walk(arm: Arm, discount: float, whole: bool, keep_columns: bool) -> Estimat
     if status == steps.NEEDS_COLUMNS:
         return None
     if status in (steps.FULL, steps.SINGULAR):
-        return Estimate(None)
+        return PathEstimate(None)
     return _estimate(arm, walk, logs)
 
 
-def _estimate(arm: Arm, walk: steps.Walk, logs: list[Floats]) -> Estimate:
+def _estimate(arm: Arm, walk: steps.Walk, logs: list[Floats]) -> PathEstimate:
     """The path of a walk that has ended, given the logs of its earlier blocks."""
     held, _, doubts, returns = walk.counts.tolist()
     log = np.concatenate([*logs, walk.log[:held]]) if logs else walk.log[:held]
@@ -60,7 +60,7 @@ def _estimate(arm: Arm, walk: steps.Walk, logs: list[Floats]) -> Estimate:
     if error_factor != 1:
         errors = errors * error_factor
     path = SubsidyPath(arm.rewards, subsidies, states, to_passive, errors, known_until)
-    return Estimate(path, doubtful=doubts > 0 or not error_factor <= _MOST_ERROR_FACTOR)
+    return PathEstimate(path, doubtful=doubts > 0 or not error_factor <= _MOST_ERROR_FACTOR)
 
 
 def _begin(arm: Arm, discount: float) -> steps.Walk | None:

@@ -12,7 +12,7 @@ from rmab.index.banded.long_floats import VANISHING, as_doubles, long_floats
 from rmab.index.banded.switching import DOUBTS, LOGGED, SUBSIDY
 from rmab.index.banded.workspace import Workspace, begin
 from rmab.index.checks import MOST_SWITCHES, verified_path
-from rmab.index.path import Estimate, SubsidyPath
+from rmab.index.path import PathEstimate, SubsidyPath
 from rmab.index.rested import is_rested
 from rmab.index.walk import dense_estimate
 from rmab.memory import available_memory, require_memory
@@ -24,7 +24,7 @@ _DENSE_BYTES = 4.1 * 8
 """What the dense walk of a sparse arm holds, for each pair of states."""
 
 
-def banded_or_dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate:
+def banded_or_dense_estimate(arm: Arm, discount: float, whole: bool) -> PathEstimate:
     """Take the quicker walk. The tree also stands in where the dense one fails or does not fit.
 
     Unless `whole`, the path may end just after its first violation of indexability.
@@ -35,7 +35,7 @@ def banded_or_dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate
     is_narrow = 4 * moves.width <= arm.size and _banded_seconds(moves) <= _MOST_SECONDS
     is_quicker = is_narrow and _banded_seconds(moves) < _dense_seconds(arm.size)
     if is_rested(arm) and not (is_quicker and discount < 1):
-        return Estimate(None)  # such an arm has a better method than the dense one
+        return PathEstimate(None)  # such an arm has a better method than the dense one
     if is_quicker:
         return banded_estimate(arm, moves, discount, whole)
     if not is_narrow:
@@ -45,7 +45,7 @@ def banded_or_dense_estimate(arm: Arm, discount: float, whole: bool) -> Estimate
     try:
         dense = dense_estimate(arm, discount, whole)
     except TooLargeError:
-        dense = Estimate(None)
+        dense = PathEstimate(None)
     if verified_path(dense, whole):
         return dense
     banded = banded_estimate(arm, moves, discount, whole)
@@ -81,7 +81,7 @@ def _dense_seconds(size: int) -> float:
     return 6e-11 * size**3 + 2e-8 * size**2
 
 
-def banded_estimate(arm: Arm, moves: Moves, discount: float, whole: bool) -> Estimate:
+def banded_estimate(arm: Arm, moves: Moves, discount: float, whole: bool) -> PathEstimate:
     """The walk on the tree, for an arm of any width.
 
     Under average reward a long queue takes more than 1e308 steps to fill, and a multichain arm
@@ -96,11 +96,11 @@ def banded_estimate(arm: Arm, moves: Moves, discount: float, whole: bool) -> Est
     workspace.chain.stop[0] = VANISHING
     estimate = _walk(arm, moves, tree, workspace, whole)
     if estimate.path is None or not np.isfinite(estimate.path.subsidies).all():
-        return Estimate(None)
+        return PathEstimate(None)
     return estimate
 
 
-def _walk(arm: Arm, moves: Moves, tree: Tree, workspace: Workspace, whole: bool) -> Estimate:
+def _walk(arm: Arm, moves: Moves, tree: Tree, workspace: Workspace, whole: bool) -> PathEstimate:
     chain, search, walk = workspace
     effort = 10**7 // chain.fronts[0].size  # a fraction of a second, if compiled
     subsidies, states, to_passive = [], [], []
@@ -115,7 +115,7 @@ def _walk(arm: Arm, moves: Moves, tree: Tree, workspace: Workspace, whole: bool)
             switches += logged
             report(chain.passive.mean())
     if status not in (switching.FINISHED, switching.VIOLATION):
-        return Estimate(None)
+        return PathEstimate(None)
     switched = np.concatenate(states)
     path = SubsidyPath(
         rewards=arm.rewards,
@@ -128,4 +128,4 @@ def _walk(arm: Arm, moves: Moves, tree: Tree, workspace: Workspace, whole: bool)
         else np.inf,
     )
     never_rests = status == switching.FINISHED and not chain.passive.all()
-    return Estimate(path, doubtful=bool(walk.counts[DOUBTS] > 0 or never_rests))
+    return PathEstimate(path, doubtful=bool(walk.counts[DOUBTS] > 0 or never_rests))
