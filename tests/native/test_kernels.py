@@ -190,7 +190,7 @@ def test_python_and_machine_code_give_the_same_numbers(divisor):
 @kernel(work=lambda *_: 1)
 def weigh_the_zeros(words, weight, out):
     zeros = ~vectors.load(words, (0,)) & vectors.spread(np.uint32(0xFFFFFFF0))
-    vectors.store(out, (0,), vectors.count_ones(zeros) * weight + 1)
+    vectors.store(out, (0,), vectors.widen(vectors.count_ones(zeros)) * weight + 1)
 
 
 @pytest.mark.parametrize("mode", ["python", "compiled"])

@@ -114,9 +114,8 @@ def _bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), ir.IntType(64))
 
 
-def _count_ones(builder: Any, a: Any) -> Any:
-    counts = _intrinsic("ctpop", builder, a)
-    return builder.zext(counts, ir.VectorType(ir.IntType(64), a.type.count))
+def _widen(builder: Any, a: Any) -> Any:
+    return builder.zext(a, ir.VectorType(ir.IntType(64), a.type.count))
 
 
 def _lower_spread(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -143,7 +142,8 @@ def _define_lane_operations() -> None:
     _define_unary(abs, partial(_intrinsic, "fabs"))
     _define_unary(operator.invert, _invert)
     _define_unary(vectors.bits, _bits, types.int64)
-    _define_unary(vectors.count_ones, _count_ones, _vector_of(types.int64))
+    _define_unary(vectors.count_ones, partial(_intrinsic, "ctpop"))
+    _define_unary(vectors.widen, _widen, _vector_of(types.int64))
     _define(vectors.spread, _vector_of, _lower_spread, types.Number)
     reals, three = _vector_of(types.float64), (_VectorType, types.Any, types.Any)
     _define(vectors.where, lambda mask, chosen, other: reals, _lower_where, *three)

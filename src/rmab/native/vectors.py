@@ -69,5 +69,10 @@ def bits(mask: Vector) -> Any:
 
 
 def count_ones(vector: Vector) -> Vector:
-    """How many bits are set in each lane of 32 bits, as 64-bit integers."""
-    return np.bitwise_count(vector).astype(np.int64)
+    """How many bits are set in each lane."""
+    return np.bitwise_count(vector).astype(vector.dtype)
+
+
+def widen(vector: Vector) -> Vector:
+    """Lanes of 32 bits as 64-bit integers."""
+    return vector.astype(np.int64)

@@ -17,7 +17,16 @@ from numpy.typing import NDArray
 from rmab.arrays import Bools, Floats, Index, Ints, aligned
 from rmab.bandit.sampling import Chain, Key, States
 from rmab.native.compiled import inlined, subroutine
-from rmab.native.vectors import INTEGER_LANES, WORD_LANES, bits, count_ones, load, spread, store
+from rmab.native.vectors import (
+    INTEGER_LANES,
+    WORD_LANES,
+    bits,
+    count_ones,
+    load,
+    spread,
+    store,
+    widen,
+)
 from rmab.policies.lookahead import (
     BIT_VALUES,
     Lookahead,
@@ -49,8 +58,9 @@ class Lockstep(NamedTuple):
     width: int
     order: States  # the pairs, from the base policy's highest priority to its lowest
     playable: int  # how many of those may be played
+    levels: States  # [level + 1] where each stretch of the order with the same rewards begins
     cuts: NDArray[np.uint16]  # [N, cut, lane] the same in every lane
-    rewards: Ints  # [2 pair + action] minus the most common reward, in multiples of `unit`
+    rewards: Ints  # [level, action] minus the most common reward, in multiples of `unit`
     unit: float
     beyond: Sets  # [cut] where one arm's random number at one step is above the cut
     onward: Sets  # [group, pair, candidate] where the arm is in this state or a later one
@@ -87,14 +97,20 @@ def lockstep_of(chain: Chain, base: Ranking, look: Lookahead, memo: Memo) -> Loc
     rewards = np.zeros((*exists.shape, 2))
     rewards[exists] = look.rewards[0, flat_states] - values[counts.argmax()]
     unit = (float(np.ptp(values)) or 1.0) * 2.0**-50  # 32 lanes of 128 arms fit in 63 bits
+    order = np.flatnonzero(exists)[np.lexsort((arms, -ranks))]
+    playable = int((ranks >= base.lowest).sum())
+    ordered_rewards = np.round(rewards.reshape(-1, 2)[order] / unit).astype(np.int64)
+    changes = 1 + np.flatnonzero(np.diff(ordered_rewards, axis=0).any(axis=1))
+    levels = np.union1d(changes, [0, playable, len(order)])
     cuts = _cuts(chain)
     return Lockstep(
         chain=chain,
         width=width,
-        order=np.flatnonzero(exists)[np.lexsort((arms, -ranks))].astype(np.uint32),
-        playable=int((ranks >= base.lowest).sum()),
+        order=order.astype(np.uint32),
+        playable=playable,
+        levels=levels.astype(np.uint32),
         cuts=cuts,
-        rewards=np.round(rewards.ravel() / unit).astype(np.int64),
+        rewards=ordered_rewards[levels[:-1]],
         unit=unit,
         beyond=aligned((cuts.shape[1] + _TILE,), np.uint32),
         onward=aligned((groups, exists.size, _GROUP), np.uint32),
@@ -242,20 +258,24 @@ def _follow_base_policy(work: Lockstep, group: int, plays: int) -> None:
     for m in range(1, plays):
         store(work.chosen, (m,), _EMPTY)
     full, total = spread(_EMPTY), spread(np.int64(0))
-    for place in range(len(work.order)):
-        if place == work.playable:
+    for level in range(len(work.rewards)):
+        if work.levels[level] == work.playable:
             full = spread(_ALL)
-        pair = work.order[place]
-        here = load(work.onward, (group, pair)) & ~load(work.onward, (group, pair + 1))
-        passive, active = here & full, here & ~full
-        store(work.taking, (group, 2 * pair), passive)
-        store(work.taking, (group, 2 * pair + 1), active)
-        if work.rewards[2 * pair] != 0:  # counting is slow without AVX-512
-            total = total + count_ones(passive) * work.rewards[2 * pair]
-        if work.rewards[2 * pair + 1] != 0:
-            total = total + count_ones(active) * work.rewards[2 * pair + 1]
-        full = full | (here & load(work.chosen, (plays - 1,)))
-        for m in range(plays - 1, 0, -1):
-            one_fewer = load(work.chosen, (m - 1,))
-            store(work.chosen, (m,), load(work.chosen, (m,)) | (here & one_fewer))
+        passive_reward, active_reward = work.rewards[level, 0], work.rewards[level, 1]
+        passive_count = active_count = spread(_EMPTY)
+        for place in range(work.levels[level], work.levels[level + 1]):
+            pair = work.order[place]
+            here = load(work.onward, (group, pair)) & ~load(work.onward, (group, pair + 1))
+            passive, active = here & full, here & ~full
+            store(work.taking, (group, 2 * pair), passive)
+            store(work.taking, (group, 2 * pair + 1), active)
+            if passive_reward != 0:  # counting is slow without AVX-512
+                passive_count = passive_count + count_ones(passive)
+            if active_reward != 0:
+                active_count = active_count + count_ones(active)
+            full = full | (here & load(work.chosen, (plays - 1,)))
+            for m in range(plays - 1, 0, -1):
+                one_fewer = load(work.chosen, (m - 1,))
+                store(work.chosen, (m,), load(work.chosen, (m,)) | (here & one_fewer))
+        total = total + widen(passive_count) * passive_reward + widen(active_count) * active_reward
     store(work.totals, (group,), total)
