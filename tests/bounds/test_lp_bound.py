@@ -8,6 +8,7 @@ from oracles import make_arm, tied_arrays
 import rmab
 from rmab import models
 from rmab.bounds.lp import bound, dual
+from rmab.bounds.lp.effort import Effort
 from rmab.bounds.lp.program import ceiling, least_scale, program_of
 from rmab.bounds.lp.solve import Aim, solve
 from rmab.models import families
@@ -35,13 +36,15 @@ def small_arms(seed):
     return arms, {"plays": int(plays), "start": start, "at_most": seed % 4 > 1}
 
 
-@pytest.mark.parametrize("solver", ["simplex", "dual"])
+@pytest.mark.parametrize("solver", ["simplex", "interior", "dual"])
 @pytest.mark.parametrize("seed", range(24))
 def test_each_solver_over_a_finite_horizon(seed, solver):
     arms, setting = small_arms(seed)
     bandit = rmab.Bandit(arms, discount=(1, 0.8, 0.3)[seed % 3], periods=1 + seed // 2, **setting)
     program = program_of(bandit, bandit.periods)
-    solution = solve(program, np.zeros(program.steps), Aim(least_scale(bandit)), (solver,))
+    solution = solve(
+        program, np.zeros(program.steps), Aim(least_scale(bandit)), Effort(), (solver,)
+    )
     value = fluid_value(bandit)
     assert_tight_bound(solution.ceiling, value)
     assert solution.earned[-1] <= value + 1e-7
@@ -195,9 +198,26 @@ def test_published_bernoulli_bandit(periods, published):
 def test_warns_if_the_program_is_cut_short(monkeypatch):
     bandit = rmab.Bandit([models.queue(20)] * 10, 4, 0.8)
     value = lp_bound(bandit)
-    monkeypatch.setattr(bound, "_MOST_STEPS", 16)
+    monkeypatch.setattr(bound, "_FULL_SECONDS", 0)
     with pytest.warns(rmab.RmabWarning, match="valid bound, but it may not be the tightest"):
         assert lp_bound(bandit) > value
+
+
+def test_an_overloaded_queue_needs_hundreds_of_steps():
+    """Some queues are given up, slowly. Ranking does not settle, and HiGHS takes minutes."""
+    arms = [models.queue(25)] * 100
+    enclosure = bound.lp_bound(rmab.Bandit(arms, 20, 0.97))
+    assert 0 <= enclosure.error <= 1e-5
+
+
+@pytest.mark.parametrize("seconds", [0, 0.002, 0.01])
+def test_a_solver_that_is_stopped_still_encloses_the_value(seconds):
+    bandit = rmab.Bandit([models.queue(8)] * 2, 1, 0.99, periods=30)
+    program, effort = program_of(bandit, 30), Effort(seconds + 1e-9)
+    solution = solve(program, np.zeros(30), Aim(least_scale(bandit), 0), effort, ("dual",))
+    value = fluid_value(bandit)
+    assert solution.earned[-1] - 1e-7 * abs(value) <= value <= solution.ceiling + 1e-7 * abs(value)
+    assert effort.spent < seconds + 0.01
 
 
 def test_compare_takes_the_lp_bound_where_it_is_affordable(monkeypatch):
@@ -208,7 +228,7 @@ def test_compare_takes_the_lp_bound_where_it_is_affordable(monkeypatch):
     assert row().bound_method == "lp"
     assert row().gap_percent == pytest.approx(0, abs=0.05)
     assert row(yardstick="bound").gap_percent == pytest.approx(9, abs=0.1)
-    monkeypatch.setattr(bound, "_AFFORDABLE_WORK", 0)
+    monkeypatch.setattr(bound, "_YARDSTICK_SECONDS", 0)
     assert row().bound_method == "lagrangian"
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from rmab.arrays import Floats
 from rmab.bandit.problem import Bandit, criterion_of, models_of
 from rmab.bounds.lagrangian import best_subsidy, relax, relax_at
+from rmab.bounds.lp.effort import Effort, compiled_seconds
 from rmab.bounds.lp.program import (
     Program,
     action_values,
@@ -20,7 +21,7 @@ from rmab.bounds.lp.program import (
     typical_regret,
 )
 from rmab.bounds.lp.ranking import fill_budget, fill_smoothly
-from rmab.bounds.lp.solve import Aim, solve, solvers_for
+from rmab.bounds.lp.solve import Aim, solve
 from rmab.bounds.lp.tail import counts_at, with_tail
 
 _LOOKAHEAD = 20
@@ -31,6 +32,9 @@ _FIRST_WIDTH, _ALLOWED_LOSS = 1 / 32, 2e-4
 """The dual's first smoothing, and what smoothing may give away for each arm and step, in units."""
 
 _LEVELS, _NEWTON_STEPS = 4, 8
+
+_OUTLOOK_SECONDS, _OUTLOOK_PASSES = 10.0, 200
+"""The effort that may go into the prices of later steps."""
 
 
 class Outlook(NamedTuple):
@@ -157,15 +161,16 @@ def _suits_simplex(bandit: Bandit) -> bool:
 def _outlook(bandit: Bandit) -> Outlook:
     relaxation, aim = relax(bandit), Aim(least_scale(bandit), 1e-4)
     program = plain = program_of(bandit, bandit.periods or _LOOKAHEAD)
+    effort = Effort(_OUTLOOK_SECONDS + _OUTLOOK_PASSES * compiled_seconds(program))
     if bandit.periods is not None:
         prices = np.full(program.steps, relaxation.subsidy)
         if program.steps > _LOOKAHEAD or not _suits_simplex(bandit):
-            prices = solve(program, prices, aim, solvers_for(program)).prices
+            prices = solve(program, prices, aim, effort).prices
     else:
         program, prices = with_tail(plain, relaxation, _LOOKAHEAD), np.zeros(_LOOKAHEAD)
         if bandit.discount < 1:
             # The best subsidy for the start may suit the later steps badly.
-            solution = solve(program, prices, aim, solvers_for(program))
+            solution = solve(program, prices, aim, effort)
             subsidy = best_subsidy(bandit, counts_at(program, solution, 3 * _LOOKAHEAD // 4))
             program = with_tail(plain, relax_at(bandit, subsidy), _LOOKAHEAD)
     mean_reward = abs(relaxation.bound) / (len(bandit) * criterion_of(bandit).total_weight)

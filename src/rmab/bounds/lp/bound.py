@@ -1,6 +1,5 @@
 """The LP bound of a bandit, with a certificate of how near it is to the program's value."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,27 +7,26 @@ import numpy as np
 from rmab.arrays import Floats
 from rmab.bandit.problem import Bandit, models_of
 from rmab.bounds.lagrangian import Relaxation, best_subsidy, relax, relax_at
-from rmab.bounds.lp.program import Program, action_values, least_scale, program_of
+from rmab.bounds.lp.effort import Effort, compiled_seconds, numpy_seconds
+from rmab.bounds.lp.program import Program, action_values, gains_at, least_scale, program_of
 from rmab.bounds.lp.ranking import fill_budget
-from rmab.bounds.lp.solve import Aim, Solution, Solver, solve, solvers_for
+from rmab.bounds.lp.solve import Aim, Solution, solve, solvers_for
 from rmab.bounds.lp.tail import continued_by_priority, continued_by_repeating, counts_at, with_tail
+from rmab.progress import progress
 
 ACCURACY = 1e-5
-_FIRST_STEPS = 16
+_FIRST_STEPS, _LONG_STEPS = 16, 128
 
-_MOST_STEPS, _MOST_DUAL_STEPS, _MOST_WORK = 2**15, 1024, 2e9
-"""An endless program is not lengthened beyond these."""
+_FULL_SECONDS, _FULL_PASSES = 30.0, 400
+"""The effort for a bound that is asked for: seconds, and passes so that any size is solved."""
 
-_AFFORDABLE_WORK, _AFFORDABLE_ROWS, _AFFORDABLE_STEPS = 1e8, 16_384, 1024
-"""What a comparison spends on its yardstick: at most a few seconds."""
+_YARDSTICK_SECONDS, _FEWEST_PASSES = 4.0, 60
+"""The effort for the yardstick of a comparison, and the passes that it must pay for to be tried."""
 
 _LARGE_ROWS, _LONG_SIMULATION = 500_000, 2000
 """A program with more rows takes longer than simulating this many steps in all."""
 
 _MOST_KEPT_VALUES = 2**17
-
-Allowance = Callable[[Program], tuple[Solver, ...]]
-"""Names the solvers that may be spent on a program: none, if it is too large."""
 
 
 class Enclosure(NamedTuple):
@@ -48,66 +46,40 @@ class Enclosure(NamedTuple):
 
 def lp_bound(bandit: Bandit) -> Enclosure:
     """Enclose the value of the bandit's LP, to `ACCURACY` if that is within reach."""
-    enclosure = _enclose(bandit, solvers_for if bandit.periods else _solvers_within_reach)
-    assert enclosure is not None
-    return enclosure
-
-
-def _solvers_within_reach(program: Program) -> tuple[Solver, ...]:
-    if program.steps > _FIRST_STEPS and (
-        program.steps > _MOST_STEPS or _work(program) > _MOST_WORK
-    ):
-        return ()
-    solvers = solvers_for(program)
-    return solvers if program.steps <= _MOST_DUAL_STEPS else solvers[:-1]
+    program = program_of(bandit, bandit.periods or _FIRST_STEPS)
+    return _enclose(bandit, program, _FULL_SECONDS + _FULL_PASSES * compiled_seconds(program))
 
 
 def is_affordable(bandit: Bandit, simulated_steps: int) -> bool:
     """Whether the LP is worth trying, beside a simulation of so many steps in all its runs."""
     rows = len(models_of(bandit).rewards) * (bandit.periods or _FIRST_STEPS)
-    if rows > _LARGE_ROWS and simulated_steps < _LONG_SIMULATION:
-        return False
-    return 16 * rows <= _AFFORDABLE_WORK
+    return rows <= _LARGE_ROWS or simulated_steps >= _LONG_SIMULATION
 
 
 def affordable_lp_bound(bandit: Bandit) -> Enclosure | None:
-    """The enclosure that a few seconds of work give, or None if that is too little to start."""
-    return _enclose(bandit, _affordable_solvers)
+    """The enclosure that a few seconds of work give, or None if they add nothing."""
+    program = program_of(bandit, bandit.periods or _FIRST_STEPS)
+    if _FEWEST_PASSES * compiled_seconds(program) + 8 * numpy_seconds(program) > _YARDSTICK_SECONDS:
+        return None
+    enclosure = _enclose(bandit, program, _YARDSTICK_SECONDS)
+    if enclosure.error > ACCURACY and enclosure.upper >= relax(bandit).bound:
+        return None
+    return enclosure
 
 
-def _affordable_solvers(program: Program) -> tuple[Solver, ...]:
-    rows, work = program.steps * len(program.counts), _work(program)
-    # Few models make a dual with sharp kinks, which takes more evaluations.
-    dual_work = work * (1 + 50 / program.models**0.5) * max(1, program.steps / 64) ** 2
-    is_affordable = {
-        "ranking": work <= _AFFORDABLE_WORK / 4 and program.steps <= _AFFORDABLE_STEPS,
-        "simplex": rows <= _AFFORDABLE_ROWS,
-        "dual": dual_work <= _AFFORDABLE_WORK,
-    }
-    return tuple(solver for solver in solvers_for(program) if is_affordable[solver])
-
-
-def _work(program: Program) -> float:
-    """The multiplications in one evaluation of the dual, with a charge for each state."""
-    return float(program.steps * (program.dynamics.matrix.nnz + 16 * len(program.counts)))
-
-
-def _enclose(bandit: Bandit, allowance: Allowance) -> Enclosure | None:
-    if bandit.periods is not None:
-        return _over_periods(bandit, program_of(bandit, bandit.periods), allowance)
-    if bandit.discount == 1:
+def _enclose(bandit: Bandit, program: Program, seconds: float) -> Enclosure:
+    if bandit.periods is None and bandit.discount == 1:
         # The stationary program is the dual of the Lagrangian relaxation, and has its value.
         return Enclosure(relax(bandit).bound, relax(bandit).bound, least_scale(bandit))
-    return _over_all_time(bandit, program_of(bandit, _FIRST_STEPS), allowance)
+    enclose = _over_all_time if bandit.periods is None else _over_periods
+    with progress("Tightening the LP bound") as report:
+        return enclose(bandit, program, Effort(seconds, report))
 
 
-def _over_periods(bandit: Bandit, program: Program, allowance: Allowance) -> Enclosure | None:
-    solvers, scale = allowance(program), least_scale(bandit)
-    if not solvers:
-        return None
-    has_many_models = "simplex" not in solvers and "ranking" not in solvers
+def _over_periods(bandit: Bandit, program: Program, effort: Effort) -> Enclosure:
+    scale, has_many_models = least_scale(bandit), solvers_for(program) == ("dual",)
     guess = _myopic_price(program) if has_many_models else relax(bandit).subsidy
-    solution = solve(program, np.full(program.steps, guess), Aim(scale), solvers)
+    solution = solve(program, np.full(program.steps, guess), Aim(scale), effort)
     upper = solution.ceiling
     # The Lagrangian bound may be the same number with less error, but it can take longer than this.
     if not (has_many_models and _lagrangian_exceeds(program, solution)):
@@ -145,48 +117,56 @@ def _lagrangian_exceeds(program: Program, solution: Solution) -> bool:
     return rising.at(crossing) > solution.ceiling
 
 
-def _over_all_time(bandit: Bandit, plain: Program, allowance: Allowance) -> Enclosure | None:
+def _over_all_time(bandit: Bandit, plain: Program, effort: Effort) -> Enclosure:
     """Lengthen the program until its tail is known to give away next to nothing."""
-    if not allowance(plain):
-        return None
-    relaxation, discount = relax(bandit), bandit.discount
+    relaxation, discount, steps = relax(bandit), bandit.discount, plain.steps
     enclosure = Enclosure(-np.inf, relaxation.bound, least_scale(bandit))
-    program = with_tail(plain, relaxation, _FIRST_STEPS)
-    while solvers := allowance(program):
-        steps = program.steps
+    while True:
+        program, spent_before = with_tail(plain, relaxation, steps), effort.spent
         # What the solver gives away in these steps is given away again if they are repeated.
         aim = Aim(enclosure.least_scale, max(0.3 * ACCURACY * (1 - discount**steps), 1e-9))
-        solution = solve(program, np.zeros(steps), aim, solvers)
+        solution = solve(program, np.zeros(steps), aim, effort)
         # The advantages are differences of values, and carry their rounding errors.
         rounding = 1e-14 / (1 - discount) * (abs(program.constant) + abs(solution.ceiling))
-        before = enclosure.upper
-        upper = min(before, solution.ceiling + rounding)
-        lower = _continued(program, solution, relaxation, aim.scale(upper))
-        enclosure = enclosure._replace(lower=lower, upper=upper)
-        if upper < before:
+        if solution.ceiling + rounding < enclosure.upper:
             next_values = _next_values(program, solution, relaxation.next_values[0])
-            enclosure = enclosure._replace(next_values=next_values)
-        if enclosure.error <= 0.8 * ACCURACY or solution.width > 100 * ACCURACY * aim.scale(upper):
-            break  # done, or the solvers have failed and would fail on a longer program too
+            enclosure = enclosure._replace(
+                upper=solution.ceiling + rounding, next_values=next_values
+            )
+        scale = aim.scale(enclosure.upper)
+        lower = _continued(program, solution, relaxation, scale, effort)
+        enclosure = enclosure._replace(lower=max(lower, enclosure.lower))
+        affordable_growth = effort.left / (effort.spent - spent_before)
+        has_failed = solution.width > 100 * ACCURACY * scale  # as it would on a longer program
+        if enclosure.error <= 0.8 * ACCURACY or has_failed or affordable_growth < 2:
+            return enclosure
         subsidy = best_subsidy(bandit, counts_at(program, solution, 3 * steps // 4))
         if subsidy != relaxation.subsidy:
             relaxation = relax_at(bandit, subsidy)
-        program = with_tail(plain, relaxation, 2 * steps)
-    return enclosure
+        is_far = steps >= _LONG_STEPS and enclosure.error > 100 * ACCURACY
+        steps *= 4 if is_far and affordable_growth > 5 else 2
 
 
-def _continued(program: Program, solution: Solution, relaxation: Relaxation, scale: float) -> float:
+def _continued(
+    program: Program, solution: Solution, relaxation: Relaxation, scale: float, effort: Effort
+) -> float:
     """The most that the solution is found to earn if it is continued for ever.
 
     Its last steps may leave trouble for the tail, where the budget is relaxed. So it is also
-    continued from earlier on.
+    continued from earlier on, and in a long program by the ranking that it has there.
     """
     steps, late = program.steps, 3 * program.steps // 4
     value = continued_by_repeating(program, solution, steps // 2, late, relaxation.next_values[0])
-    tolerance, most_steps = ACCURACY / 20 * scale, min(64 * steps, _MOST_STEPS)
-    for step in (late, steps):
+    tail_gains = program.rewards[:, 1] - program.rewards[:, 0]
+    rankings = [(late, tail_gains), (steps, tail_gains)]
+    if steps >= _LONG_STEPS:
+        rankings.insert(
+            0, (late, gains_at(program, solution.prices[late:])[0] + solution.prices[late])
+        )
+    for step, gains in rankings:
         if solution.ceiling - value > ACCURACY / 2 * scale:
-            value = max(
-                value, continued_by_priority(program, solution, step, tolerance, most_steps)
+            earned = continued_by_priority(
+                program, solution, step, gains, ACCURACY / 20 * scale, effort
             )
+            value = max(value, earned)
     return value

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab.arrays import Bools, Floats
-from rmab.bounds.lp import kernels
+from rmab.bounds.lp import banded, kernels
+from rmab.bounds.lp.effort import Effort, compiled_seconds
 from rmab.bounds.lp.program import Program
 from rmab.bounds.subsidy import Line
 from rmab.native.compiled import in_threads
@@ -58,8 +59,8 @@ class Dual:
     number of cores changes no digit.
     """
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, program: Program, effort: Effort | None = None) -> None:
+        self.program, self._effort = program, effort or Effort()
         matrix, origins = program.dynamics.matrix, program.dynamics.origins
         entries = matrix.indptr[2 * origins]
         within_model = matrix.indices - np.repeat(origins[:-1], np.diff(entries))
@@ -100,6 +101,8 @@ class Dual:
         else:
             in_threads(partial(add, part) for part in range(len(parts)))
         sums = parts.sum(axis=0)
+        work = sums[:, kernels.WORK].sum() + steps * min(steps, _REACH) ** 2 / 4
+        self._effort.spend(1e-4 + compiled_seconds(program) + 5e-10 * work)
         return Point(
             prices=prices,
             width=width,
@@ -128,7 +131,7 @@ class Dual:
         radius = point.width  # how far a price may move where the dual is flat
         for _ in range(most_steps):
             missed = self.imbalance(point)
-            if missed <= imbalance:
+            if missed <= imbalance or self._effort.left <= 0:
                 break
             gradient = self._gradient(point)
             damping = (np.abs(gradient) + missed * self.program.weights) / radius
@@ -176,7 +179,8 @@ class Dual:
         band, step = point.hessian.copy(), -gradient
         band[:, 0] += damping + 1e-12 * band[:, 0] + 1e-300
         band[self._held(point), 0] = np.inf
-        kernels.solve_banded(band, step)
+        banded.factor(band)
+        banded.solve_factored(band, step)
         return np.maximum(point.prices + step, self.program.lowest_price)
 
     def _search(self, point: Point, target: Floats) -> tuple[Point, float]:

@@ -12,7 +12,7 @@ import numpy as np
 from rmab.arrays import Floats, Index, Ints
 from rmab.native.compiled import kernel, subroutine
 
-VALUE, PLAYED, LOSS, UNDECIDED, DRIFT, HESSIAN = range(6)
+VALUE, PLAYED, LOSS, UNDECIDED, DRIFT, WORK, HESSIAN = range(7)
 """The columns of the sums, which have a row for each step t.
 
 VALUE      in row 0, the arms' smoothed values
@@ -20,6 +20,7 @@ PLAYED     the expected number of plays
 LOSS       what the smoothing gives away at this step
 UNDECIDED  the expected number of arms inside the band
 DRIFT      the derivative of the gradient in the logarithm of the width
+WORK       the multiplications that the Hessian took
 HESSIAN    the entries (t, t), (t, t + 1) and so on, as far as there are columns
 """
 
@@ -193,30 +194,9 @@ def _add_curvature(
         slopes[length] = weight * _advance(tables, origin, size, gains, width, change, following)
         change, following = following, change
         length, weight = length + 1, weight * tables.discount
+    sums[step, WORK] += length * (length / 2 + 16 * size + 100)
     for i in range(length):
         sums[step + i, DRIFT] += curvature * slopes[i] * workspace.gains[step, state]
         entries, later, factor = sums[step + i, HESSIAN:], slopes[i:], curvature * slopes[i]
         for j in range(length - i):
             entries[j] += factor * later[j]
-
-
-@kernel
-def solve_banded(band: Floats, vector: Floats) -> None:
-    """Solve a positive definite system in place, given its entries (i, i + j) as band[i, j].
-
-    LAPACK's rounding may depend on the number of threads. This does not.
-    """
-    size, reach = band.shape
-    for i in range(size):
-        length = min(reach, size - i)
-        for j in range(1, length):
-            factor = band[i, j] / band[i, 0]
-            if factor != 0:
-                target, source = band[i + j], band[i, j:]
-                for k in range(length - j):
-                    target[k] -= factor * source[k]
-                vector[i + j] -= factor * vector[i]
-    for i in range(size - 1, -1, -1):
-        for j in range(1, min(reach, size - i)):
-            vector[i] -= band[i, j] * vector[i + j]
-        vector[i] /= band[i, 0]

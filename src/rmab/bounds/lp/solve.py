@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rmab.arrays import Floats
+from rmab.bounds.lp.effort import Effort, interior_seconds, numpy_seconds
 from rmab.bounds.lp.program import (
     Program,
     ceiling,
@@ -20,7 +21,7 @@ from rmab.bounds.lp.program import (
 from rmab.bounds.lp.ranking import balanced_shares, improve
 from rmab.memory import require_memory
 
-Solver = Literal["ranking", "simplex", "dual"]
+Solver = Literal["ranking", "simplex", "interior", "dual"]
 
 _SIMPLEX_SIZE = 50_000
 """HiGHS is the quicker while the rows times the models are at most this."""
@@ -28,10 +29,13 @@ _SIMPLEX_SIZE = 50_000
 _SIMPLEX_STEPS, _SIMPLEX_ROWS = 64, 4096
 """Past both of these its bases are so ill-conditioned that it often fails."""
 
+_INTERIOR_STATES = 100
+"""With more steps than those and at most so many states, interior points beat the dual."""
+
 _RANKING_ROWS = 2000
 """With more rows than this for each model the other solvers are slow, so ranking is tried first."""
 
-_ROUNDS, _REFINEMENTS, _LEVELS = 20, 4, 60
+_ROUNDS, _REFINEMENTS, _LEVELS, _ITERATIONS, _CHECKS = 20, 4, 60, 160, 6
 
 
 class Aim(NamedTuple):
@@ -72,21 +76,31 @@ def solvers_for(program: Program) -> tuple[Solver, ...]:
     is_long = program.steps > _SIMPLEX_STEPS and rows > _SIMPLEX_ROWS
     if rows * program.models <= _SIMPLEX_SIZE and not is_long:
         solvers.append("simplex")
+    if program.steps > _SIMPLEX_STEPS and len(program.counts) <= _INTERIOR_STATES:
+        solvers.append("interior")
     return *solvers, "dual"
 
 
-def solve(program: Program, prices: Floats, aim: Aim, solvers: tuple[Solver, ...]) -> Solution:
-    """The narrowest enclosure that the solvers find, starting from these prices."""
+def solve(
+    program: Program, prices: Floats, aim: Aim, effort: Effort, solvers: tuple[Solver, ...] = ()
+) -> Solution:
+    """The narrowest enclosure that the solvers find, from these prices and with this effort."""
     require_memory(
         40.0 * program.steps * len(program.counts), f"an LP over {program.steps:,} steps"
     )
-    methods = {"ranking": _by_ranking, "simplex": _by_simplex, "dual": _by_dual}
+    methods = {
+        "ranking": _by_ranking,
+        "simplex": _by_simplex,
+        "interior": _by_interior,
+        "dual": _by_dual,
+    }
     best = None
-    for solver in solvers:
-        for solution in methods[solver](program, prices, aim):
+    for solver in solvers or solvers_for(program):
+        for solution in methods[solver](program, prices, aim, effort):
+            effort.spend(2 * numpy_seconds(program))
             if best is None or solution.width < best.width:
                 best = solution
-            if best.width <= aim.width * aim.scale(best.ceiling):
+            if best.width <= aim.width * aim.scale(best.ceiling) or effort.left <= 0:
                 return best
     assert best is not None
     return best
@@ -108,11 +122,12 @@ def _check(program: Program, prices: Floats, shares: Floats, aim: Aim) -> Soluti
     return Solution(prices, shares, upper, totals)
 
 
-def _by_ranking(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
+def _by_ranking(program: Program, prices: Floats, aim: Aim, effort: Effort) -> Iterator[Solution]:
     """Rank and price in turn, for as long as that narrows the enclosure quickly."""
     gains, width = gains_at(program, prices) + prices[:, None], np.inf
     for _ in range(_ROUNDS):
         shares, prices, gains = improve(program, gains)
+        effort.spend(2 * numpy_seconds(program))
         solution = _check(program, prices, shares, aim)
         yield solution
         if solution.width > 0.8 * width:
@@ -120,7 +135,7 @@ def _by_ranking(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution
         width = solution.width
 
 
-def _by_simplex(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
+def _by_simplex(program: Program, prices: Floats, aim: Aim, effort: Effort) -> Iterator[Solution]:
     """Solve with HiGHS, and refine by solving again for the error in the prices."""
     from rmab.bounds.lp.simplex import Simplex
 
@@ -134,7 +149,9 @@ def _by_simplex(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution
         simplex.set_regrets(regrets, prices, unit)
         if refinement == 0:
             simplex.start_from_best_actions()
-        if not simplex.solve():
+        is_solved = simplex.solve()
+        effort.spend(3e-5 * shares.size)
+        if not is_solved:
             yield _check(program, prices, shares, aim)
             return
         prices, flows = simplex.prices(), simplex.flows()
@@ -148,11 +165,11 @@ def _by_simplex(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution
         unit = solution.width / program.arm_steps
 
 
-def _by_dual(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
+def _by_dual(program: Program, prices: Floats, aim: Aim, effort: Effort) -> Iterator[Solution]:
     """Follow the minimum of the smoothed dual as the smoothing fades."""
     from rmab.bounds.lp.dual import SHARP, Dual
 
-    dual = Dual(program)
+    dual = Dual(program, effort)
     point = dual.at(prices, SHARP, kept=1)
     mean_reward = aim.scale(point.value + program.constant) / program.arm_steps
     point = dual.at(prices, min(typical_regret(np.abs(point.gains)), mean_reward / 8))
@@ -160,7 +177,7 @@ def _by_dual(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
         scale = aim.scale(point.value + program.constant)
         point = dual.settle(point, program.plays * np.clip(point.loss / scale, 1e-6, 1e-2))
         scale = aim.scale(point.value + program.constant)
-        if point.loss <= aim.width / 2 * scale or level == _LEVELS:
+        if point.loss <= aim.width / 2 * scale or level == _LEVELS or effort.left <= 0:
             point = dual.settle(point, 5e-8 * program.plays)
             final = dual.at(point.prices, point.width, point, program.steps)
             yield _check(program, point.prices, final.shares, aim)
@@ -170,3 +187,22 @@ def _by_dual(program: Program, prices: Floats, aim: Aim) -> Iterator[Solution]:
             if point.loss <= aim.width / 200 * scale:
                 return
         point = dual.sharpen(point, 0.25)
+
+
+def _by_interior(program: Program, prices: Floats, aim: Aim, effort: Effort) -> Iterator[Solution]:
+    """Follow the central path, and check its points once their duality gap is small enough."""
+    from rmab.bounds.lp.interior import InteriorPoint
+
+    if _ITERATIONS / 2 * interior_seconds(program) > effort.left:
+        return
+    scale = aim.scale(ceiling(program, prices))
+    point, checks = InteriorPoint(program, prices, scale / program.arm_steps), 0
+    for _ in range(_ITERATIONS):
+        point.advance()
+        effort.spend(interior_seconds(program))
+        if point.gap() <= 2 * aim.width * scale / 2**checks:
+            solution = _check(program, point.prices(), point.shares(), aim)
+            yield solution
+            scale, checks = aim.scale(solution.ceiling), checks + 1
+        if checks == _CHECKS or not point.gap() < np.inf:
+            return

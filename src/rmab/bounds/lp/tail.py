@@ -12,9 +12,13 @@ import numpy as np
 
 from rmab.arrays import Floats
 from rmab.bounds.lagrangian import Relaxation
+from rmab.bounds.lp.effort import Effort, numpy_seconds
 from rmab.bounds.lp.program import Program, action_values, earnings, flow_of
 from rmab.bounds.lp.ranking import fill_budget
 from rmab.bounds.lp.solve import Solution
+
+_MOST_STEPS = 2**15
+"""A ranking is followed for at most so many steps, and then the worst is assumed."""
 
 
 def with_tail(program: Program, relaxation: Relaxation, steps: int) -> Program:
@@ -37,16 +41,17 @@ def counts_at(program: Program, solution: Solution, step: int) -> Floats:
 
 
 def continued_by_priority(
-    program: Program, solution: Solution, step: int, tolerance: float, most_steps: int
+    program: Program, solution: Solution, step: int, gains: Floats, tolerance: float, effort: Effort
 ) -> float:
-    """What the solution earns up to this step, and a fixed ranking earns at least after it."""
-    discount, gains = program.discount, program.rewards[:, 1] - program.rewards[:, 0]
+    """What the solution earns up to this step, and a ranking by `gains` earns at least after it."""
+    discount, step_seconds = program.discount, numpy_seconds(program) / program.steps
     worst = program.counts.sum() * program.rewards.min()
     if program.at_most:
         worst += program.plays * min(program.lowest_price, 0)
     value, weight = solution.earned[step], discount**step
     counts, order = counts_at(program, solution, step), np.argsort(-gains, kind="stable")
-    for _ in range(most_steps):
+    for _ in range(min(64 * program.steps, _MOST_STEPS)):
+        effort.spend(step_seconds)
         if -worst * weight / (1 - discount) <= tolerance:
             break
         flow = flow_of(counts, fill_budget(program, counts, gains, order)[0])
