@@ -7,6 +7,7 @@ import pytest
 import rmab
 from rmab.models import families
 from rmab.native.compiled import running_as
+from rmab.policies.plain_rollout import PlainRollout
 from rmab.simulation import players
 
 pytestmark = pytest.mark.filterwarnings("ignore:the interval of")
@@ -29,6 +30,29 @@ def test_numpy_and_the_kernels_agree_to_the_last_bit(problem, yardstick):
             tables.append(rmab.compare(bandit, policies, 37, 300, yardstick=yardstick))
     assert tables[0].equals(tables[1])
     assert tables[0].attrs == tables[1].attrs
+
+
+@pytest.mark.parametrize("plays", [1, 2])
+@pytest.mark.parametrize(
+    "problem",
+    [{"discount": 0.8}, {"discount": 1, "at_most": True}, {"discount": 1, "periods": 7}],
+    ids=["discounted", "average", "finite"],
+)
+@pytest.mark.parametrize(
+    "arms",
+    [ARMS, [rmab.example("circular")] * 4, [rmab.models.deadline(2, 2)] * 3],
+    ids=["different", "tied", "deadline"],
+)
+def test_the_plain_rollout_decides_as_the_kernels_do(monkeypatch, arms, problem, plays):
+    bandit, tables, calls = rmab.Bandit(arms, plays, **problem), [], []
+    choose = PlainRollout.choose
+    monkeypatch.setattr(PlainRollout, "choose", lambda *given: calls.append(1) or choose(*given))
+    for mode in ("python", "compiled"):
+        policies = [rmab.Rollout(3, 40), "lagrangian_rollout", rmab.Rollout(0)]
+        with running_as(mode):
+            tables.append(rmab.compare(bandit, policies, 12, 40, yardstick="bound"))
+    assert len(calls) == 3 * (bandit.periods or 40)
+    assert tables[0].equals(tables[1])
 
 
 @pytest.mark.parametrize("plays", [1, 9, 60, 140])

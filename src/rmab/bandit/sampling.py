@@ -55,6 +55,17 @@ def chain_of(models: Models) -> Chain:
     return _chains[models]
 
 
+def dense_cumulative(chain: Chain, widest: int) -> Floats:
+    """[flat state, action, next state of the same arm] the distribution function."""
+    rows = len(chain.starts) - 1
+    row_of_entry = np.repeat(np.arange(rows), np.diff(chain.starts))
+    origins = np.unique(chain.origins)
+    origin_of_entry = origins[np.searchsorted(origins, chain.next_states, side="right") - 1]
+    table = np.zeros((rows, widest))
+    table[row_of_entry, chain.next_states - origin_of_entry] = chain.cumulative
+    return np.maximum.accumulate(table, axis=1).reshape(-1, 2, widest)
+
+
 @kernel(work=lambda starts, probabilities: len(probabilities))
 def _accumulate_rows(starts: Ints, probabilities: Floats) -> None:
     """Cumulative sums within each row, in place. One sum over all would lose the small entries."""

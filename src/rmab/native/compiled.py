@@ -28,7 +28,8 @@ _SECONDS_PER_PASS = 1e-6
 """About what Python takes for one pass through a kernel's innermost loop."""
 _PYTHON_SECONDS = 0.2
 """How long one kernel may run as Python, over all its calls, before it is compiled."""
-_STAND_IN_SECONDS = 1.0
+_LOADING_SECONDS, _COMPILING_SECONDS = 1.0, 4.0
+"""How long a NumPy version may stand in for a kernel that is cached, and for one that is not."""
 
 _forced_mode: Mode | None = None
 
@@ -92,6 +93,13 @@ class Kernel(Piece):
         """Whether loading the kernel takes only milliseconds."""
         return "numba" in sys.modules and self._entries.exist
 
+    @property
+    def seconds_to_get(self) -> float:
+        """About how long it would take to load or compile the kernel."""
+        if self.is_at_hand:
+            return 0.0
+        return _LOADING_SECONDS if self._entries.exist else _COMPILING_SECONDS
+
     def _python_is_quicker(self, work: float) -> bool:
         if self.is_at_hand:
             return False
@@ -139,11 +147,11 @@ def subroutine(function: Function) -> Function:
 def stand_in_is_quicker(function: Any, seconds: float) -> bool:
     """Whether a NumPy version that takes this long should run in place of the kernel.
 
-    It should if the kernel is not at hand, until such versions have taken as long as a compilation.
+    It should until such versions have taken as long as it would take to get the kernel.
     """
     if _forced_mode:
         return _forced_mode == "python" and seconds < np.inf
-    if function.is_at_hand or function.stand_in_seconds + seconds > _STAND_IN_SECONDS:
+    if function.stand_in_seconds + seconds > function.seconds_to_get:
         return False
     function.stand_in_seconds += seconds
     return True

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rmab.arrays import Bools, Floats, Index, Ints, aligned
-from rmab.bandit.sampling import Chain, Key, States
+from rmab.bandit.sampling import Chain, Key, States, dense_cumulative
 from rmab.native.compiled import inlined, subroutine
 from rmab.native.vectors import (
     INTEGER_LANES,
@@ -124,23 +124,12 @@ def lockstep_of(chain: Chain, base: Ranking, look: Lookahead, memo: Memo) -> Loc
 
 def _cuts(chain: Chain) -> NDArray[np.uint16]:
     widest = int(chain.sizes.max())
-    cumulative = _dense_cumulative(chain, widest)
+    cumulative = dense_cumulative(chain, widest)
     cuts = aligned((len(chain.sizes), 2 * widest * (widest - 1), WORD_LANES), np.uint16)
     for n, (origin, size) in enumerate(zip(chain.origins, chain.sizes, strict=True)):
         own = cumulative[origin : origin + size, :, : size - 1].ravel()
         cuts[n, : len(own)] = np.minimum(own * BIT_VALUES, BIT_VALUES - 1)[:, None]
     return cuts
-
-
-def _dense_cumulative(chain: Chain, widest: int) -> Floats:
-    """[flat state, action, next state of the same arm] the distribution function."""
-    rows = len(chain.starts) - 1
-    row_of_entry = np.repeat(np.arange(rows), np.diff(chain.starts))
-    origins = np.unique(chain.origins)
-    origin_of_entry = origins[np.searchsorted(origins, chain.next_states, side="right") - 1]
-    table = np.zeros((rows, widest))
-    table[row_of_entry, chain.next_states - origin_of_entry] = chain.cumulative
-    return np.maximum.accumulate(table, axis=1).reshape(-1, 2, widest)
 
 
 @subroutine

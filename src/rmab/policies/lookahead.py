@@ -21,7 +21,7 @@ from rmab.native.vectors import WORD_LANES
 from rmab.policies.selection import HIGHEST, arm_of, highest_below, lowest_above, stage_of
 
 BIT_VALUES = 2**16
-_LATER_BITS = 2**62
+LATER_BITS = 2**62
 """Where the counters of the remaining bits begin: past those of the first 16, at any horizon."""
 _NO_ARM = -1
 _STEEP = 1e7
@@ -220,6 +220,6 @@ def exact_move(
 ) -> Index:
     """Arm n's next state at step h of a trajectory, from its 16 random bits and 37 more."""
     transition = (h * len(chain.sizes) + n) * WORD_LANES + lane
-    rest = derive(block, _LATER_BITS + transition)
+    rest = derive(block, LATER_BITS + transition)
     u = (look.random_bits[h, n, lane] + np.int64(rest >> np.uint64(27)) * 2.0**-37) / BIT_VALUES
     return draw(chain, row_of(state, action), u)

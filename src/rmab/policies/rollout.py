@@ -20,6 +20,7 @@ from rmab.policies.indices import shaped_rewards
 from rmab.policies.lockstep import lockstep_cycles, lockstep_of
 from rmab.policies.lookahead import Lookahead, lookahead_of
 from rmab.policies.memo import MOST_CANDIDATES, memo_of, new_table
+from rmab.policies.plain_rollout import PlainRollout, plain_seconds
 from rmab.policies.priority import Priority, ranking
 from rmab.policies.protocol import Policy
 from rmab.policies.registry import PRIORITY_NAMES
@@ -118,6 +119,14 @@ class RolloutPolicy(CompiledPolicy):
             lockstep = lockstep_of(chain_of(models), self._base, look, self.memo)
             return self._base, None, look, lockstep, None
         return self._base, None, look, None, diverged_of(chain_of(models), self._base, look)
+
+    def plain_seconds(self, runs: int) -> float:
+        """A guess at the time of one step of these runs without a kernel."""
+        return plain_seconds(chain_of(models_of(self.bandit)), self._new_lookahead(), runs)
+
+    def plain(self) -> PlainRollout:
+        """The version that needs no kernel."""
+        return PlainRollout(chain_of(models_of(self.bandit)), self._base, self._new_lookahead())
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
         flat = flat_states(self.bandit, states).astype(np.uint32)

@@ -11,6 +11,7 @@ import numpy as np
 
 from rmab.arrays import Bools, Floats, Ints
 from rmab.bandit.sampling import Chain, Key, derive, uniform
+from rmab.policies.plain_rollout import PlainRollout
 from rmab.policies.selection import Ranking, floor_of, key_of, random_key, stage_of
 from rmab.simulation.runs import CONTROL, DECISIONS, ENVIRONMENT, REWARD, Segment, Tables
 
@@ -45,6 +46,11 @@ def choose_by_rank(ranking: Ranking, plays: int, run_keys: Key, states: Ints, st
         keys = random_key(_streams(run_keys, DECISIONS, np.array([step]))[0], arms)
     cutoffs = np.maximum(np.sort(keys)[:, -plays], floor_of(ranking))
     return keys >= cutoffs[:, None]
+
+
+def choose_by_rollout(rollout: PlainRollout, run_keys: Key, states: Ints, step: int) -> Bools:
+    """What a rollout plays."""
+    return rollout.choose(_streams(run_keys, DECISIONS, np.array([step])).ravel(), states, step)
 
 
 def _streams(run_keys: Key, purpose: int, steps: Ints) -> Key:

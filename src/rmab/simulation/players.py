@@ -14,7 +14,13 @@ from rmab.policies.adapters import checked_decision
 from rmab.policies.compiled import CompiledPolicy
 from rmab.policies.protocol import Policy
 from rmab.policies.rollout import RolloutPolicy
-from rmab.simulation.numpy_runs import Choice, choose_by_rank, numpy_seconds, play_in_numpy
+from rmab.simulation.numpy_runs import (
+    Choice,
+    choose_by_rank,
+    choose_by_rollout,
+    numpy_seconds,
+    play_in_numpy,
+)
 from rmab.simulation.runs import STEPS_DONE, Segment, Tables, advance, choose_arms, play
 
 Player = Callable[[Segment, Ints], None]
@@ -52,8 +58,10 @@ def schedule_of(tables: Tables, policy: Policy, runs: int, steps: int, tick: Tic
         in_numpy = policy.vectorized and stand_in_is_quicker(advance, seconds_in_numpy)
         player = _PythonPlayer(tables, policy, play_in_numpy if in_numpy else _advance_each, tick)
         return Schedule([player], min(fitting, _NUMPY_BATCH) if policy.vectorized else 1)
-    if not isinstance(policy, RolloutPolicy) and stand_in_is_quicker(play, seconds_in_numpy):
-        return Schedule([partial(_rank_in_numpy, tables, policy)], min(runs, _NUMPY_BATCH))
+    if isinstance(policy, RolloutPolicy) and arms <= _NUMPY_ARMS:
+        seconds_in_numpy += steps * policy.plain_seconds(runs)
+    if stand_in_is_quicker(play, seconds_in_numpy):
+        return Schedule([partial(_play_without_kernels, tables, policy)], min(runs, _NUMPY_BATCH))
     threads, batch = min(runs, thread_count()), min(fitting, COMPILED_BATCH)
     if runs == batch and len(tables.rewards) >= _UNCACHED_STATES:
         return Schedule([_ManyArmsPlayer(tables, policy, threads, tick)], batch)
@@ -66,8 +74,13 @@ def _compiled_player(tables: Tables, policy: CompiledPolicy) -> Player:
     return lambda segment, signal: play(tables, segment, work, signal, *arguments)
 
 
-def _rank_in_numpy(tables: Tables, policy: CompiledPolicy, segment: Segment, signal: Ints) -> None:
-    choose = partial(choose_by_rank, policy.ranking, tables.plays, segment.keys)
+def _play_without_kernels(
+    tables: Tables, policy: CompiledPolicy, segment: Segment, signal: Ints
+) -> None:
+    if isinstance(policy, RolloutPolicy):
+        choose = partial(choose_by_rollout, policy.plain(), segment.keys)
+    else:
+        choose = partial(choose_by_rank, policy.ranking, tables.plays, segment.keys)
     play_in_numpy(tables, segment, choose)
     signal[STEPS_DONE] += len(segment.keys) * len(segment.visit_weights)
 
