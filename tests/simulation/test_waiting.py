@@ -51,7 +51,8 @@ assert "numba" not in sys.modules
 
 def test_a_terminal_shows_progress_and_ctrl_c_stops_hours_of_work():
     program = """
-import rmab
+import rmab, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 bandit = rmab.Bandit([rmab.example("circular")] * 5, discount=0.9999)
 rmab.compare(bandit, [rmab.Rollout(20, 20000)])
 """
