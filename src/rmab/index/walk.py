@@ -18,7 +18,7 @@ _MOST_ERROR_FACTOR = steps.MARGIN / 16
 
 def dense_estimate(arm: Arm, discount: float, whole: bool) -> PathEstimate:
     """Walk to the end of the path, or unless `whole`, to just after its first violation."""
-    estimate = _walk(arm, discount, whole, keep_columns=whole or arm.size <= SMALL_ARM)
+    estimate = _walk(arm, discount, whole, keep_columns=arm.size <= SMALL_ARM)
     if estimate is None:
         estimate = _walk(arm, discount, whole, keep_columns=True)
     assert estimate is not None
