@@ -11,7 +11,7 @@ from rmab.cli.sources import check_outputs
 from rmab.errors import NotIndexableError
 from rmab.output import Row, write_text
 from rmab.plots.gaps import difference_interval, is_exact, shown_value
-from rmab.policies.indices import indices_of
+from rmab.policies.whittle import indices_of
 from rmab.progress import note
 from rmab.simulation.comparison import as_rows, compare
 

@@ -13,8 +13,8 @@ from rmab.cohort.decision import Question
 from rmab.cohort.members import Members, Stacked
 from rmab.errors import NotIndexableError, RmabWarning
 from rmab.policies.adapters import name_of
-from rmab.policies.indices import stack_indices
 from rmab.policies.named import Configured
+from rmab.policies.whittle import stack_indices
 from rmab.progress import progress
 
 _RARE = 0.01

@@ -8,7 +8,7 @@ from rmab.arrays import Floats, Ints
 from rmab.cohort.assumptions import posterior_means
 from rmab.cohort.posterior import DirichletPosterior, JointPosterior
 from rmab.cohort.programme import Programme
-from rmab.policies.indices import indices_or_gains
+from rmab.policies.whittle import indices_or_gains
 
 NAMES = "whittle", "one_model", "lowest_first"
 _NEARLY_ONE = 0.999

@@ -5,8 +5,8 @@ import numpy as np
 from rmab.arrays import Floats
 from rmab.learners.ranking import Observed
 from rmab.memory import require_memory
-from rmab.policies.indices import indices_or_gains
 from rmab.policies.learner import ArmsOfOneShape
+from rmab.policies.whittle import indices_or_gains
 
 _BYTES_PER_PROBABILITY = 48
 """A count, a prior, a model, and working copies of it."""

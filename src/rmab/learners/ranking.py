@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from rmab.arrays import Floats, Ints
 from rmab.errors import InputError
-from rmab.policies.budgeted import index_values
 from rmab.policies.knapsack import Options, best_actions, size_weights
 from rmab.policies.learner import ArmsOfOneShape, Learner
+from rmab.policies.whittle import index_values
 
 Memory = TypeVar("Memory")
 

@@ -7,14 +7,9 @@ import numpy as np
 from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit, budget_of, flat_states, models_of
 from rmab.bounds.lagrangian import priced
-from rmab.errors import InputError
-from rmab.index.actions import LEAST_STEP
-from rmab.policies.indices import indices_of
 from rmab.policies.knapsack import Options, best_actions, filled, size_weights, usage_unit
 from rmab.policies.protocol import Policy
-
-_INFINITE = 1e4
-"""An infinite index counts as this many times the largest finite one."""
+from rmab.policies.whittle import whittle_values
 
 
 class KnapsackPolicy(Policy):
@@ -78,12 +73,7 @@ class Whittle(KnapsackPolicy):
     """
 
     def table(self, bandit: Bandit) -> tuple[Floats, Floats | float]:
-        usage = models_of(bandit).usage
-        if usage.shape[-1] > 1:
-            raise InputError(
-                "whittle needs a single budget; with several, use lagrangian or lp_update"
-            )
-        return index_values(indices_of(bandit), usage[..., 0])[None], 0.0
+        return whittle_values(bandit), 0.0
 
 
 class RandomActions(Myopic):
@@ -94,15 +84,3 @@ class RandomActions(Myopic):
             options.values > -np.inf, options.sizes * rng.random(options.sizes.shape), -np.inf
         )
         return filled(options._replace(values=values), np.zeros(flat.shape, np.int64))[0]
-
-
-def index_values(indices: Floats, usage: Floats) -> Floats:
-    """[..., action] from the indices [..., action - 1] and the usage of one budget."""
-    largest = _INFINITE * (np.abs(indices[np.isfinite(indices)]).max(initial=0) or 1)
-    ratios = np.insert(indices.clip(-largest, largest), 0, 0, axis=-1)
-    order = np.argsort(usage, axis=-1, kind="stable")
-    added = np.diff(np.take_along_axis(usage, order, -1), prepend=0).clip(
-        LEAST_STEP * (usage.max() or 1)
-    )
-    sums = np.cumsum(np.take_along_axis(ratios, order, -1) * added, axis=-1)
-    return np.take_along_axis(sums, np.argsort(order, axis=-1), -1)

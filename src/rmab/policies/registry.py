@@ -44,7 +44,7 @@ _ENTRIES = (
     Entry("myopic_active", "rmab.policies.indices:myopic_active", "#E69F00", is_priority=True),
     Entry(
         "whittle",
-        "rmab.policies.indices:whittle",
+        "rmab.policies.whittle:whittle",
         "#0072B2",
         "rmab.policies.budgeted:Whittle",
         is_priority=True,
