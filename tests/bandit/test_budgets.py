@@ -67,13 +67,28 @@ def test_fractions_fit_but_nothing_more_and_padding_is_no_action():
     actions = np.array([[1, 2, 0], [2, 2, 0], [0, 0, 1], [0, 0, 2], [-1, 0, 0], [3, 0, 0]])
     assert allows(bandit, np.zeros_like(actions), actions).tolist() == [True] + [False] * 5
     assert bandit[2] is PLAIN
-    assert is_binary(models_of(bandit).arm(1))
+    assert len(models_of(bandit).arm(1).actions) == 2
 
 
 def test_a_whole_budget_for_plain_arms_is_at_most_so_many_plays():
     bandit = rmab.Bandit([PLAIN] * 3, budget=2)
     assert (bandit.plays, bandit.at_most, bandit.budget) == (2, True, (2.0,))
-    assert not budget_of(rmab.Bandit([PLAIN] * 3, budget=1.5)).counts_plays
+
+
+@pytest.mark.parametrize(
+    ("usage", "budget", "plays"),
+    [([1], 1.5, 1), ([2], 4, 2), ([0.1], 0.3, 3), ([1e-9], 1, 5), ([0, 2, 3], [7, 9, 7], 2)],
+)
+def test_a_budget_that_amounts_to_plays_is_a_number_of_plays(usage, budget, plays):
+    arm = rmab.Arm.from_actions(PLAIN.transitions, PLAIN.rewards, [[[0, u]] * 2 for u in usage])
+    bandit = rmab.Bandit([arm] * 5, budget=budget)
+    assert (bandit.plays, bandit.at_most) == (plays, True)
+    assert bandit.budget == tuple(np.atleast_1d(budget))
+
+
+def test_usage_that_differs_by_state_is_no_number_of_plays():
+    arm = rmab.Arm.from_actions(PLAIN.transitions, PLAIN.rewards, [[0, 1], [0, 2]])
+    assert not budget_of(rmab.Bandit([arm] * 5, budget=4)).counts_plays
 
 
 def test_arms_that_differ_only_in_usage_are_different_models():

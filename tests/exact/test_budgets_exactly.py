@@ -127,7 +127,7 @@ def test_simulated_values_agree_with_exact_ones(criterion):
 def test_usage_of_0_and_1_is_at_most(criterion):
     arms = [rmab.models.maintenance(4, 0.3, 0.8, 3)] * 2 + [rmab.models.age(3, 0.6)]
     usual = rmab.Bandit(arms, 2, at_most=True, **criterion)
-    for budget in 2, 2.5:  # the second takes the general path, and can play no more
+    for budget in 2, 2.5:
         general = rmab.Bandit(arms, budget=budget, **criterion)
         assert rmab.optimal_value(general) == pytest.approx(rmab.optimal_value(usual))
     doubled = rmab.Bandit(

@@ -32,7 +32,7 @@ def row_of(bandit, **options):
 @given(st.lists(st.tuples(st.integers(0, 9), st.floats(-1, 11)), min_size=1), st.data())
 def test_rounding_keeps_the_budget_whatever_is_proposed(states, data):
     counts, proposed = map(np.array, zip(*states, strict=True))
-    budget = Budget(data.draw(st.integers(0, int(counts.sum()))), data.draw(st.booleans()))
+    budget = Budget.of_plays(data.draw(st.integers(0, int(counts.sum()))), data.draw(st.booleans()))
     plays = round_plays(proposed, counts, budget)
     assert budget.allows(plays.sum())
     flat = np.random.default_rng(0).permutation(np.repeat(np.arange(len(counts)), counts))
@@ -41,7 +41,9 @@ def test_rounding_keeps_the_budget_whatever_is_proposed(states, data):
 
 
 def test_rounding_goes_by_the_largest_remainders():
-    plays = round_plays(np.array([2.2, 0.7, 1 - 1e-12, 3.1, -1e-12]), np.full(5, 4), Budget(7))
+    plays = round_plays(
+        np.array([2.2, 0.7, 1 - 1e-12, 3.1, -1e-12]), np.full(5, 4), Budget.of_plays(7)
+    )
     assert plays.tolist() == [2, 1, 1, 3, 0]
 
 

@@ -19,7 +19,7 @@ from rmab.arms.validation import (
     whole_number,
 )
 from rmab.arrays import Bools, Floats, Ints
-from rmab.bandit.budget import Budget, checked_limits
+from rmab.bandit.budget import Budget, checked_limits, standard_form
 from rmab.bandit.criterion import Criterion, make_criterion
 from rmab.bandit.stacks import Models
 from rmab.bandit.storage import DenseStack
@@ -80,7 +80,7 @@ class Bandit:
         for n, arm in enumerate(self._arms):
             if not is_binary(arm) or (limits is not None and len(limits) > 1):
                 _check_budgets(f"arm {n + 1}", arm.usage, limits)
-        self._models = Models.of_arms(self._arms)
+        self._stated_models = Models.of_arms(self._arms)
         self._set_budget(plays, at_most, limits)
         self._set_up(discount, periods, start)
 
@@ -140,7 +140,7 @@ class Bandit:
         table = _usage_by_arm(ONE_PLAY if usage is None else usage, r.shape, limits)
         bandit = cls.__new__(cls)
         bandit._arms = ()
-        bandit._models = Models.of_stack(DenseStack(p, r, table, actions), counts)
+        bandit._stated_models = Models.of_stack(DenseStack(p, r, table, actions), counts)
         bandit._set_budget(plays, at_most, limits)
         bandit._set_up(discount, periods, start)
         return bandit
@@ -148,17 +148,13 @@ class Bandit:
     def _set_budget(self, plays: int | None, at_most: bool, limits: Floats | None) -> None:
         if not isinstance(at_most, bool | np.bool_):
             raise InputError(f"at_most is {at_most!r}; give True or False, and the number as plays")
-        self._limits = limits
         if limits is None:
             plays = whole_number(1 if plays is None else plays, "plays", 1)
             if plays > len(self):
                 raise InputError(f"plays is {plays}, which is more than the {len(self)} arms")
-            self._budget = Budget(plays, bool(at_most))
+            self._models, self._budget = self._stated_models, Budget.of_plays(plays, bool(at_most))
         elif plays is None or plays is _DEFAULT_PLAYS:
-            usages = (np.moveaxis(stack.usage, -1, 1) for stack in self._models.stacks)
-            is_count = limits[0].is_integer() and 1 <= limits[0] <= len(self)
-            counts_plays = bool(is_count and all(map(is_one_play, usages)))
-            self._budget = Budget(limits, at_most=True, counts_plays=counts_plays)
+            self._models, self._budget = standard_form(self._stated_models, limits)
         else:
             raise InputError("give plays or budget, not both: a budget takes the place of plays")
 
@@ -176,7 +172,8 @@ class Bandit:
     @property
     def budget(self) -> tuple[float, ...] | None:
         """The limit of each budget, or None if the bandit was given `plays`."""
-        return None if self._limits is None else tuple(self._limits.tolist())
+        stated = self._budget.stated
+        return None if stated is None else tuple(stated.limits.tolist())
 
     @property
     def discount(self) -> float:
@@ -195,7 +192,7 @@ class Bandit:
         return self._start.copy()
 
     def __len__(self) -> int:
-        return len(self._models.of_arm)
+        return len(self._stated_models.of_arm)
 
     def __iter__(self) -> Iterator[Arm]:
         return map(self.__getitem__, range(len(self)))
@@ -204,7 +201,7 @@ class Bandit:
         n = operator.index(n)
         if self._arms:
             return self._arms[n]
-        return self._models.arm(self._models.of_arm[n])
+        return self._stated_models.arm(self._models.of_arm[n])
 
     def __repr__(self) -> str:
         if not self._budget.counts_plays:
@@ -213,10 +210,15 @@ class Bandit:
 
 
 def models_of(bandit: Bandit) -> Models:
-    """The bandit's distinct models, for the rest of the package."""
+    """The bandit's distinct models, with their usage in the budget's standard form."""
     if not isinstance(bandit, Bandit):
         raise InputError(f"bandit must be an rmab.Bandit, not a {type(bandit).__name__}")
     return bandit._models
+
+
+def stated_usage(bandit: Bandit) -> Floats:
+    """[flat state, action, budget] for all the user's budgets, and in the user's units."""
+    return bandit._stated_models.usage
 
 
 def criterion_of(bandit: Bandit) -> Criterion:

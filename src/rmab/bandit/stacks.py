@@ -61,6 +61,11 @@ class Models:
         stack, within = _without_repeats(given)
         return cls((stack,), np.repeat(within, copies))
 
+    def with_usage(self, tables: Iterable[Floats]) -> "Models":
+        """The same models with another usage, given by stack."""
+        pairs = zip(self.stacks, tables, strict=True)
+        return Models(tuple(stack.with_usage(table) for stack, table in pairs), self.of_arm)
+
     @property
     def action_count(self) -> int:
         """A, the most actions that any arm has."""

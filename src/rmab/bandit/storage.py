@@ -7,6 +7,7 @@ All stacks of a bandit have the same number of actions, A. An arm with fewer is 
 of action 0, which change no value.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -98,6 +99,17 @@ class Stack(ABC):
     @abstractmethod
     def stored(self, k: int) -> Stored:
         """The matrices of one arm."""
+
+    @property
+    def distinct_usage(self) -> Floats:
+        """`usage`, or only the first arm's if all arms share one table."""
+        return self.usage if self.usage.strides[0] else self.usage[:1]
+
+    def with_usage(self, usage: Floats) -> "Stack":
+        """The same arms with another usage, which has a table for each arm or one for all."""
+        stack = copy.copy(self)
+        stack.usage = np.broadcast_to(usage, (*self.rewards.shape, usage.shape[-1]))
+        return stack
 
     def arm(self, k: int, name: str = "arm") -> Arm:
         """One arm of the stack, without its padding."""
@@ -219,7 +231,7 @@ class SparseStack(Stack):
     def part(self, arms: Ints) -> "Stack":
         if np.array_equal(arms, np.arange(len(self._arms))):
             return self
-        return SparseStack([self._arms[k] for k in arms], self.offered)
+        return SparseStack([self._arms[k] for k in arms], self.offered).with_usage(self.usage[arms])
 
     def played_at_random(self, chance: float) -> "Stack":
         arms = []

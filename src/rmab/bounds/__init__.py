@@ -130,4 +130,4 @@ def prices(bandit: Bandit) -> Floats:
         [3.0]
     """
     models_of(bandit)  # refuses what is not a bandit
-    return relaxation_of(bandit).prices.copy()
+    return budget_of(bandit).stated_prices(relaxation_of(bandit).prices)

@@ -92,7 +92,8 @@ class CountChain:
                     f"{most_moves:,.0f} moves, and this one has more; upper_bound has no limit"
                 )
         self.groups = [
-            CountedGroup.of(bandit[n], np.flatnonzero(of_arm == of_arm[n])) for n in firsts
+            CountedGroup.of(models_of(bandit).arm(model), np.flatnonzero(of_arm == model))
+            for model in of_arm[firsts]
         ]
         self.size, self._arms = states, len(bandit)
         self._shape = tuple(len(group.states) for group in self.groups)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, budget_of, models_of
+from rmab.bandit.problem import Bandit, budget_of, models_of, stated_usage
 from rmab.policies.protocol import Policy
 
 _HIDDEN = "transitions", "p_passive", "p_active"
@@ -37,7 +37,7 @@ class ArmsOfOneShape:
     rewards: Floats
     """[arm, state, action]."""
     usage: Floats
-    """[arm, state, action, budget]."""
+    """[arm, state, action, budget], in the budget's standard form."""
 
 
 class BanditOutline:
@@ -61,11 +61,13 @@ class BanditOutline:
         distinct, shape_of_arm = np.unique(shapes, axis=0, return_inverse=True)
         self._shape_of_arm = shape_of_arm.ravel()
         self._shapes: list[ArmsOfOneShape] = []
+        self._stated_usage: list[Floats] = []
         for shape, (size, actions) in enumerate(distinct):
             numbers = np.flatnonzero(self._shape_of_arm == shape)
             states = origins[numbers, None] + np.arange(size)
             rewards, usage = models.rewards[states, :actions], models.usage[states, :actions]
             self._shapes.append(ArmsOfOneShape(numbers, rewards, usage))
+            self._stated_usage.append(stated_usage(bandit)[states, :actions])
 
     @property
     def plays(self) -> int:
@@ -79,9 +81,10 @@ class BanditOutline:
 
     def __getitem__(self, n: int) -> ArmOutline:
         n = range(len(self))[operator.index(n)]
-        arms = self._shapes[self._shape_of_arm[n]]
+        shape = self._shape_of_arm[n]
+        arms = self._shapes[shape]
         place = np.searchsorted(arms.numbers, n)
-        usage = np.moveaxis(arms.usage[place], -1, 0)
+        usage = np.moveaxis(self._stated_usage[shape][place], -1, 0)
         return ArmOutline(int(self.sizes[n]), arms.rewards[place], usage)
 
 
