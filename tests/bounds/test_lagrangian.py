@@ -127,7 +127,7 @@ def test_on_circular_the_relaxation_counts_on_plays_that_the_budget_does_not_hav
     relaxation = lagrangian.relax(rmab.Bandit([arm] * 1000, 400, 0.9))
     values = np.zeros(4)
     for _ in range(400):
-        q = arm.rewards + np.array([relaxation.subsidy, 0]) + 0.9 * (arm.transitions @ values).T
+        q = arm.rewards + np.array([relaxation.prices[0], 0]) + 0.9 * (arm.transitions @ values).T
         values = q.max(axis=1)
     np.testing.assert_allclose(relaxation.advantages[0], q - values[:, None], atol=1e-12)
     relaxed_chain = arm.transitions[q.argmax(axis=1), np.arange(4)]

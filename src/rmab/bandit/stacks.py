@@ -87,6 +87,11 @@ class Models:
         return flatten(stack.rewards for stack in self.stacks)
 
     @cached_property
+    def level(self) -> float:
+        """What all rewards share. It changes no decision, and only adds rounding errors."""
+        return float(np.clip(0, self.rewards.min(), self.rewards.max()))
+
+    @cached_property
     def usage(self) -> Floats:
         """[flat state, action, budget]."""
         return flatten(stack.usage for stack in self.stacks)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from rmab.arrays import Floats
 from rmab.bandit.criterion import Average
 from rmab.bandit.problem import Bandit, budget_of, criterion_of, models_of, once_per_bandit
-from rmab.bounds.lagrangian import lagrangian_bound, relaxation_of
+from rmab.bounds.lagrangian import lagrangian_bound, relax
 from rmab.errors import InputError, RmabWarning, TooLargeError, suggestion
 
 METHODS = ("lagrangian", "lp")
@@ -130,4 +130,4 @@ def prices(bandit: Bandit) -> Floats:
         [3.0]
     """
     models_of(bandit)  # refuses what is not a bandit
-    return budget_of(bandit).stated_prices(relaxation_of(bandit).prices)
+    return budget_of(bandit).stated_prices(relax(bandit).prices)

@@ -1,8 +1,8 @@
-"""A stack of arms on their own, each paid a subsidy for resting.
+"""A stack of arms on their own, each paying prices for its usage. Tables are as in `rmab.mdp`.
 
-A policy's value is its reward plus the subsidy times its rests, so each policy is evaluated for
-those two columns. That also gives the subsidies between which it stays optimal, and an arm is
-solved again only when the subsidy leaves them.
+A policy's value is its reward less the prices times its usage, so each policy is evaluated for
+those columns. That also shows whether it is still optimal at other prices, and only the arms for
+which it is not are solved again.
 """
 
 from collections.abc import Iterator
@@ -15,13 +15,15 @@ from rmab.arrays import Bools, Floats, Ints
 from rmab.bandit.criterion import Criterion, Finite
 from rmab.bandit.storage import Stack
 from rmab.errors import ConvergenceError
+from rmab.mdp.evaluation import for_policy
 from rmab.mdp.policy_iteration import Problem, solve, weighted
+from rmab.mdp.transitions import choose
 from rmab.progress import progress
 
 _SAME = 1e-13
-"""Subsidies, or values over a finite horizon, count as equal within this share of their size."""
+"""Values over a finite horizon count as equal within this share of their size."""
 
-_LOOK_AHEAD = 5
+_LOOK_AHEAD = 4
 """The steps of value iteration that give the first policy."""
 
 _CHECK_EVERY = 16
@@ -37,59 +39,82 @@ class Tables(NamedTuple):
     next_values: Floats
     expected_next: Floats
     advantages: Floats
-    gains: Floats
+
+
+class RelaxedStack(NamedTuple):
+    """A stack of arms, and what they maximise."""
+
+    stack: Stack
+    criterion: Criterion
+    level: float = 0.0
+    """What is taken off every reward."""
 
 
 class RelaxedArms:
-    """The policies that were optimal at the latest subsidy, and what they earn."""
+    """The policies that were optimal at the latest prices, and what they earn and use."""
 
-    def __init__(self, stack: Stack, criterion: Criterion, starts: Floats) -> None:
+    def __init__(self, relaxed: RelaxedStack, starts: Floats) -> None:
         """`starts` [arm, state] counts the copies that start in each state."""
-        self.stack, self.criterion, self.starts = stack, criterion, starts
-        count, size, _ = stack.rewards.shape
-        self.active = np.zeros((size, count), bool)
-        """[state, arm] the policies."""
-        self._subsidy, self._is_new = 0.0, True
-        # The policies at the nearest subsidies that were tried on either side of the latest.
-        self._below, self._above = np.ones_like(self.active), np.zeros_like(self.active)
-        self._totals = np.zeros((2, count))
-        # Each state's action stays optimal from `_low` to `_high`, which are NaN where not known.
-        self._low, self._high = np.full((2, size, count), np.nan)
+        self.relaxed, self.starts = relaxed, starts
+        count, size, actions, budgets = relaxed.stack.usage.shape
+        self.policy: Ints = np.zeros((size, count), np.int16)
+        """[state, arm]."""
+        self._prices: Floats | None = None
+        # The policies at the nearest prices that were tried on either side of the latest.
+        self._below, self._above = np.full_like(self.policy, actions - 1), self.policy.copy()
+        self._totals = np.zeros((1 + budgets, count))
+        # What each action adds to each column, beside the policy's own. NaN where not known.
+        self._changes = np.full((1 + budgets, actions, size, count), np.nan)
 
-    def totals(self, subsidy: float) -> Floats:
-        """The reward and the rests of all arms together, under optimal policies."""
-        rises = subsidy > self._subsidy
-        if not self._is_new:
-            np.copyto(self._below if rises else self._above, self.active)
-        self._subsidy = subsidy
-        known = ((self._low <= subsidy) & (subsidy <= self._high)).all(axis=0)
-        other_side = self._above if rises else self._below
-        self.stack.in_batches(partial(self._solve, other_side), np.flatnonzero(~known))
-        totals = self._totals.sum(axis=1)
-        if not np.isfinite(totals).all():
+    def totals(self, prices: Floats) -> Floats:
+        """[column, arm] the reward and each usage of all copies, under optimal policies."""
+        rises = self._prices is None or prices.sum() > self._prices.sum()
+        if self._prices is not None:
+            np.copyto(self._below if rises else self._above, self.policy)
+        update = partial(self._update, prices, self._above if rises else self._below)
+        self.relaxed.stack.in_batches(update, np.flatnonzero(~self._is_optimal(prices)))
+        if not np.isfinite(self._totals).all():
             raise ConvergenceError("the value is beyond the range of floating-point numbers")
-        self._is_new = False
-        return totals
+        self._prices = prices
+        return self._totals
 
     @np.errstate(all="ignore")
-    def _solve(self, other_side: Bools, arms: Ints) -> None:
-        """Solve these arms at the latest subsidy. `other_side` has policies from beyond it."""
-        problem, places = _problem(self.stack, arms, self._subsidy, self.criterion), _places(arms)
-        if self.criterion.periods is None:
-            guesses = self._guess(problem, places), other_side[:, places]
-            values, self.active[:, places], low, high = _solve_stationary(problem, *guesses)
+    def _is_optimal(self, prices: Floats) -> Bools:
+        """[arm] whether its policy is known to be optimal at these prices."""
+        return weighted(np.append(1, -prices), self._changes).max(axis=(0, 1)) <= 0
+
+    @np.errstate(all="ignore")
+    def _update(self, prices: Floats, other_side: Ints, arms: Ints) -> None:
+        """Solve these arms. `other_side` has policies from beyond these prices."""
+        problem, places = _problem(self.relaxed, arms, prices), _places(arms)
+        periods = self.relaxed.criterion.periods
+        if periods is None:
+            values = self._solve_stationary(problem, places, other_side[:, places])
         else:
-            values, low, high = _solve_finite(problem, self.criterion.periods)
-        self._low[:, places], self._high[:, places] = low, high
+            values = _solve_finite(problem, periods)
         starts = self.starts[places].T
         self._totals[:, places] = (np.where(starts > 0, values, 0) * starts).sum(axis=1)
 
-    def _guess(self, problem: Problem, places: Ints | slice) -> Bools:
-        """A policy to start from: the last one, switched where it is known to be wrong."""
-        if self._is_new:
+    def _solve_stationary(self, problem: Problem, places: Ints | slice, guess: Ints) -> Floats:
+        """The value of each column. The policy and its changes are kept."""
+        last_action = problem.rewards.shape[1] - 1
+        starts = guess, np.full_like(guess, last_action), np.zeros_like(guess)
+        other_starts = (start.astype(np.int64) for start in starts)
+        solution = solve(problem, self._first_policy(problem, places), other_starts)
+        advantages = solution.column_advantages
+        changes = advantages - for_policy(advantages, solution.policy)[:, None]
+        # Where gains differ between states, the bias does not tell which action is best.
+        changes[..., solution.gains_differ] = np.nan
+        self.policy[:, places], self._changes[..., places] = solution.policy, changes
+        return solution.gains if problem.discount == 1 else solution.values
+
+    def _first_policy(self, problem: Problem, places: Ints | slice) -> Ints:
+        """The last policy, switched where it is known to be wrong."""
+        if self._prices is None:
             return _look_ahead(problem)
-        outside = (self._subsidy < self._low[:, places]) | (self._subsidy > self._high[:, places])
-        return self.active[:, places] ^ outside
+        changes = weighted(problem.weights, self._changes[..., places])
+        last = self.policy[:, places].astype(np.int64)
+        return np.where(changes.max(axis=0) > 0, _best(changes), last)
 
 
 def _places(arms: Ints) -> Ints | slice:
@@ -97,54 +122,47 @@ def _places(arms: Ints) -> Ints | slice:
     return slice(arms[0], arms[-1] + 1) if arms[-1] - arms[0] == len(arms) - 1 else arms
 
 
-def _look_ahead(problem: Problem) -> Bools:
+def _problem(relaxed: RelaxedStack, arms: Ints, prices: Floats) -> Problem:
+    """These arms, with a column for the reward and one for the usage of each budget."""
+    stack, places = relaxed.stack, _places(arms)
+    _, size, actions, budgets = stack.usage.shape
+    columns = np.empty((1 + budgets, actions, size, len(arms)))
+    columns[0], columns[1:] = stack.rewards[places].T, stack.usage[places].T
+    columns[0] -= relaxed.level
+    return Problem(stack.batch(arms), columns, np.append(1, -prices), relaxed.criterion.discount)
+
+
+def _best(values: Floats) -> Ints:
+    """The first of the best actions. NumPy's argmax is slow along a short first axis."""
+    best, highest = np.zeros(values.shape[1:], np.int64), values[0]
+    for action in range(1, len(values)):
+        best = np.where(values[action] > highest, action, best)
+        highest = np.maximum(highest, values[action])
+    return best
+
+
+def _look_ahead(problem: Problem) -> Ints:
     """The policy after a few steps of value iteration, which save dearer rounds later."""
     transitions, rewards = problem.transitions, weighted(problem.weights, problem.rewards)
     action_values = rewards
     for _ in range(_LOOK_AHEAD):
-        values = problem.discount * np.maximum(action_values[:1], action_values[1:])
+        values = problem.discount * action_values.max(axis=0, keepdims=True)
         action_values = rewards + transitions.mean(transitions.after(values))[0]
-    return action_values[1] > action_values[0]
+    return _best(action_values)
 
 
-def _problem(stack: Stack, arms: Ints, subsidy: float, criterion: Criterion) -> Problem:
-    """These arms, with one column for the reward and one that counts rests."""
-    columns = np.zeros((2, 2, stack.rewards.shape[1], len(arms)))
-    columns[0], columns[1, 0] = stack.rewards[_places(arms)].T, 1
-    return Problem(stack.batch(arms), columns, np.array([1, subsidy]), criterion.discount)
-
-
-def _solve_stationary(
-    problem: Problem, guess: Bools, second_guess: Bools
-) -> tuple[Floats, Bools, Floats, Floats]:
-    """The value of each column, the policy, and the subsidies between which that is optimal."""
-    starts = second_guess, np.ones_like(guess), np.zeros_like(guess)
-    other_starts = (start.astype(np.int64) for start in starts)
-    solution = solve(problem, guess.astype(np.int64, order="C"), other_starts)
-    active = solution.policy == 1
-    low, high = _range_of(active, solution.column_advantages)
-    # Where gains differ between states, the advantages of the bias do not tell the whole range.
-    low[:, solution.gains_differ] = high[:, solution.gains_differ] = np.nan
-    return solution.gains if problem.discount == 1 else solution.values, active, low, high
-
-
-def _solve_finite(problem: Problem, periods: int) -> tuple[Floats, Floats, Floats]:
-    """The value of each column, and the subsidies between which the policy is optimal."""
-    low, high = np.full((), -np.inf), np.full((), np.inf)
+def _solve_finite(problem: Problem, periods: int) -> Floats:
+    """The value of each column."""
     later = np.zeros_like(problem.rewards[:, 0])
     with progress("Solving the relaxation") as report:
-        for done, (action_values, active, values) in enumerate(
-            _backward_induction(problem, periods)
-        ):
-            own_low, own_high = _range_of(active, action_values)
-            low, high = np.maximum(low, own_low), np.minimum(high, own_high)
+        for done, (_, _, values) in enumerate(_backward_induction(problem, periods)):
             if done % _CHECK_EVERY == 0:
                 final = _extrapolated(values, values - later, problem.discount, periods - done - 1)
                 if final is not None:
-                    return final, low, high
+                    return final
             later = values
             report(done / periods)
-    return values, low, high
+    return values
 
 
 def _extrapolated(values: Floats, added: Floats, discount: float, periods: int) -> Floats | None:
@@ -159,41 +177,28 @@ def _extrapolated(values: Floats, added: Floats, discount: float, periods: int) 
     return final if (error <= 10 * _SAME * np.abs(final)).all() else None
 
 
-def _backward_induction(problem: Problem, periods: int) -> Iterator[tuple[Floats, Bools, Floats]]:
+def _backward_induction(problem: Problem, periods: int) -> Iterator[tuple[Floats, Ints, Floats]]:
     """From the last step to the first: each column's Q, the policy, and each column's V."""
     transitions, values = problem.transitions, np.zeros_like(problem.rewards[:, 0])
     for _ in range(periods):
         later = transitions.mean(transitions.after(values))
         action_values = problem.rewards + problem.discount * later
-        active = weighted(problem.weights, action_values[:, 1] - action_values[:, 0]) > 0
-        values = np.where(active, action_values[:, 1], action_values[:, 0])
-        yield action_values, active, values
+        # Differences first, so that what the actions share cannot round the prices away.
+        policy = _best(weighted(problem.weights, action_values - action_values[:, :1]))
+        values = for_policy(action_values, policy)
+        yield action_values, policy, values
 
 
-def _range_of(active: Bools, action_values: Floats) -> tuple[Floats, Floats]:
-    """The subsidies between which each state prefers its action, given Q for both columns."""
-    more_reward, more_rests = action_values[:, 1] - action_values[:, 0]
-    crossing = -more_reward / more_rests
-    slack = _SAME * np.abs(crossing)
-    # How the advantage of the other action changes as the subsidy rises.
-    trend = np.where(active, -more_rests, more_rests)
-    low = np.where(trend >= 0, -np.inf, crossing - slack)
-    return low, np.where(trend <= 0, np.inf, crossing + slack)
+def fill_tables(tables: Tables, relaxed: RelaxedStack, prices: Floats, policy: Ints) -> None:
+    """Write the optimal values at these prices into tables [stage, arm, state, ...]."""
 
-
-def fill_tables(
-    tables: Tables, stack: Stack, criterion: Criterion, subsidy: float, active: Bools
-) -> None:
-    """Write the optimal values at this subsidy into tables [stage, arm, state, ...]."""
-
-    def fill(arms: Ints) -> None:
-        problem, places = _problem(stack, arms, subsidy, criterion), _places(arms)
-        if criterion.periods is None:
-            solution = solve(problem, active[:, places].astype(np.int64))
-            tables.gains[0, places] = weighted(problem.weights, solution.gains).T
+    def fill(numbers: Ints) -> None:
+        problem, places = _problem(relaxed, numbers, prices), _places(numbers)
+        if relaxed.criterion.periods is None:
+            solution = solve(problem, policy[:, places].astype(np.int64))
             stages = iter([(solution.values, solution.advantages)])
         else:
-            stages = _finite_stages(problem, criterion.periods)
+            stages = _finite_stages(problem, relaxed.criterion.periods)
         for stage in reversed(range(len(tables.advantages))):
             columns, advantages = next(stages)
             values = weighted(problem.weights, np.clip(columns, -_LARGEST, _LARGEST))
@@ -204,15 +209,15 @@ def fill_tables(
             tables.expected_next[stage, places] = expected.T
             tables.advantages[stage, places] = np.maximum(advantages, -_LARGEST).T
 
-    stack.in_batches(fill, np.arange(len(stack.rewards)))
+    relaxed.stack.in_batches(fill, np.arange(policy.shape[1]))
 
 
 def _finite_stages(problem: Problem, periods: int) -> Iterator[tuple[Floats, Floats]]:
     """From the last step to the first: each column's value after the step, and the advantages."""
     later = np.zeros_like(problem.rewards[:, 0])
-    for action_values, _, values in _backward_induction(problem, periods):
-        of_acting = weighted(problem.weights, action_values[:, 1] - action_values[:, 0])
-        sizes = weighted(np.abs(problem.weights), np.abs(action_values)).sum(axis=0)
-        of_acting[np.abs(of_acting) <= _SAME * sizes] = 0
-        yield later, np.minimum([-of_acting, of_acting], 0)
+    for action_values, policy, values in _backward_induction(problem, periods):
+        advantages = weighted(problem.weights, action_values - values[:, None])
+        sizes = weighted(np.abs(problem.weights), np.abs(action_values))
+        is_tie = advantages >= -_SAME * (sizes + choose(sizes, policy))
+        yield later, np.where(is_tie, 0, advantages)
         later = values

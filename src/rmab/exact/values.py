@@ -4,7 +4,7 @@ import numpy as np
 
 from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit, criterion_of, models_of, start_counts
-from rmab.bounds.relaxed_arms import RelaxedArms
+from rmab.bounds.relaxed_arms import RelaxedArms, RelaxedStack
 from rmab.exact.groups import partition_by
 from rmab.exact.joint import JointChain
 from rmab.exact.limits import sweep_cost
@@ -16,9 +16,9 @@ def random_value(bandit: Bandit) -> float:
     """Each arm is played with the same chance whatever the states, so each is a chain by itself."""
     models, share, total = models_of(bandit), bandit.plays / len(bandit), 0.0
     for stack, starts in zip(models.stacks, models.split(start_counts(bandit)), strict=True):
-        arms = RelaxedArms(stack.played_at_random(share), criterion_of(bandit), starts)
-        reward, _ = arms.totals(subsidy=0.0)
-        total += reward
+        mixed = RelaxedStack(stack.played_at_random(share), criterion_of(bandit))
+        rewards, _ = RelaxedArms(mixed, starts).totals(prices=np.zeros(1))
+        total += rewards.sum()
     return float(total)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit, budget_of, flat_states, models_of
-from rmab.bounds.lagrangian import priced
+from rmab.bounds.lagrangian import relax
 from rmab.policies.knapsack import Options, best_actions, filled, size_weights, usage_unit
 from rmab.policies.protocol import Policy
 from rmab.policies.whittle import whittle_values
@@ -63,7 +63,7 @@ class Lagrangian(KnapsackPolicy):
     """Hawkins (2003): r(s, a) + discount E V(next state), with V from the relaxation."""
 
     def table(self, bandit: Bandit) -> tuple[Floats, Floats | float]:
-        return priced(bandit).action_values, priced(bandit).prices
+        return relax(bandit).action_values, relax(bandit).prices
 
 
 class Whittle(KnapsackPolicy):

@@ -10,7 +10,7 @@ import numpy as np
 from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit, models_of
 from rmab.bounds.flows import FlowProgram
-from rmab.bounds.lagrangian import priced
+from rmab.bounds.lagrangian import relax
 from rmab.policies.budgeted import Lagrangian
 from rmab.policies.knapsack import Options, filled
 
@@ -39,7 +39,10 @@ class BudgetedLpUpdate(Lagrangian):
 
     def _turn_to(self, stage: int) -> None:
         if stage != self._stage:
-            values = priced(self.bandit).action_values
+            values = (
+                models_of(self.bandit).rewards
+                + self.bandit.discount * relax(self.bandit).expected_next
+            )
             steps = min(self._steps, (self.bandit.periods or self._steps) - stage)
             self._stage, self._program = stage, FlowProgram(self.bandit, steps, has_tail=False)
             self._program.end_with(values[min(stage + steps - 1, len(values) - 1)])

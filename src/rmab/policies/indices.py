@@ -24,7 +24,7 @@ def lagrangian(bandit: Bandit) -> Floats:
     priorities = advantages[..., 1] - advantages[..., 0]
     if bandit.at_most:
         # Undoing the subsidy leaves a rounding error, which must not pass for a reason to play.
-        rounding = 1e-14 * relax(bandit).subsidy * criterion_of(bandit).total_weight
+        rounding = 1e-14 * relax(bandit).prices[0] * criterion_of(bandit).total_weight
         priorities[np.abs(priorities) <= rounding] = 0
     return priorities
 
@@ -37,5 +37,5 @@ def shaped_rewards(bandit: Bandit) -> Floats:
     """
     relaxation = relax(bandit)
     if bandit.at_most:
-        return relaxation.advantages + np.array([0, relaxation.subsidy])
+        return relaxation.advantages + np.array([0, relaxation.prices[0]])
     return relaxation.advantages

@@ -9,7 +9,7 @@ import numpy as np
 import rmab.accelerated.choice as choice
 from rmab.arrays import Floats
 from rmab.bandit.problem import Bandit, criterion_of, models_of
-from rmab.bounds.lagrangian import best_subsidy, relax, relax_at
+from rmab.bounds.lagrangian import best_prices, relax, relax_at
 from rmab.bounds.lp.effort import Effort, compiled_seconds
 from rmab.bounds.lp.program import (
     Program,
@@ -123,7 +123,7 @@ def _outlook(bandit: Bandit) -> Outlook:
     program = plain = program_of(bandit, bandit.periods or _LOOKAHEAD)
     effort = Effort(_OUTLOOK_SECONDS + _OUTLOOK_PASSES * compiled_seconds(program))
     if bandit.periods is not None:
-        prices = np.full(program.steps, relaxation.subsidy)
+        prices = np.full(program.steps, relaxation.prices[0])
         if program.steps > _LOOKAHEAD or not _suits_simplex(bandit):
             prices = solve(program, prices, aim, effort).prices
     else:
@@ -131,7 +131,7 @@ def _outlook(bandit: Bandit) -> Outlook:
         if bandit.discount < 1:
             # The best subsidy for the start may suit the later steps badly.
             solution = solve(program, prices, aim, effort)
-            subsidy = best_subsidy(bandit, counts_at(program, solution, 3 * _LOOKAHEAD // 4))
+            subsidy = best_prices(bandit, counts_at(program, solution, 3 * _LOOKAHEAD // 4))
             program = with_tail(plain, relax_at(bandit, subsidy), _LOOKAHEAD)
     mean_reward = abs(relaxation.bound) / (len(bandit) * criterion_of(bandit).total_weight)
     unit = min(

@@ -15,7 +15,7 @@ from rmab.arrays import Floats, Ints, aligned
 from rmab.bandit.criterion import Criterion
 from rmab.bandit.problem import Bandit, flat_states, models_of
 from rmab.bandit.sampling import Key, chain_of
-from rmab.bounds.lagrangian import relaxation_of
+from rmab.bounds.lagrangian import relax
 from rmab.errors import ConvergenceError, TooLargeError
 from rmab.exact.optimum import Optimum
 from rmab.memory import require_memory
@@ -82,7 +82,7 @@ def dynamics_of(bandit: Bandit, lp_values: Floats | None = None) -> Dynamics:
         next_values, expected_next = lp_values, np.moveaxis(models.expect(lp_values.T), -1, 0)
     else:
         try:
-            relaxation = relaxation_of(bandit)
+            relaxation = relax(bandit)
             next_values, expected_next = relaxation.next_values, relaxation.expected_next
         except (ConvergenceError, TooLargeError):  # any function of the state is a control variate
             next_values = models.rewards.max(axis=1)[None]

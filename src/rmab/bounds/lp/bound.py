@@ -6,13 +6,13 @@ import numpy as np
 
 from rmab.arrays import Floats
 from rmab.bandit.problem import Bandit, criterion_of, models_of, once_per_bandit
-from rmab.bounds.lagrangian import Relaxation, best_subsidy, relax, relax_at
+from rmab.bounds.lagrangian import Relaxation, best_prices, relax, relax_at
 from rmab.bounds.lp.effort import Effort, compiled_seconds, numpy_seconds
 from rmab.bounds.lp.program import Program, action_values, follow, gains_at, least_scale, program_of
 from rmab.bounds.lp.ranking import fill_budget
 from rmab.bounds.lp.solve import Aim, CheckedFlow, has_many_models, solve
 from rmab.bounds.lp.tail import continued_by_priority, continued_by_repeating, counts_at, with_tail
-from rmab.bounds.subsidy import Line
+from rmab.bounds.one_price import Line
 from rmab.progress import progress
 
 ACCURACY = 1e-5
@@ -90,7 +90,7 @@ def _enclose(bandit: Bandit, program: Program, seconds: float) -> Enclosure:
 
 def _over_periods(bandit: Bandit, program: Program, effort: Effort) -> Enclosure:
     scale, is_large = least_scale(bandit), has_many_models(program)
-    guess = _myopic_price(program) if is_large else relax(bandit).subsidy
+    guess = _myopic_price(program) if is_large else relax(bandit).prices[0]
     solution = solve(program, np.full(program.steps, guess), Aim(scale), effort)
     upper = solution.ceiling
     # The Lagrangian bound may be the same number with less error, but it can take longer than this.
@@ -160,8 +160,8 @@ def _over_all_time(bandit: Bandit, plain: Program, effort: Effort) -> Enclosure:
         has_failed = solution.width > 100 * ACCURACY * scale  # as it would on a longer program
         if enclosure.error <= 0.8 * ACCURACY or has_failed or affordable_growth < 2:
             return enclosure
-        subsidy = best_subsidy(bandit, counts_at(program, solution, 3 * steps // 4))
-        if subsidy != relaxation.subsidy:
+        subsidy = best_prices(bandit, counts_at(program, solution, 3 * steps // 4))
+        if subsidy[0] != relaxation.prices[0]:
             relaxation = relax_at(bandit, subsidy)
         is_far = steps >= _LONG_STEPS and enclosure.error > 100 * ACCURACY
         steps *= 4 if is_far and affordable_growth > 5 else 2

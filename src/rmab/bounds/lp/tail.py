@@ -26,7 +26,7 @@ def with_tail(program: Program, relaxation: Relaxation, steps: int) -> Program:
     return replace(
         program,
         rewards=relaxation.advantages[0],
-        lowest_price=program.lowest_price - relaxation.subsidy,
+        lowest_price=program.lowest_price - relaxation.prices[0],
         steps=steps,
         constant=relaxation.bound,
     )

@@ -1,6 +1,6 @@
-"""The search for the subsidy that gives the lowest bound.
+"""The search for the single price that gives the lowest bound.
 
-The bound is a convex and piecewise linear function of the subsidy, and each policy gives a line
+The bound is a convex and piecewise linear function of the price, and each policy gives a line
 below it. So the arms are solved where a falling line meets a rising one, and the new line replaces
 one of the two, until they meet on the function.
 """
@@ -18,34 +18,34 @@ _GROWTH = 4.0
 
 
 class Line(NamedTuple):
-    """What some policies of the relaxed arms are worth, as a function of the subsidy."""
+    """What some policies of the relaxed arms are worth, as a function of the price."""
 
     height: float
     slope: float
     slope_error: float = 0.0
 
-    def at(self, subsidy: float) -> float:
-        return self.height + self.slope * subsidy
+    def at(self, price: float) -> float:
+        return self.height + self.slope * price
 
-    def bound_at(self, subsidy: float) -> "Minimum":
-        """The value rounded up, since a huge subsidy multiplies the error of the slope."""
-        error = self.slope_error * abs(subsidy)
-        return Minimum(subsidy, self.at(subsidy) + error, error)
+    def bound_at(self, price: float) -> "Minimum":
+        """The value rounded up, since a huge price multiplies the error of the slope."""
+        error = self.slope_error * abs(price)
+        return Minimum(price, self.at(price) + error, error)
 
 
 class Minimum(NamedTuple):
-    """A subsidy, and the bound that it gives."""
+    """A price, and the bound that it gives."""
 
-    subsidy: float
+    price: float
     bound: float
     error: float = 0.0
     """By how much the bound was rounded up."""
 
 
 def minimise(tangent: Callable[[float], Line], guess: float, step: float, lowest: float) -> Minimum:
-    """The minimum over subsidies from `lowest` up, of the function with these tangents.
+    """The minimum over prices from `lowest` up, of the function with these tangents.
 
-    The search moves out from `guess` by growing steps. It therefore never visits subsidies of the
+    The search moves out from `guess` by growing steps. It therefore never visits prices of the
     size of a huge penalty, where rounding would hide the rewards, unless the minimum lies there.
     """
     here, line = guess, tangent(guess)
@@ -57,7 +57,7 @@ def minimise(tangent: Callable[[float], Line], guess: float, step: float, lowest
         here = max(here - np.sign(line.slope) * step, lowest)
         step *= _GROWTH
         if not np.isfinite(step):
-            raise ConvergenceError("the best subsidy is beyond the range of floating-point numbers")
+            raise ConvergenceError("the best price is beyond the range of floating-point numbers")
         line = tangent(here)
     if line.slope == 0:
         return Minimum(here, line.height)
@@ -68,30 +68,30 @@ def minimise(tangent: Callable[[float], Line], guess: float, step: float, lowest
 def _cut(
     tangent: Callable[[float], Line], left: float, falling: Line, right: float, rising: Line
 ) -> Minimum:
-    """Kelley's cutting planes, between the subsidies `left` and `right`."""
+    """Kelley's cutting planes, between the prices `left` and `right`."""
     for _ in range(_MAX_ROUNDS):
         crossing = (falling.height - rising.height) / (rising.slope - falling.slope)
-        subsidy = min(max(crossing, left), right)
-        line = tangent(subsidy)
+        price = min(max(crossing, left), right)
+        line = tangent(price)
         if line.slope == 0:
-            return Minimum(subsidy, line.height)
-        rounding = _ACCURACY * (abs(line.height) + abs(line.slope * subsidy))
+            return Minimum(price, line.height)
+        rounding = _ACCURACY * (abs(line.height) + abs(line.slope * price))
         same_side = rising if line.slope > 0 else falling
-        if line.at(subsidy) <= same_side.at(subsidy) + rounding or subsidy in (left, right):
-            return _bound_at_kink(tangent, subsidy, line, falling, rising)
+        if line.at(price) <= same_side.at(price) + rounding or price in (left, right):
+            return _bound_at_kink(tangent, price, line, falling, rising)
         if line.slope > 0:
-            right, rising = subsidy, line
+            right, rising = price, line
         else:
-            left, falling = subsidy, line
-    raise ConvergenceError("the search for the best subsidy does not settle")
+            left, falling = price, line
+    raise ConvergenceError("the search for the best price does not settle")
 
 
 def _bound_at_kink(
-    tangent: Callable[[float], Line], subsidy: float, line: Line, falling: Line, rising: Line
+    tangent: Callable[[float], Line], price: float, line: Line, falling: Line, rising: Line
 ) -> Minimum:
     """The function's value, read just off the kink if the steep side would round it away."""
     gentle = min(falling, rising, key=lambda side: abs(side.slope))
-    if abs(line.slope * subsidy) <= 1e3 * (abs(gentle.height) + abs(gentle.slope * subsidy)):
-        return line.bound_at(subsidy)
-    beside = subsidy + 1e-10 * abs(subsidy) * np.sign(gentle.slope)
-    return tangent(beside).bound_at(beside)._replace(subsidy=subsidy)
+    if abs(line.slope * price) <= 1e3 * (abs(gentle.height) + abs(gentle.slope * price)):
+        return line.bound_at(price)
+    beside = price + 1e-10 * abs(price) * np.sign(gentle.slope)
+    return tangent(beside).bound_at(beside)._replace(price=price)
