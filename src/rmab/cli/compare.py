@@ -11,7 +11,7 @@ from rmab.cli.sources import check_outputs
 from rmab.errors import NotIndexableError
 from rmab.output import Row, write_text
 from rmab.plots.gaps import difference_interval, is_exact, shown_value
-from rmab.policies.whittle import indices_of
+from rmab.policies.whittle import whittle_values
 from rmab.progress import note
 from rmab.simulation.comparison import as_rows, compare
 
@@ -70,7 +70,7 @@ def _default_names(bandit: Bandit) -> list[str]:
     if len(bandit.budget or ()) > 1:
         return ["myopic", "lagrangian"]
     try:
-        indices_of(bandit)
+        whittle_values(bandit)
     except NotIndexableError as reason:
         names.remove("whittle")
         note(f"whittle is left out: {reason}")

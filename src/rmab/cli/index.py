@@ -11,7 +11,7 @@ from rmab.arrays import Floats
 from rmab.cli.named import Named
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import check_outputs, read_arms
-from rmab.index.analysis import Analysis, analyze, check_discount
+from rmab.index.analysis import Analysis, Witness, analyze, check_discount
 from rmab.index.rows import index_rows
 from rmab.index.structure import threshold_conditions, threshold_sentence
 from rmab.output import Row
@@ -22,7 +22,8 @@ _MOST_STATES_IN_FULL = 2000
 _STATES_AT_EACH_END = 20
 """How much of a longer table of indices is printed."""
 
-_STILL_SERVE = "whittle needs indices; lp_update, lagrangian and optimal do not, nor does rollout."
+_STILL_SERVE = "whittle needs indices. Use lp_update, which does not."
+_NEGATIVE_PRICE = "With --budget or --at-most, only a violation at a price above 0 stops whittle."
 
 Results = list[tuple[Arm, Analysis]]
 
@@ -87,7 +88,7 @@ def _show_each(results: Results, criterion: str) -> None:
         if analysis.witness:
             say(f"{arm.name} is not indexable {criterion}{certainty}:")
             say(f"{analysis.witness.sentence(arm)}.")
-            say(_STILL_SERVE)
+            _advise([analysis.witness])
         elif analysis.indices is not None:
             say(f"{arm.name} is indexable {criterion}{certainty}.")
             say()
@@ -97,6 +98,12 @@ def _show_each(results: Results, criterion: str) -> None:
         if is_binary(arm):
             say()
             _show_conditions(arm)
+
+
+def _advise(witnesses: list[Witness]) -> None:
+    say(_STILL_SERVE)
+    if any(witness.passive_at < 0 for witness in witnesses):
+        say(_NEGATIVE_PRICE)
 
 
 def _certainty(analysis: Analysis) -> str:
@@ -117,10 +124,15 @@ def _show_indices(arm: Arm, indices: Floats) -> None:
     print_table(["state", *headings], rows)
     if shortened:
         say(f"For all {arm.size:,} indices, add --csv FILE or --json.")
-    _explain_infinite(indices)
+    _explain_infinite(indices, is_binary(arm))
 
 
-def _explain_infinite(indices: Floats) -> None:
+def _explain_infinite(indices: Floats, are_binary: bool) -> None:
+    if not are_binary:
+        for index, when in ((np.inf, "at every price"), (-np.inf, "at no price")):
+            if (indices == index).any():
+                say(f"An index of {index} means that the best action uses as much {when}.")
+        return
     for index, action in ((np.inf, "acting"), (-np.inf, "resting")):
         if (indices == index).any():
             say(f"An index of {index} means that {action} is better at every subsidy.")
@@ -142,13 +154,13 @@ def _show_summary(results: Results, criterion: str) -> None:
     if tables:
         indices = np.concatenate(tables)
         say(f"Their Whittle indices run from {indices.min():.6g} to {indices.max():.6g}.")
-        _explain_infinite(indices)
+        _explain_infinite(indices, all(is_binary(arm) for arm, _ in results))
     for arm, witness in failing[:_MOST_ARMS_IN_FULL]:
         say(f"{arm.name} is not: {witness.sentence(arm)}.")
     if len(failing) > _MOST_ARMS_IN_FULL:
         say(f"Nor are {len(failing) - _MOST_ARMS_IN_FULL:,} more.")
     if failing:
-        say(_STILL_SERVE)
+        _advise([witness for _, witness in failing])
     close_calls = sum(analysis.close_call for _, analysis in results)
     if close_calls:
         say(f"The result is a close call for {close_calls:,} of them: see the warnings.")

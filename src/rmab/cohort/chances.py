@@ -5,16 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmab.arms.validation import Places
 from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, flat_states, models_of
-from rmab.bandit.stacks import flatten
+from rmab.bandit.problem import Bandit, flat_states
 from rmab.cohort.decision import Question
 from rmab.cohort.members import Members, Stacked
 from rmab.errors import NotIndexableError, RmabWarning
 from rmab.policies.adapters import name_of
 from rmab.policies.named import Configured
-from rmab.policies.whittle import stack_indices
+from rmab.policies.whittle import values_where_indexable
 from rmab.progress import progress
 
 _RARE = 0.01
@@ -69,7 +67,7 @@ def chances(question: Question, members: Members, priorities: Floats | None, dra
     if without_index > _RARE * draws * arms:
         warnings.warn(
             f"{without_index / draws / arms:.0%} of the drawn arms were not indexable and "
-            "kept the index of their estimate, so the chances are approximate; the lagrangian "
+            "kept the index of their estimate, so the chances are approximate; the lp_update "
             "policy needs no indexability",
             RmabWarning,
             stacklevel=3,
@@ -87,9 +85,7 @@ def decide_drawn(question: Question, bandit: Bandit) -> tuple[Ints, Floats | Non
 
 def _whittle_indices(bandit: Bandit) -> Floats:
     """Of each arm's first state, with NaN for an arm that is not indexable."""
-    stacks = models_of(bandit).stacks
-    indices = flatten(stack_indices(stack, bandit.discount, Places()) for stack in stacks)
-    return indices[flat_states(bandit, bandit.start), 0]
+    return values_where_indexable(bandit)[flat_states(bandit, bandit.start), 1]
 
 
 def _shares(question: Question, priorities: Floats) -> Floats:

@@ -260,6 +260,6 @@ def _decide(question: Question, members: Members) -> tuple[Bandit, Ints, Floats 
         return bandit, *question.decide(bandit)
     except NotIndexableError as error:
         if isinstance(members.models, list):
-            raise NotIndexableError(f"{error}: try --policy lagrangian") from None
+            raise NotIndexableError(f"{error}: try --policy lp_update") from None
     # Arrays have no names. Once more with `Arm` objects, so that the error names the arm.
     return _decide(question, Members.of_arms(members.arms()))

@@ -1,8 +1,8 @@
 """Indices of arms with more actions, or with a usage of their own.
 
-Order each state's actions by usage, and charge a price for usage. The arm is indexable if, in each
-state, the best action never rises as the price rises. The index of (s, a) is the highest price at
-which the best action in s is a or above.
+The actions of a state that use the same amount are one level. Charge a price for usage. The arm is
+indexable if, in each state, the level of the best action never rises as the price rises. The index
+of (s, a) is the highest price at which the best action in s is at the level of a or above.
 
 For one policy, the advantage of each action is f - price g: more reward, less the cost of more
 usage. So the policy stays optimal until the first price at which one of those lines crosses 0. The
@@ -28,8 +28,8 @@ _SAME_PRICE = 1e-8
 _NO_SLOPE = 1e-11
 """A g below this share of the largest usage is rounding error."""
 _NEARLY_AVERAGE = 1 - 1e-8
-LEAST_STEP = 1e-9
-"""A step between two actions of equal usage counts as this share of the largest usage."""
+_SAME_USAGE = 1e-12
+"""Two amounts within this share of each other are one level, as 0.1 + 0.2 and 0.3 are."""
 
 
 class Switches(NamedTuple):
@@ -51,44 +51,62 @@ class PricePaths(NamedTuple):
     first: Ints
     """[state, arm] the best action at the lowest prices."""
     switches: Switches
+    at_zero: Floats
+    """Q - V at the price 0."""
+    lowest_price: float = -np.inf
+    """The path covers the prices above this, which is -inf or 0."""
     is_limit: bool = True
     """False if a discount just below 1 had to stand for average reward."""
 
-    def places(self) -> Ints:
-        """Of each action in its state's order of usage."""
-        return np.argsort(np.argsort(self.usage, axis=0, kind="stable"), axis=0)
+    def levels(self) -> Ints:
+        """Of each action in its state. Level 0 uses nothing."""
+        order = np.argsort(self.usage, axis=0)
+        rising = np.take_along_axis(self.usage, order, 0)
+        is_higher = np.diff(rising, axis=0, prepend=0) > _SAME_USAGE * rising
+        return np.take_along_axis(is_higher.cumsum(axis=0), np.argsort(order, axis=0), 0)
 
     def rises(self) -> Bools:
-        """[switch] whether it is to a higher action, so that the arm is not indexable."""
-        own, places = self.switches, self.places()
-        return places[own.after, own.states, own.arms] > places[own.before, own.states, own.arms]
+        """[switch] whether it is to a higher level, so that the arm is not indexable."""
+        own, levels = self.switches, self.levels()
+        before, after = (levels[taken, own.states, own.arms] for taken in (own.before, own.after))
+        return (after > before) & (own.prices > self.lowest_price)
 
-    def indices(self, charge_skips: bool = False) -> Floats:
+    def indices(self) -> Floats:
         """[arm, state, action - 1], with NaN for an arm that is not indexable.
 
-        An action that is skipped shares the next one's index, though it is worth less, and may be
-        worse than resting. `charge_skips` takes that shortfall off the step up to it, and adds it
-        to the next step. A policy needs that, since leftover budget can pay for such an action.
+        The actions of a level share its index, and a level that is skipped shares the next one's.
         """
-        own, places = self.switches, self.places()
-        is_reached = places <= np.take_along_axis(places, self.first[None], 0)
-        indices, shortfalls = np.where(is_reached, np.inf, -np.inf), np.zeros(places.shape)
-        high, low = (places[actions, own.states, own.arms] for actions in (own.before, own.after))
-        for action, place in enumerate(places[:, own.states, own.arms]):
-            passed = (low < place) & (place <= high)
-            where = action, own.states[passed], own.arms[passed]
-            indices[where] = own.prices[passed]
-            shortfalls[where] = np.where(place < high, -own.advantages[:, action], 0)[passed]
-        if charge_skips:
-            order = np.argsort(places, axis=0)
-            lost, added = (
-                np.diff(np.take_along_axis(table, order, 0), axis=0, prepend=0)
-                for table in (shortfalls, self.usage)
-            )
-            added = added.clip(LEAST_STEP * (self.usage.max() or 1))
-            indices -= np.take_along_axis(lost / added, places, 0)
+        own, levels = self.switches, self.levels()
+        is_reached = levels <= np.take_along_axis(levels, self.first[None], 0)
+        indices = np.where(is_reached, np.inf, -np.inf)
+        high, low = (levels[actions, own.states, own.arms] for actions in (own.before, own.after))
+        for action, level in enumerate(levels[:, own.states, own.arms]):
+            passed = (low < level) & (level <= high)
+            indices[action, own.states[passed], own.arms[passed]] = own.prices[passed]
         indices[..., own.arms[self.rises()]] = np.nan
         return indices[1:].T
+
+    def values(self) -> Floats:
+        """[arm, state, action] what each is worth under a budget: 0 for resting, or NaN as above.
+
+        Each step up to the next level is worth its index times the usage that it adds. An action
+        is worth the steps up to its level, less its shortfall V - Q at that level's index. Level 0
+        is judged at the index of level 1. No price is negative, so an index below 0 counts as 0.
+        """
+        own, levels = self.switches, self.levels()
+        steps, shortfalls = np.zeros(levels.shape), -self.at_zero
+        high, low = (levels[actions, own.states, own.arms] for actions in (own.before, own.after))
+        most, least = (self.usage[taken, own.states, own.arms] for taken in (own.before, own.after))
+        falls = (low < high) & (own.prices > 0)
+        for action, level in enumerate(levels[:, own.states, own.arms].clip(1)):
+            added = self.usage[action, own.states, own.arms].clip(least, most) - least
+            np.add.at(steps[action], (own.states, own.arms), np.where(falls, own.prices * added, 0))
+            passed = falls & (low < level) & (level <= high)
+            where = action, own.states[passed], own.arms[passed]
+            shortfalls[where] = -own.advantages[passed, action]
+        values = steps - shortfalls.clip(0)
+        values[..., own.arms[self.rises()]] = np.nan
+        return (values - values[0]).T
 
 
 class _UnsettledError(Exception):
@@ -96,17 +114,26 @@ class _UnsettledError(Exception):
 
 
 def price_paths(
-    transitions: Transitions, rewards: Floats, usage: Floats, discount: float
+    transitions: Transitions,
+    rewards: Floats,
+    usage: Floats,
+    discount: float,
+    lowest_price: float = -np.inf,
 ) -> PricePaths:
-    """From rewards and usage [action, state, arm]."""
-    # A constant in all rewards changes no index, and would only add rounding errors.
-    rewards = rewards - np.clip(0, rewards.min(axis=(0, 1)), rewards.max(axis=(0, 1)))
+    """From rewards and usage [action, state, arm], at the prices above -inf or above 0."""
+    # A constant in all rewards changes no index, and would only add rounding errors. It is read
+    # from each state's best reward, which is no penalty.
+    best = rewards.max(axis=0)
+    rewards = rewards - np.clip(0, best.min(axis=0), best.max(axis=0))
     try:
         start = _solved(
             transitions, rewards, usage, discount, np.zeros(rewards.shape[1:], np.int64), 0.0
         )
         _, upwards = _walk(transitions, rewards, usage, discount, start)
-        first, downwards = _walk(transitions, rewards, -usage, discount, start._replace(g=-start.g))
+        first, downwards = start.policy, list[Switches]()
+        if lowest_price < 0:
+            mirrored = start._replace(g=-start.g)
+            first, downwards = _walk(transitions, rewards, -usage, discount, mirrored)
     except _UnsettledError as cause:
         warnings.warn(
             f"{cause}, so the indices are those of the discount {_NEARLY_AVERAGE}; "
@@ -114,8 +141,10 @@ def price_paths(
             RmabWarning,
             stacklevel=3,
         )
-        return price_paths(transitions, rewards, usage, _NEARLY_AVERAGE)._replace(is_limit=False)
-    return PricePaths(usage, first, in_order(upwards, downwards, len(usage), _SAME_PRICE))
+        nearly = price_paths(transitions, rewards, usage, _NEARLY_AVERAGE, lowest_price)
+        return nearly._replace(is_limit=False)
+    switches = in_order(upwards, downwards, len(usage), _SAME_PRICE)
+    return PricePaths(usage, first, switches, start.f, lowest_price)
 
 
 def in_order(

@@ -71,7 +71,7 @@ class ActionWitness(Witness):
         (lower, higher), digits = (repr(arm.actions[a]) for a in self.actions), self._digits()
         return (
             f"in state {arm.states[self.state]} the best action is {lower} at a price of "
-            f"{self.passive_at:.{digits}g}, yet {higher}, which uses no less, at the higher "
+            f"{self.passive_at:.{digits}g}, yet {higher}, which uses more, at the higher "
             f"price {self.active_at:.{digits}g}"
         )
 
@@ -85,7 +85,7 @@ class Analysis:
         indices: the Whittle index of each state, or None if the arm is not indexable. At
             discount 1 an index is infinite where one action is better at every subsidy. For an
             arm with a usage of its own they are [state, action - 1]: the highest price of usage at
-            which that action, or one that uses more, is the best.
+            which the best action uses as much as that one, or more.
         witness: why the arm is not indexable, or None if it is.
         exact: the result comes from rational arithmetic on the numbers as they print.
         close_call: the result failed its checks, more precision was out of reach, and a warning
@@ -130,7 +130,29 @@ def analyze(arm: Arm, discount: float, exact: bool = False) -> Analysis:
     return verdict(trace(arm, discount, exact=exact, whole=False))
 
 
-def price_path(arm: Arm, discount: float, exact: bool = False) -> "PricePaths":
+def verdict_under_budget(arm: Arm, discount: float) -> Analysis:
+    """The verdict on an arm that is rested or played, at the subsidies above 0 alone.
+
+    A budget that need not be spent has no other prices. As for an arm with a usage of its own, a
+    state that ties at a single subsidy does not count as resting there.
+    """
+    path = trace(arm, discount)
+    violations = [
+        violation._replace(rests_from=max(violation.rests_from, 0.0))
+        for violation, slack in zip(path.violations(), path.slacks[~path.to_passive], strict=True)
+        if violation.acts_from > max(violation.rests_from, slack)
+    ]
+    if violations:
+        witness = _witness(max(violations, key=_ease_of_checking))
+        return Analysis(False, None, witness, close_call=path.close_call)
+    indices = np.full(arm.size, np.inf)
+    indices[path.states] = np.where(path.to_passive, path.subsidies, np.inf)  # each state's last
+    return Analysis(True, indices, None, close_call=path.close_call)
+
+
+def price_path(
+    arm: Arm, discount: float, exact: bool = False, lowest_price: float = -np.inf
+) -> "PricePaths":
     """The best action of each state at every price, for an arm with a usage of its own."""
     from rmab.index.actions import price_paths
     from rmab.mdp.transitions import transitions_of
@@ -141,9 +163,9 @@ def price_path(arm: Arm, discount: float, exact: bool = False) -> "PricePaths":
     if exact:
         from rmab.index.precise.actions import exact_price_paths
 
-        return exact_price_paths(arm, discount)
+        return exact_price_paths(arm, discount)._replace(lowest_price=lowest_price)
     tables = arm.rewards.T[..., None], arm.usage[0].T[..., None]
-    return price_paths(transitions_of(sparse_matrices(arm)), *tables, discount)
+    return price_paths(transitions_of(sparse_matrices(arm)), *tables, discount, lowest_price)
 
 
 def verdict_of_prices(path: "PricePaths", exact: bool) -> Analysis:
@@ -151,10 +173,12 @@ def verdict_of_prices(path: "PricePaths", exact: bool) -> Analysis:
     rises, own = np.flatnonzero(path.rises()), path.switches
     if not len(rises):
         return Analysis(True, path.indices()[0], None, exact=exact, close_call=not path.is_limit)
-    at, state = rises[0], int(own.states[rises[0]])
+    at = rises[own.prices[rises].argmax()]
+    state = int(own.states[at])
     prices, price = own.prices[own.states == state], own.prices[at]
-    below = prices[prices < price].max(initial=price - 1 - abs(price))
-    above = prices[prices > price].min(initial=price + 1 + abs(price))
+    reach = abs(price) or 1.0
+    below = prices[prices < price].max(initial=max(price - reach, path.lowest_price))
+    above = prices[prices > price].min(initial=price + reach)
     actions = int(own.before[at]), int(own.after[at])
     witness = ActionWitness(state, float(below + price) / 2, float(price + above) / 2, actions)
     return Analysis(False, None, witness, exact=exact, close_call=not path.is_limit)

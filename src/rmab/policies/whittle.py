@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rmab.arms.arm import is_binary
+from rmab.arms.arm import Arm, is_binary
 from rmab.arms.usage import is_one_play
 from rmab.arms.validation import Places
 from rmab.arrays import Floats, Ints
@@ -13,8 +13,14 @@ from rmab.bandit.problem import Bandit, budget_of, models_of, once_per_bandit
 from rmab.bandit.stacks import flatten
 from rmab.bandit.storage import DenseStack, Stack
 from rmab.errors import InputError, NotIndexableError, RmabWarning
-from rmab.index.actions import LEAST_STEP, price_paths
-from rmab.index.analysis import analyze, price_path
+from rmab.index.actions import PricePaths, price_paths
+from rmab.index.analysis import (
+    Analysis,
+    analyze,
+    price_path,
+    verdict_of_prices,
+    verdict_under_budget,
+)
 from rmab.index.batch import analyze_stack
 from rmab.mdp.transitions import DenseTransitions
 
@@ -22,115 +28,150 @@ _NEARLY_ONE = 0.999
 """The discount that stands for average reward in a rough guess."""
 
 _INFINITE = 1e4
-"""An infinite index counts as this many times the largest finite one."""
+"""An infinite index counts as this many times the highest finite one."""
+
+_LEAST_STEP = 1e-9
+"""In `index_values`, a step between actions of equal usage is this share of the largest usage."""
 
 
+@once_per_bandit
 def whittle_values(bandit: Bandit) -> Floats:
     """[1, flat state, action]: what each action is worth, which is 0 for resting.
 
-    Each step up to the next action is worth its index times the usage that it adds. An action
-    that the index skips is worth less, by its shortfall at that price. With a number of plays,
-    action 1 is worth exactly the Whittle index. It takes no account of a finite horizon.
+    With a number of plays, action 1 is worth exactly the Whittle index. For other arms, see
+    `PricePaths.values`. It takes no account of a finite horizon. Raises `NotIndexableError`.
     """
-    if budget_of(bandit).counts_plays:
-        return np.insert(indices_of(bandit), 0, 0, axis=-1)[None]
-    usage = models_of(bandit).usage
-    if usage.shape[-1] > 1:
+    if models_of(bandit).usage.shape[-1] > 1:
         raise InputError("whittle needs a single budget; with several, use lp_update")
-    return index_values(indices_of(bandit), usage[..., 0])[None]
+    values = values_where_indexable(bandit, must_be=True)
+    return (values if budget_of(bandit).counts_plays else _finite(values))[None]
 
 
 def whittle(bandit: Bandit) -> Floats:
     """The Whittle index at the bandit's discount. It takes no account of a finite horizon."""
-    return indices_of(bandit)[:, 0]
+    return whittle_values(bandit)[0, :, 1]
 
 
-def stack_indices(stack: Stack, discount: float, places: Places) -> Floats:
-    """[arm, state, action - 1], with NaN for an arm that is not indexable, and -inf for padding.
+def values_where_indexable(bandit: Bandit, must_be: bool = False) -> Floats:
+    """[flat state, action], with NaN for an arm that is not indexable, unless all must be.
 
-    Actions that are skipped are charged their shortfall, as in `PricePaths.indices`.
+    Under a budget that need not be spent, only the prices above 0 count.
     """
-    count, size, actions = stack.rewards.shape
-    indices = np.full((count, size, actions - 1), -np.inf)
-    own = indices[..., : stack.offered - 1]
+    models, tables = models_of(bandit), []
+    for first, stack in models.numbered():
+        places = Places(partial(_place, models.of_arm, first))
+        values = _stack_values(stack, bandit.discount, places)
+        for k in np.flatnonzero(np.isnan(values).any(axis=(1, 2))).tolist():
+            if bandit.at_most:
+                arm = stack.arm(k, places.arm(k).rstrip(": "))
+                indices = _verdict(bandit, arm).indices if is_binary(arm) else None
+                if indices is not None:
+                    values[k, :, 1] = indices
+                    continue
+            if must_be:
+                raise _not_indexable(bandit, _first_arm(models.of_arm, first + k))
+        tables.append(values)
+    return flatten(tables)
+
+
+def _stack_values(stack: Stack, discount: float, places: Places) -> Floats:
+    """[arm, state, action], with 0 for padding. Arms that are rested or played face all prices."""
+    values, offered = np.zeros(stack.rewards.shape), stack.offered
     if isinstance(stack, DenseStack):
-        transitions, rewards = (
-            stack.transitions[:, : stack.offered],
-            stack.rewards[..., : stack.offered],
-        )
-        own[:] = array_indices(
-            transitions, rewards, stack.usage[:, :, : stack.offered, 0], discount, places
-        )
-        return indices
-    for k in range(count):
+        transitions, rewards = stack.transitions[:, :offered], stack.rewards[..., :offered]
+        usage = stack.usage[:, :, :offered, 0]
+        if _is_one_play(usage):
+            values[..., 1] = analyze_stack(transitions, rewards, discount, places).indices
+        else:
+            values[..., :offered] = _paths(transitions, rewards, usage, discount, 0.0).values()
+        return values
+    for k in range(len(values)):
         arm = stack.arm(k, places.arm(k).rstrip(": "))
         if is_binary(arm):
-            found = analyze(arm, discount).indices
+            indices = analyze(arm, discount).indices
+            values[k, :, 1] = np.nan if indices is None else indices
         else:
-            found = price_path(arm, discount).indices(charge_skips=True)
-        own[k] = np.nan if found is None else found.reshape(size, -1)
-    return indices
+            values[k, :, :offered] = price_path(arm, discount, lowest_price=0.0).values()[0]
+    return values
 
 
-def array_indices(
-    transitions: Floats,
-    rewards: Floats,
-    usage: Floats,
-    discount: float,
-    places: Places,
-    charge_skips: bool = True,
-) -> Floats:
-    """The same from dense arrays. `usage` is of one budget, and is broadcast to the rewards."""
-    if is_one_play(np.atleast_2d(usage)[..., None, :, :]):
-        return analyze_stack(transitions, rewards, discount, places).indices[..., None]
+def _is_one_play(usage: Floats) -> bool:
+    return is_one_play(np.atleast_2d(usage)[..., None, :, :])
+
+
+def _paths(
+    transitions: Floats, rewards: Floats, usage: Floats, discount: float, lowest_price: float
+) -> PricePaths:
     batch = DenseTransitions(np.moveaxis(transitions, 0, -1))
-    paths = price_paths(batch, rewards.T, np.broadcast_to(usage, rewards.shape).T, discount)
-    return paths.indices(charge_skips)
+    return price_paths(batch, rewards.T, usage.T, discount, lowest_price)
 
 
 def indices_or_gains(
     transitions: Floats, rewards: Floats, usage: Floats, discount: float, charge_skips: bool = True
 ) -> Floats:
-    """The same for models that are only guesses, of which a few may not be indexable.
+    """[arm, state, action - 1] for dense models that are only guesses. `usage` is of one budget.
 
-    Such an arm gets what each action gains for a unit of usage, if the arm then rests for ever.
+    Each number is the priority of the step up to that action, in the order of usage. With
+    `charge_skips`, `index_values` adds these up to `PricePaths.values`. An arm that is not
+    indexable gets what each action gains for a unit of usage, if the arm then rests for ever.
     """
+    usage = np.broadcast_to(usage, rewards.shape)
     with warnings.catch_warnings(action="ignore", category=RmabWarning):
-        indices = array_indices(transitions, rewards, usage, discount, Places(), charge_skips)
+        if _is_one_play(usage):
+            indices = analyze_stack(transitions, rewards, discount, Places()).indices[..., None]
+        elif charge_skips:
+            indices = _slopes(_paths(transitions, rewards, usage, discount, 0.0).values(), usage)
+        else:
+            indices = _up_to_the_best(_paths(transitions, rewards, usage, discount, -np.inf))
     failed = np.isnan(indices).any(axis=(1, 2))
     if failed.any():
         p, r, discount = transitions[failed], rewards[failed], min(discount, _NEARLY_ONE)
         values = np.linalg.solve(np.eye(p.shape[-1]) - discount * p[:, 0], r[..., :1])[..., 0]
         worth = r + discount * np.einsum("nasj,nj->nsa", p, values)
-        used = np.broadcast_to(usage, rewards.shape)[failed, :, 1:]
-        indices[failed] = (worth[..., 1:] - worth[..., :1]) / used.clip(1e-9)
+        used = usage[failed, :, 1:].clip(_LEAST_STEP * (usage.max() or 1))
+        indices[failed] = (worth[..., 1:] - worth[..., :1]) / used
     return indices
 
 
-@once_per_bandit
-def indices_of(bandit: Bandit) -> Floats:
-    """[flat state, action - 1]. Raises `NotIndexableError`."""
-    models, tables = models_of(bandit), []
-    for first, stack in models.numbered():
-        places = Places(partial(_place, models.of_arm, first))
-        indices = stack_indices(stack, bandit.discount, places)
-        missing = np.flatnonzero(np.isnan(indices).any(axis=(1, 2)))
-        if len(missing):
-            raise _not_indexable(bandit, _first_arm(models.of_arm, first + missing[0]))
-        tables.append(indices)
-    return flatten(tables)
+def _up_to_the_best(paths: PricePaths) -> Floats:
+    """The indices, but an action after a better one of its level waits for the next level."""
+    indices, levels, values = paths.indices(), paths.levels().T, paths.values()
+    steps = indices.copy()
+    for action in range(1, levels.shape[-1]):
+        level = levels[..., action, None]
+        best = np.where(levels == level, values, -np.inf).argmax(axis=-1)
+        following = np.where(levels[..., 1:] > level, indices, -np.inf).max(axis=-1)
+        steps[..., action - 1] = np.where(best < action, following, indices[..., action - 1])
+    return np.where(np.isnan(indices), np.nan, steps)
 
 
 def index_values(indices: Floats, usage: Floats) -> Floats:
     """[..., action] from the indices [..., action - 1] and the usage of one budget."""
-    largest = _INFINITE * (np.abs(indices[np.isfinite(indices)]).max(initial=0) or 1)
-    ratios = np.insert(indices.clip(-largest, largest), 0, 0, axis=-1)
-    order = np.argsort(usage, axis=-1, kind="stable")
-    added = np.diff(np.take_along_axis(usage, order, -1), prepend=0).clip(
-        LEAST_STEP * (usage.max() or 1)
-    )
+    ratios = np.insert(_finite(indices), 0, 0, axis=-1)
+    order, added = _steps(usage)
     sums = np.cumsum(np.take_along_axis(ratios, order, -1) * added, axis=-1)
     return np.take_along_axis(sums, np.argsort(order, axis=-1), -1)
+
+
+def _slopes(values: Floats, usage: Floats) -> Floats:
+    """The inverse of `index_values`."""
+    order, added = _steps(usage)
+    ratios = np.diff(np.take_along_axis(values, order, -1), prepend=0) / added
+    return np.take_along_axis(ratios, np.argsort(order, axis=-1), -1)[..., 1:]
+
+
+def _steps(usage: Floats) -> tuple[Ints, Floats]:
+    """The actions in the order of usage, and what each adds to the one before."""
+    order = np.argsort(usage, axis=-1, kind="stable")
+    added = np.diff(np.take_along_axis(usage, order, -1), prepend=0)
+    return order, added.clip(_LEAST_STEP * (usage.max() or 1))
+
+
+def _finite(values: Floats) -> Floats:
+    """A knapsack cannot add infinities. A penalty, however large, does not set their size."""
+    is_finite = np.isfinite(values)
+    largest = _INFINITE * (values[is_finite].max(initial=0) or 1)
+    return np.where(is_finite, values, values.clip(-largest, largest))
 
 
 def _first_arm(model_of_arm: Ints, model: int) -> int:
@@ -141,12 +182,21 @@ def _place(model_of_arm: Ints, first_model: int, k: int) -> str:
     return f"arm {_first_arm(model_of_arm, first_model + k) + 1}: "
 
 
+def _verdict(bandit: Bandit, arm: Arm) -> Analysis:
+    """At the prices that the bandit's budget can have."""
+    if not bandit.at_most:
+        return analyze(arm, bandit.discount)
+    if is_binary(arm):
+        return verdict_under_budget(arm, bandit.discount)
+    return verdict_of_prices(price_path(arm, bandit.discount, lowest_price=0.0), exact=False)
+
+
 def _not_indexable(bandit: Bandit, n: int) -> NotIndexableError:
     arm = bandit[n]
-    witness = analyze(arm, bandit.discount).witness
+    witness = _verdict(bandit, arm).witness
     name = "" if arm.name == "arm" else f" ({arm.name})"
     reason = "" if witness is None else f": {witness.sentence(arm)}"
     return NotIndexableError(
         f"whittle needs indexable arms, and arm {n + 1}{name} is not indexable at discount "
-        f"{bandit.discount}{reason}. The lagrangian and lp_update policies need no indexability"
+        f"{bandit.discount}{reason}. The lp_update policy needs no indexability"
     )

@@ -28,11 +28,12 @@ def exact_price_paths(arm: Arm, discount: float) -> PricePaths:
         rational(arm.usage[0].T),
     )
     moves *= mpq(repr(discount)) / moves.sum(axis=2, keepdims=True)
-    start = _optimal(moves, rewards, usage, np.zeros(arm.size, np.int64), mpq(0))[0]
+    start, f, _ = _optimal(moves, rewards, usage, np.zeros(arm.size, np.int64), mpq(0))
     _, upwards = _walk(moves, rewards, usage, start)
     first, downwards = _walk(moves, rewards, -usage, start)
+    switches = in_order(upwards, downwards, len(usage))
     return PricePaths(
-        arm.usage[0].T[..., None], first[:, None], in_order(upwards, downwards, len(usage))
+        arm.usage[0].T[..., None], first[:, None], switches, f.astype(float)[..., None]
     )
 
 
