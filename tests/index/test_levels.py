@@ -164,6 +164,18 @@ def test_a_violation_at_a_positive_price_stops_whittle_however_it_is_stated():
             rmab.exact_value(bandit, "whittle")
 
 
+def test_the_refusal_gives_prices_in_the_users_units_beside_an_unused_budget():
+    moves, rewards, usage = drawn(7)
+    table = np.tile(1e5 * usage, (3, 1))
+    arm = rmab.Arm.from_actions(moves, rewards, table)
+    both = rmab.Arm.from_actions(moves, rewards, [0 * table, table])
+    with pytest.raises(rmab.NotIndexableError) as refusal:
+        rmab.controller(rmab.Bandit([both] * 3, budget=[1, 1e5], discount=DISCOUNT), "whittle")
+    assert f"higher price {rmab.analyze(arm, DISCOUNT).witness.active_at:.10g}" in str(
+        refusal.value
+    )
+
+
 def test_the_policy_that_is_advised_without_indices_comes_near_the_bound():
     """The lagrangian policy earns under 3% of the bound here."""
     arms = [rmab.example("circular")] * 999 + [rmab.example("nonindexable_5")]

@@ -1,6 +1,7 @@
 """Whittle indices of a whole bandit, and what they make each action worth."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from rmab.bandit.storage import DenseStack, Stack
 from rmab.errors import InputError, NotIndexableError, RmabWarning
 from rmab.index.actions import PricePaths, price_paths
 from rmab.index.analysis import (
+    ActionWitness,
     Analysis,
     analyze,
     price_path,
@@ -192,8 +194,11 @@ def _verdict(bandit: Bandit, arm: Arm) -> Analysis:
 
 
 def _not_indexable(bandit: Bandit, n: int) -> NotIndexableError:
-    arm = bandit[n]
-    witness = _verdict(bandit, arm).witness
+    arm, models, stated = bandit[n], models_of(bandit), budget_of(bandit).stated
+    witness = _verdict(bandit, models.arm(models.of_arm[n])).witness
+    if isinstance(witness, ActionWitness) and stated is not None:  # prices in the user's units
+        low, high = witness.passive_at / stated.units[0], witness.active_at / stated.units[0]
+        witness = replace(witness, passive_at=low, active_at=high)
     name = "" if arm.name == "arm" else f" ({arm.name})"
     reason = "" if witness is None else f": {witness.sentence(arm)}"
     return NotIndexableError(
