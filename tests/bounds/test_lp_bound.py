@@ -12,7 +12,8 @@ from rmab.accelerated.lp import dual
 from rmab.accelerated.lp.solvers import by_dual, by_interior
 from rmab.bounds.lp import bound
 from rmab.bounds.lp.effort import Effort
-from rmab.bounds.lp.program import ceiling, least_scale, program_of
+from rmab.bounds.lp.program import ceiling, program_of
+from rmab.bounds.lp.scale import scale_of
 from rmab.bounds.lp.solve import Aim, by_simplex, solve
 from rmab.models import families
 
@@ -46,7 +47,7 @@ def test_each_solver_over_a_finite_horizon(seed, solver):
     bandit = rmab.Bandit(arms, discount=(1, 0.8, 0.3)[seed % 3], periods=1 + seed // 2, **setting)
     program = program_of(bandit, bandit.periods)
     solution = solve(
-        program, np.zeros(program.steps), Aim(least_scale(bandit)), Effort(), (solver,)
+        program, np.zeros((program.steps, 1)), Aim(scale_of(bandit)), Effort(), (solver,)
     )
     value = fluid_value(bandit)
     assert_tight_bound(solution.ceiling, value)
@@ -114,7 +115,7 @@ def test_any_prices_give_a_bound(seed):
     arms, setting = small_arms(seed)
     bandit = rmab.Bandit(arms, discount=0.9, periods=5, **setting)
     program, value = program_of(bandit, 5), fluid_value(bandit)
-    for prices in np.random.default_rng(seed).normal(0, 0.3, (20, 5)):
+    for prices in np.random.default_rng(seed).normal(0, 0.3, (20, 5, 1)):
         assert ceiling(program, prices) >= value - 1e-9
 
 
@@ -229,7 +230,7 @@ def test_an_overloaded_queue_needs_hundreds_of_steps():
 def test_a_solver_that_is_stopped_still_encloses_the_value(seconds):
     bandit = rmab.Bandit([models.queue(8)] * 2, 1, 0.99, periods=30)
     program, effort = program_of(bandit, 30), Effort(seconds + 1e-9)
-    solution = solve(program, np.zeros(30), Aim(least_scale(bandit), 0), effort, [by_dual])
+    solution = solve(program, np.zeros((30, 1)), Aim(scale_of(bandit), 0), effort, [by_dual])
     value = fluid_value(bandit)
     assert solution.earned[-1] - 1e-7 * abs(value) <= value <= solution.ceiling + 1e-7 * abs(value)
     assert effort.spent < seconds + 0.01

@@ -36,7 +36,7 @@ def test_rounding_keeps_the_budget_whatever_is_proposed(states, data):
     plays = round_plays(proposed, counts, budget)
     assert budget.allows(plays.sum())
     flat = np.random.default_rng(0).permutation(np.repeat(np.arange(len(counts)), counts))
-    played = hand_out(plays, counts, flat)
+    played = hand_out(np.column_stack([counts - plays, plays]), flat) == 1
     assert np.bincount(flat[played], minlength=len(counts)).tolist() == plays.tolist()
 
 

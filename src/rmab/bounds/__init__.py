@@ -4,14 +4,11 @@ import warnings
 from typing import Literal, NamedTuple
 
 from rmab.arrays import Floats
-from rmab.bandit.criterion import Average
-from rmab.bandit.problem import Bandit, budget_of, criterion_of, models_of, once_per_bandit
+from rmab.bandit.problem import Bandit, budget_of, models_of, once_per_bandit
 from rmab.bounds.lagrangian import lagrangian_bound, relax
-from rmab.errors import InputError, RmabWarning, TooLargeError, suggestion
+from rmab.errors import InputError, RmabWarning, suggestion
 
 METHODS = ("lagrangian", "lp")
-_MOST_ENTRIES, _AFFORDABLE_ENTRIES = 1e6, 1e5
-"""Of a program in HiGHS, which then takes minutes or seconds."""
 
 
 class Bound(NamedTuple):
@@ -39,7 +36,7 @@ def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangia
 
     Raises:
         InputError: if `bandit` is not a bandit, or there is no such method.
-        TooLargeError: if the linear program does not fit in memory.
+        TooLargeError: if the linear program is too large.
 
     Warns:
         RmabWarning: if the "lp" bound is not known to be within a relative 1e-5 of the LP's value.
@@ -66,13 +63,6 @@ def lp_bound(bandit: Bandit) -> Bound:
     """The LP bound, with all the effort that it needs."""
     from rmab.bounds.lp.bound import enclose
 
-    if not budget_of(bandit).counts_plays:
-        bound = _flow_bound(bandit, _MOST_ENTRIES)
-        if bound is None:
-            raise TooLargeError(
-                "the LP of this bandit is too large; the Lagrangian bound has no limit"
-            )
-        return bound
     enclosure = enclose(bandit)
     return Bound(enclosure.upper, "lp", enclosure.next_values, enclosure.caveat)
 
@@ -84,29 +74,10 @@ def tightest_bound(bandit: Bandit, simulated_steps: int) -> Bound:
     """
     from rmab.bounds.lp.bound import affordable_enclosure, is_affordable
 
-    if not budget_of(bandit).counts_plays:
-        bound = _flow_bound(bandit, _AFFORDABLE_ENTRIES)
-        return (
-            bound if bound and not bound.caveat else Bound(lagrangian_bound(bandit), "lagrangian")
-        )
     enclosure = affordable_enclosure(bandit) if is_affordable(bandit, simulated_steps) else None
     if enclosure is None:
         return Bound(lagrangian_bound(bandit), "lagrangian")
     return Bound(enclosure.upper, "lp", enclosure.next_values, enclosure.caveat)
-
-
-def _flow_bound(bandit: Bandit, most_entries: float) -> Bound | None:
-    from rmab.bounds.flows import flow_bound
-
-    if isinstance(criterion_of(bandit), Average):
-        return Bound(lagrangian_bound(bandit), "lp")
-    found = flow_bound(bandit, most_entries)
-    if found is None:
-        return None
-    caveat = (
-        f"{found.value:.8g} is a valid bound, but it may not be the tightest: the LP was cut short"
-    )
-    return Bound(found.value, "lp", caveat="" if found.is_finished else caveat)
 
 
 def prices(bandit: Bandit) -> Floats:

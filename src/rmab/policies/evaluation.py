@@ -12,6 +12,7 @@ from rmab.exact.values import priority_value, random_cost, random_value
 from rmab.policies.adapters import PolicyLike, name_of, prepare
 from rmab.policies.budgeted import KnapsackPolicy, RandomActions
 from rmab.policies.keyed import Random
+from rmab.policies.lp_update import LpUpdate
 from rmab.policies.optimal import Optimal
 from rmab.policies.priority import Priority, PriorityPolicy
 from rmab.policies.protocol import Policy
@@ -90,7 +91,7 @@ def affordable_value(policy: Policy) -> float | None:
 def _budgeted_value(policy: Policy, optimum: Optimum | CountOptimum | None) -> float | None:
     if not isinstance(optimum, CountOptimum) or isinstance(policy, RandomActions):
         return None
-    if isinstance(policy, KnapsackPolicy):
+    if isinstance(policy, KnapsackPolicy | LpUpdate):
         rng = np.random.default_rng(0)
         return optimum.value_of(lambda states, step: policy.decide(states, step, rng))
     return optimum.value if isinstance(policy, Optimal) else None

@@ -7,37 +7,76 @@ from functools import cached_property
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
+from rmab.arrays import Floats, Ints
 from rmab.bandit.budget import Budget
-from rmab.bandit.problem import Bandit, budget_of, flat_states, models_of
+from rmab.bandit.problem import Bandit, budget_of, criterion_of, flat_states, models_of
+from rmab.bounds.lagrangian import relax
+from rmab.policies.knapsack import Options, filled, size_weights
 from rmab.policies.lp_update_planners import Planner, decision_seconds, planner_for
 from rmab.policies.protocol import Policy
 
+_DECIMALS = 6
+"""A number of arms is known to so many decimals. Beyond them is the solver's noise."""
+
+_MOST_REMEMBERED = 2**21
+"""Numbers in the remembered solutions."""
+
 
 class LpUpdate(Policy):
-    """Plays the first step of the LP's solution, in whole arms. It needs no indexability."""
+    """Takes the first step of the LP's solution, in whole arms. It needs no indexability."""
 
     name = "lp_update"
-    is_markov = True  # all that it remembers is where to start the solver
+    vectorized = True
 
     def prepare(self, bandit: Bandit) -> None:
         self.bandit = bandit
         self.decision_seconds = decision_seconds(bandit)
         self._origins = flat_states(bandit, np.zeros(len(bandit), np.int64))
-        self._size = len(models_of(bandit).rewards)
+        self._remembered: dict[tuple[int, bytes], Ints] = {}
 
     @cached_property
     def _planner(self) -> Planner:
         return planner_for(self.bandit)
 
-    def reset(self) -> None:
-        self._planner.reset()
+    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Ints:
+        flat = self._origins + np.atleast_2d(states)
+        stage = step if criterion_of(self.bandit).periods else 0
+        actions = np.array([hand_out(self._whole_arms(own, stage), own) for own in flat])
+        if not budget_of(self.bandit).counts_plays:
+            actions = self._with_the_rest_spent(actions, flat, stage)
+        return actions.reshape(states.shape)
 
-    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
-        flat = self._origins + states
-        counts = np.bincount(flat, minlength=self._size)
-        plays = self._planner.plays(counts.astype(np.float64), step)
-        return hand_out(round_plays(plays, counts, budget_of(self.bandit)), counts, flat)
+    def _whole_arms(self, flat: Ints, stage: int) -> Ints:
+        """[flat state, action] for one run. With identical arms, the same counts come again."""
+        models, budget = models_of(self.bandit), budget_of(self.bandit)
+        counts = np.bincount(flat, minlength=len(models.rewards))
+        key = stage, counts.tobytes()
+        if key not in self._remembered:
+            flow = self._planner.first_step(counts.astype(np.float64), stage).round(_DECIMALS)
+            whole = np.where(models.offered, flow, 0).astype(np.int64)
+            if budget.counts_plays:
+                whole[:, 1] = round_plays(flow[:, 1], counts, budget)
+            whole[:, 0] = counts - whole[:, 1:].sum(axis=1)
+            if len(self._remembered) * whole.size > _MOST_REMEMBERED:
+                self._remembered.clear()
+            self._remembered[key] = whole
+        return self._remembered[key]
+
+    def _with_the_rest_spent(self, actions: Ints, flat: Ints, stage: int) -> Ints:
+        """Rounding down leaves some of the budgets, which goes by the relaxation's values."""
+        models, budget = models_of(self.bandit), budget_of(self.bandit)
+        relaxation, order = relax(self.bandit), np.argsort(flat, axis=1, kind="stable")
+        flat, start = (np.take_along_axis(own, order, 1) for own in (flat, actions))
+        values, usage = relaxation.action_values[stage][flat], models.usage[flat]
+        options = Options(
+            np.where(models.offered[flat], values - values[..., :1], -np.inf),
+            usage,
+            usage @ size_weights(budget.limits, relaxation.prices),
+            budget.most,
+        )
+        start[(options.left(start) < 0).any(axis=1)] = 0  # only if the solver has failed
+        np.put_along_axis(actions, order, filled(options, start)[0], 1)
+        return actions
 
 
 def round_plays(plays: Floats, counts: Ints, budget: Budget) -> Ints:
@@ -48,14 +87,14 @@ def round_plays(plays: Floats, counts: Ints, budget: Budget) -> Ints:
     while (missing := total - whole.sum()) != 0:
         change = np.sign(missing)
         movable = np.flatnonzero(whole < counts if missing > 0 else whole > 0)
-        neediest = np.argsort(change * (whole - plays)[movable], kind="stable")
+        neediest = np.argsort(change * (whole - plays)[movable].round(_DECIMALS), kind="stable")
         whole[movable[neediest[: abs(missing)]]] += change
     return whole
 
 
-def hand_out(plays: Ints, counts: Ints, flat: Ints) -> Bools:
-    """Which arms are played, if in each state the first `plays` of its arms are."""
-    played = (plays == counts)[flat]
-    for state in np.flatnonzero((plays > 0) & (plays < counts)):
-        played[np.flatnonzero(flat == state)[: plays[state]]] = True
-    return played
+def hand_out(whole: Ints, flat: Ints) -> Ints:
+    """Each arm's action, if `whole` [state, action] take each. The first arms get the highest."""
+    actions, falling = whole.argmax(axis=1)[flat], np.arange(whole.shape[1])[::-1]
+    for state in np.flatnonzero(np.count_nonzero(whole, axis=1) > 1):
+        actions[flat == state] = np.repeat(falling, whole[state, ::-1])
+    return actions

@@ -1,35 +1,48 @@
-"""The programs that LP-update solves at each step, each starting from the last one's solution."""
+"""The programs that LP-update solves at each step.
+
+A solve starts from what was worked out for the bandit, never from the last solve. Where the program
+has several solutions, the choice among them therefore depends on the states and the step alone.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import rmab.accelerated.choice as choice
 from rmab.arrays import Floats
-from rmab.bandit.problem import Bandit, criterion_of, models_of
+from rmab.bandit.problem import Bandit, budget_of, criterion_of, models_of, once_per_bandit
 from rmab.bounds.lagrangian import best_prices, relax, relax_at
 from rmab.bounds.lp.effort import Effort, compiled_seconds
 from rmab.bounds.lp.program import (
     Program,
-    gains_at,
-    least_scale,
+    best_shares,
+    best_values,
+    flow_of,
+    follow,
     program_of,
     regrets_at,
-    smallest_reward,
-    typical_regret,
 )
-from rmab.bounds.lp.ranking import fill_budget
-from rmab.bounds.lp.solve import Aim, solve
+from rmab.bounds.lp.scale import scale_of
+from rmab.bounds.lp.solve import Aim, solve, solvers_for
 from rmab.bounds.lp.tail import counts_at, with_tail
 
-_LOOKAHEAD = 20
+_LOOKAHEAD, _SHORTEST_LOOKAHEAD = 20, 2
+_MOST_COLUMNS = 4000
+"""A program that only HiGHS can solve looks as far ahead as this many variables allow."""
+
 _SIMPLEX_SIZE = 400
 """HiGHS is the quicker while the flat states times the models are at most this."""
 
 _OUTLOOK_SECONDS, _OUTLOOK_PASSES = 10.0, 200
 """The effort that may go into the prices of later steps."""
+
+_DECISION_SECONDS = 60.0
+"""The effort after which HiGHS is taken to have failed."""
+
+_LARGE_REGRET, _UNIT_GROWTH = 1e5, 1e3
+"""Arms that lose so many units may have met the cap on regrets, and need a larger unit."""
 
 
 class Outlook(NamedTuple):
@@ -38,9 +51,10 @@ class Outlook(NamedTuple):
     program: Program
     """Over the whole of a finite horizon, and otherwise over the lookahead with a tail."""
     prices: Floats
-    """[step] the first guess at the program's prices."""
+    """[step, budget] the first guess at the program's prices."""
     unit: float
     """A difference in value that matters to one arm at one step."""
+    lookahead: int
     is_finite: bool
 
 
@@ -48,16 +62,11 @@ class Planner(ABC):
     """Solves the program over the lookahead. Later steps are valued at the outlook's prices."""
 
     def __init__(self, outlook: Outlook) -> None:
-        self.program, self.prices, self.unit, self.is_finite = outlook
-        self.lookahead = min(_LOOKAHEAD, self.program.steps)
+        self.program, self.prices, self.unit, self.lookahead, self.is_finite = outlook
 
     @abstractmethod
-    def reset(self) -> None:
-        """Go back to the first guess."""
-
-    @abstractmethod
-    def plays(self, counts: Floats, step: int) -> Floats:
-        """[state] how many of these arms the program plays at this step, in fractions."""
+    def first_step(self, counts: Floats, step: int) -> Floats:
+        """[state, action] what the program does with these arms at this step, in fractions."""
 
 
 class SimplexPlanner(Planner):
@@ -69,36 +78,28 @@ class SimplexPlanner(Planner):
         super().__init__(outlook)
         self._regrets = regrets_at(self.program, self.prices)
         self._simplex = Simplex(replace(self.program, steps=self.lookahead))
-        self._set_objective(0, self.unit)
-        self._simplex.set_counts(self.program.counts)
-        self._simplex.start_from_best_actions()
-        self._simplex.solve()
-        self._first_basis = self._simplex.basis()
+        self._objective: tuple[int, float] | None = None
+        self._basis: Any = None
 
-    def reset(self) -> None:
-        self._set_objective(0, self.unit)
-        self._simplex.start_from(self._first_basis)
-
-    def plays(self, counts: Floats, step: int) -> Floats:
+    def first_step(self, counts: Floats, step: int) -> Floats:
         now = step if self.is_finite else 0
         first = min(now, self.program.steps - self.lookahead)
-        gains = self._regrets[now, :, 0] - self._regrets[now, :, 1]
-        ranked_shares, last_played = fill_budget(self.program, counts, gains + self.prices[now])
+        self._simplex.set_counts(counts, now - first)
         # Where costs are steep, the arms may have gone to states whose regrets dwarf the usual.
         unit = self.unit
-        while ranked_shares[last_played] > 0 and abs(gains[last_played]) > 1e4 * unit:
-            unit *= 1e3
-        if (first, unit) != self._objective:
-            self._set_objective(first, unit)
-        self._simplex.set_counts(counts, now - first)
-        if not self._simplex.solve():
-            return counts * ranked_shares
-        return self._simplex.flows()[now - first, :, 1]
+        while self._solve(first, unit):
+            if self._simplex.regret() <= _LARGE_REGRET * counts.sum() ** 0.5:
+                return self._simplex.flows()[now - first]
+            unit *= _UNIT_GROWTH
+        return flow_of(counts, best_shares(self._regrets[now]))
 
-    def _set_objective(self, first: int, unit: float) -> None:
-        self._objective = first, unit
-        window = slice(first, first + self.lookahead)
-        self._simplex.set_regrets(self._regrets[window], self.prices[window], unit)
+    def _solve(self, first: int, unit: float) -> bool:
+        if (first, unit) != self._objective:
+            self._objective, window = (first, unit), slice(first, first + self.lookahead)
+            self._simplex.set_regrets(self._regrets[window], self.prices[window], unit)
+            self._basis = self._simplex.basis_of_best_actions()
+        self._simplex.start_from(self._basis)
+        return self._simplex.solve(Effort(_DECISION_SECONDS))
 
 
 def planner_for(bandit: Bandit) -> Planner:
@@ -109,32 +110,52 @@ def planner_for(bandit: Bandit) -> Planner:
 
 def decision_seconds(bandit: Bandit) -> float:
     """A rough guess at the time of one decision."""
-    states = len(models_of(bandit).rewards)
-    return 2e-4 + 3e-5 * states if _suits_simplex(bandit) else 2e-3 + 3e-6 * states
+    rewards = models_of(bandit).rewards
+    if _suits_simplex(bandit):
+        return 3e-4 + 2e-6 * rewards.size * _lookahead(bandit)
+    return 2e-3 + 3e-6 * len(rewards)
 
 
 def _suits_simplex(bandit: Bandit) -> bool:
     models = models_of(bandit)
-    return len(models.rewards) * len(models.sizes) <= _SIMPLEX_SIZE
+    is_small = len(models.rewards) * len(models.sizes) <= _SIMPLEX_SIZE
+    return is_small or not budget_of(bandit).counts_plays
 
 
+def _lookahead(bandit: Bandit) -> int:
+    steps = _LOOKAHEAD
+    if not budget_of(bandit).counts_plays:
+        steps = min(
+            max(_MOST_COLUMNS // models_of(bandit).rewards.size, _SHORTEST_LOOKAHEAD), steps
+        )
+    return min(steps, criterion_of(bandit).periods or steps)
+
+
+@once_per_bandit
 def _outlook(bandit: Bandit) -> Outlook:
-    relaxation, aim = relax(bandit), Aim(least_scale(bandit), 1e-4)
-    program = plain = program_of(bandit, bandit.periods or _LOOKAHEAD)
+    relaxation, aim = relax(bandit), Aim(scale_of(bandit), 1e-4)
+    periods, lookahead = criterion_of(bandit).periods, _lookahead(bandit)
+    program = plain = program_of(bandit, periods or lookahead)
     effort = Effort(_OUTLOOK_SECONDS + _OUTLOOK_PASSES * compiled_seconds(program))
-    if bandit.periods is not None:
-        prices = np.full(program.steps, relaxation.prices[0])
-        if program.steps > _LOOKAHEAD or not _suits_simplex(bandit):
-            prices = solve(program, prices, aim, effort).prices
-    else:
-        program, prices = with_tail(plain, relaxation, _LOOKAHEAD), np.zeros(_LOOKAHEAD)
-        if bandit.discount < 1:
-            # The best subsidy for the start may suit the later steps badly.
-            solution = solve(program, prices, aim, effort)
-            subsidy = best_prices(bandit, counts_at(program, solution, 3 * _LOOKAHEAD // 4))
-            program = with_tail(plain, relax_at(bandit, subsidy), _LOOKAHEAD)
-    mean_reward = abs(relaxation.bound) / (len(bandit) * criterion_of(bandit).total_weight)
-    unit = min(
-        typical_regret(np.abs(gains_at(program, prices))), max(mean_reward, smallest_reward(bandit))
-    )
-    return Outlook(program, prices, unit, bandit.periods is not None)
+    prices = np.tile(relaxation.prices, (program.steps, 1))
+    if periods is None:
+        program, prices = with_tail(plain, relaxation, lookahead), np.zeros(prices.shape)
+    if solvers_for(program) and (periods or bandit.discount < 1):
+        solution = solve(program, prices, aim, effort)
+        if periods is None:  # the best prices for the start may suit the later steps badly
+            later = best_prices(bandit, counts_at(program, solution, 3 * lookahead // 4))
+            program = with_tail(plain, relax_at(bandit, later), lookahead)
+        else:
+            prices = solution.prices
+    arm_steps = len(bandit) * criterion_of(bandit).total_weight
+    mean_reward = aim.scale.of_rewards(relaxation.bound) / arm_steps
+    unit = np.clip(_mean_stake(program, prices), 1e-3 * mean_reward, mean_reward)
+    return Outlook(program, prices, float(unit), lookahead, periods is not None)
+
+
+def _mean_stake(program: Program, prices: Floats) -> float:
+    """What the worst action would lose, on average over arms that take the best ones."""
+    regrets = regrets_at(program, prices)
+    pairs = zip(follow(program, best_shares(regrets)), regrets, strict=True)
+    stakes = [(best_values(own) @ flow).sum() for flow, own in pairs]
+    return float(program.weights @ stakes / program.arm_steps)

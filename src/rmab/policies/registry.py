@@ -62,7 +62,7 @@ _ENTRIES = (
         "lp_update",
         "rmab.policies.lp_update:LpUpdate",
         "#882255",
-        "rmab.policies.budgeted_lp_update:BudgetedLpUpdate",
+        "rmab.policies.lp_update:LpUpdate",
     ),
     Entry("optimal", "rmab.policies.optimal:Optimal", "#000000", "rmab.policies.optimal:Optimal"),
     Entry("thompson", _THOMPSON, "#117733", _THOMPSON, is_learner=True),

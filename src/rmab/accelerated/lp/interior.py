@@ -34,7 +34,7 @@ class InteriorPoint:
     """A point that nears the program's solution. Its x is a share of all the arms."""
 
     def __init__(self, program: Program, prices: Floats, unit: float) -> None:
-        self._program, self._prices, self._unit = program, prices, unit
+        self._program, self._prices, self._unit = program, prices[:, 0], unit
         steps, size, arms = program.steps, len(program.counts), program.counts.sum()
         self._matrix = matrix = _constraints(program)
         first_rows, last_rows = (

@@ -1,22 +1,33 @@
 """The LP bound of a bandit, with a certificate of how near it is to the program's value."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rmab.arrays import Floats
+from rmab.bandit.criterion import Average
 from rmab.bandit.problem import Bandit, criterion_of, models_of, once_per_bandit
-from rmab.bounds.lagrangian import Relaxation, best_prices, relax, relax_at
-from rmab.bounds.lp.effort import Effort, compiled_seconds, numpy_seconds
-from rmab.bounds.lp.program import Program, action_values, follow, gains_at, least_scale, program_of
-from rmab.bounds.lp.ranking import fill_budget
-from rmab.bounds.lp.solve import Aim, CheckedFlow, has_many_models, solve
-from rmab.bounds.lp.tail import continued_by_priority, continued_by_repeating, counts_at, with_tail
+from rmab.bounds.lagrangian import best_prices, relax, relax_at
+from rmab.bounds.lp.effort import Effort, compiled_seconds, numpy_seconds, pivot_seconds
+from rmab.bounds.lp.program import Program, action_values, best_values, follow, program_of
+from rmab.bounds.lp.ranking import fill_budget, gains_at
+from rmab.bounds.lp.scale import Scale, scale_of
+from rmab.bounds.lp.solve import (
+    MOST_ENTRIES,
+    Aim,
+    CheckedFlow,
+    has_many_models,
+    solve,
+    solvers_for,
+)
+from rmab.bounds.lp.tail import LONG_STEPS, continued, counts_at, with_tail
 from rmab.bounds.one_price import Line
+from rmab.errors import TooLargeError
 from rmab.progress import progress
 
 ACCURACY = 1e-5
-_FIRST_STEPS, _LONG_STEPS = 16, 128
+_FIRST_STEPS = 16
 
 _FULL_SECONDS, _FULL_PASSES = 30.0, 400
 """The effort for a bound that is asked for: seconds, and passes so that any size is solved."""
@@ -35,14 +46,14 @@ class Enclosure(NamedTuple):
 
     lower: float
     upper: float
-    least_scale: float
+    scale: Scale
     next_values: Floats | None = None
     """[stage, state] as in a `Relaxation`, but at the LP's prices. Kept for small programs."""
 
     @property
     def error(self) -> float:
-        """The width, relative to the value."""
-        return (self.upper - self.lower) / max(abs(self.upper), self.least_scale)
+        """The width, relative to the value's scale."""
+        return (self.upper - self.lower) / self.scale.of(self.upper)
 
     @property
     def caveat(self) -> str:
@@ -57,7 +68,14 @@ class Enclosure(NamedTuple):
 
 def enclose(bandit: Bandit) -> Enclosure:
     """Enclose the value of the bandit's LP, to `ACCURACY` if that is within reach."""
+    if isinstance(criterion_of(bandit), Average):
+        return _stationary(bandit)
     program = program_of(bandit, criterion_of(bandit).periods or _FIRST_STEPS)
+    if not solvers_for(program):
+        raise TooLargeError(
+            f"with a budget, the LP may have {MOST_ENTRIES:,} entries, and this one has "
+            f"{program.entries:,}; the Lagrangian bound has no limit"
+        )
     return _enclose(bandit, program, _FULL_SECONDS + _FULL_PASSES * compiled_seconds(program))
 
 
@@ -70,8 +88,10 @@ def is_affordable(bandit: Bandit, simulated_steps: int) -> bool:
 @once_per_bandit
 def affordable_enclosure(bandit: Bandit) -> Enclosure | None:
     """The enclosure that a few seconds of work give, or None if they add nothing."""
+    if isinstance(criterion_of(bandit), Average):
+        return _stationary(bandit)
     program = program_of(bandit, criterion_of(bandit).periods or _FIRST_STEPS)
-    if _FEWEST_PASSES * compiled_seconds(program) + 8 * numpy_seconds(program) > _YARDSTICK_SECONDS:
+    if not solvers_for(program) or _least_seconds(program) > _YARDSTICK_SECONDS:
         return None
     enclosure = _enclose(bandit, program, _YARDSTICK_SECONDS)
     if enclosure.error > ACCURACY and enclosure.upper >= relax(bandit).bound:
@@ -79,19 +99,28 @@ def affordable_enclosure(bandit: Bandit) -> Enclosure | None:
     return enclosure
 
 
+def _least_seconds(program: Program) -> float:
+    """What it takes to get anywhere with the program."""
+    if program.counts_plays:
+        return _FEWEST_PASSES * compiled_seconds(program) + 8 * numpy_seconds(program)
+    return program.steps * program.models * pivot_seconds(program)
+
+
+def _stationary(bandit: Bandit) -> Enclosure:
+    """The stationary program is the dual of the Lagrangian relaxation, and has its value."""
+    return Enclosure(relax(bandit).bound, relax(bandit).bound, scale_of(bandit))
+
+
 def _enclose(bandit: Bandit, program: Program, seconds: float) -> Enclosure:
-    if criterion_of(bandit).periods is None and bandit.discount == 1:
-        # The stationary program is the dual of the Lagrangian relaxation, and has its value.
-        return Enclosure(relax(bandit).bound, relax(bandit).bound, least_scale(bandit))
     method = _over_all_time if criterion_of(bandit).periods is None else _over_periods
     with progress("Tightening the LP bound") as report:
         return method(bandit, program, Effort(seconds, report))
 
 
 def _over_periods(bandit: Bandit, program: Program, effort: Effort) -> Enclosure:
-    scale, is_large = least_scale(bandit), has_many_models(program)
-    guess = _myopic_price(program) if is_large else relax(bandit).prices[0]
-    solution = solve(program, np.full(program.steps, guess), Aim(scale), effort)
+    scale, is_large = scale_of(bandit), has_many_models(program)
+    guess = _myopic_price(program) if is_large else relax(bandit).prices
+    solution = solve(program, np.tile(guess, (program.steps, 1)), Aim(scale), effort)
     upper = solution.ceiling
     # The Lagrangian bound may be the same number with less error, but it can take longer than this.
     if not (is_large and _lagrangian_exceeds(program, solution)):
@@ -105,7 +134,7 @@ def _next_values(
     """The value of an arm after each step, if it pays the solution's prices."""
     if program.steps * len(program.counts) > _MOST_KEPT_VALUES:
         return None
-    backwards = [q.max(axis=1) for q in action_values(program, solution.prices[1:])]
+    backwards = [best_values(q) for q in action_values(program, solution.prices[1:])]
     return np.array([*backwards[::-1], program.terminal]) + tail
 
 
@@ -119,7 +148,7 @@ def _myopic_price(program: Program) -> float:
 
 def _lagrangian_exceeds(program: Program, solution: CheckedFlow) -> bool:
     """Whether two tangents prove that no constant price gives a ceiling as low as this one."""
-    prices = solution.prices
+    prices = solution.prices[:, 0]
     mean = np.average(prices, weights=program.weights)
     spread = np.average(np.abs(prices - mean), weights=program.weights)
     falling, rising = _tangent(program, mean - spread), _tangent(program, mean + spread)
@@ -134,18 +163,18 @@ def _tangent(program: Program, price: float) -> Line:
     plays = gains_at(program, np.full(program.steps, price)) > 0
     by_step = [((x * program.rewards).sum(), x[:, 1].sum()) for x in follow(program, plays)]
     earned, played = program.weights @ np.array(by_step)
-    return Line(earned, program.plays * program.weights.sum() - played)
+    return Line(earned + program.constant, program.plays * program.weights.sum() - played)
 
 
 def _over_all_time(bandit: Bandit, plain: Program, effort: Effort) -> Enclosure:
     """Lengthen the program until its tail is known to give away next to nothing."""
     relaxation, discount, steps = relax(bandit), bandit.discount, plain.steps
-    enclosure = Enclosure(-np.inf, relaxation.bound, least_scale(bandit))
+    enclosure = Enclosure(-np.inf, relaxation.bound, scale_of(bandit))
     while True:
         program, spent_before = with_tail(plain, relaxation, steps), effort.spent
         # What the solver gives away in these steps is given away again if they are repeated.
-        aim = Aim(enclosure.least_scale, max(0.3 * ACCURACY * (1 - discount**steps), 1e-9))
-        solution = solve(program, np.zeros(steps), aim, effort)
+        aim = Aim(enclosure.scale, max(0.3 * ACCURACY * (1 - discount**steps), 1e-9))
+        solution = solve(program, np.zeros((steps, len(program.limits))), aim, effort)
         # The advantages are differences of values, and carry their rounding errors.
         rounding = 1e-14 / (1 - discount) * (abs(program.constant) + abs(solution.ceiling))
         if solution.ceiling + rounding < enclosure.upper:
@@ -153,40 +182,17 @@ def _over_all_time(bandit: Bandit, plain: Program, effort: Effort) -> Enclosure:
             enclosure = enclosure._replace(
                 upper=solution.ceiling + rounding, next_values=next_values
             )
-        scale = aim.scale(enclosure.upper)
-        lower = _continued(program, solution, relaxation, scale, effort)
+        scale = aim.scale.of(enclosure.upper)
+        lower = continued(program, solution, relaxation, scale, ACCURACY, effort)
         enclosure = enclosure._replace(lower=max(lower, enclosure.lower))
         affordable_growth = effort.left / (effort.spent - spent_before)
         has_failed = solution.width > 100 * ACCURACY * scale  # as it would on a longer program
-        if enclosure.error <= 0.8 * ACCURACY or has_failed or affordable_growth < 2:
+        is_far = steps >= LONG_STEPS and enclosure.error > 100 * ACCURACY
+        longer = steps * (4 if is_far and affordable_growth > 5 else 2)
+        can_grow = affordable_growth >= 2 and solvers_for(replace(plain, steps=longer))
+        if enclosure.error <= 0.8 * ACCURACY or has_failed or not can_grow:
             return enclosure
-        subsidy = best_prices(bandit, counts_at(program, solution, 3 * steps // 4))
-        if subsidy[0] != relaxation.prices[0]:
-            relaxation = relax_at(bandit, subsidy)
-        is_far = steps >= _LONG_STEPS and enclosure.error > 100 * ACCURACY
-        steps *= 4 if is_far and affordable_growth > 5 else 2
-
-
-def _continued(
-    program: Program, solution: CheckedFlow, relaxation: Relaxation, scale: float, effort: Effort
-) -> float:
-    """The most that the solution is found to earn if it is continued for ever.
-
-    Its last steps may leave trouble for the tail, where the budget is relaxed. So it is also
-    continued from earlier on, and in a long program by the ranking that it has there.
-    """
-    steps, late = program.steps, 3 * program.steps // 4
-    value = continued_by_repeating(program, solution, steps // 2, late, relaxation.next_values[0])
-    tail_gains = program.rewards[:, 1] - program.rewards[:, 0]
-    rankings = [(late, tail_gains), (steps, tail_gains)]
-    if steps >= _LONG_STEPS:
-        rankings.insert(
-            0, (late, gains_at(program, solution.prices[late:])[0] + solution.prices[late])
-        )
-    for step, gains in rankings:
-        if solution.ceiling - value > ACCURACY / 2 * scale:
-            earned = continued_by_priority(
-                program, solution, step, gains, ACCURACY / 20 * scale, effort
-            )
-            value = max(value, earned)
-    return value
+        prices = best_prices(bandit, counts_at(program, solution, 3 * steps // 4))
+        if (prices != relaxation.prices).any():
+            relaxation = relax_at(bandit, prices)
+        steps = longer

@@ -32,3 +32,8 @@ def compiled_seconds(program: Program) -> float:
 def numpy_seconds(program: Program) -> float:
     """One pass over the steps by NumPy."""
     return 3e-5 * program.steps + 3 * compiled_seconds(program)
+
+
+def pivot_seconds(program: Program) -> float:
+    """One pivot of the simplex method."""
+    return 1e-5 + 4e-9 * program.entries

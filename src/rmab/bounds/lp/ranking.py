@@ -1,4 +1,4 @@
-"""Flows that give each step's plays to the states that gain most from them.
+"""For a number of plays: flows that give them to the states that gain most from them.
 
 Such a flow suggests prices: at each step, the gain of the last state that it plays. The prices
 suggest a new ranking. For ages, queues and wear this settles on the optimum within a few rounds,
@@ -8,9 +8,14 @@ each of them linear in the number of steps. For other arms it may never settle.
 import numpy as np
 
 from rmab.arrays import Floats, Ints
-from rmab.bounds.lp.program import Program, flow_of
+from rmab.bounds.lp.program import Program, action_values, flow_of
 
 _BISECTIONS = 40
+
+
+def gains_at(program: Program, prices: Floats) -> Floats:
+    """Q(play) - Q(rest) [step, state] at these prices [step]."""
+    return np.array([q[:, 1] - q[:, 0] for q in action_values(program, prices[:, None])])[::-1]
 
 
 def fill_budget(
