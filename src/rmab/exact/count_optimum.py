@@ -8,6 +8,7 @@ from rmab.arrays import Bools, Floats, Ints
 from rmab.bandit.problem import Bandit, criterion_of
 from rmab.errors import ConvergenceError
 from rmab.exact.counts import CountChain
+from rmab.exact.interface import Optimum
 from rmab.mdp.policy_iteration import Problem, solve
 from rmab.mdp.transitions import DenseTransitions
 from rmab.memory import require_memory
@@ -18,8 +19,8 @@ _TIE = 1e-12
 _MOST_ROUNDS = 200
 
 
-class CountOptimum:
-    """The solved chain. States are each arm's own, from 0, with the arm as the last axis."""
+class CountOptimum(Optimum):
+    """For any actions and any budgets."""
 
     def __init__(self, bandit: Bandit, limits: tuple[int, float]) -> None:
         self._chain = chain = CountChain(bandit, *limits)
@@ -29,24 +30,25 @@ class CountOptimum:
         values, choices = (
             self._by_iteration() if self._criterion.periods is None else self._backwards()
         )
-        self.value, self._best = float(values[self._start]), chain.moves[np.array(choices)]
+        self.value, self._best = self._from_start(values), chain.moves[np.array(choices)]
 
-    def actions(self, states: Ints, steps: int = 0) -> Ints:
-        """The action of each arm in each row."""
+    def actions(self, states: Ints, step: int = 0) -> Ints:
         rows = np.atleast_2d(states)
-        moves = self._best[min(steps, len(self._best) - 1), self._chain.joint_states(rows)]
+        moves = self._best[min(step, len(self._best) - 1), self._chain.joint_states(rows)]
         return self._chain.actions_of(rows, moves).reshape(states.shape)
 
     def value_of(self, decide: Callable[[Ints, int], Ints]) -> float:
-        """Of a policy that treats identical arms alike, from states [row, arm] and the step."""
         chain, periods = self._chain, self._criterion.periods
         states, values = chain.representatives(), np.zeros(chain.size)
         for step in reversed(range(periods or 1)):
             moves = chain.moves_of(states, decide(states, step))
             if periods is None:
-                return float(self._evaluated(moves)[0][self._start])
+                return self._from_start(self._evaluated(moves)[0])
             values = chain.rewards(moves) + self._criterion.discount * chain.expect(values, moves)
-        return float(values[self._start])
+        return self._from_start(values)
+
+    def _from_start(self, values: Floats) -> float:
+        return float(values[self._start] + self._chain.offset * self._criterion.total_weight)
 
     def _backwards(self) -> tuple[Floats, list[Ints]]:
         values, choices = np.zeros(self._chain.size), []

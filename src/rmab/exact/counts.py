@@ -5,7 +5,6 @@ the multiset of their pairs of state and action. Groups move independently, so t
 value of every joint move is a product of one matrix for each group with the table of values.
 """
 
-import itertools
 import math
 from functools import reduce
 from typing import NamedTuple
@@ -16,62 +15,40 @@ from rmab.arms.arm import Arm
 from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit, budget_of, models_of
 from rmab.errors import TooLargeError
-
-
-def multiset_ranks(members: Ints, kinds: int) -> Ints:
-    """[...] the number of each multiset [..., member] of the numbers below `kinds`."""
-    count = members.shape[-1]
-    table = np.array(
-        [[math.comb(x + k, k + 1) for x in range(kinds)] for k in range(count)], np.int64
-    )
-    return table[np.arange(count), np.sort(members, axis=-1)].sum(axis=-1)
-
-
-def _multisets(kinds: int, count: int) -> Ints:
-    """[multiset, member], each sorted, in the order of their numbers."""
-    every = np.array(list(itertools.combinations_with_replacement(range(kinds), count)), np.int64)
-    return every[np.argsort(multiset_ranks(every, kinds))]
+from rmab.exact.groups import common_reward
+from rmab.exact.multisets import Multisets
 
 
 class CountedGroup(NamedTuple):
     """A pair of state s and action a has the number A s + a."""
 
     arms: Ints
-    size: int
     actions: int
-    states: Ints  # [state of the group, copy]
-    pairs: Ints  # [move, copy]
+    states: Multisets
+    pairs: Multisets
     state_of: Ints  # [move]
     transitions: Floats  # [move, next state of the group]
-    rewards: Floats  # [move]
+    offset: float  # what every move earns
+    rewards: Floats  # [move] without that
     usage: Floats  # [move, budget]
 
     @classmethod
     def of(cls, arm: Arm, arms: Ints) -> "CountedGroup":
-        size, actions = arm.rewards.shape
+        (size, actions), copies = arm.rewards.shape, len(arms)
         rows = arm.transitions.swapaxes(0, 1).reshape(-1, size)
-        states, pairs, transitions = _multisets(size, 1), _multisets(len(rows), 1), rows
-        for count in range(2, len(arms) + 1):  # add one copy at a time
-            fewer, states, pairs = states, _multisets(size, count), _multisets(len(rows), count)
-            others = transitions[multiset_ranks(pairs[:, :-1], len(rows))]
-            transitions = np.zeros((len(pairs), len(states)))
+        states, pairs = Multisets(size, copies), Multisets(len(rows), copies)
+        transitions, state_of = rows, np.arange(len(rows)) // actions
+        for count in range(2, copies + 1):  # add one copy at a time
+            rest, last, added = pairs.rest[count], pairs.highest[count], states.added[count - 1]
+            others, state_of = transitions[rest], added[state_of[rest], last // actions]
+            transitions = np.zeros((pairs.count(count), states.count(count)))
             for following in range(size):
-                places = multiset_ranks(
-                    np.column_stack([fewer, np.full(len(fewer), following)]), size
-                )
-                transitions[:, places] += others * rows[pairs[:, -1], following, None]
-        usage = arm.usage.reshape(len(arm.usage), -1).T[pairs].sum(axis=1)
-        state_of = multiset_ranks(pairs // actions, size)
+                transitions[:, added[:, following]] += others * rows[last, following, None]
+        common = common_reward(arm.rewards)
+        rewards = pairs.reduce(np.add, arm.rewards.ravel() - common, copies, 0)
+        usage = np.column_stack([pairs.reduce(np.add, own.ravel(), copies, 0) for own in arm.usage])
         return cls(
-            arms,
-            size,
-            actions,
-            states,
-            pairs,
-            state_of,
-            transitions,
-            arm.rewards.ravel()[pairs].sum(axis=1),
-            usage,
+            arms, actions, states, pairs, state_of, transitions, copies * common, rewards, usage
         )
 
 
@@ -96,8 +73,10 @@ class CountChain:
             for model in of_arm[firsts]
         ]
         self.size, self._arms = states, len(bandit)
-        self._shape = tuple(len(group.states) for group in self.groups)
-        self._move_shape = tuple(len(group.pairs) for group in self.groups)
+        self.offset = sum(group.offset for group in self.groups)
+        """The part of each step's reward that no action changes, which `rewards` leaves out."""
+        self._shape = tuple(group.transitions.shape[1] for group in self.groups)
+        self._move_shape = tuple(len(group.transitions) for group in self.groups)
         fits = np.ones(moves, bool)
         for budget, most in enumerate(budget_of(bandit).most):
             fits &= (
@@ -133,7 +112,7 @@ class CountChain:
 
     def joint_states(self, states: Ints) -> Ints:
         """[...] from the arms' own states [..., arm]."""
-        ranks = [multiset_ranks(states[..., group.arms], group.size) for group in self.groups]
+        ranks = [group.states.numbers(states[..., group.arms]) for group in self.groups]
         return np.asarray(np.ravel_multi_index(ranks, self._shape))
 
     def representatives(self) -> Ints:
@@ -142,16 +121,12 @@ class CountChain:
         for group, own in zip(
             self.groups, np.unravel_index(np.arange(self.size), self._shape), strict=True
         ):
-            states[:, group.arms] = group.states[own]
+            states[:, group.arms] = group.states.members(own, len(group.arms))
         return states
 
     def moves_of(self, states: Ints, actions: Ints) -> Ints:
         """[row] from the arms' own states and actions [row, arm]."""
-        pairs = [(states * g.actions + actions)[:, g.arms] for g in self.groups]
-        ranks = [
-            multiset_ranks(own, g.size * g.actions)
-            for g, own in zip(self.groups, pairs, strict=True)
-        ]
+        ranks = [g.pairs.numbers((states * g.actions + actions)[:, g.arms]) for g in self.groups]
         return np.asarray(np.ravel_multi_index(ranks, self._move_shape))
 
     def actions_of(self, states: Ints, moves: Ints) -> Ints:
@@ -160,5 +135,6 @@ class CountChain:
         for group, own in zip(self.groups, np.unravel_index(moves, self._move_shape), strict=True):
             arms = group.arms[::-1]
             by_state = arms[np.argsort(states[:, arms], axis=1, kind="stable")]
-            np.put_along_axis(actions, by_state, group.pairs[own] % group.actions, 1)
+            pairs = group.pairs.members(own, len(arms))
+            np.put_along_axis(actions, by_state, pairs % group.actions, 1)
         return actions

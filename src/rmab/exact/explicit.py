@@ -112,6 +112,8 @@ def _all_alike(group: Group, action: int, count: int) -> Any:
 
     sets, one_arm = group.sets, sparse.csr_array(group.matrices[action])
     matrix = sparse.csr_array(np.ones((1, 1)))
+    if sets.states == 1:
+        return matrix
     for size in range(1, count + 1):
         pairs = _kron(one_arm, matrix)[sets.as_pairs(size)]
         matrix = _merge_columns(pairs, sets.added[size - 1].T.ravel(), sets.count(size))

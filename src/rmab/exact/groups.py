@@ -96,6 +96,14 @@ class Group:
         return (values.reshape(outer, -1) @ self._widened[action, inner]).reshape(values.shape)
 
 
+def common_reward(rewards: Floats) -> float:
+    """An arm's reward that is nearest to 0, which stands for any constant in all its rewards.
+
+    Taking it off changes no decision, and at most doubles the size of any other reward.
+    """
+    return float(rewards.flat[np.abs(rewards).argmin()])
+
+
 def _normalised(matrix: Any) -> Any:
     """Rows may miss 1 by 1e-14, which a discount of 0.999999 would magnify a million times."""
     sums = matrix.sum(axis=1)[:, None]

@@ -3,7 +3,8 @@
 If a sweep changes the value of every state by the same amount g, then the values solve the Bellman
 equation but for a constant, which g determines. If it does so within a tolerance for each state,
 they solve it for rewards that are off by no more than that tolerance. So the tolerance is 1e-9 of
-the reward per step, plus the rounding error of that state's own terms.
+the reward per step, plus the rounding error of that state's own terms. A constant in all rewards
+hardly counts as part of that reward.
 """
 
 import math
@@ -18,6 +19,9 @@ from rmab.progress import progress
 
 ACCURACY = 1e-9
 _UNDERFLOW = 1e-320
+
+_OFFSET_SHARE = 1e-5
+"""How much of a constant in all rewards counts in the tolerance."""
 
 _SWEEPS_IN_ROUND = 4
 """The values are checked, and extrapolated, once in a round."""
@@ -94,6 +98,13 @@ class _ValueIteration:
     def value(self) -> float:
         return float(self._per_step * self._chain.criterion.total_weight)
 
+    @property
+    def _scale(self) -> float:
+        """The size of the reward per step."""
+        constant = self._chain.offset
+        without = abs(self._per_step - constant) + _OFFSET_SHARE * abs(constant)
+        return min(abs(self._per_step), without)
+
     def check(self) -> float:
         """Sweep once, and return the largest error, in units of each state's tolerance."""
         updated = self._sweep(self.relative)
@@ -107,7 +118,7 @@ class _ValueIteration:
             return self.check()
         from_start = (1 - self._discount) * updated[self._chain.start]
         self._per_step = from_start + self._discount * common_change
-        self.tolerances = self._noise(updated) + (ACCURACY * abs(self._per_step) + _UNDERFLOW)
+        self.tolerances = self._noise(updated) + (ACCURACY * self._scale + _UNDERFLOW)
         self._error = float((errors / self.tolerances).max())
         return self._error
 
@@ -117,7 +128,7 @@ class _ValueIteration:
         if not self._is_average:
             return noise
         # The noise of a huge reward that is earned once could hide a better gain.
-        most = 1e-7 * abs(self._per_step) + 1e3 * noise[self._reference]
+        most = 1e-7 * self._scale + 1e3 * noise[self._reference]
         return np.where(self.relative > 0, np.minimum(noise, most), noise)
 
     def allow_for_cancellation(self) -> None:

@@ -17,7 +17,7 @@ import numpy as np
 from rmab.arrays import Floats, Ints
 from rmab.bandit.budget import Budget
 from rmab.bandit.problem import Bandit, budget_of, criterion_of
-from rmab.exact.groups import groups_of
+from rmab.exact.groups import common_reward, groups_of
 
 Split = tuple[int, ...]
 
@@ -33,6 +33,8 @@ class JointChain:
         self.groups, self.arms = groups_of(bandit, partition), len(bandit)
         self.size = math.prod(group.size for group in self.groups)
         self.start = int(self.joint_states(bandit.start))
+        self.offset = sum(group.count * common_reward(group.rewards) for group in self.groups)
+        """The part of each step's reward that no action changes."""
         self._places: dict[Split, Ints] = {}
         self._rewards: dict[tuple[Split, bool], tuple[Floats, Floats]] = {}
 
@@ -122,6 +124,10 @@ class JointChain:
             yield last, tensor
             return
         group, allowed = self.groups[-1 - len(last)], self._choices(last)
+        if group.size == 1:  # arms with one state never move
+            for m in reversed(allowed):
+                yield from self._descend(tensor.copy(), (m, *last))
+            return
         rows = len(tensor) // group.size
         tensor = tensor.reshape(rows, group.size, -1)
         for m in range(group.count, allowed[0] - 1, -1):

@@ -119,6 +119,8 @@ def _count_operations(bandit: Bandit, shapes: list[_Shape], states: int) -> tupl
 def _contraction_sizes(sets: Floats, allowed: range) -> Floats:
     """A group's size after each contraction, where `sets[j]` counts the multisets of j arms."""
     count = len(sets) - 1
+    if sets[-1] == 1:  # arms with one state need only a copy for each choice
+        return np.ones(len(allowed))
     resting = (sets * sets[::-1])[allowed[0] : count]
     played = (sets[count - m] * sets[:m] * sets[m:0:-1] for m in allowed)
     return np.concatenate([resting, *played])

@@ -52,6 +52,8 @@ class Multisets:
 
     def reduce(self, combine: np.ufunc, by_state: Floats, size: int, start: float) -> Floats:
         """`combine` applied over the members of each multiset."""
+        if self.states == 1:
+            return np.array([combine.reduce(np.full(size, by_state[0]), initial=start)])
         result = np.array([start])
         for j in range(1, size + 1):
             result = combine(result[self.rest[j]], by_state[self.highest[j]])
@@ -60,9 +62,25 @@ class Multisets:
     def unions(self, first: int, second: int) -> Ints:
         """[a, b] the union of multiset a of size `first` and b of size `second`."""
         result = np.arange(self.count(second))[None]
+        if self.states == 1:
+            return result
         for j in range(1, first + 1):
             result = self.added[second + j - 1][result[self.rest[j]], self.highest[j][:, None]]
         return result
+
+    def numbers(self, members: Ints) -> Ints:
+        """[...] the number of each multiset [..., member], among those of its size."""
+        numbers = np.zeros(members.shape[:-1], np.int64)
+        for size in range(members.shape[-1]):
+            numbers = self.added[size][numbers, members[..., size]]
+        return numbers
+
+    def members(self, numbers: Ints, size: int) -> Ints:
+        """[multiset, member] the other way round, in rising order."""
+        members = np.empty((len(numbers), size), np.int64)
+        for j in range(size, 0, -1):
+            members[:, j - 1], numbers = self.highest[j][numbers], self.rest[j][numbers]
+        return members
 
     def with_state(self, numbers: Ints, states: Ints) -> Ints:
         """Each multiset with a state added, in the numbering of `firsts`."""

@@ -11,6 +11,7 @@ from rmab.errors import ConvergenceError, TooLargeError
 from rmab.exact.count_optimum import AFFORDABLE, LARGEST, CountOptimum
 from rmab.exact.entries import Entries
 from rmab.exact.explicit import Solved
+from rmab.exact.interface import Optimum
 from rmab.exact.iteration import Iterate
 from rmab.exact.joint import JointChain
 from rmab.exact.limits import EFFORT_LIMIT, partition_within_reach
@@ -25,8 +26,8 @@ _MOST_REGRETS = 6e7
 _ROWS_AT_ONCE = 2**13
 
 
-class Optimum:
-    """The solved joint chain. States are each arm's own, from 0, with the arm as the last axis."""
+class PlaysOptimum(Optimum):
+    """For a number of plays, by sweeps over a `JointChain`."""
 
     def __init__(self, bandit: Bandit, effort: float) -> None:
         partition, cost = partition_within_reach(bandit, effort)
@@ -44,7 +45,6 @@ class Optimum:
         return not multichain and self._stages * self._chain.entry_count <= _MOST_REGRETS
 
     def regrets(self, states: Ints, played: Bools, steps: Ints | int = 0) -> Floats:
-        """V(s) - Q(s, a) for each row: never negative, and exactly 0 for an optimal action."""
         shape = states.shape[:-1]
         states, played = states.reshape(-1, self._chain.arms), played.reshape(-1, self._chain.arms)
         played, entries = played.astype(bool, copy=False), np.empty(len(states), np.int64)
@@ -53,9 +53,8 @@ class Optimum:
             entries[rows] = self._entries.numbers(states[rows], played[rows])
         return self._regrets[np.minimum(steps, self._stages - 1), entries.reshape(shape)]
 
-    def actions(self, states: Ints, steps: Ints | int = 0) -> Bools:
-        """Which arms an optimal policy plays in each row."""
-        best = self._best[np.minimum(steps, self._stages - 1), self._chain.joint_states(states)]
+    def actions(self, states: Ints, step: int = 0) -> Bools:
+        best = self._best[min(step, self._stages - 1), self._chain.joint_states(states)]
         rows = states.reshape(-1, self._chain.arms)
         return self._entries.played(rows, np.ravel(best)).reshape(states.shape)
 
@@ -142,19 +141,19 @@ def optimal_value(bandit: Bandit) -> float:
 
 
 @once_per_bandit
-def optimum_of(bandit: Bandit) -> Optimum | CountOptimum:
+def optimum_of(bandit: Bandit) -> Optimum:
     """The optimum. Raises `TooLargeError` or `ConvergenceError`."""
     if not budget_of(bandit).counts_plays:
         return affordable_optimum(bandit) or CountOptimum(bandit, LARGEST)
-    return affordable_optimum(bandit) or Optimum(bandit, EFFORT_LIMIT)
+    return affordable_optimum(bandit) or PlaysOptimum(bandit, EFFORT_LIMIT)
 
 
 @once_per_bandit
-def affordable_optimum(bandit: Bandit) -> Optimum | CountOptimum | None:
+def affordable_optimum(bandit: Bandit) -> Optimum | None:
     """The optimum if a fixed effort finds it."""
     try:
         if not budget_of(bandit).counts_plays:
             return CountOptimum(bandit, AFFORDABLE)
-        return Optimum(bandit, _AFFORDABLE)
+        return PlaysOptimum(bandit, _AFFORDABLE)
     except (TooLargeError, ConvergenceError):
         return None

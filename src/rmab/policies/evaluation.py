@@ -5,9 +5,9 @@ import numpy as np
 from rmab.arrays import Ints
 from rmab.bandit.problem import Bandit, budget_of, models_of
 from rmab.errors import ConvergenceError, InputError, TooLargeError
-from rmab.exact.count_optimum import CountOptimum
+from rmab.exact.interface import Optimum
 from rmab.exact.limits import EFFORT_LIMIT, partition_within_reach
-from rmab.exact.optimum import Optimum, affordable_optimum, optimal_value, optimum_of
+from rmab.exact.optimum import affordable_optimum, optimal_value, optimum_of
 from rmab.exact.values import priority_value, random_cost, random_value
 from rmab.policies.adapters import PolicyLike, name_of, prepare
 from rmab.policies.budgeted import KnapsackPolicy, RandomActions
@@ -88,8 +88,8 @@ def affordable_value(policy: Policy) -> float | None:
     return None
 
 
-def _budgeted_value(policy: Policy, optimum: Optimum | CountOptimum | None) -> float | None:
-    if not isinstance(optimum, CountOptimum) or isinstance(policy, RandomActions):
+def _budgeted_value(policy: Policy, optimum: Optimum | None) -> float | None:
+    if optimum is None or isinstance(policy, RandomActions):
         return None
     if isinstance(policy, KnapsackPolicy | LpUpdate):
         rng = np.random.default_rng(0)

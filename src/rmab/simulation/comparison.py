@@ -13,7 +13,6 @@ from rmab.bandit.criterion import Average, Criterion, Finite
 from rmab.bandit.problem import Bandit, budget_of, criterion_of, has_estimated_arms
 from rmab.bandit.sampling import Key
 from rmab.errors import InputError, RmabWarning
-from rmab.exact.optimum import Optimum
 from rmab.output import Row
 from rmab.policies.adapters import PolicyLike, prepare_each
 from rmab.policies.evaluation import affordable_value
@@ -221,11 +220,7 @@ def _experiment(
     bandit: Bandit, criterion: Criterion, best: Yardstick, keys: Key, steps: int
 ) -> Experiment:
     times = np.unique(np.linspace(0, steps, _CURVE_POINTS + 1).round().astype(np.int64))[1:]
-    optimum = (
-        best.optimum
-        if isinstance(best.optimum, Optimum) and best.optimum.regrets_give_gap
-        else None
-    )
+    optimum = best.optimum if best.optimum and best.optimum.regrets_give_gap else None
     return Experiment(bandit, criterion, dynamics_of(bandit, best.lp_values), keys, times, optimum)
 
 

@@ -17,7 +17,7 @@ from rmab.bandit.problem import Bandit, flat_states, models_of
 from rmab.bandit.sampling import Key, chain_of
 from rmab.bounds.lagrangian import relax
 from rmab.errors import ConvergenceError, TooLargeError
-from rmab.exact.optimum import Optimum
+from rmab.exact.interface import Optimum
 from rmab.memory import require_memory
 from rmab.native.compiled import in_threads, thread_count
 from rmab.policies.protocol import Policy

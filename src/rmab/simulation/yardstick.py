@@ -10,8 +10,8 @@ from rmab.bandit.criterion import Criterion, Discounted
 from rmab.bandit.problem import Bandit, criterion_of, models_of
 from rmab.bounds import tightest_bound, upper_bound
 from rmab.errors import RmabWarning
-from rmab.exact.count_optimum import CountOptimum
-from rmab.exact.optimum import Optimum, affordable_optimum
+from rmab.exact.interface import Optimum
+from rmab.exact.optimum import affordable_optimum
 
 _PRECISION = 1e-9
 """The relative error of the optimum, which estimates by regrets inherit."""
@@ -26,7 +26,7 @@ class Yardstick:
     bound_method: str = ""
     lp_values: Floats | None = None
     """With an LP bound, the arms' values at its prices."""
-    optimum: Optimum | CountOptimum | None = None
+    optimum: Optimum | None = None
     """The solved joint chain, if the runs measure just what it maximises."""
     ceiling: float = np.inf
     """No estimate is reported above this."""
