@@ -278,8 +278,8 @@ def test_a_budget_that_never_binds_changes_no_price(base, offset):
 
 
 def test_a_policy_that_does_not_apply_names_those_that_do():
-    for policy in "rollout", "round_robin", rmab.Priority([0, 1]):
+    for policy in "round_robin", rmab.Priority([0, 1]):
         with pytest.raises(
-            rmab.InputError, match=r"choose from random, myopic, whittle, lagrangian"
+            rmab.InputError, match=r"choose from random, myopic, myopic_active, whittle"
         ):
             rmab.controller(instance(0, CRITERIA[0]), policy)

@@ -21,7 +21,8 @@ def run(arguments: Namespace) -> int:
     names = [name for word in arguments.policies or () for name in word.split(",") if name]
     named = Named.of(arguments, arguments.files, [*(names or _USUAL), arguments.baseline])
     bandit = bandit_of(arguments, named)
-    names = names or [n for n in _USUAL if budget_of(bandit).counts_plays or POLICIES[n].budgeted]
+    has_plays = budget_of(bandit).counts_plays
+    names = names or [name for name in _USUAL if has_plays or not POLICIES[name].needs_plays]
     baseline, settings = (
         named.policy(arguments.baseline),
         (arguments.steps, arguments.runs, arguments.seed),

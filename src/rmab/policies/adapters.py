@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from rmab.arrays import Ints
 from rmab.bandit.problem import Bandit, allows, budget_of, models_of
 from rmab.errors import InputError
-from rmab.own_code import found
+from rmab.policies.choosers import policy_of
 from rmab.policies.learner import Blindfolded, Learner
 from rmab.policies.named import Configured, configured
 from rmab.policies.priority import Priority, PriorityPolicy
 from rmab.policies.protocol import Policy
-from rmab.policies.registry import POLICIES, PRIORITY_NAMES, entry_of
+from rmab.policies.registry import entry_of
 from rmab.policies.rollout import Rollout, RolloutPolicy
+from rmab.policies.values import Values
 
 Function: TypeAlias = Callable[[Ints], ArrayLike]
 """From the arms' states to the arms to play or, given a `budget`, to each arm's action."""
@@ -71,17 +72,12 @@ def _adapt(policy: PolicyLike, bandit: Bandit) -> Policy:
     if isinstance(policy, str):
         policy = configured(entry_of(policy).name)  # so a string from Python never names code
     if isinstance(policy, Configured):
-        if policy.name in POLICIES and not budget_of(bandit).counts_plays:
-            _require_budgeted(bandit, policy.name, bool(POLICIES[policy.name].budgeted))
-            return _adapt(found(POLICIES[policy.name].budgeted).call(policy.arguments), bandit)
-        if policy.name in PRIORITY_NAMES:
-            return PriorityPolicy(policy.code.target)
         made = policy.code.call(policy.arguments, bandit=bandit)
+        if isinstance(made, Values):
+            return policy_of(bandit, made)
         if not (isinstance(made, str | Priority | Rollout | Policy) or callable(made)):
             raise InputError(f"{policy.name} returned {made!r:.60}, and {_FORMS}")
         return _adapt(made, bandit)
-    if isinstance(policy, Priority | Rollout):
-        _require_budgeted(bandit, name_of(policy), budget_of(bandit).counts_plays)
     if isinstance(policy, Priority):
         return PriorityPolicy(policy)
     if isinstance(policy, Rollout):
@@ -93,15 +89,6 @@ def _adapt(policy: PolicyLike, bandit: Bandit) -> Policy:
     if callable(policy) and not isinstance(policy, type):
         return _FunctionPolicy(policy)
     raise InputError(f"{_FORMS}, not {policy!r:.60}")
-
-
-def _require_budgeted(bandit: Bandit, name: str, applies: bool) -> None:
-    if not applies:
-        others = ", ".join(entry.name for entry in POLICIES.values() if entry.budgeted)
-        raise InputError(
-            f"{name} needs arms that are rested or played, and a whole number of plays; with "
-            f"{budget_of(bandit)}, choose from {others}, or write a Policy"
-        )
 
 
 def _rollout_name(base: str, shaped: bool) -> str:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from rmab.arrays import Ints
-from rmab.bandit.problem import allows, budget_of
+from rmab.bandit.problem import Bandit, allows, budget_of
 from rmab.errors import InputError
 from rmab.policies.protocol import Policy
+from rmab.policies.registry import POLICIES
 
 
 def checked_decision(policy: Policy, states: Ints, step: int, rng: np.random.Generator) -> Ints:
@@ -21,6 +22,16 @@ def checked_decision(policy: Policy, states: Ints, step: int, rng: np.random.Gen
     if budget.counts_plays:
         raise InputError(f"{start}0 or 1 for each arm, {shape}, and play {budget} of the arms")
     raise InputError(f"{start}the number of an action of each arm, {shape}, within {budget}")
+
+
+def require_plays(bandit: Bandit, name: str) -> None:
+    """For the policy of this name, refuse a budget that is not a number of plays."""
+    if not budget_of(bandit).counts_plays:
+        others = ", ".join(entry.name for entry in POLICIES.values() if not entry.needs_plays)
+        raise InputError(
+            f"{name} needs arms that are rested or played, and a whole number of plays; with "
+            f"{budget_of(bandit)}, choose from {others}, or write a Policy"
+        )
 
 
 def has_memory(policy: Policy) -> bool:

@@ -1,5 +1,7 @@
 """The exact value of a policy, for the policies that have one."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rmab.arrays import Ints
@@ -9,8 +11,8 @@ from rmab.exact.interface import Optimum
 from rmab.exact.limits import EFFORT_LIMIT, partition_within_reach
 from rmab.exact.optimum import affordable_optimum, optimal_value, optimum_of
 from rmab.exact.values import priority_value, random_cost, random_value
-from rmab.policies.adapters import PolicyLike, name_of, prepare
-from rmab.policies.budgeted import KnapsackPolicy, RandomActions
+from rmab.policies.adapters import PolicyLike, prepare
+from rmab.policies.choosers import KnapsackPolicy
 from rmab.policies.keyed import Random
 from rmab.policies.lp_update import LpUpdate
 from rmab.policies.optimal import Optimal
@@ -28,8 +30,8 @@ def exact_value(bandit: Bandit, policy: PolicyLike) -> float:
 
     Args:
         bandit: the arms, the budget, the criterion and the start.
-        policy: the name of a priority policy, a `Priority`, "optimal" or "random". The value of
-            "random" is found for any number of arms.
+        policy: the name of a priority policy, a `Priority`, or "optimal". With a number of plays
+            also "random", for any number of arms, and with any other budget "lp_update".
 
     Returns:
         The policy's value under the bandit's criterion.
@@ -46,61 +48,51 @@ def exact_value(bandit: Bandit, policy: PolicyLike) -> float:
         [204.535, 212.757]
     """
     models_of(bandit)  # refuses what is not a bandit
-    if not budget_of(bandit).counts_plays:
-        prepared = prepare(bandit, policy)
-        value = _budgeted_value(prepared, optimum_of(bandit))
-        if value is None:
-            raise InputError(
-                "with a budget, exact_value takes myopic, whittle, lagrangian, lp_update or "
-                f"optimal; rmab.compare estimates the value of {prepared.name}"
-            )
-        return value
     name = entry_of(policy).name if isinstance(policy, str) else None
-    if name in PRIORITY_NAMES or isinstance(policy, Priority):
-        partition_within_reach(bandit, EFFORT_LIMIT)  # refuses before any index is sought
-        return _priority_value(prepare(bandit, policy), EFFORT_LIMIT)
     if name == "optimal":
         return optimal_value(bandit)
-    if name == "random":
+    if (name in PRIORITY_NAMES or isinstance(policy, Priority)) and budget_of(bandit).counts_plays:
+        partition_within_reach(bandit, EFFORT_LIMIT)  # refuses before any index is sought
+    prepared = prepare(bandit, policy)
+    if isinstance(prepared, Random):
         return random_value(bandit)
-    raise InputError(
-        f"exact_value takes optimal, random or a priority policy ({', '.join(PRIORITY_NAMES)} or "
-        f"an rmab.Priority), and {name_of(policy)} is not one; rmab.compare estimates its value"
-    )
+    value = _chain_value(prepared, optimum_of, EFFORT_LIMIT)
+    if value is None:
+        raise InputError(
+            f"exact_value takes optimal or a priority policy ({', '.join(PRIORITY_NAMES)} or an "
+            "rmab.Priority), random with a number of plays, and lp_update with other budgets; "
+            f"{prepared.name} is not one, and rmab.compare estimates its value"
+        )
+    return value
 
 
 def affordable_value(policy: Policy) -> float | None:
     """A prepared policy's `exact_value` if it has one and a fixed effort finds it, else None."""
-    bandit = policy.bandit
     try:
-        if not budget_of(bandit).counts_plays:
-            return _budgeted_value(policy, affordable_optimum(bandit))
-        if isinstance(policy, PriorityPolicy):
-            partition_within_reach(bandit, _AFFORDABLE)
-            return _priority_value(policy, _AFFORDABLE)
-        if isinstance(policy, Optimal):
-            optimum = affordable_optimum(bandit)
-            return None if optimum is None else optimum.value
-        if isinstance(policy, Random) and random_cost(bandit) <= _AFFORDABLE:
-            return random_value(bandit)
+        if isinstance(policy, Random) and random_cost(policy.bandit) <= _AFFORDABLE:
+            return random_value(policy.bandit)
+        return _chain_value(policy, affordable_optimum, _AFFORDABLE)
     except (TooLargeError, ConvergenceError):
-        pass
-    return None
-
-
-def _budgeted_value(policy: Policy, optimum: Optimum | None) -> float | None:
-    if optimum is None or isinstance(policy, RandomActions):
         return None
-    if isinstance(policy, KnapsackPolicy | LpUpdate):
-        rng = np.random.default_rng(0)
-        return optimum.value_of(lambda states, step: policy.decide(states, step, rng))
-    return optimum.value if isinstance(policy, Optimal) else None
 
 
-def _priority_value(policy: Policy, effort: float) -> float:
-    assert isinstance(policy, PriorityPolicy)
-    bandit, order = policy.bandit, policy.ranking
-    return priority_value(bandit, _ranks_by_arm(bandit, order), order.lowest, effort)
+def _chain_value(
+    policy: Policy, solved: Callable[[Bandit], Optimum | None], effort: float
+) -> float | None:
+    """The value on the joint chain, or None for a policy that the chain cannot follow."""
+    bandit = policy.bandit
+    if isinstance(policy, PriorityPolicy):
+        partition_within_reach(bandit, effort)
+        order = policy.ranking
+        return priority_value(bandit, _ranks_by_arm(bandit, order), order.lowest, effort)
+    if isinstance(policy, Optimal):
+        optimum = solved(bandit)
+        return None if optimum is None else optimum.value
+    is_packed = isinstance(policy, KnapsackPolicy | LpUpdate) and not budget_of(bandit).counts_plays
+    if not is_packed or (optimum := solved(bandit)) is None:
+        return None
+    rng = np.random.default_rng(0)
+    return optimum.value_of(lambda states, step: np.asarray(policy.decide(states, step, rng)))
 
 
 def _ranks_by_arm(bandit: Bandit, order: Ranking) -> list[Ints]:

@@ -31,10 +31,10 @@ class KeyedPolicy(Policy):
         self.decision_seconds = 5e-8 + 2e-8 * len(bandit)
 
     @abstractmethod
-    def choose(self, states: Ints, step: int, streams: Key) -> Bools:
-        """The arms to play in the flat states [..., arm], from a key [...] for each decision."""
+    def choose(self, states: Ints, step: int, streams: Key) -> Bools | Ints:
+        """Each arm's action in the flat states [..., arm], from a key [...] for each decision."""
 
-    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
+    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools | Ints:
         streams = np.array([rng.integers(2**64, dtype=np.uint64)])
         return self.choose(flat_states(self.bandit, states)[None], step, streams)[0]
 

@@ -1,4 +1,8 @@
-"""A rollout's settings for one bandit: its candidates, its ties and its random numbers."""
+"""A rollout's settings for one bandit: its candidates, its ties and its random numbers.
+
+With N arms and A actions, the *move* N (a - 1) + n gives arm n the action a. So a play of an arm
+has the arm's number. A candidate is a set of moves, and the arms that it does not name rest.
+"""
 
 import itertools
 import math
@@ -19,7 +23,7 @@ LATER_BITS = 2**62
 """Where the counters of the remaining bits begin: past those of the first 16, at any horizon."""
 NO_GAIN = 2**31
 """The rank of an arm that the base policy rests, and whose play would gain nothing."""
-_NO_ARM = -1
+NO_MOVE = -1
 _NO_END = 2**62
 _STEEP = 1e7
 """Rewards are steep if their range is over this many times the smallest of them."""
@@ -37,13 +41,13 @@ class Lookahead(NamedTuple):
     trajectories: int
     common: bool  # whether all candidates meet the same random numbers
     discount: float
-    plays: int
+    plays: int  # or 0, under any other budget
     at_most: bool
     steep: bool
     tie: float  # scores this near to each other differ by rounding alone
     rewards: Floats  # [stage, flat state, action]
-    subsets: Ints  # [candidate, M] the arms of every allowed set; empty if there are too many
-    candidates: int  # that many or, where the set is composed, N + 2
+    subsets: Ints  # [candidate, place] every allowed set of moves; empty if there are too many
+    candidates: int  # that many or, where the choice is composed, N (A - 1) + 2
 
 
 def lookahead_of(
@@ -60,22 +64,29 @@ def lookahead_of(
     last_step = _NO_END if bandit.periods is None else bandit.periods - 1
     horizon = min(horizon, last_step)
     require_memory(80.0 * horizon * count, f"a rollout of horizon {horizon:,}")
-    subsets = _all_subsets(count, budget, count + 1 if budget.plays == 1 else most_candidates)
-    sizes = np.abs(models_of(bandit).rewards)
+    moves, sizes = count * (models_of(bandit).action_count - 1), np.abs(models_of(bandit).rewards)
     smallest, spread = sizes.min(where=sizes > 0, initial=np.inf), np.ptp(rewards)
+    scale = min(spread, _STEEP * smallest)
+    if budget.counts_plays:
+        plays = width = budget.plays
+        subsets = _all_subsets(count, budget, count + 1 if plays == 1 else most_candidates)
+    else:
+        subsets = _all_sets_of_moves(bandit, max(moves + 1, most_candidates))
+        plays, width = 0, max(map(len, subsets), default=1)
+        scale = max(scale, np.nan_to_num(smallest, posinf=0))  # a constant in all rewards
     return Lookahead(
         horizon=horizon,
         last_step=last_step,
         trajectories=trajectories,
         common=common,
         discount=float(bandit.discount),
-        plays=budget.plays,
+        plays=plays,
         at_most=budget.at_most,
         steep=bool(spread > _STEEP * smallest),
-        tie=_ROUNDING * float(min(spread, _STEEP * smallest) or 1.0),
+        tie=_ROUNDING * float(scale or 1.0),
         rewards=np.array(rewards, order="C"),
-        subsets=np.array(subsets, np.int64).reshape(-1, budget.plays),
-        candidates=len(subsets) or count + 2,
+        subsets=_padded(subsets, width),
+        candidates=len(subsets) or moves + 2,
     )
 
 
@@ -88,11 +99,39 @@ def _all_subsets(count: int, budget: Budget, limit: int) -> list[tuple[int, ...]
         total += math.comb(count, size)
         if total > limit:
             return []
-    return [
-        arms + (_NO_ARM,) * (budget.plays - size)
-        for size in sizes
-        for arms in itertools.combinations(range(count), size)
-    ]
+    return [arms for size in sizes for arms in itertools.combinations(range(count), size)]
+
+
+def _all_sets_of_moves(bandit: Bandit, limit: int) -> list[tuple[int, ...]]:
+    """The same for any budget: every set that fits if each move uses the least that it can."""
+    models, count = models_of(bandit), len(bandit)
+    usage = np.where(models.offered[..., None], models.usage, np.inf)
+    least = np.minimum.reduceat(usage, models.origins)[models.of_arm, 1:]
+    usage_of_move = np.concatenate(least.swapaxes(0, 1))
+    arm_of_move = np.arange(len(usage_of_move)) % count
+    sets: list[tuple[int, ...]] = [()]
+    for moves in sets:  # the list grows, by each set with a move of a later arm added
+        left = budget_of(bandit).most - usage_of_move[list(moves)].sum(axis=0)
+        is_later = arm_of_move > (arm_of_move[moves[-1]] if moves else NO_MOVE)
+        added = np.flatnonzero(is_later & (usage_of_move <= left).all(axis=1))
+        if len(sets) + len(added) > limit:
+            return []
+        sets.extend((*moves, move) for move in added.tolist())
+    return sets
+
+
+def _padded(subsets: list[tuple[int, ...]], width: int) -> Ints:
+    rows = [moves + (NO_MOVE,) * (width - len(moves)) for moves in subsets]
+    return np.array(rows, np.int64).reshape(len(rows), width)
+
+
+def actions_of(subsets: Ints, arms: int) -> Ints:
+    """[candidate, arm] from sets of moves [candidate, place]."""
+    actions = np.zeros((len(subsets), arms), np.int64)
+    candidates, places = np.nonzero(subsets != NO_MOVE)
+    lower_action, arm = np.divmod(subsets[candidates, places], arms)
+    actions[candidates, arm] = lower_action + 1
+    return actions
 
 
 @inlined

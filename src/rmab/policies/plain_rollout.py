@@ -2,82 +2,126 @@
 
     score(a) = r(s, a) + mean over L trajectories of sum_{h = 1..H} discount^h r(s_h, a_h)
 
-The base policy chooses a_1, ..., a_H. If every allowed set of arms can be a candidate, the
-best is played. Otherwise the set is composed:
+The base policy chooses a_1, ..., a_H. If every allowed choice can be a candidate, the best is
+taken. Otherwise the choice is composed:
 
-1. Flip each arm alone in the base policy's choice, ignoring the budget for that one step. The arm's
-   gain is the score with it played, minus the score with it at rest.
-2. Take the M arms of highest gain.
-3. Play them if together they score at least as well as the base policy's choice.
+1. Give each arm alone each other action than the base policy does, ignoring the budget for that
+   one step. The change in the score is the value of that action.
+2. Take the most value that the budget allows: the M arms that gain most by a play, or the knapsack.
+3. Do that if it scores at least as well as the base policy's choice.
 """
 
 import copy
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
 from rmab.arrays import Bools, Floats, Ints
+from rmab.bandit.problem import allows
 from rmab.bandit.sampling import Key, chain_of, derive, draw_next
 from rmab.policies.decisions import checked_decision, has_memory
 from rmab.policies.keyed import KeyedPolicy
-from rmab.policies.lookahead import NO_GAIN, Lookahead, depth_at, rank_of_gain, uniforms_of
+from rmab.policies.lookahead import (
+    NO_GAIN,
+    NO_MOVE,
+    Lookahead,
+    actions_of,
+    depth_at,
+    rank_of_gain,
+    uniforms_of,
+)
+from rmab.policies.packing import Packer
 from rmab.policies.protocol import Policy
 from rmab.policies.ranking import highest
 
-Follower = Callable[[Ints, int], Bools]
+Follower = Callable[[Ints, int], Bools | Ints]
 """The base policy's actions in flat states [candidate, run, trajectory, arm] at a step."""
 
 _MOVES_AT_ONCE = 2**18
 _BASE_CHOICES = -2
 """The counter of the keys for a base policy's own random choices, which no trajectory uses."""
+_GAIN_ERROR, _HEAD_START = 10, 4
+"""A gain may be off by so many ties, and the base's action gets a start of so many such errors."""
 
 
 class _Turn(NamedTuple):
     states: Ints  # [run, arm] flat
     step: int
     streams: Key  # [run]
-    usual: Bools  # [run, arm] what the base policy plays
+    usual: Ints  # [run, arm] the base policy's actions
 
 
 class PlainRollout:
     """Decides for many runs at once or, unless `is_table` holds for the base, for one."""
 
-    def __init__(self, base: Policy, look: Lookahead) -> None:
-        self._base, self._look = base, look
-        self._chain = chain_of(base.bandit)
+    def __init__(self, base: Policy, look: Lookahead, prices: Floats | float) -> None:
+        self._base, self._look, self._prices = base, look, prices
+        self._chain, self._action_count = chain_of(base.bandit), look.rewards.shape[-1]
 
-    def choose(self, states: Ints, step: int, streams: Key) -> Bools:
-        """The arms to play [run, arm], from the flat states [run, arm] and each run's key."""
+    def choose(self, states: Ints, step: int, streams: Key) -> Ints:
+        """The actions [run, arm], from the flat states [run, arm] and each run's key."""
         turn = _Turn(states, step, streams, self._base_choice(states, step, streams))
         return self._best_subset(turn) if len(self._look.subsets) else self._composed(turn)
 
-    def _base_choice(self, states: Ints, step: int, streams: Key) -> Bools:
+    def _base_choice(self, states: Ints, step: int, streams: Key) -> Ints:
         if is_table(self._base):
-            return self._base.choose(states, step, streams)
+            return self._base.choose(states, step, streams).astype(np.int64)
         rng = np.random.default_rng(streams)
-        return checked_decision(self._base, states - self._chain.origins, step, rng) > 0
+        return checked_decision(self._base, states - self._chain.origins, step, rng)
 
-    def _best_subset(self, turn: _Turn) -> Bools:
-        look, arms = self._look, np.arange(turn.states.shape[1])
+    def _best_subset(self, turn: _Turn) -> Ints:
+        look, arms = self._look, turn.states.shape[1]
 
-        def subsets(numbers: Ints) -> Bools:
-            return (look.subsets[numbers, :, None] == arms).any(axis=1)
+        def listed(numbers: Ints) -> Ints:
+            return actions_of(look.subsets[numbers], arms)
 
-        scores = self._scores(turn, np.arange(len(look.subsets)), lambda c: subsets(c)[:, None])
-        return subsets(_first_of_the_best(scores, look.tie))
+        numbers = np.arange(len(look.subsets))
+        scores = self._scores(turn, numbers, lambda c: listed(c)[:, None])
+        if not look.plays:  # what an action uses may depend on the state
+            states = turn.states - self._chain.origins
+            for number in numbers:
+                actions = np.broadcast_to(listed(numbers[[number]]), states.shape)
+                scores[number, ~allows(self._base.bandit, states, actions)] = -np.inf
+        return listed(_first_of_the_best(scores, look.tie))
 
-    def _composed(self, turn: _Turn) -> Bools:
-        """Candidate 0 is the base's choice, 1 is the composed set, and n + 2 has arm n flipped."""
-        look, usual, flips = self._look, turn.usual, 2 + np.arange(turn.states.shape[1])
-        scores = self._scores(turn, np.r_[0, flips], lambda c: usual ^ (flips == c[:, None, None]))
-        changes = (scores[1:] - scores[0]).T
-        ranks = rank_of_gain(look, np.where(usual, -changes, changes), usual)
-        composed = highest(ranks, look.plays, NO_GAIN + 1 if look.at_most else 0)
+    def _composed(self, turn: _Turn) -> Ints:
+        """Candidate 0 is the base's choice, and 1 is the composed one.
+
+        Candidate 2 + N (k - 1) + n has the action of arm n raised by k, modulo A.
+        """
+        usual, count, arms = turn.usual, self._action_count, turn.states.shape[1]
+        raises = 2 + np.arange(arms * (count - 1))
+
+        def changed(numbers: Ints) -> Ints:
+            moves = np.where(numbers >= 2, numbers - 2, NO_MOVE)
+            return (usual + actions_of(moves[:, None], arms)[:, None]) % count
+
+        scores = self._scores(turn, np.r_[0, raises], changed)
+        by_raise = np.insert((scores[1:] - scores[0]).reshape(count - 1, arms, -1).T, 0, 0, axis=-1)
+        gains = np.take_along_axis(by_raise, (np.arange(count) - usual[..., None]) % count, -1)
+        composed = self._most_gain(turn, gains)
         score = self._scores(turn, np.array([1]), lambda _: composed[None])[0]
-        return np.where((score >= scores[0] - look.tie)[:, None], composed, usual)
+        return np.where((score >= scores[0] - self._look.tie)[:, None], composed, usual)
 
-    def _scores(self, turn: _Turn, numbers: Ints, candidates: Callable[[Ints], Bools]) -> Floats:
+    def _most_gain(self, turn: _Turn, gains: Floats) -> Ints:
+        """[run, arm] from the gains [run, arm, action]. Ties go to the base's actions."""
+        look = self._look
+        if look.plays:
+            ranks = rank_of_gain(look, gains[..., 1] - gains[..., 0], turn.usual)
+            return highest(ranks, look.plays, NO_GAIN + 1 if look.at_most else 0).astype(np.int64)
+        errors = np.full(gains.shape, _GAIN_ERROR * look.tie)
+        is_usual = np.arange(self._action_count) == turn.usual[..., None]
+        return self._packer.best(
+            turn.states, np.where(is_usual, _HEAD_START * errors, gains), errors
+        )
+
+    @cached_property
+    def _packer(self) -> Packer:
+        return Packer(self._base.bandit, self._prices)
+
+    def _scores(self, turn: _Turn, numbers: Ints, candidates: Callable[[Ints], Ints]) -> Floats:
         """[candidate, run]. With common random numbers, less the score of the base's choice."""
         look, arms, parts = self._look, turn.states.shape[1], []
         if not look.common:
@@ -94,14 +138,14 @@ class PlainRollout:
             parts.append((rewards - reference).sum(axis=-1))
         return np.concatenate(parts)
 
-    def _rewards(self, turn: _Turn, actions: Bools, uniforms: Floats) -> Floats:
+    def _rewards(self, turn: _Turn, actions: Ints, uniforms: Floats) -> Floats:
         """[candidate, run, arm] each arm's part of the score of these first actions."""
         look, step, follow = self._look, turn.step, self._follower(turn.streams, len(actions))
-        rows = (2 * turn.states + actions)[:, :, None]
+        rows = (self._action_count * turn.states + actions)[:, :, None]
         total = _at_step(look.rewards, step).take(rows[:, :, 0])
         for h in range(1, depth_at(look, step) + 1):
             following = draw_next(self._chain, rows, uniforms[h - 1])
-            rows = 2 * following + follow(following, step + h)
+            rows = self._action_count * following + follow(following, step + h)
             total += look.discount**h * _at_step(look.rewards, step + h).take(rows).mean(axis=2)
         return total
 
@@ -113,10 +157,10 @@ class PlainRollout:
             return lambda states, step: base.choose(states, step, derive(streams, np.array([step])))
         followers = [_Trajectories(base, streams[0]) for _ in range(candidates)]
 
-        def follow(states: Ints, step: int) -> Bools:
+        def follow(states: Ints, step: int) -> Ints:
             own = states[:, 0] - self._chain.origins
             actions = [follower.actions(own[c], step) for c, follower in enumerate(followers)]
-            return np.array(actions, bool)[:, None]
+            return np.array(actions)[:, None]
 
         return follow
 

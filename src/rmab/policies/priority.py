@@ -3,7 +3,7 @@
 Ties go to the lowest arm number. With at most M plays, only positive priorities are played.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,10 @@ from rmab.arrays import Bools, Floats, Ints
 from rmab.bandit.problem import Bandit, flat_states, models_of
 from rmab.bandit.sampling import Key
 from rmab.errors import InputError
+from rmab.policies.decisions import require_plays
 from rmab.policies.keyed import KeyedPolicy
 from rmab.policies.ranking import Ranking, highest, ranks_in
+from rmab.policies.values import rounding_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,25 +49,26 @@ def by_priorities(priorities: Sequence[float] | None = None) -> Priority:
 
 
 class PriorityPolicy(KeyedPolicy):
-    """A `Priority`, or a built-in function from the bandit to a flat table, as a `Policy`."""
+    """A `Priority`, or a table of values [stage, flat state, action], as a `Policy`."""
 
     ranking: Ranking
 
-    def __init__(self, source: Priority | Callable[[Bandit], Floats]) -> None:
+    def __init__(self, source: Priority | Floats) -> None:
         self._source = source
 
     def prepare(self, bandit: Bandit) -> None:
         super().prepare(bandit)
+        require_plays(bandit, self.name)
         models = models_of(bandit)
         if isinstance(self._source, Priority):
-            table, firsts = _user_table(self._source, models.sizes[models.of_arm])
+            entries, firsts = _user_table(self._source, models.sizes[models.of_arm])
+            table, rounding = entries[None], np.zeros((1, len(entries)))
             shifts = firsts - models.origins[models.of_arm]
         else:
-            table = self._source(bandit)
+            table = self._source[..., 1] - self._source[..., 0]
+            sizes = np.maximum(np.abs(models.rewards[:, 0]), np.abs(models.rewards[:, 1]))
+            rounding = rounding_errors(bandit, table, sizes)
             shifts = np.zeros(len(bandit), np.int64)
-        table = np.atleast_2d(table)
-        is_computed = not isinstance(self._source, Priority)
-        rounding = _rounding_errors(bandit, table) if is_computed else np.zeros(table.shape)
         ranks, self._priority_of_rank = _ranks(table, rounding)
         lowest = np.count_nonzero(self._priority_of_rank <= 0) if bandit.at_most else 0
         self.ranking = Ranking(ranks, shifts, int(lowest), bandit.plays)
@@ -77,19 +80,6 @@ class PriorityPolicy(KeyedPolicy):
     def choose(self, states: Ints, step: int, streams: Key) -> Bools:
         ranking = self.ranking
         return highest(ranks_in(ranking, states, step), ranking.plays, ranking.lowest)
-
-
-def _rounding_errors(bandit: Bandit, priorities: Floats) -> Floats:
-    """How far rounding may have moved each computed priority, judged by that state's own numbers.
-
-    So 0.3 - 0.1 ties with 0.2, and a huge cost in one state blurs no difference between others.
-    """
-    models = models_of(bandit)
-    sizes = np.maximum(np.abs(models.rewards[:, 0]), np.abs(models.rewards[:, 1]))
-    # A state without rewards takes its priority from the others, and so at least their errors.
-    smallest = np.minimum.reduceat(np.where(sizes > 0, sizes, np.inf), models.origins)
-    sizes = np.maximum(sizes, np.repeat(np.nan_to_num(smallest, posinf=0), models.sizes))
-    return 1e-12 * np.abs(np.nan_to_num(priorities, posinf=0, neginf=0)) + 2e-14 * sizes
 
 
 def _ranks(priorities: Floats, rounding: Floats) -> tuple[Ints, Floats]:

@@ -1,4 +1,4 @@
-"""Online rollout: try each candidate set of arms by simulating a base policy after it."""
+"""Online rollout: try each candidate choice of actions by simulating a base policy after it."""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -10,17 +10,17 @@ import numpy as np
 import rmab.accelerated.choice as choice
 from rmab.arms.validation import whole_number
 from rmab.arrays import Bools, Ints
-from rmab.bandit.problem import Bandit, flat_states, models_of
+from rmab.bandit.problem import Bandit, flat_states
 from rmab.bandit.sampling import Key
 from rmab.errors import InputError
 from rmab.policies.decisions import has_memory, observes
-from rmab.policies.indices import shaped_rewards
 from rmab.policies.keyed import KeyedPolicy
 from rmab.policies.lookahead import Lookahead, lookahead_of
 from rmab.policies.plain_rollout import PlainRollout, is_table
 from rmab.policies.priority import PriorityPolicy
 from rmab.policies.protocol import Policy
 from rmab.policies.registry import entry_of
+from rmab.policies.values import lagrangian, myopic
 
 if TYPE_CHECKING:
     from rmab.policies.adapters import PolicyLike
@@ -34,7 +34,7 @@ _SECONDS_PER_CALL = 2e-5
 class Rollout:
     """Online rollout (the paper's Eq. 9 and 12).
 
-    A candidate set of arms scores its immediate reward, plus the discounted mean of
+    A candidate choice of actions scores its immediate reward, plus the discounted mean of
     `trajectories` simulations of `horizon` further steps of the base policy.
 
     Args:
@@ -43,8 +43,8 @@ class Rollout:
         base: any policy. A priority policy, given by name or as a `Priority`, is far the quickest.
         shaped: score with Q(s, a) - V(s) of the Lagrangian relaxation in place of the rewards,
             which accounts for what follows the horizon.
-        candidates: with more than one play, try all sets of arms if there are at most this many,
-            and else score a play of each arm alone, and take the best arms.
+        candidates: try all allowed choices if there are at most this many, or a single play.
+            Otherwise score each action of each arm alone, and take the best that fit together.
         common_random_numbers: let all candidates meet the same simulated randomness.
         name: what tables call the policy.
 
@@ -117,15 +117,17 @@ class RolloutPolicy(KeyedPolicy):
             raise InputError(
                 f"{base.name} learns from what it observes, so it cannot be a rollout's base"
             )
+        rewards, prices = lagrangian(bandit) if settings.shaped else myopic(bandit)
+        assert rewards is not None
         look = lookahead_of(
             bandit,
-            shaped_rewards(bandit) if settings.shaped else models_of(bandit).rewards[None],
+            rewards,
             horizon=int(settings.horizon),
             trajectories=int(settings.trajectories),
             most_candidates=int(settings.candidates),
             common=bool(settings.common_random_numbers),
         )
-        self._base, self.lookahead, self._plain = base, look, PlainRollout(base, look)
+        self._base, self.lookahead, self._plain = base, look, PlainRollout(base, look, prices)
         self.ranking = base.ranking if isinstance(base, PriorityPolicy) else None
         self.runs_together = is_table(base)
         self.is_markov = not has_memory(base)
@@ -138,10 +140,10 @@ class RolloutPolicy(KeyedPolicy):
     def reset(self) -> None:
         self._base.reset()
 
-    def choose(self, states: Ints, step: int, streams: Key) -> Bools:
+    def choose(self, states: Ints, step: int, streams: Key) -> Ints:
         return self._plain.choose(states, step, streams)
 
-    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
+    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools | Ints:
         if self._kernel is None:
             return super().decide(states, step, rng)
         stream = rng.integers(2**64, dtype=np.uint64)

@@ -3,6 +3,8 @@
 import numpy as np
 
 from rmab.arrays import Bools, Ints
+from rmab.bandit.problem import Bandit
+from rmab.policies.decisions import require_plays
 from rmab.policies.protocol import Policy
 
 
@@ -10,6 +12,9 @@ class RoundRobin(Policy):
     """At step t, play the arms t M, ..., t M + M - 1, counted modulo N."""
 
     vectorized = True
+
+    def prepare(self, bandit: Bandit) -> None:
+        require_plays(bandit, self.name)
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
         arms, plays = len(self.bandit), self.bandit.plays

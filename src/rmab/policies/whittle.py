@@ -49,11 +49,6 @@ def whittle_values(bandit: Bandit) -> Floats:
     return (values if budget_of(bandit).counts_plays else _finite(values))[None]
 
 
-def whittle(bandit: Bandit) -> Floats:
-    """The Whittle index at the bandit's discount. It takes no account of a finite horizon."""
-    return whittle_values(bandit)[0, :, 1]
-
-
 def values_where_indexable(bandit: Bandit, must_be: bool = False) -> Floats:
     """[flat state, action], with NaN for an arm that is not indexable, unless all must be.
 

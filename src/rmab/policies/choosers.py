@@ -1,0 +1,80 @@
+"""From a table of values to decisions. The budget picks the chooser, in `policy_of`.
+
+A number of plays goes to the M arms that gain most by a play, as in `priority.py`. Under any other
+budget the choice is a knapsack, which takes far longer.
+"""
+
+import numpy as np
+
+from rmab.arrays import Floats, Ints
+from rmab.bandit.problem import Bandit, budget_of, flat_states, models_of
+from rmab.bandit.sampling import Key, uniform
+from rmab.policies.keyed import KeyedPolicy, Random
+from rmab.policies.packing import Packer
+from rmab.policies.priority import PriorityPolicy
+from rmab.policies.values import Values, rounding_errors
+
+
+def policy_of(bandit: Bandit, values: Values) -> KeyedPolicy:
+    """The policy that takes the most value that the bandit's budget allows."""
+    if budget_of(bandit).counts_plays:
+        return Random() if values.table is None else PriorityPolicy(values.table)
+    return RandomActions() if values.table is None else KnapsackPolicy(values.table, values.prices)
+
+
+class KnapsackPolicy(KeyedPolicy):
+    """Takes the actions of the most value within the budgets.
+
+    Arms are put in the order of their models and states first, so identical arms are treated alike
+    and ties go to the earlier of them in that order.
+    """
+
+    def __init__(self, table: Floats, prices: Floats | float) -> None:
+        self._table, self._prices = table, prices
+
+    def prepare(self, bandit: Bandit) -> None:
+        self._packer = Packer(bandit, self._prices)
+        self.decision_seconds = self._packer.seconds
+        # Measured from the best action, so that a penalty on another costs the rest no digits.
+        possible = np.where(self._packer.is_possible, self._table, -np.inf)
+        self._values = possible - possible.max(axis=-1, keepdims=True)
+        self._errors = rounding_errors(bandit, self._values, np.abs(models_of(bandit).rewards))
+        self._errors += 2e-14 * np.abs(self._table)
+
+    def choose(self, states: Ints, step: int, streams: Key) -> Ints:
+        rows = states.reshape(-1, states.shape[-1])
+        order = np.argsort(rows, axis=1, kind="stable")
+        distinct, which = _distinct_rows(np.take_along_axis(rows, order, 1))
+        actions = np.empty(rows.shape, np.int64)
+        np.put_along_axis(actions, order, self._best(distinct, step)[which], 1)
+        return actions.reshape(states.shape)
+
+    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Ints:
+        return self.choose(flat_states(self.bandit, states), step, None)
+
+    def _best(self, states: Ints, step: int) -> Ints:
+        """[run, arm] for arms in the rising flat states [run, arm]."""
+        stage = min(step, len(self._values) - 1)
+        return self._packer.best(states, self._values[stage][states], self._errors[stage][states])
+
+
+class RandomActions(KeyedPolicy):
+    """Gives each action a random value per unit of usage, and so spends the budgets at random."""
+
+    def prepare(self, bandit: Bandit) -> None:
+        self._packer = Packer(bandit)
+        self.decision_seconds = self._packer.seconds
+
+    def choose(self, states: Ints, step: int, streams: Key) -> Ints:
+        sizes = self._packer.sizes[states]
+        counters = np.arange(sizes.shape[-2] * sizes.shape[-1]).reshape(sizes.shape[-2:])
+        values = sizes * uniform(streams[..., None, None], counters)
+        rows = states.reshape(-1, states.shape[-1])
+        return self._packer.greedy(rows, values.reshape(-1, *counters.shape)).reshape(states.shape)
+
+
+def _distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """Those rows, and the place among them of each row. Many runs of few arms have many repeats."""
+    as_bytes = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}")[:, 0]
+    _, firsts, which = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return rows[firsts], which
