@@ -8,6 +8,7 @@ from joint_chain import policy_value
 
 import rmab
 from rmab.accelerated.choice import switched_off
+from rmab.policies.named import configured
 from rmab.policies.registry import POLICIES
 
 CRITERIA = {
@@ -78,6 +79,62 @@ def test_contract(name, criterion, at_most):
     assert alone.value == pytest.approx(free.value, abs=width + alone.ci_high - alone.ci_low)
     if name in DETERMINISTIC:
         assert free.value == pytest.approx(policy_value(bandit, policy), abs=width)
+
+
+def with_usage(arm, usage):
+    """With a third action, where there is usage for it, that plays the arm half of the time."""
+    moves = [*arm.transitions, arm.transitions.mean(axis=0)]
+    rewards = np.column_stack([arm.rewards, arm.rewards.mean(axis=1)])
+    count = np.shape(usage)[-1]
+    return rmab.Arm.from_actions(moves[:count], rewards[:, :count], usage)
+
+
+def budgeted(budgets, criterion):
+    """Arms with two or three actions, whose usage depends on the state."""
+    arms = []
+    for n, arm in enumerate(ARMS[1:]):
+        hours = np.outer(1 + np.arange(arm.size) % 2, [0, 2, 1][: 3 if n else 2])
+        arms.append(with_usage(arm, [hours, 0.7 * (hours > 0)][:budgets]))
+    return rmab.Bandit(arms, budget=[4, 1.5][:budgets], **CRITERIA[criterion])
+
+
+@pytest.mark.filterwarnings("ignore::rmab.RmabWarning")
+@pytest.mark.parametrize(("budgets", "criterion"), [*zip([1, 2, 1, 2], CRITERIA, strict=True)])
+@pytest.mark.parametrize("name", [name for name in PLANNERS if not POLICIES[name].needs_plays])
+def test_contract_under_budgets(name, budgets, criterion):
+    bandit = budgeted(1 if name == "whittle" else budgets, criterion)
+    policy = configured(name, {"horizon": 2, "trajectories": 4})
+    some_states = np.random.default_rng(0).integers([arm.size for arm in bandit], size=(10, 3))
+    calls = [*zip(some_states, itertools.cycle(range(5)))]
+    first, second = (rmab.controller(bandit, policy, seed=7) for _ in range(2))
+    decisions = [first(*call).tolist() for call in calls]
+    for states, actions in zip(some_states, decisions, strict=True):
+        used = sum(arm.usage[:, s, a] for arm, s, a in zip(bandit, states, actions, strict=True))
+        assert (used <= bandit.budget).all()
+    if name in DETERMINISTIC:
+        assert [second(*call).tolist() for call in calls[::-1]] == decisions[::-1]
+    else:
+        assert [second(*call).tolist() for call in calls] == decisions
+
+    steps = 60 if criterion == "average" else None
+    row = rmab.compare(bandit, [policy], 40, steps, yardstick="bound").iloc[0]
+    width = row.ci_high - row.ci_low
+    assert row.value - width <= rmab.optimal_value(bandit)
+    if name in DETERMINISTIC:
+        assert row.value == pytest.approx(rmab.exact_value(bandit, name), abs=width)
+
+
+BY_PLAYS = rmab.Bandit(ARMS, 2, 0.6, at_most=True)
+BY_USAGE = rmab.Bandit([with_usage(arm, [0, 2]) for arm in ARMS], budget=4, discount=0.6)
+
+
+@pytest.mark.parametrize("name", [*POLICIES, "table", "rollout of whittle", "class"])
+def test_a_budget_that_amounts_to_plays_is_played_as_plays(name):
+    policy = OWN.get(name, name)
+    assert rmab.trace(BY_USAGE, policy, 12).equals(rmab.trace(BY_PLAYS, policy, 12))
+    by_usage, by_plays = (rmab.controller(bandit, policy) for bandit in (BY_USAGE, BY_PLAYS))
+    for states in np.random.default_rng(0).integers([arm.size for arm in ARMS], size=(5, 4)):
+        assert np.flatnonzero(by_usage(states)).tolist() == by_plays(states).tolist()
 
 
 @pytest.mark.parametrize("name", PLANNERS)

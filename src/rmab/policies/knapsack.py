@@ -184,7 +184,7 @@ def _with_best_core(options: Options, actions: Ints, ratios: Floats) -> Ints:
     changed[every, core] = 0
     room = options.left(changed)
     if unit:
-        units = (usage[..., 0] // unit).astype(np.int64)
+        units = np.where(values > -np.inf, usage[..., 0] // unit, 0).astype(np.int64)
         units_left = (room[:, 0] // unit).clip(0, units.max(axis=2).sum(axis=1))
         best = _best_in_units(gains, units, units_left.astype(np.int64), tie)
     else:

@@ -26,7 +26,7 @@ class Packer:
         self._usage, self._most = models.usage, budget.most
         self.sizes = models.usage @ size_weights(budget.limits, prices)
         self.is_possible = models.offered & (models.usage <= budget.most).all(axis=-1)
-        self._unit = usage_unit(models.usage)
+        self._unit = usage_unit(models.usage[self.is_possible])
         entries = len(bandit) * models.usage[0].size
         self._at_once = int(np.clip(_MOST_ENTRIES // entries, 1, _MOST_RUNS))
         self.seconds = 5e-6 + 1e-7 * (len(bandit) * models.action_count**2 + entries)
