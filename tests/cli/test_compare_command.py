@@ -6,6 +6,7 @@ import pytest
 from joint_chain import policy_value
 
 import rmab
+from rmab.cli.default_policies import default_names
 
 WORDS = "compare", "circular", "akbarzadeh", "--copies", 2, 1, "--plays", 2, "--runs", 20
 ARMS = [rmab.example("circular")] * 2 + [rmab.example("akbarzadeh")]
@@ -48,12 +49,22 @@ def test_with_many_arms_the_terminal_names_the_bound(cli):
     assert "rollouts are slow" in err
 
 
-@pytest.mark.parametrize(("arm", "is_far"), [("circular", True), ("random_walk", False)])
-def test_lp_update_is_no_default_but_is_suggested_where_a_gap_is_left(cli, arm, is_far):
-    words = "compare", arm, "--copies", 1000, "--plays", 400, "--discount", 0.9, "--runs", 30
-    rows = json.loads(cli(*words, "--json")[1])["policies"]
-    assert {row["policy"] for row in rows} <= {"myopic", "whittle", "lagrangian"}
-    assert ("lp_update may leave a smaller gap" in cli(*words)[1]) == is_far
+def test_where_whittle_does_not_apply_the_best_default_is_lp_update(cli):
+    words = "circular", "nonindexable_5", "--copies", 999, 1, "--plays", 400, "--discount", 0.9
+    rows = json.loads(cli("compare", *words, "--runs", 5, "--json")[1])["policies"]
+    assert rows[0]["policy"] == "lp_update"
+    assert rows[0]["value"] == pytest.approx(1695, rel=0.02)
+
+
+def test_lp_update_is_a_default_while_its_counted_work_is_affordable(capsys):
+    indexable = rmab.Bandit([rmab.example("circular")] * 1000, 400, 0.9)
+    other = rmab.Bandit([rmab.example("nonindexable_5")] * 1000, 400, 0.9)
+    assert "lp_update" in default_names(indexable, 200, None)
+    assert "lp_update" in default_names(other, 800, None)
+    assert "lp_update" not in capsys.readouterr().err
+    assert "lp_update" not in default_names(indexable, 800, None)
+    assert "lp_update" not in default_names(other, 100_000, None)
+    assert "lp_update would take roughly" in capsys.readouterr().err
 
 
 def test_small_values_are_printed_to_the_same_decimals(cli):

@@ -9,19 +9,22 @@ import rmab
 from rmab.models import age, maintenance, queue
 
 
-def assert_right_or_warned(bandit, policy, truth):
-    """The interval holds the truth, and a wide one comes with advice."""
+def assert_right_or_empty(bandit, policy, truth):
+    """The value is right, or there is none and advice in its place."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         row = rmab.compare(bandit, [policy], runs=12).iloc[0]
-    assert row.ci_low <= truth <= row.ci_high
-    advised = any("use a discount or periods" in str(warning.message) for warning in caught)
-    assert advised or row.value == pytest.approx(truth, rel=0.01)
+    if row.why_empty:
+        assert np.isnan(row.value)
+        assert any("use a discount or periods" in str(warning.message) for warning in caught)
+    else:
+        assert row.ci_low <= truth <= row.ci_high
+        assert row.value == pytest.approx(truth, rel=0.01)
 
 
 def test_machines_that_myopic_never_repairs():
     arms = [age(20, 0.05, power=3)] * 10 + [maintenance(25, 0.001)] * 10
-    assert_right_or_warned(rmab.Bandit(arms, 10, 1), "myopic", -44_610.7)
+    assert_right_or_empty(rmab.Bandit(arms, 10, 1), "myopic", -44_610.7)
 
 
 class FirstTwo(rmab.Policy):
@@ -36,13 +39,13 @@ def test_machines_that_lose_every_tie(policy):
     wear = 0.998 * np.eye(20) + 0.002 * np.eye(20, k=1)
     wear[-1, -1], rewards = 1, np.arange(20) < 19
     machine = rmab.Arm(wear, np.eye(20)[[0] * 20], rewards * 1.0, rewards * 1.0)
-    assert_right_or_warned(rmab.Bandit([machine] * 20, 2, 1), policy, 2)
+    assert_right_or_empty(rmab.Bandit([machine] * 20, 2, 1), policy, 2)
 
 
 def test_members_who_drop_out_only_when_too_many_need_a_call():
     rest = [[1, 0, 0], [0.01, 0.99, 0], [0, 0.01, 0.99]]
     member = rmab.Arm(rest, [[1, 0, 0], [0, 0.5, 0.5], [0, 0, 1]], [0, 1, 1], [0, 1, 1])
-    assert_right_or_warned(rmab.Bandit([member] * 50, 10, 1, start=2), "whittle", 10)
+    assert_right_or_empty(rmab.Bandit([member] * 50, 10, 1, start=2), "whittle", 10)
 
 
 @pytest.mark.filterwarnings("error")
@@ -57,3 +60,32 @@ def test_a_long_horizon_has_the_bound_of_the_average_reward():
     average = rmab.upper_bound(rmab.Bandit(arms, 1, 1))
     first, second = (rmab.upper_bound(rmab.Bandit(arms, 1, 1, periods=t)) for t in (10**5, 10**6))
     assert (second - first) / 900_000 == pytest.approx(average, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("oldest", "success", "truth"), [(50, 0.8, -201.25), (20, 0.5, -82), (50, 0.2, -205)]
+)
+def test_copies_that_ties_keep_apart_have_a_settled_average(oldest, success, truth):
+    """The first source is always served, at a mean age of 1 / success. The rest grow oldest."""
+    bandit = rmab.Bandit([age(oldest, success)] * 5, 1, 1)
+    row = rmab.compare(bandit, ["myopic"], runs=50, yardstick="bound").iloc[0]
+    assert row.ci_low <= truth <= row.ci_high
+    assert row.ci_high - row.ci_low < 0.5
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda bandit, many: rmab.regret(bandit, ["random"], 10, runs=many),
+        lambda bandit, many: rmab.regret(bandit, ["random"], many),
+        lambda bandit, many: rmab.compare(bandit, ["random"], runs=many),
+        lambda bandit, many: rmab.compare(bandit, ["random"], steps=many),
+        lambda bandit, many: rmab.trace(bandit, "random", many),
+    ],
+)
+@pytest.mark.parametrize("many", [10**12, 10**30])
+@pytest.mark.parametrize("discount", [0.9, 1])
+def test_runs_that_are_too_many_or_too_long_are_refused(call, many, discount):
+    with pytest.raises(rmab.TooLargeError, match=f"{many:,} (runs|steps) needs"):
+        call(rmab.Bandit([age(4)] * 2, 1, discount), many)

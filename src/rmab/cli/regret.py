@@ -9,7 +9,7 @@ from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import check_outputs
 from rmab.output import Row
 from rmab.plots.regret import save_regret
-from rmab.plots.sweeps.summary import estimate_text
+from rmab.plots.shown import Estimate, estimate_text
 from rmab.policies.registry import POLICIES
 from rmab.simulation.regret import regret
 
@@ -39,10 +39,10 @@ def run(arguments: Namespace) -> int:
     def show() -> None:
         say(setting)
         say()
-        cells = [
-            [row["policy"], estimate_text(row["regret"], row["regret_low"], row["regret_high"])]
-            for row in last
-        ]
+        cells = []
+        for row in last:
+            estimate = Estimate(row["regret"], row["regret_low"], row["regret_high"])
+            cells.append([row["policy"], estimate_text(estimate)])
         print_table(["policy", f"regret after {arguments.steps:,} steps"], cells)
         say()
         say(f"{finding}.")

@@ -1,5 +1,6 @@
 """Policies over time: the reward so far, and its paired difference from a baseline."""
 
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 
 from rmab.errors import InputError
 from rmab.output import Row
-from rmab.plots.gaps import difference_interval, is_exact, shown_value
+from rmab.plots.shown import reasons, shown
 from rmab.plots.style import INK, canvas, drawing_on, headline, policy_colour
 from rmab.tables import read_tables
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DASHES = {"whittle": (0, (5, 2)), "rollout": (0, (1, 1)), "lagrangian_rollout": (0, (3, 1, 1, 1))}
+_NOTE_WIDTH = 70
 _DISCOUNTED = "Discounted reward so far"
 
 
@@ -59,6 +61,9 @@ def plot_comparison(
         else:
             _draw_differences(ax, rows, curves, facts["baseline"])
         ax.legend()
+        if notes := reasons(rows):
+            note = textwrap.fill(" ".join(notes), _NOTE_WIDTH)
+            ax.set_title(note, loc="left", size=9, color="#555", parse_math=False)
     return ax
 
 
@@ -66,8 +71,8 @@ def run(inputs: list[Path], outputs: list[Path], *, horizon: int, dpi: int) -> N
     """One of the paper's figures, from its case's comparisons and curves."""
     tables = read_tables(inputs)
     curves = [row for row in tables["curves"] if row["horizon"] == horizon]
-    shown = {row["policy"] for row in curves}
-    rows = [r for r in tables["comparisons"] if r["horizon"] == horizon and r["policy"] in shown]
+    drawn = {row["policy"] for row in curves}
+    rows = [r for r in tables["comparisons"] if r["horizon"] == horizon and r["policy"] in drawn]
     case = rows[0]
     name = f"{case['scenario']} (reconstructed)" if case["reconstructed"] else case["scenario"]
     setting = (
@@ -94,6 +99,8 @@ def save_comparison(
         _draw_differences(right, rows, curves, baseline)
         right.set_title("Paired, with 95% bands", loc="right", size=9, color="#555")
         figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        if notes := reasons(rows):
+            setting = " ".join([f"{setting}.", *notes])
         headline(figure, _finding(rows, baseline), setting)
 
 
@@ -148,14 +155,18 @@ def _looks(rows: Iterable[Row]) -> dict[str, dict[str, Any]]:
 def _finding(rows: list[Row], baseline: str) -> str:
     """The two best policies against the baseline."""
     base = next(row for row in rows if row["policy"] == baseline)
-    others = sorted((row for row in rows if row is not base), key=shown_value, reverse=True)
+    if shown(base).value.is_missing:
+        return f"The runs do not show the long-run average of {baseline}"
+    others = [row for row in rows if row is not base and not shown(row).value.is_missing]
+    others.sort(key=lambda row: shown(row).value.middle, reverse=True)
     parts = [f"{row['policy']} {_outcome(row, base)}" for row in others[:2]]
     return f"Against {baseline}: {', '.join(parts)}" if parts else f"The reward of {baseline}"
 
 
 def _outcome(row: Row, base: Row) -> str:
-    (difference, low, high), size = difference_interval(row, base), abs(shown_value(base))
-    if is_exact(row) and is_exact(base) and abs(difference) <= 1e-7 * size:
+    difference, low, high, is_exact = shown(row, base).difference
+    size = abs(shown(base).value.middle)
+    if is_exact and abs(difference) <= 1e-7 * size:
         low = high = 0
     if low <= 0 <= high:
         return "the same" if low == high else "no clear difference"

@@ -1,9 +1,10 @@
-"""The numbers of a comparison as they are shown: exact where they are known, and else estimated."""
+"""The gaps of the reproduction's comparisons, as one table."""
 
 import math
 from dataclasses import dataclass
 
 from rmab.output import Row
+from rmab.plots.shown import reasons, shown
 from rmab.policies.named import looks_ahead
 from rmab.policies.registry import POLICIES
 
@@ -31,54 +32,37 @@ class Gaps:
         return cls(sorted(columns, key=lambda c: (policies.index(c[0]), c[1] or 0)), lines)
 
     def worst(self) -> dict[str, float]:
-        """Each policy's largest gap in percent, at any horizon, with the best policy first."""
-        worst: dict[str, float] = {}
+        """Each policy's largest gap in percent, at any horizon, with the best policy first.
+
+        A policy that somewhere has no value has no largest gap, and is left out.
+        """
+        gaps: dict[str, list[float]] = {}
         for line in self.lines.values():
             for (policy, _), row in line.items():
-                worst[policy] = max(worst.get(policy, 0), shown_gap(row))
+                gaps.setdefault(policy, []).append(shown_gap(row))
+        without = {row["policy"] for row in self._rows() if shown(row).value.is_missing}
+        worst = {policy: max(0, *own) for policy, own in gaps.items() if policy not in without}
         return dict(sorted(worst.items(), key=lambda item: item[1]))
 
+    def reasons(self) -> list[str]:
+        """Why some policies have no value."""
+        return reasons(self._rows())
 
-def is_exact(row: Row) -> bool:
-    """Whether the policy's value is known without simulation."""
-    return row.get("exact_value") is not None and not math.isnan(row["exact_value"])
-
-
-def shown_value(row: Row) -> float:
-    """The policy's value."""
-    return row["exact_value"] if is_exact(row) else row["value"]
-
-
-def shown_difference(row: Row, baseline: Row) -> float:
-    """The policy's value minus the baseline's."""
-    return difference_interval(row, baseline)[0]
-
-
-def difference_interval(row: Row, baseline: Row) -> tuple[float, float, float]:
-    """The same with its 95% interval, to which an exact value adds no width."""
-    difference = shown_value(row) - shown_value(baseline)
-    if is_exact(row) and is_exact(baseline):
-        return difference, difference, difference
-    if is_exact(baseline):
-        exact = baseline["exact_value"]
-        return difference, row["ci_low"] - exact, row["ci_high"] - exact
-    if is_exact(row):
-        exact = row["exact_value"]
-        return difference, exact - baseline["ci_high"], exact - baseline["ci_low"]
-    return row["difference"], row["difference_low"], row["difference_high"]
+    def _rows(self) -> list[Row]:
+        return [row for line in self.lines.values() for row in line.values()]
 
 
 def shown_gap(row: Row | None) -> float:
     """The gap in percent of the yardstick, or NaN if there is none."""
-    if not row or not row["yardstick_value"]:
-        return math.nan
-    return 100 * (row["yardstick_value"] - shown_value(row)) / abs(row["yardstick_value"])
+    return shown(row).gap_percent if row else math.nan
 
 
 def gap_text(row: Row | None) -> str:
     """The gap in percent, behind ≈ if it is an estimate."""
-    gap = shown_gap(row)
-    if not row or math.isnan(gap):
+    if not row:
         return ""
+    value, _, _, gap = shown(row)
+    if math.isnan(gap):
+        return "none" if value.is_missing else ""
     digits = f"{round(gap, 2) + 0.0:.2f}" if gap < 9.995 else f"{gap:.1f}"
-    return (digits if is_exact(row) else f"≈{digits}").replace("-", "−")
+    return (digits if value.is_exact else f"≈{digits}").replace("-", "−")

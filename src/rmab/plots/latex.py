@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rmab.output import Row, write_text
-from rmab.plots.gaps import is_exact, shown_gap
+from rmab.plots.shown import estimate_text, reasons, shown
 from rmab.tables import read_rows
 
 _ESCAPES = str.maketrans(
@@ -17,7 +17,7 @@ _ESCAPES = str.maketrans(
     | {"*": "{*}", "\n": " ", "\r": " "}
 )
 _MINUS = re.compile(r"(?<![^ (])-(?=\d)")
-_HEADING_WIDTH = 14
+_HEADING_WIDTH, _FOOT_WIDTH = 14, 80
 _FITTED = (
     r"\footnotesize\setlength{\tabcolsep}{4pt}"
     r"\setlength{\LTleft}{0pt plus 1fill minus 1fill}\setlength{\LTright}{\LTleft}"
@@ -45,7 +45,11 @@ def longtable(
     headings = map(_stacked if fitted else _cell, header)
     lines = [" & ".join(cells) + r" \\" for cells in (headings, *(map(_cell, r) for r in rows))]
     head = [rf"\begin{{longtable}}{{{columns}}}", r"\toprule", lines[0], r"\midrule", r"\endhead"]
-    below = [rf"\multicolumn{{{max(len(header), 1)}}}{{l}}{{{_cell(foot)}}} \\"] if foot else []
+    span = max(len(header), 1)
+    below = [
+        rf"\multicolumn{{{span}}}{{l}}{{{_cell(line)}}} \\"
+        for line in textwrap.wrap(foot, _FOOT_WIDTH)
+    ]
     table = "\n".join([*head, *lines[1:], r"\bottomrule", *below, r"\end{longtable}", ""])
     return f"{{{_FITTED}\n{table}}}\n" if fitted else table
 
@@ -66,22 +70,23 @@ def _indices(table: list[Row]) -> str:
         table, lambda r: (r["figure"], r["example"], r["discount"])
     ):
         indices = [f"{row['index']:.4f}" for row in group if row["indexable"]]
-        shown = [*indices[:4], "...", indices[-1]] if len(indices) > 10 else indices
-        rows.append([*case, ", ".join(shown) or "not indexable"])
+        listed = [*indices[:4], "...", indices[-1]] if len(indices) > 10 else indices
+        rows.append([*case, ", ".join(listed) or "not indexable"])
     return longtable(r"rlrp{0.42\linewidth}", ["Fig.", "Arm", "Discount", "Whittle indices"], rows)
 
 
 def _comparisons(table: list[Row]) -> str:
     rows = []
     for row in table:
-        estimate = f"{row['value']:.2f} ± {row['ci_high'] - row['value']:.2f}"
-        value = f"{row['exact_value']:.2f} (exact)" if is_exact(row) else estimate
-        gap = f"{shown_gap(row):.2f}{'*' if row['yardstick'] == 'bound' else ''}"
+        own = shown(row)
+        value, gap = "no value", ""
+        if not own.value.is_missing:
+            value = estimate_text(own.value, ".2f")
+            gap = f"{own.gap_percent:.2f}{'*' if row['yardstick'] == 'bound' else ''}"
         rows.append([row["scenario"], row["arms"], row["horizon"], row["policy"], value, gap])
     note = "% Gaps are to the optimum or, where starred, to the upper bound.\n"
-    return note + longtable(
-        "lrrlrr", ["Scenario", "N", "H", "Policy", "Value (95%)", "Gap (%)"], rows
-    )
+    header = ["Scenario", "N", "H", "Policy", "Value (95%)", "Gap (%)"]
+    return note + longtable("lrrlrr", header, rows, foot=" ".join(reasons(table)))
 
 
 def _claims(table: list[Row]) -> str:

@@ -32,13 +32,16 @@ def run(inputs: list[Path], outputs: list[Path], *, dpi: int) -> None:
         ax.tick_params(length=0, labelsize=9.5)
         ax.spines[:].set_visible(False)
         ax.set(xlabel="Policy", ylabel="Scenario", ylim=(len(names) - 0.5, -0.5))
-        best, gap = next(iter(gaps.worst().items()))
+        finding = "No policy has a value in every scenario"
+        if worst := gaps.worst():
+            best = next(iter(worst))
+            finding = f"The smallest worst-case gap is that of {best}: {worst[best]:.2f}%"
         yardstick = "the optimum (*: to the upper bound)" if any_bound else "the optimum"
         headline(
             figure,
-            f"The smallest worst-case gap is that of {best}: {gap:.2f}%",
+            finding,
             f"Gap to {yardstick}, in percent; darker is worse. Exact, or ≈ where simulated. "
-            "Empty: not indexable.",
+            + " ".join(["Empty: not indexable.", *gaps.reasons()]),
         )
 
 

@@ -1,6 +1,7 @@
 """Offline pages. Every value is escaped, and every figure is embedded."""
 
 import base64
+import math
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def write_page(template: str, page: Path, **values: Any) -> None:
 
 
 def _number(cell: float | None, places: int = 2) -> str:
-    if cell is None:
+    if cell is None or math.isnan(cell):
         return "–"
     return f"{round(cell, places) + 0.0:.{places}f}".replace("-", "−")
 

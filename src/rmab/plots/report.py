@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from rmab.output import Row
-from rmab.plots.gaps import Gaps, shown_difference
+from rmab.plots.gaps import Gaps
 from rmab.plots.pages import write_page
+from rmab.plots.shown import reasons, shown
 from rmab.studies.claims.claim import tally
 from rmab.tables import read_tables
 
@@ -25,7 +26,8 @@ def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str,
         tally=tally(claims),
         counts=Counter((claim["kind"], claim["verdict"]) for claim in claims),
         gaps=Gaps.of(tables["comparisons"]),
-        shown_difference=shown_difference,
+        shown=shown,
+        reasons=reasons,
         sections=sections,
         more=[f"more/{path.stem}" for path in sorted(folder.glob("figures/more/*.png"))],
         tables=sorted(tables),
@@ -37,8 +39,8 @@ def _section(name: str, case: dict[str, Any], tables: dict[str, list[Row]]) -> d
     """A figure, such as fig04_..., with its claims and its rows of the tables."""
     number = int(name[3:5])
     claims = [claim for claim in tables["claims"] if claim["figure"] == number]
-    shown = ["comparisons"] if "scenario" in case else ["indices", "switches", "conditions"]
-    rows = {table: _matching(tables[table], case) for table in shown}
+    names = ["comparisons"] if "scenario" in case else ["indices", "switches", "conditions"]
+    rows = {table: _matching(tables[table], case) for table in names}
     return {"number": number, "name": name, "case": case, "claims": claims, **rows}
 
 

@@ -20,7 +20,7 @@ from rmab.policies.learner import Blindfolded
 from rmab.policies.protocol import Policy
 from rmab.simulation.loop import run_keys
 from rmab.simulation.outcome import FEWEST_RUNS, Outcome, outcome_of
-from rmab.simulation.simulator import Experiment, dynamics_of
+from rmab.simulation.simulator import Experiment, dynamics_of, require_room_for_steps
 from rmab.simulation.statistics import student_radius
 from rmab.simulation.waiting import WaitNotice
 from rmab.simulation.yardstick import Yardstick, yardstick_of
@@ -100,6 +100,7 @@ class Comparison:
             "gap_percent": 100 * gap / abs(best.value) if best.value else np.nan,
             "exact_value": np.nan if outcome.exact_value is None else outcome.exact_value,
             "bound_method": best.bound_method,
+            "why_empty": outcome.why_no_value or baseline.why_no_value,
         }
 
     def _curve_columns(self, baseline: int) -> dict[str, list[Any]]:
@@ -148,12 +149,15 @@ def compare(
         `difference_high`; `yardstick`, `yardstick_value`, `gap` and `gap_percent`, which are empty
         where `steps` cuts the sum short; the policy's `exact_value`, where the optimum is known
         and that is affordable too; and `bound_method`, where the yardstick is a bound.
+        If an average has not settled, or arms can be trapped, a policy has its exact value or none.
+        Its gap and all differences from it are then empty too, and `why_empty` gives the reason.
 
     Raises:
         InputError: if an argument is out of range, or a policy does not suit the bandit.
+        TooLargeError: if the runs are too many or too long to fit in memory.
 
     Warns:
-        RmabWarning: if an interval cannot be trusted, with the reason.
+        RmabWarning: if an interval cannot be trusted, or a policy has no value, with the reason.
 
     Example:
         >>> bandit = rmab.Bandit([rmab.example("akbarzadeh")] * 3, plays=1, discount=0.9)
@@ -178,6 +182,7 @@ def run_comparison(
     runs = whole_number(runs, "runs", 2)
     keys = run_keys(seed, runs)
     prepared = prepare_each(bandit, policies)
+    length = first_run_length(bandit, steps)
     criterion, steps = _measured_criterion(criterion_of(bandit), steps)
     for policy in prepared:
         if isinstance(policy, Blindfolded) and not isinstance(criterion, Finite):
@@ -186,7 +191,6 @@ def run_comparison(
                 "costs; "
                 "measure it with regret, or give the bandit periods"
             )
-    length = steps or criterion.default_steps
     forecast = WaitNotice(prepared, runs, length)
 
     best = yardstick_of(bandit, criterion, runs, length, yardstick)
@@ -199,6 +203,14 @@ def run_comparison(
     if has_estimated_arms(bandit):
         warnings.warn(_OVERSTATED, RmabWarning, stacklevel=3)
     return Comparison(bandit, outcomes, best, experiment.times)
+
+
+def first_run_length(bandit: Bandit, steps: int | None) -> int:
+    """The steps of a run in `compare`, unless it finds that longer runs are needed."""
+    criterion, steps = _measured_criterion(criterion_of(bandit), steps)
+    length = steps or criterion.default_steps
+    require_room_for_steps(length)
+    return length
 
 
 def as_rows(columns: dict[str, list[Any]]) -> list[Row]:

@@ -9,6 +9,7 @@ from rmab.bandit.problem import models_of
 from rmab.bandit.stacks import Models
 from rmab.policies.decisions import checked_decision
 from rmab.policies.protocol import Policy
+from rmab.simulation.groups import Groups, groups_of
 from rmab.simulation.simulator import Runs
 
 if TYPE_CHECKING:
@@ -42,17 +43,19 @@ def long_run(policy: Policy, runs: Runs) -> LongRun:
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    models, occupancy = models_of(policy.bandit), runs.visits.sum(axis=1)
-    is_met, frequencies = occupancy > 0, np.zeros(runs.visits.shape)
-    frequencies[is_met] = runs.visits[is_met] / occupancy[is_met, None]
+    models = models_of(policy.bandit)
+    groups = groups_of(models, runs)
+    occupancy = groups.visits.sum(axis=1)
+    is_met, frequencies = occupancy > 0, np.zeros(groups.visits.shape)
+    frequencies[is_met] = groups.visits[is_met] / occupancy[is_met, None]
     unmet = np.flatnonzero(~is_met)
-    frequencies[unmet, _actions_in(unmet, policy, runs)] = 1
-    moves = _moves(models, frequencies)
+    frequencies[unmet, _actions_in(unmet, policy, groups, runs.steps)] = 1
+    moves = _moves(models, groups.flat, frequencies)
     system = sparse.eye_array(len(occupancy), format="csc") - _NEARLY_ONE * moves
     factors = splu(system, diag_pivot_thresh=0, options={"SymmetricMode": True})
-    mean_rewards = (frequencies * models.rewards).sum(axis=1)
+    mean_rewards = (frequencies * models.rewards[groups.flat]).sum(axis=1)
     stakes = _can_be_trapped(models) * np.repeat(reward_ranges(models), models.sizes)
-    sums = factors.solve(np.column_stack([mean_rewards, stakes, np.ones(len(stakes))]))
+    sums = factors.solve(np.column_stack([mean_rewards, stakes[groups.flat], np.ones(len(is_met))]))
     gains, lasting_stakes = sums[:, :2].T / sums[:, 2]
     return LongRun(float(occupancy @ (gains - mean_rewards)), float(occupancy @ lasting_stakes))
 
@@ -65,7 +68,7 @@ def _can_be_trapped(models: Models) -> Bools:
     """
     from scipy.sparse.csgraph import connected_components
 
-    moves = _moves(models, np.ones(models.rewards.shape)).tocoo()
+    moves = _moves(models, np.arange(len(models.rewards)), np.ones(models.rewards.shape)).tocoo()
     _, classes = connected_components(moves, connection="strong")
     return np.isin(classes, classes[moves.row[classes[moves.row] != classes[moves.col]]])
 
@@ -76,49 +79,59 @@ def reward_ranges(models: Models) -> Floats:
     return highest - np.minimum.reduceat(models.rewards.min(axis=1), models.origins)
 
 
-def _moves(models: Models, frequencies: Floats) -> "sparse.csc_array":
-    """[flat state, next flat state] the transitions, with each action weighted by its frequency."""
+def _moves(models: Models, flat: Ints, frequencies: Floats) -> "sparse.csc_array":
+    """[state, next state] the transitions, with each action weighted by its frequency.
+
+    The states are those of whole arms, one after another, and `flat` gives their flat states.
+    """
     from scipy import sparse
 
     starts, next_states, probabilities = models.rows()
-    rows = np.repeat(np.arange(frequencies.size), np.diff(starts))
-    flows, count = probabilities * frequencies.ravel()[rows], len(frequencies)
-    moves = sparse.csc_array((flows, (rows // models.action_count, next_states)), (count, count))
+    all_rows = sparse.csr_array((probabilities, next_states, starts))
+    actions = models.action_count
+    rows = all_rows[(actions * flat[:, None] + np.arange(actions)).ravel()].tocoo()
+    states = rows.row // actions
+    flows, targets = rows.data * frequencies.ravel()[rows.row], states + rows.col - flat[states]
+    moves = sparse.csc_array((flows, (states, targets)), (len(flat), len(flat)))
     moves.eliminate_zeros()
     return moves
 
 
-def _actions_in(unmet: Ints, policy: Policy, runs: Runs) -> Ints:
-    """What the policy does in flat states that no run met.
+def _actions_in(unmet: Ints, policy: Policy, groups: Groups, steps: int) -> Ints:
+    """What the policy does in the groups' states that no run met.
 
-    It is asked about the worst of them. The rest are given the commonest answer.
+    It is asked about the worst of them. The rest are given the commonest answer in their group or,
+    if that was not asked about, in all groups.
     """
-    models, rng = models_of(policy.bandit), np.random.default_rng(0)
-    patience = int(_TURNS * runs.visits.sum() / (runs.visits[:, 1:].sum() or np.inf)) + 1
-    model_of = np.searchsorted(models.origins, unmet, side="right") - 1
-    by_model = np.lexsort((-unmet, models.rewards[unmet].max(axis=1), model_of))
-    place_in_model = np.arange(len(unmet)) - np.searchsorted(model_of, model_of)
-    asked = by_model[np.argsort(place_in_model, kind="stable")[:_STATES_ASKED]]
-    actions, questions = np.full(len(unmet), -1), _QUESTIONS_PER_STEP * runs.steps
-    shares = np.cumsum(runs.visits.sum(axis=1))
+    models, rng, visits = models_of(policy.bandit), np.random.default_rng(0), groups.visits
+    patience = int(_TURNS * visits.sum() / (visits[:, 1:].sum() or np.inf)) + 1
+    group_of = np.searchsorted(groups.origins, unmet, side="right") - 1
+    by_group = np.lexsort((-unmet, models.rewards[groups.flat[unmet]].max(axis=1), group_of))
+    place_in_group = np.arange(len(unmet)) - np.searchsorted(group_of, group_of)
+    asked = by_group[np.argsort(place_in_group, kind="stable")[:_STATES_ASKED]]
+    actions, questions = np.full(len(unmet), -1), _QUESTIONS_PER_STEP * steps
+    shares = np.cumsum(visits.sum(axis=1))
     for k in asked:
-        arm = np.flatnonzero(models.of_arm == model_of[k])[-1]  # the copy that loses ties
+        arm = np.flatnonzero(groups.of_arm == group_of[k])[-1]  # the copy that loses ties
         policy.reset()
-        for step in range(min(patience, _QUESTIONS_PER_STEP * runs.steps)):
-            states = _usual_states(models, shares, rng)
-            states[arm] = unmet[k] - models.origins[model_of[k]]
+        for step in range(min(patience, _QUESTIONS_PER_STEP * steps)):
+            states = _usual_states(groups, shares, rng)
+            states[arm] = unmet[k] - groups.origins[group_of[k]]
             actions[k] = checked_decision(policy, states[None], step, rng)[0, arm]
             questions -= 1
             if actions[k]:
                 break
         if questions <= 0:
             break
-    commonest = np.bincount(actions[actions >= 0], minlength=1).argmax()
-    return np.where(actions >= 0, actions, commonest)
+    is_answered = actions >= 0
+    answers = np.zeros((len(groups.sizes), models.action_count))
+    np.add.at(answers, (group_of[is_answered], actions[is_answered]), 1)
+    answers[~answers.any(axis=1)] = answers.sum(axis=0)
+    return np.where(is_answered, actions, answers.argmax(axis=1)[group_of])
 
 
-def _usual_states(models: Models, shares: Floats, rng: np.random.Generator) -> Ints:
+def _usual_states(groups: Groups, shares: Floats, rng: np.random.Generator) -> Ints:
     """A state for each arm, drawn from those of the runs. `shares` is their cumulative weight."""
-    first, sizes = models.origins[models.of_arm], models.sizes[models.of_arm]
+    first, sizes = groups.origins[groups.of_arm], groups.sizes[groups.of_arm]
     levels = rng.uniform(np.append(0, shares)[first], shares[first + sizes - 1])
     return np.clip(np.searchsorted(shares, levels) - first, 0, sizes - 1)

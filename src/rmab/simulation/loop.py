@@ -12,6 +12,7 @@ from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit, models_of
 from rmab.bandit.sampling import Key, chain_of, derive, draw_next, uniform
 from rmab.errors import InputError
+from rmab.memory import require_memory
 from rmab.policies.decisions import checked_decision, observes
 from rmab.policies.keyed import KeyedPolicy
 from rmab.policies.protocol import Policy
@@ -22,6 +23,8 @@ ENVIRONMENT, DECISIONS = 0, 1
 _MOST_RUNS, _MOST_ARMS = 1024, 2**22
 """A batch has at most this many runs, and this many arms in all its runs."""
 _NUMBERS_AT_ONCE = 2**15
+_BYTES_PER_RUN = 400
+"""Its key, its place in a batch, and the sums that are kept of it."""
 
 
 class Step(NamedTuple):
@@ -34,7 +37,8 @@ class Step(NamedTuple):
 
 
 def run_keys(seed: int, runs: int) -> Key:
-    """The key of each run's random numbers."""
+    """The key of each run's random numbers, unless the runs are too many to keep track of."""
+    require_memory(_BYTES_PER_RUN * runs, f"a simulation of {runs:,} runs")
     return np.random.SeedSequence(whole_number(seed, "seed", 0)).generate_state(runs, np.uint64)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rmab.arrays import Floats
 from rmab.bandit.criterion import Average
+from rmab.bandit.problem import Bandit, models_of
 from rmab.errors import RmabWarning
 from rmab.policies.protocol import Policy
 from rmab.simulation.estimates import Estimates, estimates_of
@@ -21,6 +22,7 @@ from rmab.simulation.waiting import WaitNotice, work_seconds
 _MOST_AVERAGE_STEPS = 64_000
 _MOST_AVERAGE_SECONDS = 30
 """Under average reward no length is sure to be enough, so longer runs are tried within limits."""
+_MOST_COUNTS_BY_ARM = 2**24
 
 _EXACT_PRECISION = 1e-8
 _CHANCE_MISS = 1.5
@@ -28,6 +30,8 @@ _CHANCE_MISS = 1.5
 
 FEWEST_RUNS = 10
 """The spread of fewer runs than this cannot be trusted."""
+HAS_NO_VALUE = " has no value: "
+"""What stands between a policy's name and the reason."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,13 @@ class Outcome:
     """How far off it may be because the runs hardly met some costly transitions."""
     unseen_loss: float = 0.0
     """How much further it may be too high, because the policy's mistakes are rare."""
+    doubt: str = ""
+    """Why the runs give no value, if they give none."""
+
+    @property
+    def why_no_value(self) -> str:
+        """The doubt as a sentence that names the policy, or nothing."""
+        return f"{self.name}{HAS_NO_VALUE}{self.doubt}" if self.doubt else ""
 
     @property
     def error(self) -> float:
@@ -54,11 +65,15 @@ class Outcome:
 
     def interval(self) -> tuple[float, float, float]:
         """The estimate of the value, and the ends of its 95% interval."""
+        if self.doubt:
+            return math.nan, math.nan, math.nan
         mean, low, high = mean_interval(self.values, self.error)
         return mean, low - self.unseen_loss, high
 
     def difference_from(self, other: "Outcome") -> tuple[float, float, float]:
         """The same for the difference in value, from runs on the same random numbers."""
+        if self.doubt or other.doubt:
+            return math.nan, math.nan, math.nan
         differences = self.values - other.values
         could_differ = differences.any() or self.rare_error or other.rare_error
         if other is self or not could_differ:
@@ -77,6 +92,8 @@ def outcome_of(
     """Simulate the policy, for as long as its rewards need unless `steps` is given."""
     runs, estimates, check = _long_enough_runs(experiment, policy, steps, forecast)
     outcome = Outcome(policy.name, estimates.values, estimates.curves, exact_value)
+    if check.doubt:
+        return _without_estimate(outcome, check.doubt, could_settle=check.steps_wanted > runs.steps)
     if exact_value is not None:
         distance = float(np.abs(estimates.values - exact_value).max())
         if distance <= _EXACT_PRECISION * abs(exact_value):  # every run gave the exact value
@@ -87,27 +104,38 @@ def outcome_of(
         rare_error=rare_event_error(experiment, runs, estimates.values),
         unseen_loss=_unseen_loss(experiment, runs),
     )
-    doubts = [check.doubt] if check.doubt else []
-    if outcome.rare_error > 1e-7 * runs.reward_size:
-        doubts.append("the value hangs on costly events that few runs met; ask for more runs")
-    _warn_if_doubtful(outcome, doubts)
+    _warn_if_doubtful(outcome, has_rare_events=outcome.rare_error > 1e-7 * runs.reward_size)
     return outcome
 
 
-def _warn_if_doubtful(outcome: Outcome, doubts: list[str]) -> None:
-    """An exact value settles the doubts, or raises one if it is further off than chance allows."""
+def _without_estimate(outcome: Outcome, doubt: str, could_settle: bool) -> Outcome:
+    """The runs do not show the long-run average, so there is the exact value or none."""
+    if outcome.exact_value is not None:
+        return replace(outcome, values=np.full(len(outcome.values), outcome.exact_value))
+    outcome = replace(outcome, doubt=doubt)
+    advice = "use a discount or periods"
+    if could_settle:
+        advice = f"ask for more steps, or {advice}"
+    warnings.warn(f"{outcome.why_no_value}; {advice}", RmabWarning, stacklevel=5)
+    return outcome
+
+
+def _warn_if_doubtful(outcome: Outcome, has_rare_events: bool) -> None:
+    """An exact value settles the doubt, or raises one if it is further off than chance allows."""
     (mean, low, high), exact = outcome.interval(), outcome.exact_value
     if exact is None:
-        if not doubts:
+        if not has_rare_events:
             return
         finding = "was widened, and may still miss"
     else:
-        allowance = 0 if doubts else _CHANCE_MISS
+        allowance = 0 if has_rare_events else _CHANCE_MISS
         if low - allowance * (mean - low) <= exact <= high + allowance * (high - mean):
             return
         finding = f"misses its exact value, {exact:.8g}"
-        doubts = doubts or ["the runs did not meet some rare or slow behaviour; ask for more runs"]
-    message = f"the interval of {outcome.name} {finding}: " + ". Also, ".join(doubts)
+    cause = "the runs did not meet some rare or slow behaviour"
+    if has_rare_events:
+        cause = "the value hangs on costly events that few runs met"
+    message = f"the interval of {outcome.name} {finding}: {cause}; ask for more runs"
     warnings.warn(message, RmabWarning, stacklevel=5)
 
 
@@ -115,15 +143,25 @@ def _long_enough_runs(
     experiment: Experiment, policy: Policy, steps: int | None, forecast: WaitNotice
 ) -> tuple[Runs, Estimates, LengthCheck]:
     length = steps or experiment.criterion.default_steps
+    by_arm = False
     while True:
         with forecast.watching(policy.name, length) as report:
-            runs = simulate(experiment, policy, length, report)
+            runs = simulate(experiment, policy, length, report, by_arm)
         estimates = estimates_of(experiment, runs)
         check = check_length(experiment, policy, runs, estimates)
+        if check.expects_drift and not by_arm and _can_count_copies_apart(experiment.bandit):
+            by_arm = True  # the drift may come of pooling copies that the policy treats differently
+            continue
         wanted = check.steps_wanted
         if steps or wanted == length or not _is_affordable(experiment, policy, wanted):
             return runs, estimates, check
         length = wanted
+
+
+def _can_count_copies_apart(bandit: Bandit) -> bool:
+    models = models_of(bandit)
+    counts = int(models.sizes[models.of_arm].sum()) * models.action_count
+    return len(models.sizes) < len(bandit) and counts <= _MOST_COUNTS_BY_ARM
 
 
 def _is_affordable(experiment: Experiment, policy: Policy, steps: int) -> bool:

@@ -57,6 +57,7 @@ def regret(
 
     Raises:
         InputError: if an argument is out of range, or a policy does not suit the bandit.
+        TooLargeError: if the runs are too many or too long to fit in memory.
 
     Example:
         >>> bandit = rmab.Bandit([rmab.example("circular")] * 4, plays=1, discount=0.9)

@@ -16,12 +16,11 @@ from rmab.simulation.statistics import student_radius
 
 _SLACK = 30
 """Runs are repeated only if the worst that could follow them is this many times the tolerance."""
-_SURE = 0.998
-"""The confidence at which a drift counts as real."""
-_SLIGHT = 1e-3
-"""A drift below this share of the reward may be the noise of the runs' frequencies. It widens the
-interval, and draws no warning."""
-_ELSE = "use a discount or periods"
+_SURE, _VERY_SURE = 0.998, 0.9999
+"""The confidence at which a change calls for longer runs, and that at which it leaves no value."""
+_SLIGHT_TREND, _SLIGHT_DRIFT = 1e-3, 1e-2
+"""Below this share of the reward, a change widens the interval and the value stands. A trend is
+seen in the runs. A drift is foretold from their frequencies of actions, whose noise it inherits."""
 _FEWEST_STEPS = 16
 """Shorter runs cannot show whether an average has settled."""
 
@@ -34,7 +33,9 @@ class LengthCheck(NamedTuple):
     steps_wanted: int
     """A better length, or the same."""
     doubt: str = ""
-    """Why even `error` may be too small."""
+    """Why the runs give no value, if they give none."""
+    expects_drift: bool = False
+    """Whether the arms' frequencies of actions lead to another average than the runs show."""
 
 
 def check_length(
@@ -72,28 +73,27 @@ def _check_steady_state(
     experiment: Experiment, policy: Policy, runs: Runs, estimates: Estimates
 ) -> LengthCheck:
     """Look for the start's effect in the runs, and for a drift too slow to show in them."""
-    least = 1e-6 * runs.reward_size
+    models = models_of(experiment.bandit)
+    # A constant that is added to all rewards must not hide a drift.
+    size = min(runs.reward_size, float(reward_ranges(models)[models.of_arm].sum()))
+    least = 1e-6 * size + 1e-11 * runs.reward_size
 
-    def is_real(shift: float, samples: Floats) -> bool:
-        return bool(abs(shift) > least + student_radius(samples, _SURE))
+    def is_real(shift: float, samples: Floats, confidence: float = _SURE) -> bool:
+        return bool(abs(shift) > least + student_radius(samples, confidence))
 
     rewards = runs.totals[0, :, REWARD]
-    to_come, at_stake = long_run(policy, runs)
+    drift, at_stake = long_run(policy, runs)
     trend, start_effect = estimates.trends.mean(), estimates.start_effects.mean()
-    drifts = is_real(to_come, rewards)
-    drifts_far = drifts and abs(to_come) > _SLIGHT * runs.reward_size
-    if runs.steps < _FEWEST_STEPS or drifts_far or is_real(trend, estimates.trends):
-        doubt = (
-            f"the reward had not settled after {runs.steps:,} steps; ask for more steps, or {_ELSE}"
-        )
-        error = least + at_stake + 1.5 * abs(to_come) + 3 * abs(trend)
-        return LengthCheck(error, 4 * runs.steps, doubt)
+    drifts, trends = is_real(drift, rewards), is_real(trend, estimates.trends)
+    drifts_far = drifts and abs(drift) > _SLIGHT_DRIFT * size
+    trends_far = is_real(trend, estimates.trends, _VERY_SURE) and abs(trend) > _SLIGHT_TREND * size
+    if runs.steps < _FEWEST_STEPS or drifts_far or trends_far:
+        doubt = f"the average had not settled after {runs.steps:,} steps"
+        return LengthCheck(np.inf, 4 * runs.steps, doubt, expects_drift=drifts)
     if at_stake > least:
-        doubt = (
-            "an arm can still reach states that it never leaves, so the long-run average may be "
-            f"far from what these runs show; {_ELSE}"
-        )
-        return LengthCheck(at_stake, runs.steps, doubt)
-    if drifts or is_real(start_effect, estimates.start_effects):
-        return LengthCheck(least + abs(trend) + drifts * abs(to_come), 4 * runs.steps)
+        doubt = "arms can still be trapped in states that they never leave"
+        return LengthCheck(np.inf, runs.steps, doubt)
+    if drifts or trends or is_real(start_effect, estimates.start_effects):
+        error = least + (3 if trends else 1) * abs(trend) + (1.5 * abs(drift) if drifts else 0)
+        return LengthCheck(error, 4 * runs.steps, expects_drift=drifts)
     return LengthCheck(least, runs.steps)

@@ -36,6 +36,7 @@ from rmab.simulation.segments import (
 from rmab.simulation.statistics import deviation
 
 _SEGMENT_NUMBERS = 2**18
+_BYTES_PER_STEP = 48
 _TICK_SECONDS = 0.05
 CURVE_RUNS = 5000
 """Curves are kept for the first so many runs, which is ample for a figure."""
@@ -69,6 +70,8 @@ class Runs:
     """[run, series] the standard deviation from step to step, near the end."""
     visits: Floats
     """[flat state, action] the mean over the runs of the total weight of the steps spent there."""
+    visits_by_arm: Floats | None
+    """The same for the states of one arm after another, if that was asked for."""
     largest_weight: float
     """Of one step."""
     reward_size: float
@@ -94,9 +97,16 @@ def dynamics_of(bandit: Bandit, lp_values: Floats | None = None) -> Dynamics:
 
 
 def simulate(
-    experiment: Experiment, policy: Policy, steps: int, report: Callable[[float], None]
+    experiment: Experiment,
+    policy: Policy,
+    steps: int,
+    report: Callable[[float], None],
+    by_arm: bool = False,
 ) -> Runs:
-    """Simulate every run for this many steps, and report the fraction done now and then."""
+    """Simulate every run for this many steps, and report the fraction done now and then.
+
+    `by_arm` also counts the visits of identical arms apart, which is slower.
+    """
     runs = len(experiment.keys)
     signals = np.zeros((thread_count(), 16), np.int64)  # a row each, and a cache line apart
     next_tick = 0.0
@@ -113,7 +123,7 @@ def simulate(
     threads = len(schedule.players)
     # Segments must not depend on the schedule, since the order of a sum affects its last digits.
     usual_batch = choice.COMPILED_BATCH if choice.is_compiled(policy) else schedule.batch
-    recorder = _Recorder(experiment, steps, threads, usual_batch)
+    recorder = _Recorder(experiment, steps, threads, usual_batch, by_arm)
     batches_each = math.ceil(runs / (threads * schedule.batch))
     batch = math.ceil(runs / (threads * batches_each))
     queue = itertools.count(0, batch)
@@ -135,16 +145,28 @@ def simulate(
     return recorder.result()
 
 
+def require_room_for_steps(steps: int) -> None:
+    """Refuse runs so long that the weights of their steps would not fit in memory."""
+    require_memory(_BYTES_PER_STEP * steps, f"a run of {steps:,} steps")
+
+
+def first_places(sizes: Ints) -> Ints:
+    """Where each of some blocks begins, if they stand in one row."""
+    return np.cumsum(sizes) - sizes
+
+
 class _Recorder:
     """Cuts runs into segments that fit in the cache, and adds up what they record."""
 
-    def __init__(self, experiment: Experiment, steps: int, threads: int, batch: int) -> None:
+    def __init__(
+        self, experiment: Experiment, steps: int, threads: int, batch: int, by_arm: bool
+    ) -> None:
         bandit, runs, times = experiment.bandit, len(experiment.keys), experiment.times
-        require_memory(48.0 * steps + 400.0 * runs, f"{runs:,} runs of {steps:,} steps")
+        require_room_for_steps(steps)
         self._experiment, self._steps = experiment, steps
         self._weights = experiment.criterion.run_weights(steps)
         self._start = flat_states(bandit, bandit.start).astype(np.uint32)
-        self._traced_arms = 0 if experiment.optimum is None else len(bandit)
+        self._traced_arms = len(bandit) if by_arm or experiment.optimum is not None else 0
         numbers = batch * steps * max(1, self._traced_arms)
         pieces = min(steps, math.ceil(numbers / _SEGMENT_NUMBERS))
         self._edges = [steps * k // pieces for k in range(pieces + 1)]
@@ -152,6 +174,12 @@ class _Recorder:
         self._visits = [
             aligned(experiment.dynamics.rewards.shape, np.int64) for _ in range(threads)
         ]
+        models = models_of(bandit)
+        sizes = models.sizes[models.of_arm]
+        self._shifts = first_places(sizes) - models.origins[models.of_arm]
+        self._visits_by_arm = None
+        if by_arm:
+            self._visits_by_arm = np.zeros((threads, sizes.sum(), models.action_count), np.int64)
         self._totals = np.zeros((len(self._weights), runs, 3))
         self._so_far = np.zeros((min(runs, CURVE_RUNS), 2, len(times)))
         self._fluctuation = np.zeros((runs, 3))
@@ -181,21 +209,30 @@ class _Recorder:
             if signal[STOP]:
                 return
             sums = self._add(runs, segment, np.arange(first, last), sums)
+            if self._visits_by_arm is not None:
+                self._count_by_arm(segment, self._visits_by_arm[thread])
         self._fluctuation[runs] = deviation(segment.series[..., (last - first) // 2 :], axis=-1)
 
     def result(self) -> Runs:
         """What the runs recorded, once all are done."""
         counts = sum(self._visits[1:], self._visits[0])
-        visits = counts * (self._visit_unit / len(self._experiment.keys))
+        unit, by_arm = self._visit_unit / len(self._experiment.keys), self._visits_by_arm
+        visits = counts * unit
         return Runs(
             steps=self._steps,
             totals=self._totals,
             so_far=self._so_far,
             fluctuation=self._fluctuation,
             visits=visits,
+            visits_by_arm=None if by_arm is None else by_arm.sum(axis=0) * unit,
             largest_weight=float(self._weights.value.max()),
             reward_size=float((visits * np.abs(self._experiment.dynamics.rewards)).sum()),
         )
+
+    def _count_by_arm(self, segment: Segment, visits: Ints) -> None:
+        places = (segment.past_states + self._shifts) * visits.shape[1] + segment.past_actions
+        weights = np.broadcast_to(segment.visit_weights[:, None], places.shape)
+        np.add.at(visits.reshape(-1), places.ravel(), weights.ravel())
 
     def _add(self, runs: slice, segment: Segment, steps: Ints, sums: Floats) -> Floats:
         """Add a segment to the totals. Take and return the discounted sums so far."""

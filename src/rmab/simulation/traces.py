@@ -31,6 +31,7 @@ def trace(bandit: Bandit, policy: PolicyLike, steps: int, seed: int = 0) -> "pd.
 
     Raises:
         InputError: if an argument is out of range, or the policy does not suit the bandit.
+        TooLargeError: if the run is too long to fit in memory.
 
     Example:
         >>> bandit = rmab.Bandit([rmab.models.age(4, 1)] * 2, plays=1, discount=0.9)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from rmab.plots.shown import reasons
 from rmab.plots.sweeps.indices import save_indices
 from rmab.plots.sweeps.layout import Layout, is_numeric
 from rmab.plots.sweeps.measures import save_measure
@@ -32,6 +33,8 @@ def run(
     table, failed = read_results(inputs[0])
     details = read_results(inputs[1])[0] if inputs[1:] else pd.DataFrame()
     note = f" Failed points left out: {failed}." if failed else ""
+    missing = reasons(table.to_dict("records"))
+    note += "".join(f" {reason}" for reason in missing)
     studio = _Studio(
         table, details, [axis for axis in axes if axis in table], series, outputs[0], note
     )
@@ -49,7 +52,7 @@ class _Studio:
     series: list[str]
     folder: Path
     note: str
-    """Says how many points failed, if any did."""
+    """Says how many points failed and why some have no value, if there are such."""
 
     def save(self, wish: Wish) -> None:
         """Write one figure, unless no point has the numbers for it."""
@@ -67,13 +70,15 @@ class _Studio:
         layout = Layout.of(
             table, axes, ["state", "action"] if column == "index" else self.series, wish
         )
-        layout = replace(layout, has_failures=bool(self.note))
+        layout = replace(
+            layout, has_failures=bool(self.note), lacks_values="why_empty" in self.table
+        )
         if column == "index" and layout.series[:1] == ["state"] and is_numeric(table[layout.x]):
             panels = layout.panels + ["instance"] * layout.pooled
             save_indices(table, replace(layout, panels=panels), stem, self.note)
         elif column == "indexable" and (table["samples"] == 1).all() and not layout.pooled:
             self._save_verdicts(table, layout, stem)
-        else:
+        elif table[column].notna().any():
             shown = table.dropna(subset=column)
             save_measure(shown, measure_of(column, shown), layout, stem, self.note)
 

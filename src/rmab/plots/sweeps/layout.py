@@ -30,6 +30,8 @@ class Layout:
     title: str = ""
     has_failures: bool = False
     """Whether a series may lack a point because it failed."""
+    lacks_values: bool = False
+    """Whether some points have no value. Their policy may be the best, so none is called that."""
 
     @classmethod
     def of(

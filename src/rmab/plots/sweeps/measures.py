@@ -44,7 +44,7 @@ def save_measure(
     if len(panels) > 1 and not share_y:
         note += " Each panel has its own scale."
     subject = f"{measure.label}, by {layout.x}" if layout.x else measure.label
-    title = layout.title or finding(panels, measure, layout)
+    title = layout.title or (None if layout.lacks_values else finding(panels, measure, layout))
     setting = f"{_spread(table, measure, layout)}{note}{_credit(table, measure)}".strip()
     draw = draw_lines if layout.x else draw_side_by_side
     drawing = Drawing(

@@ -9,7 +9,7 @@ import pandas as pd
 from rmab.output import read_table, write_text
 from rmab.plots.latex import longtable
 from rmab.plots.pages import write_page
-from rmab.plots.sweeps.results import read_results, with_exact_values
+from rmab.plots.sweeps.results import as_shown, read_results
 from rmab.plots.sweeps.summary import Summary, summarise
 
 _MOST_ROWS = 500
@@ -57,9 +57,9 @@ def latex(summary: Summary) -> str:
 
 def comparison_latex(table: pd.DataFrame, arms: int) -> str:
     """The same for what `compare` returned."""
-    first = table.iloc[0]
-    table = table.assign(arms=arms, baseline=first.policy, baseline_exact_value=first.exact_value)
-    return latex(summarise(with_exact_values(table).dropna(axis="columns", how="all"), []))
+    baseline = table.to_dict("records")[0]
+    table = as_shown(table.assign(arms=arms, baseline=baseline["policy"]), [baseline] * len(table))
+    return latex(summarise(table, []))
 
 
 def write_index(page: Path, title: str, folders: Mapping[str, Path]) -> None:

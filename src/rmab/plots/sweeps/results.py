@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from rmab.output import Row
+from rmab.plots.shown import shown
 from rmab.tables import read_rows
 
 
@@ -76,23 +77,22 @@ def read_results(path: Path) -> tuple[pd.DataFrame, int]:
     """The rows that did not fail, without empty columns; and how many did fail."""
     rows = read_rows(path)
     filled = [{key: cell for key, cell in row.items() if cell not in ("", None)} for row in rows]
-    table = pd.DataFrame([row for row in filled if "error" not in row])
-    return with_exact_values(table) if "value" in table else table, len(rows) - len(table)
+    kept = [row for row in filled if "error" not in row]
+    table = pd.DataFrame(kept)
+    if "value" in table or "why_empty" in table:
+        baselines = [{"exact_value": row.get("baseline_exact_value")} for row in kept]
+        table = as_shown(table, baselines)
+    return table, len(rows) - len(table)
 
 
-def with_exact_values(table: pd.DataFrame) -> pd.DataFrame:
-    """A table of policies in which exact numbers, with no interval, replace their estimates.
-
-    Where the baseline is exact, a difference is the value less that, so the two columns agree.
-    """
+def as_shown(table: pd.DataFrame, baselines: list[Row]) -> pd.DataFrame:
+    """A table of policies with the numbers that are shown, given the baseline of each row."""
+    rows = list(map(shown, table.to_dict("records"), baselines))
     table = table.copy()
-    exact, baseline = (
-        table.reindex(columns=["exact_value", "baseline_exact_value"]).to_numpy(float).T
-    )
-    for value, end in (("value", ""), ("ci_low", "_low"), ("ci_high", "_high")):
-        table[value] = table[value].where(np.isnan(exact), exact)
-        difference = f"difference{end}"
-        table[difference] = (table[value] - baseline).fillna(table[difference])
+    table[["value", "ci_low", "ci_high"]] = [row.value[:3] for row in rows]
+    table[["difference", "difference_low", "difference_high"]] = [
+        row.difference[:3] for row in rows
+    ]
     return with_derived_columns(table)
 
 

@@ -1,14 +1,13 @@
 """A sweep's results as a short table of text, for its page and for LaTeX."""
 
-import math
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from rmab.plots.shown import Estimate, estimate_text, reasons
 from rmab.plots.sweeps.results import measure_of
 
 _SHOWN = "value", "difference", "gap_percent", "regret", "share", "missed_share"
-_DIGITS = 5
 
 
 class Summary(NamedTuple):
@@ -33,6 +32,7 @@ def summarise(table: pd.DataFrame, axes: list[str], failed: int = 0) -> Summary:
         columns |= _results(table)
         note = "Intervals are 95%. A number without one is exact."
     caveats = [f"Failed points left out: {failed}."] if failed else []
+    caveats += reasons(table.to_dict("records"))
     if "warnings" in table:
         columns[""] = ["*" if warned else "" for warned in table["warnings"].notna()]
         caveats.append("* This point drew a warning; see table.csv.")
@@ -42,27 +42,18 @@ def summarise(table: pd.DataFrame, axes: list[str], failed: int = 0) -> Summary:
 
 def _results(table: pd.DataFrame) -> dict[str, list[str]]:
     columns = {}
-    for measure in (measure_of(column, table) for column in _SHOWN if column in table):
-        middle = table[measure.column]
+    for column in _SHOWN:
+        if column not in table or (column != "value" and table[column].isna().all()):
+            continue
+        measure, middle = measure_of(column, table), table[column]
         ends = measure.ends(table) or [middle, middle]
-        columns[measure.label] = list(map(estimate_text, middle, *ends))
+        texts = [estimate_text(Estimate(*numbers)) for numbers in zip(middle, *ends, strict=True)]
+        if column == "value":
+            texts = [text or "no value" for text in texts]
+        columns[measure.label] = texts
         if measure.mixes_yardsticks:
             columns["Yardstick"] = table["yardstick"].fillna("").tolist()
     return columns
-
-
-def estimate_text(middle: float, low: float, high: float) -> str:
-    """To the digits that the interval allows, with ± unless it is lopsided."""
-    if math.isnan(middle):
-        return ""
-    radius = max(high - middle, middle - low)
-    if not radius > 0:
-        return f"{0 if abs(middle) < 1e-9 else middle:.{_DIGITS}g}"
-    places = max(0, 1 - math.floor(math.log10(max(radius, 1e-6 * abs(middle), 1e-7))))
-    radius = math.ceil(radius * 10**places) / 10**places
-    if min(high - middle, middle - low) < radius / 3 and radius > 10**-places:
-        return f"{middle:z.{places}f} ({low:z.{places}f} to {high:z.{places}f})"
-    return f"{middle:z.{places}f} ± {radius:.{places}f}"
 
 
 def _label(cell: Any) -> str:
