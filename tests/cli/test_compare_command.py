@@ -1,6 +1,7 @@
 """rmab compare, under each criterion and budget."""
 
 import json
+import re
 
 import pytest
 from joint_chain import policy_value
@@ -36,8 +37,10 @@ def test_the_terminal_shows_exact_numbers_and_ranks_them_above_estimates_that_ti
     lines = [line.split() for line in out.splitlines() if line.startswith(policies)]
     assert [line[0] for line in lines] == ["optimal", "lagrangian_rollout", "myopic"]
     assert lines[2][1:3] == [f"{policy_value(bandit, 'myopic'):.3f}", "(exact)"]
-    _, _, sign, radius, _, _, difference_radius, _ = lines[1]
-    assert (sign, difference_radius) == ("±", radius)
+    value, low, high, *difference = map(float, re.findall(r"-?\d+\.\d+", " ".join(lines[1][:-1])))
+    assert low < value <= high <= float(lines[0][1])  # by its ends, since none can beat the optimum
+    from_myopic = [number - float(lines[2][1]) for number in (value, low, high)]
+    assert difference == pytest.approx(from_myopic, abs=0.002)
     assert f"The optimum is {policy_value(bandit, 'optimal'):.3f}" in out
 
 
@@ -61,10 +64,10 @@ def test_lp_update_is_a_default_while_its_counted_work_is_affordable(capsys):
     other = rmab.Bandit([rmab.example("nonindexable_5")] * 1000, 400, 0.9)
     assert "lp_update" in default_names(indexable, 200, None)
     assert "lp_update" in default_names(other, 800, None)
-    assert "lp_update" not in capsys.readouterr().err
+    assert "lp_update is left out" not in capsys.readouterr().err
     assert "lp_update" not in default_names(indexable, 800, None)
     assert "lp_update" not in default_names(other, 100_000, None)
-    assert "lp_update would take roughly" in capsys.readouterr().err
+    assert "lp_update is left out" in capsys.readouterr().err
 
 
 def test_small_values_are_printed_to_the_same_decimals(cli):

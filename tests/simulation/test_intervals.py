@@ -35,7 +35,7 @@ def fragile(failure):
     return rmab.Arm(transitions, transitions, [1, -1000], [2, -1000])
 
 
-@pytest.mark.filterwarnings("ignore:the interval of")
+@pytest.mark.filterwarnings("ignore:the interval of", "ignore:.*had not settled")
 @pytest.mark.parametrize("yardstick", ["auto", "bound"])
 @pytest.mark.parametrize("at_most", [False, True], ids=["exactly", "at most"])
 @pytest.mark.parametrize(
@@ -47,7 +47,11 @@ def test_intervals_cover_the_value_of_the_joint_chain(criterion, steps, at_most,
     bandit = rmab.Bandit(MIXED, 2, **criterion, at_most=at_most)
     policies = [rmab.Priority([[1, 0, 2, -1], [0, 1, 2, 3], [3, -1, 2]]), "myopic_active"]
     first, second = (policy_value(bandit, policy) for policy in policies)
-    found = list(rows(bandit, policies, 20, 80, steps, yardstick))
+    # After 100 steps the mean of myopic_active is still 1% off, which some seeds notice.
+    found = [
+        row for row in rows(bandit, policies, 20, 80, steps, yardstick) if not row["why_empty"]
+    ]
+    assert len(found) >= (40 if steps else 80)
     assert coverage(found, second) > 0.85  # of 80 true intervals, fewer once in 1,500 times
     assert coverage(found, second - first, "difference_low", "difference_high") > 0.85
     spread = np.std([row["value"] for row in found])

@@ -16,6 +16,7 @@ def test_hours_of_work_are_announced_at_once_into_a_pipe():
     command = [sys.executable, "-m", "rmab", *words]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
         try:
+            assert b"lp_update is left out" in child.stderr.readline()
             assert b"note: this comparison will take roughly" in child.stderr.readline()
         finally:
             child.kill()

@@ -23,10 +23,7 @@ def default_names(bandit: Bandit, runs: int, steps: int | None) -> list[str]:
     if seconds <= (_SECONDS_BESIDE_WHITTLE if whittle_suits else _SECONDS_IN_ITS_PLACE):
         names.append("lp_update")
     else:
-        note(
-            f"lp_update would take roughly {seconds:,.0f} s, "
-            "and is left out unless --policies names it"
-        )
+        note("lp_update is left out, as too slow for these runs, unless --policies names it")
     if not budget_of(bandit).counts_plays:
         return names
     if len(bandit) <= _MOST_ARMS_FOR_ROLLOUT:
