@@ -16,8 +16,9 @@ from rmab.simulation.statistics import student_radius
 
 _SLACK = 30
 """Runs are repeated only if the worst that could follow them is this many times the tolerance."""
-_SURE, _VERY_SURE = 0.998, 0.9999
-"""The confidence at which a change calls for longer runs, and that at which it leaves no value."""
+_LIKELY, _SURE, _VERY_SURE = 0.95, 0.998, 0.9999
+"""The confidence at which a drift widens the interval, at which a change calls for longer runs, and
+at which a trend leaves no value."""
 _SLIGHT_TREND, _SLIGHT_DRIFT = 1e-3, 1e-2
 """Below this share of the reward, a change widens the interval and the value stands. A trend is
 seen in the runs. A drift is foretold from their frequencies of actions, whose noise it inherits."""
@@ -93,7 +94,8 @@ def _check_steady_state(
     if at_stake > least:
         doubt = "arms can still be trapped in states that they never leave"
         return LengthCheck(np.inf, runs.steps, doubt)
+    error = least + (1.5 * abs(drift) if is_real(drift, rewards, _LIKELY) else 0.0)
     if drifts or trends or is_real(start_effect, estimates.start_effects):
-        error = least + (3 if trends else 1) * abs(trend) + (1.5 * abs(drift) if drifts else 0)
+        error += (3 if trends else 1) * abs(trend)
         return LengthCheck(error, 4 * runs.steps, expects_drift=drifts)
-    return LengthCheck(least, runs.steps)
+    return LengthCheck(error, runs.steps)
