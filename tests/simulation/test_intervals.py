@@ -54,8 +54,9 @@ def test_intervals_cover_the_value_of_the_joint_chain(criterion, steps, at_most,
     assert len(found) >= (40 if steps else 80)
     assert coverage(found, second) > 0.85  # of 80 true intervals, fewer once in 1,500 times
     assert coverage(found, second - first, "difference_low", "difference_high") > 0.85
-    spread = np.std([row["value"] for row in found])
-    assert np.median([row["ci_high"] - row["ci_low"] for row in found]) < 2 * 3.5 * spread
+    if len(found) == 80:  # else the intervals must allow for a bias as well as for the spread
+        spread = np.std([row["value"] for row in found])
+        assert np.median([row["ci_high"] - row["ci_low"] for row in found]) < 2 * 3.5 * spread
 
 
 @pytest.mark.parametrize("runs", [4, 30])
