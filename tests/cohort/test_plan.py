@@ -80,7 +80,7 @@ def test_an_arm_that_is_not_indexable_is_named_with_a_way_on():
     today = pd.DataFrame({"arm": ["007", "nonindexable_5"], "state": ["x", 1]})
     with pytest.raises(NotIndexableError, match=r"nonindexable_5.*--policy lp_update"):
         plan(arms, today, 1, 0.99)
-    assert plan(arms, today, 1, 0.99, policy="lagrangian")["play"].sum() == 1
+    assert plan(arms, today, 1, 0.99, policy="lp_update")["play"].sum() == 1
 
 
 @pytest.mark.parametrize(
