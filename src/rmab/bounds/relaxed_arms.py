@@ -1,8 +1,8 @@
 """A stack of arms on their own, each paying prices for its usage. Tables are as in `rmab.mdp`.
 
 A policy's value is its reward less the prices times its usage, so each policy is evaluated for
-those columns. That also shows whether it is still optimal at other prices, and only the arms for
-which it is not are solved again.
+those columns. With one budget, that also gives the prices between which the policy stays optimal,
+and an arm is solved again only when the price leaves them.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
+from rmab.arrays import Floats, Ints
 from rmab.bandit.criterion import Criterion, Finite
 from rmab.bandit.storage import Stack
 from rmab.errors import ConvergenceError
@@ -21,7 +21,7 @@ from rmab.mdp.transitions import choose
 from rmab.progress import progress
 
 _SAME = 1e-13
-"""Values over a finite horizon count as equal within this share of their size."""
+"""Prices, or values over a finite horizon, count as equal within this share of their size."""
 
 _LOOK_AHEAD = 4
 """The steps of value iteration that give the first policy."""
@@ -63,8 +63,10 @@ class RelaxedArms:
         # The policies at the nearest prices that were tried on either side of the latest.
         self._below, self._above = np.full_like(self.policy, actions - 1), self.policy.copy()
         self._totals = np.zeros((1 + budgets, count))
-        # What each action adds to each column, beside the policy's own. NaN where not known.
-        self._changes = np.full((1 + budgets, actions, size, count), np.nan)
+        # Each arm's policy is optimal between these prices, which are NaN where not known.
+        self._range = np.full((2, count), np.nan)
+        # Roughly what each action adds to each column, which suggests the next policy.
+        self._advantages = np.zeros((1 + budgets, actions, size, count), np.float32)
 
     def totals(self, prices: Floats) -> Floats:
         """[column, arm] the reward and each usage of all copies, under optimal policies."""
@@ -72,16 +74,12 @@ class RelaxedArms:
         if self._prices is not None:
             np.copyto(self._below if rises else self._above, self.policy)
         update = partial(self._update, prices, self._above if rises else self._below)
-        self.relaxed.stack.in_batches(update, np.flatnonzero(~self._is_optimal(prices)))
+        is_known = (self._range[0] <= prices[0]) & (prices[0] <= self._range[1])
+        self.relaxed.stack.in_batches(update, np.flatnonzero(~is_known))
         if not np.isfinite(self._totals).all():
             raise ConvergenceError("the value is beyond the range of floating-point numbers")
         self._prices = prices
         return self._totals
-
-    @np.errstate(all="ignore")
-    def _is_optimal(self, prices: Floats) -> Bools:
-        """[arm] whether its policy is known to be optimal at these prices."""
-        return weighted(np.append(1, -prices), self._changes).max(axis=(0, 1)) <= 0
 
     @np.errstate(all="ignore")
     def _update(self, prices: Floats, other_side: Ints, arms: Ints) -> None:
@@ -89,32 +87,50 @@ class RelaxedArms:
         problem, places = _problem(self.relaxed, arms, prices), _places(arms)
         periods = self.relaxed.criterion.periods
         if periods is None:
-            values = self._solve_stationary(problem, places, other_side[:, places])
+            values, optimal_in = self._solve_stationary(problem, places, other_side[:, places])
         else:
-            values = _solve_finite(problem, periods)
+            values, optimal_in = _solve_finite(problem, periods)
+        if len(prices) == 1:
+            self._range[:, places] = optimal_in
         starts = self.starts[places].T
         self._totals[:, places] = (np.where(starts > 0, values, 0) * starts).sum(axis=1)
 
-    def _solve_stationary(self, problem: Problem, places: Ints | slice, guess: Ints) -> Floats:
-        """The value of each column. The policy and its changes are kept."""
+    def _solve_stationary(
+        self, problem: Problem, places: Ints | slice, guess: Ints
+    ) -> tuple[Floats, Floats]:
+        """The value of each column, and the prices between which the policy is optimal."""
         last_action = problem.rewards.shape[1] - 1
         starts = guess, np.full_like(guess, last_action), np.zeros_like(guess)
         other_starts = (start.astype(np.int64) for start in starts)
         solution = solve(problem, self._first_policy(problem, places), other_starts)
-        advantages = solution.column_advantages
-        changes = advantages - for_policy(advantages, solution.policy)[:, None]
-        # Where gains differ between states, the bias does not tell which action is best.
-        changes[..., solution.gains_differ] = np.nan
-        self.policy[:, places], self._changes[..., places] = solution.policy, changes
-        return solution.gains if problem.discount == 1 else solution.values
+        self.policy[:, places] = solution.policy
+        self._advantages[..., places] = solution.column_advantages
+        optimal_in = _range_of(solution.policy, solution.column_advantages)
+        # Where gains differ between states, the advantages of the bias do not tell the whole range.
+        optimal_in[:, solution.gains_differ] = np.nan
+        return solution.gains if problem.discount == 1 else solution.values, optimal_in
 
     def _first_policy(self, problem: Problem, places: Ints | slice) -> Ints:
-        """The last policy, switched where it is known to be wrong."""
+        """The last policy, improved at the new prices."""
         if self._prices is None:
             return _look_ahead(problem)
-        changes = weighted(problem.weights, self._changes[..., places])
-        last = self.policy[:, places].astype(np.int64)
-        return np.where(changes.max(axis=0) > 0, _best(changes), last)
+        advantages = weighted(problem.weights, self._advantages[..., places])
+        is_finite = np.isfinite(advantages.sum(axis=0))
+        return np.where(is_finite, _best(advantages), self.policy[:, places])
+
+
+def _range_of(policy: Ints, action_values: Floats) -> Floats:
+    """[low or high, arm] the first budget's prices between which no other action is better."""
+    own, actions = for_policy(action_values[:2], policy), action_values.shape[1]
+    low, high = np.full(policy.shape, -np.inf), np.full(policy.shape, np.inf)
+    for shift in range(1, actions):
+        other = 1 - policy if actions == 2 else (policy + shift) % actions
+        more_reward, more_usage = for_policy(action_values[:2], other) - own
+        crossing = more_reward / more_usage
+        slack = _SAME * np.abs(crossing)
+        low = np.maximum(low, np.where(more_usage <= 0, -np.inf, crossing - slack))
+        high = np.minimum(high, np.where(more_usage >= 0, np.inf, crossing + slack))
+    return np.array([low.max(axis=0), high.min(axis=0)])
 
 
 def _places(arms: Ints) -> Ints | slice:
@@ -134,10 +150,10 @@ def _problem(relaxed: RelaxedStack, arms: Ints, prices: Floats) -> Problem:
 
 def _best(values: Floats) -> Ints:
     """The first of the best actions. NumPy's argmax is slow along a short first axis."""
-    best, highest = np.zeros(values.shape[1:], np.int64), values[0]
-    for action in range(1, len(values)):
+    best, highest = (values[1] > values[0]).astype(np.int64), values[0]
+    for action in range(2, len(values)):
+        highest = np.maximum(highest, values[action - 1])
         best = np.where(values[action] > highest, action, best)
-        highest = np.maximum(highest, values[action])
     return best
 
 
@@ -151,18 +167,22 @@ def _look_ahead(problem: Problem) -> Ints:
     return _best(action_values)
 
 
-def _solve_finite(problem: Problem, periods: int) -> Floats:
-    """The value of each column."""
-    later = np.zeros_like(problem.rewards[:, 0])
+def _solve_finite(problem: Problem, periods: int) -> tuple[Floats, Floats]:
+    """The value of each column, and the prices between which the policy is optimal."""
+    later, low, high = np.zeros_like(problem.rewards[:, 0]), -np.inf, np.inf
     with progress("Solving the relaxation") as report:
-        for done, (_, _, values) in enumerate(_backward_induction(problem, periods)):
+        for done, (action_values, policy, values) in enumerate(
+            _backward_induction(problem, periods)
+        ):
+            own_low, own_high = _range_of(policy, action_values)
+            low, high = np.maximum(low, own_low), np.minimum(high, own_high)
             if done % _CHECK_EVERY == 0:
                 final = _extrapolated(values, values - later, problem.discount, periods - done - 1)
                 if final is not None:
-                    return final
+                    return final, np.array([low, high])
             later = values
             report(done / periods)
-    return values
+    return values, np.array([low, high])
 
 
 def _extrapolated(values: Floats, added: Floats, discount: float, periods: int) -> Floats | None:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rmab.arrays import Floats, Ints
+from rmab.arrays import Bools, Floats, Ints
 from rmab.bandit.budget import Budget
 from rmab.bandit.problem import Bandit, budget_of, criterion_of, flat_states, models_of
 from rmab.bounds.lagrangian import relax
@@ -38,13 +38,15 @@ class LpUpdate(Policy):
     def _planner(self) -> Planner:
         return planner_for(self.bandit)
 
-    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Ints:
+    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools | Ints:
         flat = self._origins + np.atleast_2d(states)
         stage = step if criterion_of(self.bandit).periods else 0
         actions = np.array([hand_out(self._whole_arms(own, stage), own) for own in flat])
-        if not budget_of(self.bandit).counts_plays:
-            actions = self._with_the_rest_spent(actions, flat, stage)
-        return actions.reshape(states.shape)
+        if budget_of(self.bandit).counts_plays:
+            return actions.astype(bool).reshape(states.shape)
+        return self._with_the_rest_spent(actions.astype(np.int64), flat, stage).reshape(
+            states.shape
+        )
 
     def _whole_arms(self, flat: Ints, stage: int) -> Ints:
         """[flat state, action] for one run. With identical arms, the same counts come again."""
@@ -94,7 +96,7 @@ def round_plays(plays: Floats, counts: Ints, budget: Budget) -> Ints:
 
 def hand_out(whole: Ints, flat: Ints) -> Ints:
     """Each arm's action, if `whole` [state, action] take each. The first arms get the highest."""
-    actions, falling = whole.argmax(axis=1)[flat], np.arange(whole.shape[1])[::-1]
-    for state in np.flatnonzero(np.count_nonzero(whole, axis=1) > 1):
+    actions, falling = whole.argmax(axis=1).astype(np.int16)[flat], np.arange(whole.shape[1])[::-1]
+    for state in np.flatnonzero((whole > 0) @ np.ones(len(falling)) > 1):
         actions[flat == state] = np.repeat(falling, whole[state, ::-1])
     return actions

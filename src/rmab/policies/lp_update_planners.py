@@ -80,6 +80,19 @@ class SimplexPlanner(Planner):
         self._simplex = Simplex(replace(self.program, steps=self.lookahead))
         self._objective: tuple[int, float] | None = None
         self._basis: Any = None
+        self._settled_basis: Any = None
+        if not self.is_finite:
+            self._start_where_the_arms_settle()
+
+    def _start_where_the_arms_settle(self) -> None:
+        """The solution for the late counts of a first one is nearer to most than any other."""
+        counts = self.program.counts
+        for _ in range(2):
+            self._simplex.set_counts(counts)
+            if not self._solve(0, self.unit):
+                return
+            counts = self._simplex.flows()[3 * self.lookahead // 4].sum(axis=1)
+        self._settled_basis = self._simplex.basis()
 
     def first_step(self, counts: Floats, step: int) -> Floats:
         now = step if self.is_finite else 0
@@ -98,7 +111,8 @@ class SimplexPlanner(Planner):
             self._objective, window = (first, unit), slice(first, first + self.lookahead)
             self._simplex.set_regrets(self._regrets[window], self.prices[window], unit)
             self._basis = self._simplex.basis_of_best_actions()
-        self._simplex.start_from(self._basis)
+        is_usual = unit == self.unit and self._settled_basis is not None
+        self._simplex.start_from(self._settled_basis if is_usual else self._basis)
         return self._simplex.solve(Effort(_DECISION_SECONDS))
 
 

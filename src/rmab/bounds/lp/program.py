@@ -143,7 +143,7 @@ def program_of(bandit: Bandit, steps: int) -> Program:
 
 def best_values(action_values: Floats) -> Floats:
     """V [...] from Q [..., action]. NumPy's `max` is slow along a short last axis."""
-    return reduce(np.maximum, np.moveaxis(action_values, -1, 0))
+    return reduce(np.maximum, action_values.T).T
 
 
 def action_values(program: Program, prices: Floats) -> Iterator[Floats]:
