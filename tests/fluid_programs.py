@@ -6,6 +6,7 @@ import numpy as np
 from processes import ROOT
 from scipy.optimize import linprog
 from scipy.sparse import csr_array, lil_array, vstack
+from scipy.stats import betabinom
 
 import rmab
 
@@ -13,6 +14,27 @@ import rmab
 def published_arm(name):
     """One of the two counterexamples of Hong, Xie, Chen and Wang (2023)."""
     return rmab.load_arms(ROOT / "sweeps" / "arms" / f"{name}.yaml")[0]
+
+
+def screening(trials, periods=5, unit=1):
+    """The applicant of Brown and Smith (2020), who is screened and, in the last period, admitted.
+
+    A state is (period, screenings, successes), and one more follows the last period.
+    """
+    states = [
+        (t, k, s) for t in range(periods) for k in range(t + 1) for s in range(k * trials + 1)
+    ]
+    number, size = {state: i for i, state in enumerate(states)}, len(states) + 1
+    moves, quality = np.zeros((2, size, size)), np.zeros(size)
+    moves[:, -1, -1] = 1
+    for (t, k, s), i in number.items():
+        if t == periods - 1:
+            moves[:, i, -1], quality[i] = 1, (1 + s) / (2 + k * trials)
+        else:
+            moves[0, i, number[t + 1, k, s]] = 1
+            chances = betabinom.pmf(range(trials + 1), trials, 1 + s, 1 + k * trials - s)
+            moves[1, i, number[t + 1, k + 1, s] + np.arange(trials + 1)] = chances
+    return rmab.Arm(*moves, 0 * quality, unit * quality)
 
 
 def fluid_value(bandit, steps=None, forbidden=lambda step, arm, state, action: False):

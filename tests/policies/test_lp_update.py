@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fluid_programs import fluid_value, published_arm
+from fluid_programs import fluid_value, published_arm, screening
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import make_arm, tied_arrays
@@ -13,7 +13,6 @@ from rmab import models
 from rmab.bandit.budget import Budget
 from rmab.models import families
 from rmab.policies import lp_update_planners
-from rmab.policies.adapters import prepare
 from rmab.policies.lp_update import hand_out, round_plays
 
 CRITERIA = [{"discount": 0.8}, {"discount": 1}, {"discount": 1, "periods": 25}]
@@ -90,14 +89,36 @@ def test_leaves_plays_unused_that_would_lose(planner, criterion):
     assert len(choose([1] * 6)) == 4
 
 
-def test_a_run_does_not_depend_on_those_before_it(planner):
-    bandit = rmab.Bandit([rmab.example("circular")] * 30, 12, 0.9)
-    policy, rng = prepare(bandit, "lp_update"), np.random.default_rng(0)
-    history, answers = rng.integers(4, size=(15, 30)), []
-    for _ in range(2):
-        policy.reset()
-        answers.append([policy.decide(states, t, rng).tolist() for t, states in enumerate(history)])
-    assert answers[0] == answers[1]
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize("usage", [[0, 1], [[0, 1], [0, 2], [0, 1], [0, 2]]], ids=["plays", "any"])
+def test_a_decision_does_not_depend_on_the_calls_before_it(planner, usage, criterion):
+    arm, rng = rmab.example("circular"), np.random.default_rng(0)
+    arms = [rmab.Arm.from_actions(arm.transitions, arm.rewards, usage)] * 30
+    calls = [*zip(rng.integers(4, size=(24, 30)), range(24), strict=True)]
+    forwards, backwards = (
+        rmab.controller(rmab.Bandit(arms, budget=12, **criterion), "lp_update") for _ in "12"
+    )
+    answers = [forwards(*call).tolist() for call in calls]
+    assert [backwards(*call).tolist() for call in calls[::-1]] == answers[::-1]
+
+
+@pytest.mark.parametrize("unit", [1, 10])
+def test_nears_the_bound_where_most_regrets_are_rounding_errors(unit):
+    arms = [screening(trials=5, unit=unit)] * 1024
+    row = row_of(rmab.Bandit(arms, 256, 1, periods=5), runs=30)
+    assert row.yardstick_value / 1024 / unit == pytest.approx(0.20452380952, rel=1e-8)
+    assert row.gap_percent < 0.2
+
+
+@pytest.mark.parametrize("policy", ["lagrangian", "lp_update"])
+@pytest.mark.parametrize("usage", [[0, 2], [[0, 2], [0, 3]]], ids=["plays", "any"])
+def test_under_average_reward_the_gain_comes_before_the_bias(policy, usage):
+    """Upkeep costs 1 a step, and keeps a machine from failing for ever."""
+    moves = [[[0.5, 0.5], [0, 1]], np.eye(2)]
+    arm = rmab.Arm.from_actions(moves, [[-1, -2], [-30, -31]], usage)
+    assert rmab.exact_value(rmab.Bandit([arm] * 4, budget=8, discount=1), policy) == pytest.approx(
+        -8
+    )
 
 
 @pytest.mark.parametrize(("name", "gap"), [("nonindexable_5", 0.5), ("nino_mora_nonindexable", 1)])

@@ -148,6 +148,11 @@ def optimum_of(bandit: Bandit) -> Optimum:
     return affordable_optimum(bandit) or PlaysOptimum(bandit, EFFORT_LIMIT)
 
 
+def count_optimum_of(bandit: Bandit) -> Optimum:
+    """The optimum on the chain that can follow any decisions, even if they are plays."""
+    return CountOptimum(bandit, LARGEST) if budget_of(bandit).counts_plays else optimum_of(bandit)
+
+
 @once_per_bandit
 def affordable_optimum(bandit: Bandit) -> Optimum | None:
     """The optimum if a fixed effort finds it."""

@@ -52,6 +52,15 @@ class KnapsackPolicy(KeyedPolicy):
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Ints:
         return self.choose(flat_states(self.bandit, states), step, None)
 
+    def completed(self, states: Ints, actions: Ints, step: int) -> Ints:
+        """These actions in the flat states [run, arm], with what they leave spent greedily."""
+        stage, order = min(step, len(self._values) - 1), np.argsort(states, axis=1, kind="stable")
+        rows, start = (np.take_along_axis(own, order, 1) for own in (states, actions))
+        tables = self._values[stage][rows], self._errors[stage][rows]
+        result = np.empty_like(actions)
+        np.put_along_axis(result, order, self._packer.greedy(rows, *tables, start), 1)
+        return result
+
     def _best(self, states: Ints, step: int) -> Ints:
         """[run, arm] for arms in the rising flat states [run, arm]."""
         stage = min(step, len(self._values) - 1)
@@ -70,7 +79,9 @@ class RandomActions(KeyedPolicy):
         counters = np.arange(sizes.shape[-2] * sizes.shape[-1]).reshape(sizes.shape[-2:])
         values = sizes * uniform(streams[..., None, None], counters)
         rows = states.reshape(-1, states.shape[-1])
-        return self._packer.greedy(rows, values.reshape(-1, *counters.shape)).reshape(states.shape)
+        values = values.reshape(-1, *counters.shape)
+        actions = self._packer.greedy(rows, values, np.zeros(values.shape), np.zeros_like(rows))
+        return actions.reshape(states.shape)
 
 
 def _distinct_rows(rows: Ints) -> tuple[Ints, Ints]:

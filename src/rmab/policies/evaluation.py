@@ -9,7 +9,7 @@ from rmab.bandit.problem import Bandit, budget_of, models_of
 from rmab.errors import ConvergenceError, InputError, TooLargeError
 from rmab.exact.interface import Optimum
 from rmab.exact.limits import EFFORT_LIMIT, partition_within_reach
-from rmab.exact.optimum import affordable_optimum, optimal_value, optimum_of
+from rmab.exact.optimum import affordable_optimum, count_optimum_of, optimal_value, optimum_of
 from rmab.exact.values import priority_value, random_cost, random_value
 from rmab.policies.adapters import PolicyLike, prepare
 from rmab.policies.choosers import KnapsackPolicy
@@ -30,8 +30,8 @@ def exact_value(bandit: Bandit, policy: PolicyLike) -> float:
 
     Args:
         bandit: the arms, the budget, the criterion and the start.
-        policy: the name of a priority policy, a `Priority`, or "optimal". With a number of plays
-            also "random", for any number of arms, and with any other budget "lp_update".
+        policy: the name of a priority policy, a `Priority`, "lp_update" or "optimal". With a
+            number of plays also "random", for any number of arms.
 
     Returns:
         The policy's value under the bandit's criterion.
@@ -56,11 +56,14 @@ def exact_value(bandit: Bandit, policy: PolicyLike) -> float:
     prepared = prepare(bandit, policy)
     if isinstance(prepared, Random):
         return random_value(bandit)
-    value = _chain_value(prepared, optimum_of, EFFORT_LIMIT)
+    if isinstance(prepared, LpUpdate):
+        value = _decided_value(prepared, count_optimum_of(bandit))
+    else:
+        value = _chain_value(prepared, optimum_of, EFFORT_LIMIT)
     if value is None:
         raise InputError(
-            f"exact_value takes optimal or a priority policy ({', '.join(PRIORITY_NAMES)} or an "
-            "rmab.Priority), random with a number of plays, and lp_update with other budgets; "
+            f"exact_value takes optimal, lp_update, a priority policy ({', '.join(PRIORITY_NAMES)} "
+            "or an rmab.Priority) and, with a number of plays, random; "
             f"{prepared.name} is not one, and rmab.compare estimates its value"
         )
     return value
@@ -91,8 +94,13 @@ def _chain_value(
     is_packed = isinstance(policy, KnapsackPolicy | LpUpdate) and not budget_of(bandit).counts_plays
     if not is_packed or (optimum := solved(bandit)) is None:
         return None
+    return _decided_value(policy, optimum)
+
+
+def _decided_value(policy: Policy, optimum: Optimum) -> float | None:
+    """For a policy that treats identical arms alike, and draws no random numbers."""
     rng = np.random.default_rng(0)
-    return optimum.value_of(lambda states, step: np.asarray(policy.decide(states, step, rng)))
+    return optimum.value_of(lambda states, step: np.asarray(policy.decide(states, step, rng), int))
 
 
 def _ranks_by_arm(bandit: Bandit, order: Ranking) -> list[Ints]:

@@ -11,7 +11,7 @@ from rmab.arrays import Bools, Floats, Ints
 from rmab.bandit.budget import Budget
 from rmab.bandit.problem import Bandit, budget_of, criterion_of, flat_states, models_of
 from rmab.bounds.lagrangian import relax
-from rmab.policies.knapsack import Options, filled, size_weights
+from rmab.policies.choosers import KnapsackPolicy
 from rmab.policies.lp_update_planners import Planner, decision_seconds, planner_for
 from rmab.policies.protocol import Policy
 
@@ -38,15 +38,21 @@ class LpUpdate(Policy):
     def _planner(self) -> Planner:
         return planner_for(self.bandit)
 
+    @cached_property
+    def _knapsack(self) -> KnapsackPolicy:
+        relaxation = relax(self.bandit)
+        knapsack = KnapsackPolicy(relaxation.action_values, relaxation.prices)
+        knapsack.prepare(self.bandit)
+        return knapsack
+
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools | Ints:
         flat = self._origins + np.atleast_2d(states)
         stage = step if criterion_of(self.bandit).periods else 0
         actions = np.array([hand_out(self._whole_arms(own, stage), own) for own in flat])
         if budget_of(self.bandit).counts_plays:
             return actions.astype(bool).reshape(states.shape)
-        return self._with_the_rest_spent(actions.astype(np.int64), flat, stage).reshape(
-            states.shape
-        )
+        # Rounding down leaves some of the budgets, which goes by the relaxation's values.
+        return self._knapsack.completed(flat, actions.astype(np.int64), stage).reshape(states.shape)
 
     def _whole_arms(self, flat: Ints, stage: int) -> Ints:
         """[flat state, action] for one run. With identical arms, the same counts come again."""
@@ -58,27 +64,13 @@ class LpUpdate(Policy):
             whole = np.where(models.offered, flow, 0).astype(np.int64)
             if budget.counts_plays:
                 whole[:, 1] = round_plays(flow[:, 1], counts, budget)
+            elif not budget.allows(np.tensordot(whole, models.usage)):  # the solver has failed
+                whole[:] = 0
             whole[:, 0] = counts - whole[:, 1:].sum(axis=1)
             if len(self._remembered) * whole.size > _MOST_REMEMBERED:
                 self._remembered.clear()
             self._remembered[key] = whole
         return self._remembered[key]
-
-    def _with_the_rest_spent(self, actions: Ints, flat: Ints, stage: int) -> Ints:
-        """Rounding down leaves some of the budgets, which goes by the relaxation's values."""
-        models, budget = models_of(self.bandit), budget_of(self.bandit)
-        relaxation, order = relax(self.bandit), np.argsort(flat, axis=1, kind="stable")
-        flat, start = (np.take_along_axis(own, order, 1) for own in (flat, actions))
-        values, usage = relaxation.action_values[stage][flat], models.usage[flat]
-        options = Options(
-            np.where(models.offered[flat], values - values[..., :1], -np.inf),
-            usage,
-            usage @ size_weights(budget.limits, relaxation.prices),
-            budget.most,
-        )
-        start[(options.left(start) < 0).any(axis=1)] = 0  # only if the solver has failed
-        np.put_along_axis(actions, order, filled(options, start)[0], 1)
-        return actions
 
 
 def round_plays(plays: Floats, counts: Ints, budget: Budget) -> Ints:

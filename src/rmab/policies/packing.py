@@ -36,10 +36,11 @@ class Packer:
         parts = self._parts(states, values, errors)
         return np.concatenate([best_actions(options) for options in parts])
 
-    def greedy(self, states: Ints, values: Floats) -> Ints:
-        """By falling value per unit of size, until nothing more fits."""
-        parts = self._parts(states, values, np.zeros(values.shape))
-        return np.concatenate([filled(options, options.at_rest())[0] for options in parts])
+    def greedy(self, states: Ints, values: Floats, errors: Floats, start: Ints) -> Ints:
+        """From these actions on, by falling value per unit of size, until nothing more fits."""
+        starts = np.split(start, range(self._at_once, len(start), self._at_once))
+        parts = zip(self._parts(states, values, errors), starts, strict=True)
+        return np.concatenate([filled(options, own)[0] for options, own in parts])
 
     def _parts(self, states: Ints, values: Floats, errors: Floats) -> Iterator[Options]:
         for first in range(0, len(states), self._at_once):
