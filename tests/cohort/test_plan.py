@@ -124,6 +124,15 @@ def test_the_chances_are_calibrated():
         assert abs(belongs[arms].sum() - chance[arms].sum()) < 3.5 * error
 
 
+@pytest.mark.parametrize("plays", [5, 39])
+def test_a_budget_that_amounts_to_plays_gives_the_same_list_and_chances(plays):
+    cohort = simulate(40)
+    by_plays = plan(estimate(cohort.log, REWARDS), cohort.today, plays, 0.9, at_most=True, draws=5)
+    found = estimate(cohort.log, REWARDS, usage={1: 2})
+    by_usage = plan(found, cohort.today, discount=0.9, budget=2 * plays, draws=5)
+    assert by_usage.drop(columns="action").equals(by_plays)
+
+
 def test_arms_that_cannot_be_told_apart_have_equal_chances():
     cohort = simulate(40)
     found = estimate(cohort.log, REWARDS, pooling="full")

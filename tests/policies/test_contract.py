@@ -137,6 +137,18 @@ def test_a_budget_that_amounts_to_plays_is_played_as_plays(name):
         assert np.flatnonzero(by_usage(states)).tolist() == by_plays(states).tolist()
 
 
+def test_the_environment_takes_such_a_budget_as_plays():
+    pytest.importorskip("gymnasium")
+    episodes = []
+    for bandit in BY_USAGE, BY_PLAYS:
+        environment = rmab.environment(bandit, 4)
+        environment.reset(seed=0)
+        asked = [1, 1, 1, 1], [0, 0, 0, 1], [0, 1, 1, 1], [0, 0, 0, 0]
+        steps = [environment.step(actions) for actions in asked]
+        episodes.append([(s.tolist(), r, info["action"].tolist()) for s, r, *_, info in steps])
+    assert episodes[0] == episodes[1]
+
+
 @pytest.mark.parametrize("name", PLANNERS)
 def test_the_number_of_threads_changes_no_number(monkeypatch, name):
     tables = []

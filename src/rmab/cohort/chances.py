@@ -59,10 +59,12 @@ def chances(question: Question, members: Members, priorities: Floats | None, dra
                 if priorities is not None and is_whittle:
                     indices = _whittle_indices(bandit)
                     without_index += int(np.isnan(indices).sum())
-                    total += _shares(question, np.where(np.isnan(indices), priorities, indices))
+                    total += _shares(
+                        question, bandit, np.where(np.isnan(indices), priorities, indices)
+                    )
                 else:
                     actions, drawn = decide_drawn(question, bandit)
-                    total += actions > 0 if drawn is None else _shares(question, drawn)
+                    total += actions > 0 if drawn is None else _shares(question, bandit, drawn)
             report((draw + 1) / draws)
     if without_index > _RARE * draws * arms:
         warnings.warn(
@@ -88,12 +90,12 @@ def _whittle_indices(bandit: Bandit) -> Floats:
     return values_where_indexable(bandit)[flat_states(bandit, bandit.start), 1]
 
 
-def _shares(question: Question, priorities: Floats) -> Floats:
+def _shares(question: Question, bandit: Bandit, priorities: Floats) -> Floats:
     """1 for an arm that is played, and equal shares for the arms that tie for the last places."""
     shares = question.forced.astype(np.float64)
     for pool in question.pools:
         candidates = question.candidates(pool, priorities)
-        plays = int(np.ravel(question.budget or 0)[0]) if pool.plays is None else pool.plays
+        plays = bandit.plays if pool.plays is None else pool.plays
         if len(candidates) <= plays:
             shares[candidates] = 1
         elif plays:

@@ -78,7 +78,8 @@ class Question:
 
     def candidates(self, pool: Pool, priorities: Floats) -> Ints:
         """The arms of the pool that a priority policy may play."""
-        return pool.arms[priorities[pool.arms] > 0] if self.at_most else pool.arms
+        may_play_fewer = self.at_most or self.budget is not None
+        return pool.arms[priorities[pool.arms] > 0] if may_play_fewer else pool.arms
 
     def _bandit(self, models: list[Arm] | Stacked, plays: int | None, start: Ints) -> Bandit:
         options: dict[str, Any] = {"start": start, "periods": self.periods, "at_most": self.at_most}

@@ -219,17 +219,17 @@ def _first_best(totals: Floats, tie: Floats) -> Ints:
 def _best_in_units(values: Floats, units: Ints, room: Ints, tie: Floats) -> Ints:
     """Bellman's recursion: f(i + 1, b) is the maximum over a of value(i, a) + f(i, b - units)."""
     runs, arms, _ = values.shape
-    every, width = np.arange(runs), int(room.max()) + 1
+    every, width, zero = np.arange(runs), int(room.max()) + 1, int(units.max())
     # The columns before b = 0 stand for an overdrawn budget.
-    best = np.full((arms + 1, runs, _MOST_UNITS + width), -np.inf)
-    best[0, :, _MOST_UNITS:] = 0
+    best = np.full((arms + 1, runs, zero + width), -np.inf)
+    best[0, :, zero:] = 0
     for arm in range(arms):
         shifted = sliding_window_view(best[arm], width, axis=1)
-        totals = shifted[every[:, None], _MOST_UNITS - units[:, arm]] + values[:, arm, :, None]
-        best[arm + 1, :, _MOST_UNITS:] = totals.max(axis=1)
+        totals = shifted[every[:, None], zero - units[:, arm]] + values[:, arm, :, None]
+        best[arm + 1, :, zero:] = totals.max(axis=1)
     actions = np.empty((runs, arms), np.int64)
     for arm in reversed(range(arms)):
-        before = best[arm, every[:, None], _MOST_UNITS + room[:, None] - units[:, arm]]
+        before = best[arm, every[:, None], zero + room[:, None] - units[:, arm]]
         actions[:, arm] = _first_best(before + values[:, arm], tie)
         room = room - units[every, arm, actions[:, arm]]
     return actions
