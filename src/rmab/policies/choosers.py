@@ -4,6 +4,8 @@ A number of plays goes to the M arms that gain most by a play, as in `priority.p
 budget the choice is a knapsack, which takes far longer.
 """
 
+import math
+
 import numpy as np
 
 from rmab.arrays import Floats, Ints
@@ -13,6 +15,9 @@ from rmab.policies.keyed import KeyedPolicy, Random
 from rmab.policies.packing import Packer
 from rmab.policies.priority import PriorityPolicy
 from rmab.policies.values import Values, rounding_errors
+
+_USUAL_RUNS = 1000
+"""About so many runs, or trajectories of a rollout, are decided at once."""
 
 
 def policy_of(bandit: Bandit, values: Values) -> KeyedPolicy:
@@ -34,7 +39,7 @@ class KnapsackPolicy(KeyedPolicy):
 
     def prepare(self, bandit: Bandit) -> None:
         self._packer = Packer(bandit, self._prices)
-        self.decision_seconds = self._packer.seconds
+        self.decision_seconds = 1e-7 * len(bandit) + _share_distinct(bandit) * self._packer.seconds
         # Measured from the best action, so that a penalty on another costs the rest no digits.
         possible = np.where(self._packer.is_possible, self._table, -np.inf)
         self._values = possible - possible.max(axis=-1, keepdims=True)
@@ -82,6 +87,16 @@ class RandomActions(KeyedPolicy):
         values = values.reshape(-1, *counters.shape)
         actions = self._packer.greedy(rows, values, np.zeros(values.shape), np.zeros_like(rows))
         return actions.reshape(states.shape)
+
+
+def _share_distinct(bandit: Bandit) -> float:
+    """A guess at the share of the runs that repeat no other, but for the order of copies."""
+    models, joint_states = models_of(bandit), 1
+    for size, copies in zip(models.sizes, np.bincount(models.of_arm), strict=True):
+        joint_states *= math.comb(copies + size - 1, copies)
+        if joint_states >= _USUAL_RUNS:
+            return 1.0
+    return joint_states / _USUAL_RUNS
 
 
 def _distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
