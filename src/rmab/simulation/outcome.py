@@ -155,7 +155,7 @@ def _long_enough_runs(
         wanted = check.steps_wanted
         if steps or wanted == length or not _is_affordable(experiment, policy, wanted):
             return runs, estimates, check
-        length = wanted
+        length, by_arm = wanted, by_arm and not check.expects_drift and not check.doubt
 
 
 def _can_count_copies_apart(bandit: Bandit) -> bool:

@@ -36,7 +36,7 @@ class LengthCheck(NamedTuple):
     doubt: str = ""
     """Why the runs give no value, if they give none."""
     expects_drift: bool = False
-    """Whether the arms' frequencies of actions lead to another average than the runs show."""
+    """Whether the frequencies of actions foretell a change, of which the runs show no trend."""
 
 
 def check_length(
@@ -90,12 +90,12 @@ def _check_steady_state(
     trends_far = is_real(trend, estimates.trends, _VERY_SURE) and abs(trend) > _SLIGHT_TREND * size
     if runs.steps < _FEWEST_STEPS or drifts_far or trends_far:
         doubt = f"the average had not settled after {runs.steps:,} steps"
-        return LengthCheck(np.inf, 4 * runs.steps, doubt, expects_drift=drifts)
+        return LengthCheck(np.inf, 4 * runs.steps, doubt, expects_drift=drifts and not trends)
     if at_stake > least:
         doubt = "arms can still be trapped in states that they never leave"
         return LengthCheck(np.inf, runs.steps, doubt)
     error = least + (1.5 * abs(drift) if is_real(drift, rewards, _LIKELY) else 0.0)
     if drifts or trends or is_real(start_effect, estimates.start_effects):
         error += (3 if trends else 1) * abs(trend)
-        return LengthCheck(error, 4 * runs.steps, expects_drift=drifts)
+        return LengthCheck(error, 4 * runs.steps, expects_drift=drifts and not trends)
     return LengthCheck(error, runs.steps)
