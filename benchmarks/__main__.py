@@ -25,6 +25,7 @@ PARTS = {
     "gains": gains.gains,
     "false_gains": gains.false_gains,
     "actions_speed": actions.actions_speed,
+    "actions_quotas": actions.actions_quotas,
     "actions_gaps": actions.actions_gaps,
     "actions_published": actions.actions_published,
     "learning_speed": learning.learning_speed,

@@ -70,6 +70,30 @@ def _by_highs(p: np.ndarray, r: np.ndarray, budget: float) -> tuple[float, float
     return time.perf_counter() - start, -found.fun
 
 
+def actions_quotas() -> Iterator[Row]:
+    """The Lagrangian bound for 500 different arms of 3 states and 3 actions, under quotas."""
+    p, r = _random_arms(500, 3, 3)
+    r *= np.arange(3)
+    fewest = None
+    for quotas in (5, 30, 50):
+        usage = np.zeros((500, 1 + quotas, 3, 3))
+        usage[:, 0] = usage[np.arange(500), 1 + np.arange(500) % quotas] = [0, 1, 3]
+        budget = 500 * np.append(0.5, np.linspace(0.2, 1, quotas) / quotas)
+
+        def prices(usage: np.ndarray = usage, budget: np.ndarray = budget) -> np.ndarray:
+            bandit = rmab.Bandit.from_arrays(p, r, discount=_DISCOUNT, usage=usage, budget=budget)
+            return rmab.prices(bandit)
+
+        ((seconds, found),) = race(prices, rounds=3)
+        fewest = fewest or seconds
+        yield {
+            "quotas": quotas,
+            "that bind": int((found[1:] > 0).sum()),
+            "time": duration(seconds),
+            "against 5": f"{seconds / fewest:.1f}x",
+        }
+
+
 def actions_gaps() -> Iterator[Row]:
     """100 different arms of 5 states and 3 actions, under three budgets and average reward."""
     p, r = _random_arms(100, 5, 3)
