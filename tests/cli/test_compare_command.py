@@ -63,9 +63,9 @@ def test_lp_update_is_a_default_while_its_counted_work_is_affordable(capsys):
     indexable = rmab.Bandit([rmab.example("circular")] * 1000, 400, 0.9)
     other = rmab.Bandit([rmab.example("nonindexable_5")] * 1000, 400, 0.9)
     assert "lp_update" in default_names(indexable, 200, None)
-    assert "lp_update" in default_names(other, 800, None)
+    assert "lp_update" in default_names(other, 600, None)
     assert "lp_update is left out" not in capsys.readouterr().err
-    assert "lp_update" not in default_names(indexable, 800, None)
+    assert "lp_update" not in default_names(indexable, 600, None)
     assert "lp_update" not in default_names(other, 100_000, None)
     assert "lp_update is left out" in capsys.readouterr().err
 

@@ -9,7 +9,7 @@ from rmab.simulation.comparison import first_run_length
 from rmab.simulation.waiting import work_seconds
 
 _MOST_ARMS_FOR_ROLLOUT = 100
-_SECONDS_BESIDE_WHITTLE, _SECONDS_IN_ITS_PLACE = 10, 45
+_SECONDS_BESIDE_WHITTLE, _SECONDS_IN_ITS_PLACE = 15, 60
 """The counted work that lp_update may take. It is worth more where no index policy can be trusted,
 since lagrangian can fail badly."""
 
