@@ -44,6 +44,16 @@ def test_machines_that_are_scrapped_in_the_end_have_no_value_and_no_gap(shift):
     assert table.why_empty[0].startswith("whittle has no value: ")
 
 
+def test_members_whom_no_run_saw_drop_out_can_still_be_trapped():
+    """It takes more members in need than there are calls, which is very rare and yet certain."""
+    rest = [[1, 0, 0], [0.01, 0.99, 0], [0, 0.01, 0.99]]
+    member = rmab.Arm(rest, [[1, 0, 0], [0, 0.5, 0.5], [0, 0, 1]], [0, 1, 1], [0, 1, 1])
+    bandit = rmab.Bandit([member] * 50, 10, 1, start=2)
+    table = rmab.compare(bandit, ["whittle"], 12, yardstick="bound")
+    assert table[NUMBERS].isna().all(axis=None)
+    assert "arms can still be trapped" in table.why_empty[0]
+
+
 @pytest.mark.filterwarnings("error")
 def test_an_exact_value_stands():
     """One machine is repaired at every step, and the two others are scrapped in the end."""
