@@ -16,7 +16,7 @@ from rmab.plots.sweeps.findings import finding
 from rmab.plots.sweeps.layout import Layout
 from rmab.plots.sweeps.pages import Drawing, save_pages
 from rmab.plots.sweeps.report import latex
-from rmab.plots.sweeps.results import measure_of, with_exact_values
+from rmab.plots.sweeps.results import as_shown, measure_of
 from rmab.plots.sweeps.scales import scale_y
 from rmab.plots.sweeps.summary import summarise
 from rmab.studies.sweeps import answers
@@ -211,7 +211,7 @@ def test_a_table_agrees_with_itself_and_tells_of_warnings_and_failures():
     row = {"policy": "p", "arms": 2, "baseline": "b", "value": 5.0, "ci_low": 4.75, "ci_high": 5.25}
     row |= {"difference": 1.5, "difference_low": 1.0, "difference_high": 2.0}
     table = pd.DataFrame([row | {"baseline_exact_value": 4.0}, row | {"warnings": "may miss"}])
-    text = latex(summarise(with_exact_values(table), [], failed=3))
+    text = latex(summarise(as_shown(table, [{"exact_value": 4.0}, {}]), [], failed=3))
     assert r"5.00 ± 0.25 & 1.00 ± 0.25 &  \\" in text
     assert r"5.00 ± 0.25 & 1.50 ± 0.50 & {*} \\" in text
     assert "Failed points left out: 3. {*} This point drew a warning" in text

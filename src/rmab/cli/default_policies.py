@@ -37,7 +37,7 @@ def default_names(bandit: Bandit, runs: int, steps: int | None) -> list[str]:
 
 
 def _has_indices(bandit: Bandit) -> bool:
-    if len(bandit.budget or ()) > 1:
+    if len(budget_of(bandit).limits) > 1:
         return False
     try:
         whittle_values(bandit)
