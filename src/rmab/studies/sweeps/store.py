@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rmab.fingerprint import code_hash
+from rmab.code_hashes import computing_hash
 from rmab.own_code import found, is_code
 from rmab.own_code.sources import data_hashes
 from rmab.studies.recipe import file_digests
@@ -19,7 +19,7 @@ Record = dict[str, Any]
 
 def point_keys(ask: str, seed: int, points: list[Point]) -> list[str]:
     """From the parameters, the seed, rmab's code, and the content of the user's files."""
-    code = code_hash("rmab.studies.sweeps.answers")
+    code = computing_hash()
     own = {source for point in points for source in point["model"]}
     own |= set(filter(is_code, {name for point in points for name in names_in(point)}))
     names = {name: f"{Path(name).name} {content}" for name, content in file_digests(own).items()}
