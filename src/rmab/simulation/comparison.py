@@ -22,6 +22,7 @@ from rmab.simulation.loop import run_keys
 from rmab.simulation.outcome import FEWEST_RUNS, Outcome, outcome_of
 from rmab.simulation.simulator import Experiment, dynamics_of, require_room_for_steps
 from rmab.simulation.statistics import student_radius
+from rmab.simulation.strata import planned_strata, shares_reaching
 from rmab.simulation.waiting import WaitNotice
 from rmab.simulation.yardstick import Yardstick, yardstick_of
 
@@ -135,7 +136,8 @@ def compare(
     Args:
         bandit: the arms, the criterion, the budget and the start.
         policies: names, `Priority`, `Rollout` or `Policy` objects, or functions of the states.
-        runs: the number of simulated runs of each policy.
+        runs: the number of simulated runs of each policy. Of 400 or more runs of a discounted sum,
+            most end early, unless late steps matter.
         steps: end each run there. A sum of rewards is then cut short; an average is estimated from
             that many steps. By default runs are as long as the criterion and the rewards need.
         seed: the same seed gives the same table, on any number of cores.
@@ -191,7 +193,8 @@ def run_comparison(
                 "costs; "
                 "measure it with regret, or give the bandit periods"
             )
-    forecast = WaitNotice(prepared, runs, length)
+    share = float(shares_reaching(planned_strata(criterion, runs, length)).mean())
+    forecast = WaitNotice(prepared, runs, length, share)
 
     best = yardstick_of(bandit, criterion, runs, length, yardstick)
     experiment = _experiment(bandit, criterion, best, keys, length)

@@ -17,6 +17,7 @@ from rmab.simulation.run_length import LengthCheck, check_length
 from rmab.simulation.segments import REGRET, REWARD
 from rmab.simulation.simulator import Experiment, Runs, simulate
 from rmab.simulation.statistics import deviation, mean_interval
+from rmab.simulation.strata import Stratum, is_noisy_late, one_stratum, planned_strata
 from rmab.simulation.waiting import WaitNotice, work_seconds
 
 _MOST_AVERAGE_STEPS = 64_000
@@ -25,6 +26,7 @@ _MOST_AVERAGE_SECONDS = 30
 _MOST_COUNTS_BY_ARM = 2**24
 
 _EXACT_PRECISION = 1e-8
+_NOTABLE_ERROR = 1e-7
 _CHANCE_MISS = 1.5
 """A sound interval can miss by chance, but hardly by this many times its radius."""
 
@@ -104,7 +106,9 @@ def outcome_of(
         rare_error=rare_event_error(experiment, runs, estimates.values),
         unseen_loss=_unseen_loss(experiment, runs),
     )
-    _warn_if_doubtful(outcome, has_rare_events=outcome.rare_error > 1e-7 * runs.reward_size)
+    _warn_if_doubtful(
+        outcome, has_rare_events=outcome.rare_error > _NOTABLE_ERROR * runs.reward_size
+    )
     return outcome
 
 
@@ -143,19 +147,32 @@ def _long_enough_runs(
     experiment: Experiment, policy: Policy, steps: int | None, forecast: WaitNotice
 ) -> tuple[Runs, Estimates, LengthCheck]:
     length = steps or experiment.criterion.default_steps
-    by_arm = False
+    count, by_arm = len(experiment.keys), False
+    strata = planned_strata(experiment.criterion, count, length)
     while True:
         with forecast.watching(policy.name, length) as report:
-            runs = simulate(experiment, policy, length, report, by_arm)
+            runs = simulate(experiment, policy, strata, report, by_arm)
         estimates = estimates_of(experiment, runs)
         check = check_length(experiment, policy, runs, estimates)
         if check.expects_drift and not by_arm and _can_count_copies_apart(experiment.bandit):
             by_arm = True  # the drift may come of pooling copies that the policy treats differently
             continue
         wanted = check.steps_wanted
-        if steps or wanted == length or not _is_affordable(experiment, policy, wanted):
+        is_final = steps or wanted == length or not _is_affordable(experiment, policy, wanted)
+        if is_final and not _needs_full_runs(experiment, strata, runs, estimates.values):
             return runs, estimates, check
         length, by_arm = wanted, by_arm and not check.expects_drift and not check.doubt
+        strata = one_stratum(count, length)
+
+
+def _needs_full_runs(
+    experiment: Experiment, strata: list[Stratum], runs: Runs, values: Floats
+) -> bool:
+    """Whether some runs ended early, though late steps or rare events matter."""
+    if len(strata) == 1:
+        return False
+    rare_error = rare_event_error(experiment, runs, values)
+    return is_noisy_late(strata, values) or rare_error > _NOTABLE_ERROR * runs.reward_size
 
 
 def _can_count_copies_apart(bandit: Bandit) -> bool:

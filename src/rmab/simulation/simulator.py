@@ -1,4 +1,4 @@
-"""Many seeded runs of one policy. Run r depends on (seed, r) alone, so cores change nothing."""
+"""Many seeded runs of one policy. Run r's path depends on (seed, r), and not on the cores."""
 
 import itertools
 import math
@@ -34,9 +34,10 @@ from rmab.simulation.segments import (
     Segment,
 )
 from rmab.simulation.statistics import deviation
+from rmab.simulation.strata import Stratum, pooled, shares_reaching
 
 _SEGMENT_NUMBERS = 2**18
-_BYTES_PER_STEP = 48
+_BYTES_PER_STEP = 56
 _TICK_SECONDS = 0.05
 CURVE_RUNS = 5000
 """Curves are kept for the first so many runs, which is ample for a figure."""
@@ -59,15 +60,16 @@ class Experiment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """What is kept of the series (reward, control, regret) of each run."""
+    """What is kept of the series (reward, control, regret) of each run, pooled over the strata."""
 
     steps: int
+    """Of the longest runs."""
     totals: Floats
     """[sum, run, series] for each of the sums in the criterion's `RunWeights`."""
     so_far: Floats
     """[run, series, time] for `CURVE_RUNS`, the discounted sums of reward and control so far."""
     fluctuation: Floats
-    """[run, series] the standard deviation from step to step, near the end."""
+    """[longest run, series] the standard deviation from step to step, near the end."""
     visits: Floats
     """[flat state, action] the mean over the runs of the total weight of the steps spent there."""
     visits_by_arm: Floats | None
@@ -99,22 +101,23 @@ def dynamics_of(bandit: Bandit, lp_values: Floats | None = None) -> Dynamics:
 def simulate(
     experiment: Experiment,
     policy: Policy,
-    steps: int,
+    strata: list[Stratum],
     report: Callable[[float], None],
     by_arm: bool = False,
 ) -> Runs:
-    """Simulate every run for this many steps, and report the fraction done now and then.
+    """Simulate every run for its stratum's steps, and report the fraction done now and then.
 
     `by_arm` also counts the visits of identical arms apart, which is slower.
     """
-    runs = len(experiment.keys)
+    runs, steps = len(experiment.keys), strata[0].steps
+    all_steps = sum(stratum.size * stratum.steps for stratum in strata)
     signals = np.zeros((thread_count(), 16), np.int64)  # a row each, and a cache line apart
     next_tick = 0.0
 
     def tick() -> None:
         nonlocal next_tick
         if time.monotonic() > next_tick:
-            report(signals[:, STEPS_DONE].sum() / (runs * steps))
+            report(signals[:, STEPS_DONE].sum() / all_steps)
             next_tick = time.monotonic() + _TICK_SECONDS
 
     schedule = choice.schedule(experiment.dynamics, policy, runs, steps, tick) or Schedule(
@@ -123,17 +126,15 @@ def simulate(
     threads = len(schedule.players)
     # Segments must not depend on the schedule, since the order of a sum affects its last digits.
     usual_batch = choice.COMPILED_BATCH if choice.is_compiled(policy) else schedule.batch
-    recorder = _Recorder(experiment, steps, threads, usual_batch, by_arm)
-    batches_each = math.ceil(runs / (threads * schedule.batch))
-    batch = math.ceil(runs / (threads * batches_each))
-    queue = itertools.count(0, batch)
+    recorder = _Recorder(experiment, strata, threads, usual_batch, by_arm)
+    queue = iter(_batches(strata, threads, schedule.batch))
 
     def work(thread: int) -> None:
-        for first in queue:
-            if first >= runs or signals[thread, STOP]:
+        for batch, length in queue:
+            if signals[thread, STOP]:
                 return
             player = schedule.players[thread]
-            recorder.record(slice(first, first + batch), player, thread, signals[thread])
+            recorder.record(batch, length, player, thread, signals[thread])
 
     if schedule.in_background:
         # No runs, in the calling thread, where Ctrl-C can interrupt a first compilation.
@@ -143,6 +144,17 @@ def simulate(
     else:
         work(0)
     return recorder.result()
+
+
+def _batches(strata: list[Stratum], threads: int, most: int) -> list[tuple[slice, int]]:
+    """The runs that advance together, and their length. Each stratum is shared by all threads."""
+    batches = []
+    for runs, count, steps in strata:
+        batches_each = math.ceil(count / (threads * most))
+        span = runs.step * math.ceil(count / (threads * batches_each))
+        for first in range(runs.start, runs.stop, span):
+            batches.append((slice(first, first + span, runs.step), steps))
+    return batches
 
 
 def require_room_for_steps(steps: int) -> None:
@@ -159,18 +171,23 @@ class _Recorder:
     """Cuts runs into segments that fit in the cache, and adds up what they record."""
 
     def __init__(
-        self, experiment: Experiment, steps: int, threads: int, batch: int, by_arm: bool
+        self, experiment: Experiment, strata: list[Stratum], threads: int, batch: int, by_arm: bool
     ) -> None:
         bandit, runs, times = experiment.bandit, len(experiment.keys), experiment.times
+        steps = strata[0].steps
         require_room_for_steps(steps)
-        self._experiment, self._steps = experiment, steps
-        self._weights = experiment.criterion.run_weights(steps)
+        self._experiment, self._strata = experiment, strata
+        self._shares = shares_reaching(strata)
+        weights = experiment.criterion.run_weights(steps)
+        for own in weights:
+            own /= self._shares
+        self._weights = weights
         self._start = flat_states(bandit, bandit.start).astype(np.uint32)
         self._traced_arms = len(bandit) if by_arm or experiment.optimum is not None else 0
         numbers = batch * steps * max(1, self._traced_arms)
         pieces = min(steps, math.ceil(numbers / _SEGMENT_NUMBERS))
         self._edges = [steps * k // pieces for k in range(pieces + 1)]
-        self._visit_unit = runs * len(bandit) * self._weights.value.sum() * 2.0**-62
+        self._visit_unit = runs * len(bandit) * (weights.value * self._shares).sum() * 2.0**-62
         self._visits = [
             aligned(experiment.dynamics.rewards.shape, np.int64) for _ in range(threads)
         ]
@@ -186,7 +203,7 @@ class _Recorder:
 
     def segment(self, runs: slice, first: int, last: int, thread: int) -> Segment:
         """An empty record of these steps, with every arm at its start."""
-        keys = self._experiment.keys[runs]
+        keys = np.ascontiguousarray(self._experiment.keys[runs])
         path = len(keys), last - first, self._traced_arms
         return Segment(
             keys=keys,
@@ -199,11 +216,12 @@ class _Recorder:
             past_actions=np.empty(path, np.uint8),
         )
 
-    def record(self, runs: slice, player: Player, thread: int, signal: Ints) -> None:
-        """Simulate these runs from start to end."""
+    def record(self, runs: slice, steps: int, player: Player, thread: int, signal: Ints) -> None:
+        """Simulate these runs for this many steps."""
         count = len(self._experiment.keys[runs])
         states, sums = np.tile(self._start, (count, 1)), np.zeros((count, 2))
-        for first, last in itertools.pairwise(self._edges):
+        edges = [edge for edge in self._edges if edge < steps]
+        for first, last in itertools.pairwise([*edges, steps]):
             segment = self.segment(runs, first, last, thread)._replace(states=states)
             player(segment, signal)
             if signal[STOP]:
@@ -211,6 +229,8 @@ class _Recorder:
             sums = self._add(runs, segment, np.arange(first, last), sums)
             if self._visits_by_arm is not None:
                 self._count_by_arm(segment, self._visits_by_arm[thread])
+        kept = self._so_far[runs]
+        kept[..., self._experiment.times > steps] = sums[: len(kept), :, None]
         self._fluctuation[runs] = deviation(segment.series[..., (last - first) // 2 :], axis=-1)
 
     def result(self) -> Runs:
@@ -219,10 +239,10 @@ class _Recorder:
         unit, by_arm = self._visit_unit / len(self._experiment.keys), self._visits_by_arm
         visits = counts * unit
         return Runs(
-            steps=self._steps,
-            totals=self._totals,
-            so_far=self._so_far,
-            fluctuation=self._fluctuation,
+            steps=self._strata[0].steps,
+            totals=pooled(self._strata, self._totals.swapaxes(0, 1)).swapaxes(0, 1),
+            so_far=pooled(self._strata, self._so_far),
+            fluctuation=self._fluctuation[self._strata[0].runs],
             visits=visits,
             visits_by_arm=None if by_arm is None else by_arm.sum(axis=0) * unit,
             largest_weight=float(self._weights.value.max()),
@@ -243,7 +263,8 @@ class _Recorder:
             series[:, REGRET] = experiment.optimum.regrets(states, played, steps)
         for total, weights in zip(self._totals, self._weights, strict=True):
             total[runs] += (series * weights[steps[0] : steps[-1] + 1]).sum(axis=-1)
-        discounted = series[:, : CONTROL + 1] * experiment.criterion.discount**steps
+        discounts = experiment.criterion.discount**steps / self._shares[steps]
+        discounted = series[:, : CONTROL + 1] * discounts
         running = sums[..., None] + np.cumsum(discounted, axis=-1)
         inside = (steps[0] < experiment.times) & (experiment.times <= steps[-1] + 1)
         kept = self._so_far[runs]

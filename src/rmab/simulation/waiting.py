@@ -44,12 +44,13 @@ class _Pace:
 class WaitNotice:
     """Speaks at most once: from the guess before any run, or from the pace of the runs."""
 
-    def __init__(self, policies: list[Policy], runs: int, steps: int) -> None:
+    def __init__(self, policies: list[Policy], runs: int, steps: int, share: float = 1.0) -> None:
+        """`share` is the part of the steps that an average run lasts."""
         self._runs, self._has_spoken = runs, False
         seconds = 0.0
         for policy in policies:
             cores = thread_count() if is_compiled(policy) else 1
-            seconds += work_seconds(policy, runs, steps) / min(cores, runs)
+            seconds += share * work_seconds(policy, runs, steps) / min(cores, runs)
         self._announce(seconds, steps)
 
     @contextmanager
