@@ -1,3 +1,5 @@
+import json
+import subprocess
 import sys
 from pathlib import Path
 
@@ -7,12 +9,17 @@ import pytest
 from rmab.errors import InputError
 from rmab.models.named import arms_from, model_code
 from rmab.own_code import OwnCodeError, find, is_code, own_errors, share_out
+from rmab.own_code.code import forget
+from rmab.own_code.freshness import read_on_import
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    forget()
+    yield
+    forget()
 
 
 def write(**files):
@@ -28,7 +35,7 @@ def test_the_forms_of_a_name():
     assert not any(map(is_code, ["whittle", "arm.yaml", "odd:name", "12:30.csv"]))
 
 
-def test_an_edit_of_an_imported_module_changes_the_hashes_and_the_result():
+def test_an_edit_of_an_imported_module_changes_the_result():
     write(
         top="import numpy, rmab\ndef f():\n    return near.X\nimport near",
         near="from deep.er import X",
@@ -36,34 +43,77 @@ def test_an_edit_of_an_imported_module_changes_the_hashes_and_the_result():
         unused="",
     )
     before = find("top.py:f")
-    assert [file.name for file in before.hashes] == ["er.py", "near.py", "top.py"]
+    read = read_on_import([before.name])
+    assert sorted(file.name for file in read) == ["er.py", "near.py", "top.py"]
     assert before.call({}) == 1
     write(deep__er="X = 2")
     after = find("top.py:f")
     assert after.call({}) == 2
-    assert [f.name for f in after.hashes if after.hashes[f] != before.hashes[f]] == ["er.py"]
 
 
-def test_a_data_file_that_the_code_names_is_hashed():
-    Path("rates.csv").write_text("1")
-    write(reads="def f(): return open('rates.csv').read()")
-    assert [file.name for file in find("reads.py:f").hashes] == ["rates.csv", "reads.py"]
-
-
-@pytest.mark.parametrize("path", ["'data/w1.txt'", "Path('data') / 'w1.txt'", "f'data/w{1}.txt'"])
-def test_so_is_one_whose_path_is_put_together(path):
-    Path("data").mkdir()
-    for name in "w1.txt", "other.txt":
-        Path("data", name).write_text("1")
-    write(reads=f"def f(): return open({path}).read()")
-    assert [file.name for file in find("reads.py:f").hashes] == ["w1.txt", "reads.py"]
-
-
-def test_a_helper_in_a_folder_that_the_code_puts_on_the_path_is_hashed(monkeypatch):
-    monkeypatch.setattr(sys, "path", [*sys.path])
+def test_a_helper_in_a_folder_that_the_code_puts_on_the_path_is_followed():
     adds = f"import sys\nsys.path.insert(0, {str(Path('lib').resolve())!r})\n"
-    write(lib__aside="X = 1", main=adds + "import aside\ndef f(): return aside.X")
-    assert [file.name for file in find("main.py:f").hashes] == ["aside.py", "main.py"]
+    for value in 1, 2:
+        write(lib__aside=f"X = {value}", main=adds + "import aside\ndef f(): return aside.X")
+        assert find("main.py:f").call({}) == value
+
+
+def test_a_file_has_its_own_name_and_its_folder_is_first():
+    write(mine="import sys\ndef f(): return __name__, sys.path[0]")
+    assert find("mine.py:f").call({}) == ("mine", str(Path.cwd()))
+
+
+def test_another_process_can_import_the_code():
+    write(
+        mine="import multiprocessing\ndef half(x): return x / 2\ndef f():\n"
+        "    with multiprocessing.get_context('spawn').Pool(1) as pool:\n"
+        "        return pool.apply_async(half, [3]).get(60)"
+    )
+    assert find("mine.py:f").call({}) == 1.5
+
+
+def test_a_sibling_wins_for_the_user_and_the_library_for_everybody_else(monkeypatch):
+    for name in "statistics", "queue":
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    write(
+        statistics="X = 1",
+        random="X = 2",
+        heapq="",
+        mine="import statistics, queue\nfrom random import X\n"
+        "def f(): return statistics.X, X, queue.PriorityQueue().empty()",
+    )
+    assert find("mine.py:f").call({}) == (1, 2, True)
+    import statistics
+
+    assert statistics.mean([1, 3]) == 2
+
+
+def test_a_relative_import_in_a_file_is_met_with_the_name_that_works():
+    write(lab__tanks="from .parts import f", lab__parts="def f(): return 1")
+    with pytest.raises(InputError, match=r"as in lab\.tanks:f"):
+        find("lab/tanks.py:f")
+    assert find("lab.tanks:f").call({}) == 1
+
+
+@pytest.mark.filterwarnings("ignore:the interval of")
+def test_what_a_model_or_a_policy_prints_stays_out_of_the_results(cli):
+    write(
+        loud="import rmab\ndef arm():\n    print('built')\n    return rmab.models.age(3)\n"
+        "def first(states):\n    print('chose')\n    return [0]"
+    )
+    words = "--copies", 2, "--discount", 0.5, "--policies", "loud.py:first", "--json"
+    _, out, err = cli("compare", "loud.py:arm", *words)
+    assert json.loads(out)
+    assert "built" in err
+    assert "chose" in err
+
+
+def test_a_breakpoint_fails_instead_of_waiting():
+    write(stops="def f():\n    breakpoint()\n    return 1")
+    command = [sys.executable, "-m", "rmab", "index", "stops.py:f", "--discount", "0.9"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.wait(60) == 2
+        assert b"no standard input" in process.stderr.read()
 
 
 def test_each_folder_has_its_own_modules():
@@ -77,7 +127,6 @@ def test_each_folder_has_its_own_modules():
 def test_a_package_is_found_again_from_another_folder(monkeypatch):
     write(lab__models="from .rates import X\ndef f(): return X", lab__rates="X = 3")
     code = find("lab.models:f")
-    assert [file.name for file in code.hashes] == ["models.py", "rates.py"]
     monkeypatch.chdir("lab")
     assert find(code.name).call({}) == 3
     assert code.short_name == "lab.models:f"

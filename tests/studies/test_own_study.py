@@ -23,7 +23,6 @@ from rmab.studies.sweeps import answers
 from rmab.studies.sweeps.plan import make_plan
 from rmab.studies.sweeps.rows import PointCells
 from rmab.studies.sweeps.spec import load_sweep
-from rmab.studies.sweeps.store import point_keys
 
 CODE = """
 import numpy as np
@@ -215,17 +214,6 @@ def test_a_table_agrees_with_itself_and_tells_of_warnings_and_failures():
     assert r"5.00 ± 0.25 & 1.00 ± 0.25 &  \\" in text
     assert r"5.00 ± 0.25 & 1.50 ± 0.50 & {*} \\" in text
     assert "Failed points left out: 3. {*} This point drew a warning" in text
-
-
-def test_editing_a_file_that_an_argument_names_changes_only_its_points(folder):
-    (folder / "reads.py").write_text("def table(file: str): ...")
-    text = "ask: policies\nbase: {model: age, arms: 2, policy: reads.py:table}\n"
-    keys = []
-    for content in "12":
-        (folder / "a.txt").write_text(content)
-        points = load(folder, text + "grid: {file: [a.txt, b.txt]}").points()
-        keys.append(point_keys("policies", 0, points))
-    assert [before == after for before, after in zip(*keys, strict=True)] == [False, True]
 
 
 @pytest.mark.parametrize(("radius", "start"), [(0.1, "a comes closest"), (2, "No single policy")])

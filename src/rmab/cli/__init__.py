@@ -26,8 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
         from rmab.own_code import own_errors
+        from rmab.own_code.script import apart_from_results
 
-        with warnings.catch_warnings(), own_errors():
+        with warnings.catch_warnings(), own_errors(), apart_from_results():
             warnings.showwarning = _show_warning
             # Each command is imported only when it is run, so that --help is instant.
             status = import_module(f"rmab.cli.{arguments.command}").run(arguments)

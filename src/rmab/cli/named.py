@@ -9,6 +9,7 @@ from typing import Any
 from rmab.errors import InputError
 from rmab.models.named import model_code
 from rmab.own_code import Code, share_out
+from rmab.own_code.script import seed_global_generators
 from rmab.policies.named import BASE, Configured, configured, full_name, policy_codes
 
 _FLAGS = "horizon", "trajectories", "candidates"
@@ -26,6 +27,7 @@ class Named:
     def of(
         cls, arguments: Namespace, sources: Sequence[str], policies: Sequence[str] = ()
     ) -> "Named":
+        seed_global_generators(getattr(arguments, "seed", None) or 0)
         settings = _settings(arguments.set)
         base = full_name(str(settings.pop(BASE, None) or getattr(arguments, "base", "myopic")))
         is_named = (s for s in sources if not os.path.lexists(s) or s.endswith(".py"))

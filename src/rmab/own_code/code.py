@@ -1,17 +1,20 @@
-"""Named code, loaded: its parameters, its sources, and a checked way to call it."""
+"""Named code, loaded: its parameters, and a checked way to call it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from rmab.errors import InputError, suggestion
+from rmab.own_code.digests import content_digest
 from rmab.own_code.failures import own_errors
-from rmab.own_code.loading import load_module, own_files
+from rmab.own_code.loading import load_module, loaded
 from rmab.own_code.names import Address, address_of
 from rmab.own_code.parameters import Parameter, parameters_of
-from rmab.own_code.sources import source_hashes
+from rmab.own_code.script import as_a_script
 
 SUPPLIED = "rng", "bandit"
 """Arguments that rmab gives to code that takes them. They are no parameters."""
@@ -22,12 +25,12 @@ class Code:
     """A function, a class or a ready-made object, and where it came from.
 
     Attributes:
-        hashes: the SHA-256 of each of the user's files that it can run. Empty for rmab's own.
+        digest: the SHA-256 of the user's file that defines it. None for installed code.
     """
 
     address: Address
     target: Any = field(compare=False)
-    hashes: dict[Path, str] = field(hash=False)
+    digest: str | None
 
     @property
     def name(self) -> str:
@@ -75,7 +78,7 @@ class Code:
         for name in SUPPLIED:
             if self.takes(name) and name not in wanted and self._signature[name].required:
                 raise InputError(f"{self.short_name} takes {name}, which it cannot be given here")
-        with own_errors():
+        with own_errors(), _surroundings(self.address):
             return self.target(**arguments, **wanted)
 
     @cached_property
@@ -86,10 +89,18 @@ class Code:
 def find(name: str, folders: Iterable[Path] = ()) -> Code:
     """Load the code of this name. A file is looked for in `folders`, and then in the current one.
 
-    A user's sources are read and hashed at each call.
+    Users' code is imported again if it has been edited.
     """
     found.cache_clear()
+    if loaded.is_edited():
+        forget()
     return _load(address_of(name, folders), name)
+
+
+def forget() -> None:
+    """Have users' code imported afresh when it is next asked for."""
+    found.cache_clear()
+    loaded.forget()
 
 
 @cache
@@ -99,24 +110,33 @@ def found(name: str) -> Code:
 
 
 def _load(address: Address, name: str) -> Code:
-    hashes = source_hashes(address)
-    with own_errors():
+    target: Any
+    with own_errors(), _surroundings(address):
         try:
-            target: Any = load_module(address, hashes)
+            target = import_module(address.module) if address.is_built_in else load_module(address)
         except ModuleNotFoundError as error:
             if not f"{address.module}.".startswith(f"{error.name}."):
                 raise
             raise InputError(f"{name}: {error}") from None
-    # The code may have put a folder on the path, in which more of its imports are now found.
-    hashes = source_hashes(address) | hashes
-    own_files.update(hashes)
+        except ImportError as error:
+            if not address.folder or "no known parent package" not in str(error):
+                raise
+            module = f"{address.folder.name}.{address.module.removesuffix('.py')}"
+            raise InputError(
+                f"{name} uses a relative import, so name it as a module of its package, "
+                f"as in {module}:{address.attribute}"
+            ) from None
     for attribute in address.attribute.split("."):
         if not hasattr(target, attribute):
             known = [key for key in dir(target) if callable(getattr(target, key, None))]
             hint = _hint(attribute, [key for key in known if not key.startswith("_")])
             raise InputError(f"{address.module} has no {attribute}; {hint}")
         target = getattr(target, attribute)
-    return Code(address, target, dict(sorted(hashes.items())))
+    return Code(address, target, content_digest(address.file) if address.file else None)
+
+
+def _surroundings(address: Address) -> AbstractContextManager[None]:
+    return nullcontext() if address.is_built_in else as_a_script()
 
 
 def share_out(settings: Mapping[str, Any], **roles: Sequence[Code]) -> dict[Code, dict[str, Any]]:

@@ -33,6 +33,13 @@ class Address(NamedTuple):
         return self.module.endswith(".py")
 
     @property
+    def file(self) -> Path | None:
+        """The source of the module, unless it is installed."""
+        if self.folder and not self.is_file:
+            return module_file(self.folder, self.module)
+        return self.folder and self.folder / self.module
+
+    @property
     def is_built_in(self) -> bool:
         """Whether it is a part of rmab."""
         return self.folder is None and self.module.partition(".")[0] == "rmab"

@@ -18,6 +18,7 @@ from rmab.index.batch import analyze_each, analyze_many
 from rmab.memory import require_memory, require_room_for
 from rmab.models.named import arms_from
 from rmab.own_code import Code, found
+from rmab.own_code.script import seed_global_generators
 from rmab.studies.recipe import FIXED, RANDOM, Recipe, code_of, is_random
 
 _MOST_REJECTED = 200_000
@@ -35,6 +36,7 @@ def derived_seed(*labels: object) -> int:
 def build_arms(recipe: Recipe, count: int | None, discount: float, seed: int) -> list[Arm]:
     """`count` arms, or one round of the models. The first arms do not depend on the count."""
     require_room_for(count or 0)
+    seed_global_generators(derived_seed(seed, "arms", recipe.instance))
     streams: list[Iterator[Arm]] = []
     drawn: dict[str, Iterator[Arm]] = {}
     for source in recipe.model:
@@ -89,6 +91,7 @@ def own_draws(recipe: Recipe, code: Code, discount: float, seed: int) -> Iterato
     The draws do not depend on the model's arguments, so a figure against one of them is smooth.
     """
     rng = np.random.default_rng(derived_seed(seed, code.short_name, recipe.instance))
+    seed_global_generators(derived_seed(seed, "draws", code.short_name, recipe.instance))
     arguments, rejected = recipe.arguments(code), 0
     while rejected < _MOST_REJECTED:
         arms = kept = arms_from(code, arguments, rng)

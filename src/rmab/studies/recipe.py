@@ -12,6 +12,7 @@ from rmab import models
 from rmab.arms.examples import EXAMPLES
 from rmab.errors import InputError, suggestion
 from rmab.own_code import Code, find, found, is_code
+from rmab.own_code.freshness import read_on_import
 from rmab.studies.arguments import (
     BUILT_IN_PARAMETERS,
     checked_argument,
@@ -136,12 +137,12 @@ def recipe_keys(sources: Collection[str]) -> set[str]:
 
 
 def file_digests(sources: Iterable[str]) -> dict[str, str]:
-    """A hash of each arm file, folder or user's code, so that editing it counts as a change."""
+    """A hash of each arm file, folder or named file of code, so that editing it is a change."""
     digests = {}
     for source in sources:
         path, digest = Path(source), hashlib.sha256()
         if is_code(source):
-            digest.update("".join(found(source).hashes.values()).encode())
+            digest.update((found(source).digest or "").encode())
         elif is_file(source):
             for file in sorted(path.iterdir()) if path.is_dir() else [path]:
                 if file.is_file():
@@ -155,8 +156,8 @@ def file_digests(sources: Iterable[str]) -> dict[str, str]:
 
 
 def source_hashes(names: Iterable[str]) -> dict[str, str]:
-    """For provenance: the SHA-256 of each of the user's files that this code can run."""
-    hashes = {str(k): v for name in filter(is_code, names) for k, v in found(name).hashes.items()}
+    """For provenance: the SHA-256 of each of the user's files that this code reads on import."""
+    hashes = {str(file): digest for file, digest in read_on_import(sorted(names)).items()}
     return {name: hashes[file] for file, name in sorted(short_names(hashes).items())}
 
 

@@ -15,6 +15,7 @@ from rmab.index.analysis import analyze
 from rmab.index.rows import index_rows
 from rmab.output import Row
 from rmab.own_code import own_errors
+from rmab.own_code.script import seed_global_generators
 from rmab.policies.adapters import prepare
 from rmab.policies.named import BASE, Configured, configured, short_name
 from rmab.simulation.comparison import Comparison, run_comparison
@@ -86,6 +87,7 @@ def policies(point: Point, seed: int) -> Row:
 def regret(point: Point, seed: int) -> Row:
     """The policy's regret at the last step, and its course."""
     bandit, baseline = bandit_of(point, seed), policy_of(point, "baseline")
+    seed_global_generators(derived_seed(seed, "runs", point.get("instance", 0)))
     with blaming_the_baseline(point):
         prepare(bandit, baseline)
     settings = point["steps"], point["runs"], derived_seed(seed, "runs", point.get("instance", 0))
@@ -125,6 +127,12 @@ def bandit_of(point: Point, seed: int) -> Bandit:
     return _bandit(json.dumps(own), seed)
 
 
+def forget_shared_work() -> None:
+    """Let the next point build its bandit and simulate its baseline itself."""
+    _bandit.cache_clear()
+    _simulated.cache_clear()
+
+
 def _recipe(point: Point) -> Recipe:
     own = {k: v for k, v in point.items() if k.partition(".")[0] in ArmSettings.model_fields}
     return Recipe.model_validate(own)
@@ -157,4 +165,5 @@ def _simulated(
     seed: int,
     yardstick: str,
 ) -> Comparison:
+    seed_global_generators(seed)
     return run_comparison(bandit, [policy], runs, steps, seed, yardstick)

@@ -16,7 +16,13 @@ from rmab.studies.sweeps.effort import effort, job_resources
 from rmab.studies.sweeps.points import BanditPoint, Point
 from rmab.studies.sweeps.rows import PointCells
 from rmab.studies.sweeps.spec import Sweep
-from rmab.studies.sweeps.store import digest, point_keys, read_records
+from rmab.studies.sweeps.store import (
+    digest,
+    drop_records,
+    finished_points,
+    point_keys,
+    read_records,
+)
 
 _JOBS_WANTED = 24
 _SHORTEST_JOB_SECONDS, _LONGEST_JOB_SECONDS = 1.0, 120.0
@@ -44,7 +50,7 @@ class Plan:
             resources[name] = job_resources(points)
             batch = {"ask": self.sweep.ask, "seed": self.sweep.seed, "points": points}
             self._update(f"batches/{name}.json", batch)
-            (self.folder / "points" / f"{name}.jsonl").unlink(missing_ok=True)  # earlier failures
+        drop_records(self.folder, self.points.keys() - self.finished.keys())
         rows = [self._row(key, point) for key, point in self.points.items()]
         rows_changed = self._update("rows.json", rows)
         if rows_changed or self.batches:
@@ -143,12 +149,7 @@ def make_plan(sweep: Sweep, folder: Path) -> Plan:
     """Compare the sweep with what the folder holds. Writes nothing."""
     listed = sweep.points()
     points = dict(zip(point_keys(sweep.ask, sweep.seed, listed), listed, strict=True))
-    records = read_records(folder.glob("points/*.jsonl"))
-    finished = {
-        key: records[key]["batch"]
-        for key in points
-        if key in records and "error" not in records[key]
-    }
+    finished = finished_points(points, folder)
     missing = {key: point for key, point in points.items() if key not in finished}
     PointCells(sweep, listed).figures()  # so that a fault in them is found before any job runs
     return Plan(sweep, folder, points, finished, _batches(missing, sweep.job_seconds))
