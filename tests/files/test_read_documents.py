@@ -38,6 +38,12 @@ def test_a_code_page_that_is_not_western_warns(tmp_path):
         assert read(tmp_path, "a.yaml", "a: 1\nb: станок".encode("cp1251"))["a"] == "1"
 
 
+def test_an_anchor_may_be_used_again_and_a_merge_merged():
+    text = "- &a {x: 1}\n- &b {<<: *a, x: 2}\n- {<<: *b}\n- &a [<<, !!int 3]\n- *a"
+    content = parse_document(text, "text")
+    assert content[1:] == [{"x": "2"}, {"x": "2"}, ["<<", "3"], ["<<", "3"]]
+
+
 def test_aliases_and_merges():
     text = "a: &a {x: 1, y: 2}\nb: {y: 3, <<: *a}\nc: *a\n---\n"
     content = parse_document(text, "text")

@@ -11,6 +11,7 @@ from rmab.models.named import arms_from, model_code
 from rmab.own_code import OwnCodeError, find, is_code, own_errors, share_out
 from rmab.own_code.code import forget
 from rmab.own_code.freshness import read_on_import
+from rmab.own_code.parameters import Unquoted
 
 
 @pytest.fixture(autouse=True)
@@ -141,12 +142,19 @@ def test_parameters_take_any_plain_type():
     write(kinds="def f(rng, n: int, x: float = 1, tol=0, word='a', row=(), on: bool = False): ...")
     code = find("kinds.py:f")
     assert list(code.parameters) == ["n", "x", "tol", "word", "row", "on"]
-    given = {"n": "1e3", "x": 2, "tol": "1e-6", "word": "1e3", "row": [1, "1/4"], "on": True}
+    given = {
+        "n": "1e3",
+        "x": 2,
+        "tol": "1e-6",
+        "word": "1e3",
+        "row": [1, Unquoted("1/4")],
+        "on": True,
+    }
     wanted = {"n": 1000, "x": 2.0, "tol": 1e-6, "word": "1e3", "row": [1, 0.25], "on": True}
     assert repr(code.checked(given)) == repr(wanted)
     for given, message in [
         ({"n": 2.5}, "n of kinds.py:f is 2.5: it should be a whole number"),
-        ({"n": 1, "on": 1}, "true or false"),
+        ({"n": 1, "on": 2}, "true or false"),
         ({"n": 1, "x": float("nan")}, "finite"),
         ({"n": 1, "wrod": 1}, "no parameter wrod; did you mean 'word'"),
         ({}, "needs a value for n"),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rmab.arms.ranges import Count, Decay, Probability
 from rmab.arrays import Floats
 from rmab.errors import InputError
 
@@ -9,7 +10,7 @@ Arrays = tuple[Floats, Floats]
 """Transitions [..., 2, K, K] and rewards [..., K, 2]."""
 
 
-def restart(states: int = 5, reset: float = 0.1, decay: float = 0.9) -> Arrays:
+def restart(states: Count = 5, reset: Probability = 0.1, decay: Decay = 0.9) -> Arrays:
     """A resting arm ages, or falls back to state 1 with probability `reset`; acting restarts it.
 
     Resting in state k earns decay^k, and acting earns nothing.
@@ -20,7 +21,9 @@ def restart(states: int = 5, reset: float = 0.1, decay: float = 0.9) -> Arrays:
     return _tidy(transitions), np.column_stack([_powers(decay, states), np.zeros(states)])
 
 
-def random_walk(states: int = 5, up: float = 0.7, down: float = 0.1, decay: float = 0.9) -> Arrays:
+def random_walk(
+    states: Count = 5, up: Probability = 0.7, down: Probability = 0.1, decay: Decay = 0.9
+) -> Arrays:
     """A walk that ignores the action. Acting in state k earns decay^k.
 
     As in the paper, the last state holds only by a step up, and otherwise steps down.
@@ -33,7 +36,7 @@ def random_walk(states: int = 5, up: float = 0.7, down: float = 0.1, decay: floa
     return _tidy(np.stack([walk, walk])), rewards
 
 
-def circulant(states: int = 5, stay: float = 0.5) -> Arrays:
+def circulant(states: Count = 5, stay: Probability = 0.5) -> Arrays:
     """A ring that turns down at rest and up when played. Its ends earn -1 and 1."""
     passive = stay * np.eye(states) + (1 - stay) * np.roll(np.eye(states), -1, axis=1)
     rewards = np.zeros((states, 2))

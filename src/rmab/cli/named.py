@@ -35,8 +35,13 @@ class Named:
         codes = [code for name in policies for code in policy_codes(full_name(name), base)]
         flags = {key: getattr(arguments, key) for key in _FLAGS if getattr(arguments, key, None)}
         taken = {f"policy.{k}": v for k, v in flags.items() if any(code.takes(k) for code in codes)}
-        shares = share_out(taken | settings, model=list(models.values()), policy=codes)
-        own = {key: value for code in codes for key, value in shares[code].items()}
+        settings = taken | settings
+        shares = share_out(settings, model=list(models.values()), policy=codes)
+        keys = {key for code in codes for key in shares[code]}
+        own = {}  # as written: each policy reads its own way
+        for key, value in settings.items():
+            if key.removeprefix("policy.") in keys:
+                own[key.removeprefix("policy.")] = value
         return cls(
             {name: (code, shares[code]) for name, code in models.items()}, own | {BASE: base}
         )
@@ -49,10 +54,10 @@ class Named:
 def _settings(assignments: list[str]) -> dict[str, Any]:
     settings = {}
     for assignment in assignments:
-        from rmab.files.documents import parse_document
+        from rmab.files.documents import parse_setting
 
         key, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment}: write it as NAME=VALUE")
-        settings[key.strip()] = parse_document(text, f"--set {key}")
+        settings[key.strip()] = parse_setting(text, f"--set {key}")
     return settings

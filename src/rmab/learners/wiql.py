@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rmab.arms.ranges import Probability
 from rmab.arrays import Floats
 from rmab.learners.ranking import IndexLearner, Observed, number_within
 from rmab.policies.learner import ArmsOfOneShape
@@ -39,7 +40,7 @@ class Wiql(IndexLearner[ActionValues]):
 
     name = "wiql"
 
-    def __init__(self, exploration: float = 1.0, decay: float = 1.0) -> None:
+    def __init__(self, exploration: float = 1.0, decay: Probability = 1.0) -> None:
         self._exploring = number_within(exploration, "exploration", 0, np.inf)
         self._decay = number_within(decay, "decay", 0, 1)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from rmab.arms.arm import Arm
 from rmab.arms.belief import belief_arm
+from rmab.arms.ranges import Count, NonNegative, Positive, Probability, Whole
 from rmab.arms.validation import whole_number
 from rmab.errors import InputError
 from rmab.memory import require_memory
@@ -24,7 +25,9 @@ from rmab.models.building import (
 )
 
 
-def age(states: int = 50, success: float = 0.8, power: float = 1, base: float = 0) -> Arm:
+def age(
+    states: Count = 50, success: Probability = 0.8, power: float = 1, base: NonNegative = 0
+) -> Arm:
     """Age of information: the steps since a source last delivered an update.
 
     The age h grows by 1 at each step, and a play resets it to 1 with probability p = `success`.
@@ -62,7 +65,9 @@ def age(states: int = 50, success: float = 0.8, power: float = 1, base: float = 
     return arm_from_moves("age", passive, active, -costs, -costs, None)
 
 
-def queue(states: int = 50, arrival: float = 0.3, service: float = 0.5, power: float = 2) -> Arm:
+def queue(
+    states: Count = 50, arrival: Probability = 0.3, service: Probability = 0.5, power: float = 2
+) -> Arm:
     """A queue that is served when played.
 
     At each step one customer arrives with probability a = `arrival` or, if the queue is played,
@@ -103,7 +108,9 @@ def queue(states: int = 50, arrival: float = 0.3, service: float = 0.5, power: f
     return arm_from_moves("queue", passive, active, -costs, -costs, state.tolist())
 
 
-def maintenance(states: int = 20, wear: float = 0.3, repair: float = 1, fee: float = 20) -> Arm:
+def maintenance(
+    states: Count = 20, wear: Probability = 0.3, repair: Probability = 1, fee: float = 20
+) -> Arm:
     """A machine that wears, and is repaired when played.
 
     The wear s grows by 1 with probability w = `wear`, and a step costs s^2. A play costs `fee`
@@ -148,7 +155,11 @@ def maintenance(states: int = 20, wear: float = 0.3, repair: float = 1, fee: flo
 
 
 def deadline(
-    times: int = 4, work: int = 5, arrival: float = 0.7, cost: float = 0.5, penalty: float = 0.2
+    times: Count = 4,
+    work: Count = 5,
+    arrival: Probability = 0.7,
+    cost: float = 0.5,
+    penalty: float = 0.2,
 ) -> Arm:
     """A place for one job with a deadline, such as a charger for a parked car.
 
@@ -202,7 +213,7 @@ def deadline(
     return arm_from_moves("deadline", moves[0], moves[1], rewards[0], rewards[1], labels)
 
 
-def bernoulli(depth: int = 15, alpha: float = 1, beta: float = 1) -> Arm:
+def bernoulli(depth: Whole = 15, alpha: Positive = 1, beta: Positive = 1) -> Arm:
     """The classical Bayesian bandit: a coin of unknown bias, which is tossed when played.
 
     After s successes and f failures, a play succeeds with probability
@@ -245,7 +256,7 @@ def bernoulli(depth: int = 15, alpha: float = 1, beta: float = 1) -> Arm:
     )
 
 
-def channel(p01: float = 0.2, p11: float = 0.8, depth: int | None = None) -> Arm:
+def channel(p01: Probability = 0.2, p11: Probability = 0.8, depth: Whole | None = None) -> Arm:
     """A Gilbert-Elliott channel that is seen only when played, as an arm over beliefs.
 
     The channel is bad or good, and moves in the same way whether or not it is played. A play earns

@@ -52,7 +52,7 @@ class Code:
         return name in self._signature
 
     def checked(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """The arguments in their parameters' types. Names one that is unknown, bad or missing."""
+        """The arguments in their plain form. Names one that is unknown, bad or missing."""
         checked = {}
         for name, value in arguments.items():
             if name not in self.parameters:
@@ -70,7 +70,7 @@ class Code:
     def call(self, arguments: Mapping[str, Any], **supplied: Any) -> Any:
         """Call it with the arguments, and with those of `supplied` that it takes.
 
-        The arguments are passed as they are: see `checked`. A ready-made object is its own result.
+        The arguments come from `checked`. A ready-made object is its own result.
         """
         if not callable(self.target):
             return self.target
@@ -79,7 +79,8 @@ class Code:
             if self.takes(name) and name not in wanted and self._signature[name].required:
                 raise InputError(f"{self.short_name} takes {name}, which it cannot be given here")
         with own_errors(), _surroundings(self.address):
-            return self.target(**arguments, **wanted)
+            typed = {name: self.parameters[name].typed(value) for name, value in arguments.items()}
+            return self.target(**typed, **wanted)
 
     @cached_property
     def _signature(self) -> dict[str, Parameter]:

@@ -24,7 +24,12 @@ class Configured:
 
     name: str
     code: Code
-    arguments: dict[str, Any] = field(hash=False)
+    arguments: dict[str, Any] = field(compare=False)
+    _spelling: str = field(init=False)
+    """Compared in place of the arguments, since to Python True equals 1."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_spelling", repr(self.arguments))
 
 
 def full_name(name: str, folders: Iterable[Path] = ()) -> str:
@@ -49,6 +54,11 @@ def policy_code(name: str) -> Code:
     if states and states.required and inspect.isfunction(code.target):
         return replace(code, target=_maker_of(code.target))
     return code
+
+
+def built_in_codes() -> list[Code]:
+    """The code of every built-in policy."""
+    return list(map(policy_code, _CODES))
 
 
 def policy_codes(name: str, base: str) -> list[Code]:
@@ -80,4 +90,5 @@ def _maker_of(function: Callable[..., Any]) -> Callable[..., Any]:
     signature = inspect.signature(function)
     others = [own for own in signature.parameters.values() if own.name != "states"]
     make.__signature__ = signature.replace(parameters=others)  # type: ignore[attr-defined]
+    make.__wrapped__ = function  # type: ignore[attr-defined]
     return make

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import rmab.accelerated.choice as choice
+from rmab.arms.ranges import Count, Whole
 from rmab.arms.validation import whole_number
 from rmab.arrays import Bools, Ints
 from rmab.bandit.problem import Bandit, flat_states
@@ -75,9 +76,9 @@ class Rollout:
 
 
 def rollout(
-    horizon: int = 4,
-    trajectories: int = 30,
-    candidates: int = 64,
+    horizon: Whole = 4,
+    trajectories: Count = 30,
+    candidates: Count = 64,
     common_random_numbers: bool = True,
     rollout_base: "PolicyLike" = "myopic",
     shaped: bool = False,
@@ -94,9 +95,9 @@ def rollout(
 
 
 def lagrangian_rollout(
-    horizon: int = 4,
-    trajectories: int = 30,
-    candidates: int = 64,
+    horizon: Whole = 4,
+    trajectories: Count = 30,
+    candidates: Count = 64,
     common_random_numbers: bool = True,
 ) -> Rollout:
     """Rollout on the `lagrangian` policy, scored by the relaxation's values."""

@@ -1,31 +1,14 @@
 """The keyword arguments of models and policies, as settings give them."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
-from typing import Annotated, Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from enum import Enum
+from pathlib import Path
+from typing import Any
 
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
-
-from rmab.own_code import Code, Parameter
-from rmab.own_code.parameters import is_plain
-from rmab.studies.schema import Count, OneOrMore, Positive, Probability, Whole
-
-_CHANCES = "reset up down stay success arrival service wear repair p01 p11"
-_RANGES: dict[str, Any] = {
-    **dict.fromkeys(_CHANCES.split(), Probability),
-    **dict.fromkeys(["states", "bandwidth", "times", "work"], Count),
-    **dict.fromkeys(["horizon", "trajectories", "candidates"], Count),
-    **dict.fromkeys(["power", "fee", "cost", "penalty"], float),
-    **dict.fromkeys(["alpha", "beta"], Positive),
-    **dict.fromkeys(["common_random_numbers", "shaped"], bool),
-    "decay": Annotated[float, Field(gt=0, le=1)],
-    "base": Annotated[float, Field(ge=0)],
-    "depth": Whole,
-    "priorities": OneOrMore[float],
-}
-"""What built-in code takes, so that a value out of range is refused before any job runs."""
-
-BUILT_IN_PARAMETERS = tuple(_RANGES)
+from rmab.errors import InputError
+from rmab.own_code import Code, Parameter, find, is_code
+from rmab.own_code.parameters import checked_for_all, is_plain
 
 _NOT_PARAMETERS = "count", "rollout_base"
 """rmab gives a built-in random family its count, and a base is a setting of its own."""
@@ -43,19 +26,42 @@ def parameter_names(codes: Iterable[Code]) -> set[str]:
 
 
 def checked_argument(name: str, value: Any, codes: Iterable[Code]) -> Any:
-    """The value in the type that the codes want. Raises `ValueError` if one of them refuses it."""
-    for code in codes:
-        if name not in parameters_of(code):
-            continue
-        try:
-            if code.address.is_built_in and name in _RANGES:
-                value = _adapter(name).validate_python(value)
-            else:
-                value = code.parameters[name].checked(value)
-        except ValueError as error:
-            cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
-            raise ValueError(f"{name} is {value!r:.80}: {cause[0].lower()}{cause[1:]}") from None
-    return value
+    """The value in its plain form. Raises `ValueError` if one of the codes refuses it."""
+    owners = [code for code in codes if name in parameters_of(code)]
+    if value is None and all(code.address.is_built_in for code in owners):
+        return None
+    try:
+        return checked_for_all([code.parameters[name] for code in owners], value)
+    except ValueError as error:
+        raise ValueError(f"{name} is {value!r:.80}: {error}") from None
+
+
+def clash_advice(name: str, role: str, code: Code) -> str:
+    """What to say of a key of rmab's that is also a parameter of the code."""
+    return f"{name} is a key of rmab's; to give it to {code.short_name}, write {role}.{name}"
+
+
+def clashes(
+    settings: Mapping[str, Any], keys: Collection[str], folders: Iterable[Path] = ()
+) -> list[str]:
+    """Advice for each of rmab's `keys` in the settings that users' code there takes too.
+
+    The settings need not be valid.
+    """
+    advice = []
+    for key, role in (("model", "model"), ("policy", "policy"), ("baseline", "policy")):
+        names = settings.get(key)
+        for name in names if isinstance(names, list | tuple) else [names]:
+            if not (isinstance(name, str) and is_code(name)):
+                continue
+            with suppress(InputError):  # the check of the settings reports it
+                code = find(name, folders)
+                advice += [
+                    clash_advice(own, role, code)
+                    for own in parameters_of(code)
+                    if own in keys and own in settings and f"{role}.{own}" not in settings
+                ]
+    return list(dict.fromkeys(advice))
 
 
 def with_defaults(codes: Sequence[Code], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,6 +74,7 @@ def with_defaults(codes: Sequence[Code], given: Mapping[str, Any]) -> dict[str, 
         owners = [code for code in codes if name in parameters_of(code)]
         first, *others = (code.parameters[name] for code in owners)
         is_built_in = all(code.address.is_built_in for code in owners)
+        is_shared = all(repr(own.default) == repr(first.default) for own in others)
         if name in given and not (is_built_in and given[name] is None):
             arguments[name] = given[name]
         elif needy := [code for code in owners if code.parameters[name].required]:
@@ -75,7 +82,7 @@ def with_defaults(codes: Sequence[Code], given: Mapping[str, Any]) -> dict[str, 
                 f"{needy[0].short_name} needs a value for {name}; if that is also a key of rmab's, "
                 f"write model.{name} or policy.{name}"
             )
-        elif is_built_in or (_is_cell(first.default) and all(own == first for own in others)):
+        elif is_built_in or (_is_cell(first.default) and is_shared):
             arguments[name] = first.default
     return arguments
 
@@ -87,10 +94,5 @@ def in_role(settings: Mapping[str, Any], role: str) -> dict[str, Any]:
 
 
 def _is_cell(default: Any) -> bool:
-    """A tuple would come back from a job's file as a list."""
-    return is_plain(default) and not isinstance(default, tuple | list | dict)
-
-
-@cache
-def _adapter(name: str) -> TypeAdapter[Any]:
-    return TypeAdapter(_RANGES[name] | None, config=ConfigDict(allow_inf_nan=False))
+    """A tuple would come back from a job's file as a list, and a member of an enum as its value."""
+    return is_plain(default) and not isinstance(default, tuple | list | dict | Enum)

@@ -5,10 +5,13 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from rmab.own_code import share_out
+from rmab.errors import InputError
+from rmab.own_code import is_code, share_out
+from rmab.own_code.parameters import checked_for_all
 from rmab.policies.named import policy_codes
+from rmab.studies.arguments import clashes
 from rmab.studies.recipe import Recipe, recipe_keys
 from rmab.studies.schema import (
     Count,
@@ -31,12 +34,25 @@ _MOST_SUBSIDIES = 10_001
 def _every_key_counts(recipe: Recipe) -> Recipe:
     idle = sorted(recipe.model_fields_set & Recipe.model_fields.keys() - recipe_keys(recipe.model))
     if idle:
-        raise ValueError(f"{idle[0]} has no effect on the model {', '.join(recipe.model)}")
+        cause = f"{idle[0]} has no effect on the model {', '.join(recipe.model)}"
+        raise ValueError("; ".join([cause, *clashes(dict(recipe), idle[:1])]))
     return recipe
+
+
+def _no_clash(settings: Any, info: ValidationInfo) -> Any:
+    """Refuse a key that users' code takes, and that rmab can have no use for."""
+    if isinstance(settings, Mapping):
+        folders = (info.context or {}).get("folders", ())
+        if advice := clashes(settings, ("costs", "layout"), folders):
+            names = settings["model"]
+            if all(map(is_code, map(str, names if isinstance(names, list) else [names]))):
+                raise InputError(advice[0])
+    return settings
 
 
 Arms = Annotated[
     Recipe,
+    BeforeValidator(_no_clash),
     BeforeValidator(lambda value: {"model": value} if isinstance(value, str | list) else value),
     AfterValidator(_every_key_counts),
 ]
@@ -98,6 +114,9 @@ class Comparisons(Strict):
             raise ValueError("scenarios must hold at least one scenario")
         codes = [code for name in self.policies for code in policy_codes(name, self.rollout_base)]
         share_out(self.policy_settings, policy=codes)
+        for key, value in self.policy_settings.items():  # so that a job's file holds the plain form
+            owners = [code.parameters[key] for code in codes if key in code.parameters]
+            self.policy_settings[key] = checked_for_all(owners, value) if owners else value
         return self
 
 

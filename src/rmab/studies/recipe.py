@@ -13,8 +13,8 @@ from rmab.arms.examples import EXAMPLES
 from rmab.errors import InputError, suggestion
 from rmab.own_code import Code, find, found, is_code
 from rmab.own_code.freshness import read_on_import
+from rmab.policies.named import built_in_codes
 from rmab.studies.arguments import (
-    BUILT_IN_PARAMETERS,
     checked_argument,
     parameter_names,
     parameters_of,
@@ -45,6 +45,11 @@ def code_of(source: str) -> Code | None:
 def codes_of(sources: Iterable[str]) -> list[Code]:
     """Of those models that have code."""
     return [code for code in map(code_of, sources) if code]
+
+
+def built_in_parameters() -> list[str]:
+    """Those of every built-in model and policy."""
+    return sorted(parameter_names([*codes_of(FAMILIES), *built_in_codes()]))
 
 
 def is_file(source: str) -> bool:
@@ -105,12 +110,15 @@ class Recipe(ArmSettings):
     def _arguments_suit_the_models(self) -> Self:
         names = parameter_names(codes_of(self.model))
         for name in self._given.keys() - names:
-            if name in BUILT_IN_PARAMETERS:
+            if name in built_in_parameters():
                 raise ValueError(f"{name} has no effect on the model {', '.join(self.model)}")
             raise ValueError(
                 f"unknown key {name}; "
-                f"{suggestion(name, [*names, *BUILT_IN_PARAMETERS, *Recipe.model_fields])}"
+                f"{suggestion(name, [*names, *built_in_parameters(), *Recipe.model_fields])}"
             )
+        codes, extra = codes_of(self.model), self.model_extra or {}
+        for key, value in extra.items():  # so that a job's file holds the plain form
+            extra[key] = checked_argument(key.removeprefix("model."), value, codes)
         self.arguments()
         return self
 
@@ -120,9 +128,7 @@ class Recipe(ArmSettings):
 
     def arguments(self, code: Code | None = None) -> dict[str, Any]:
         """The keywords with which to call one of the recipe's models, or those of all."""
-        codes = codes_of(self.model)
-        given = {name: checked_argument(name, value, codes) for name, value in self._given.items()}
-        arguments = with_defaults(codes, given)
+        arguments = with_defaults(codes_of(self.model), self._given)
         return {k: v for k, v in arguments.items() if code is None or k in parameters_of(code)}
 
 

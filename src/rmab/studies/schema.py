@@ -17,7 +17,8 @@ from pydantic import (
 )
 
 from rmab.errors import InputError, suggestion
-from rmab.files.documents import parse_document, read_document
+from rmab.files.documents import parse_setting, read_document
+from rmab.own_code.parameters import Unquoted
 from rmab.policies.named import full_name
 
 T = TypeVar("T")
@@ -87,7 +88,7 @@ Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
 
 def read_settings(path: Path) -> dict[str, Any]:
     """A file of keys and values."""
-    document = read_document(path)
+    document = read_document(path, Unquoted)
     if not isinstance(document, dict):
         raise InputError(f"{path}: expected lines of the form 'key: value'")
     return document
@@ -101,7 +102,7 @@ def parse_assignments(assignments: Iterable[str]) -> list[dict[str, Any]]:
         keys = path.strip().split(".")
         if not equals or not all(keys):
             raise InputError(f"--set {assignment}: write it as key.path=value")
-        value = parse_document(text, f"--set {path}")
+        value = parse_setting(text, f"--set {path}")
         if keys[-2:-1] in (["model"], ["policy"]) and keys[-3:-2] not in (["scenarios"], ["cases"]):
             keys[-2:] = [".".join(keys[-2:])]  # an argument's full name, such as model.leak
         for key in reversed(keys):

@@ -1,13 +1,14 @@
 """The keys of one sweep: rmab's own, and the arguments of its models and policies."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
 from rmab.errors import InputError, suggestion
 from rmab.own_code import Code
 from rmab.own_code.code import owner_of
-from rmab.studies.arguments import BUILT_IN_PARAMETERS, checked_argument, parameter_names
+from rmab.studies.arguments import checked_argument, clash_advice, clashes, parameter_names
+from rmab.studies.recipe import built_in_parameters
 from rmab.studies.schema import Strict, validated
 from rmab.studies.sweeps.columns import TAKEN
 from rmab.studies.sweeps.points import Point, codes_by_role
@@ -41,7 +42,7 @@ class Keys:
         if key in fields:
             return key
         known = sorted({*fields, *self._offered["model"], *self._offered["policy"]})
-        if name not in known and name in BUILT_IN_PARAMETERS:
+        if name not in known and name in built_in_parameters():
             raise InputError(f"{place}: {key} has no effect on any model or policy of this sweep")
         if name not in known:
             raise InputError(f"{place}: unknown key {key}; {suggestion(name, known)}")
@@ -54,7 +55,11 @@ class Keys:
         """Every key in its full form and every value in its type, with rmab's own defaults."""
         own = {key: value for key, value in given.items() if self.is_own(key, given)}
         if repr(own) not in self._checked:  # finding a user's code takes a while
-            self._checked[repr(own)] = dict(validated(self._schema, own, place, [self._folder]))
+            try:
+                self._checked[repr(own)] = dict(validated(self._schema, own, place, [self._folder]))
+            except InputError as error:
+                advice = clashes(given, self._schema.model_fields, [self._folder])
+                raise InputError("\n".join([str(error), *advice])) from None
         point = dict(self._checked[repr(own)])
         for key in (key for key in given if key not in own):
             full = self.full(key, place)
@@ -66,6 +71,16 @@ class Keys:
             except ValueError as error:
                 raise InputError(f"{place}: {error}") from None
         return point
+
+    def clashes(self, written: Collection[str]) -> dict[str, str]:
+        """Advice for each written key of rmab's that users' code takes too, and is not given."""
+        return {
+            name: clash_advice(name, role, code)
+            for role, codes in self._codes.items()
+            for code in codes
+            for name in sorted(parameter_names([code]) & self._schema.model_fields.keys())
+            if name in written and f"{role}.{name}" not in written
+        }
 
     def columns(self) -> dict[str, str]:
         """What the table calls each argument: NAME alone, unless that means something else."""

@@ -110,7 +110,7 @@ class PointCells:
         """A cell for each kind of published result. The first entry that matches has the say."""
         cells: Row = {column: None for _, results in self._sweep.published for column in results}
         for where, results in reversed(self._sweep.published):
-            if all(key in point and point[key] == value for key, value in where.items()):
+            if all(key in point and _is_same(point[key], value) for key, value in where.items()):
                 cells |= results
         return cells
 
@@ -126,6 +126,36 @@ class PointCells:
         if key in NAMING_KEYS and value is not None:
             names = value if key == "model" else [value]
             return " + ".join(self._names.get(name, name) for name in names)
-        if isinstance(value, tuple | list):
-            return ", ".join(f"{x:.12g}" if isinstance(x, float) else str(x) for x in value)
-        return json.dumps(value) if isinstance(value, dict) else value
+        if key in self._ambiguous and value is not None:
+            return json.dumps(value, ensure_ascii=False)
+        return _shown(value) if "." in key or not isinstance(value, bool) else value
+
+    @cached_property
+    def _ambiguous(self) -> set[str]:
+        """The arguments with values that look alike, such as 1 and "1". They are shown as JSON."""
+        ambiguous = set()
+        for key in (key for key in self._keys if "." in key):
+            values = {repr(point.get(key)): point.get(key) for point in self._points}.values()
+            alike: dict[str, Any] = {}
+            for value in values:
+                text = "" if value is None else _text(_shown(value))
+                if not _is_same(alike.setdefault(text, value), value):
+                    ambiguous.add(key)
+        return ambiguous
+
+
+def _shown(value: Any) -> object:
+    if isinstance(value, tuple | list):
+        return ", ".join(map(_text, value))
+    return json.dumps(value) if isinstance(value, dict | bool) else value
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    """As `==`, but true is not 1."""
+    return bool(one == other) and isinstance(one, bool) == isinstance(other, bool)

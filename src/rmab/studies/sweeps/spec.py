@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from rmab.errors import InputError, TooLargeError
+from rmab.errors import InputError, RmabWarning, TooLargeError
 from rmab.studies.config import evenly
 from rmab.studies.schema import (
     Listed,
@@ -142,7 +143,7 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
     written = {}
     for name, changes in ({k: v for k, v in file.cases.items() if v} or {"": Case()}).items():
         place = f"{source}, case {name}" if name else source
-        own = _with_layer({"base": file.base, "grid": file.grid}, changes.model_dump())
+        own = _with_layer({"base": file.base, "grid": file.grid}, dict(changes))
         written[name] = _Written(own["base"], _axes(own["base"], own["grid"], place), place)
     _require_few(sum(math.prod(map(len, own.grid.values())) for own in written.values()), source)
 
@@ -153,8 +154,12 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
     cases = {name: _checked_case(own, keys) for name, own in written.items()}
     used = {key for name in cases for key in _keys_used(file.ask, cases[name], written[name].place)}
     given = {keys.full(key, source) for own in written.values() for key in (*own.base, *own.grid)}
+    clashes = keys.clashes(given)
     if idle := sorted(given - used):
-        raise InputError(f"{source}: {idle[0]} has no effect on any model or policy of this sweep")
+        cause = f"{idle[0]} has no effect on any model or policy of this sweep"
+        raise InputError(f"{source}: {clashes.get(idle[0], cause)}")
+    for advice in clashes.values():
+        warnings.warn(f"{source}: {advice}", RmabWarning, stacklevel=2)
     first = next(_combinations(**cases[next(iter(cases))]))
     published = [_published(entry, first, keys, source) for entry in file.published]
     return Sweep(
