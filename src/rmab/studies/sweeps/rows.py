@@ -7,7 +7,9 @@ from typing import Any
 
 from rmab.errors import InputError, suggestion
 from rmab.output import Row
+from rmab.own_code import found, is_code
 from rmab.policies.named import BASE
+from rmab.studies.arguments import parameter_names
 from rmab.studies.recipe import short_names
 from rmab.studies.sweeps.columns import RESULTS
 from rmab.studies.sweeps.points import NAMING_KEYS, POINTS, Point
@@ -128,7 +130,13 @@ class PointCells:
             return " + ".join(self._names.get(name, name) for name in names)
         if key in self._ambiguous and value is not None:
             return json.dumps(value, ensure_ascii=False)
-        return _shown(value) if "." in key or not isinstance(value, bool) else value
+        if isinstance(value, bool) and key.partition(".")[2] not in self._users_arguments:
+            return value  # rmab's own switches read True and False in every table
+        return _shown(value)
+
+    @cached_property
+    def _users_arguments(self) -> set[str]:
+        return parameter_names(map(found, filter(is_code, self._sweep.names())))
 
     @cached_property
     def _ambiguous(self) -> set[str]:
