@@ -22,7 +22,7 @@ from rmab.studies.sweeps.spec import load_sweep
 HEADER = """
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Optional
+from typing import Iterable, Literal, Optional
 import numpy as np
 Switch = bool
 """
@@ -78,6 +78,7 @@ def config_with(*assignments):
         ("x: tuple[str, int, float]", "[1.0, 1e3, 1/2]", ("1.0", 1000, 0.5)),
         ("x=(1, 2)", "[3, 4]", (3, 4)),
         ("x: dict[int, str] | None", "{1: 2}", {1: "2"}),
+        ("x: Iterable[int]", "[1, 2]", [1, 2]),
         ("x: np.ndarray", "[1, 2.5]", [1, 2.5]),
         ("x: 'Unknown' = 1", "2", 2),
     ],
@@ -95,6 +96,7 @@ def test_a_value_arrives_as_written(parameter, text, wanted, first_line):
     [
         ("x: int", "true", "a whole number"),
         ("x: list[float]", "[1, false]", r"part \[1\] should be a number"),
+        ("x: Literal[1, 2]", "true", "a whole number"),
         ("x: float", "inf", "finite"),
         ("x: bool", "maybe", "true or false"),
         ("x: str", "null", "text"),

@@ -9,7 +9,7 @@ import json
 import math
 import re
 import typing
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
@@ -66,7 +66,11 @@ class Parameter:
         if not is_plain(value):
             raise ValueError("it should hold only finite numbers, text, true, false and null")
         try:
-            return _validated(self._annotated or self._like_default, value)
+            plain, typed = _validated(self._annotated or self._like_default, value)
+            if isinstance(plain, bool) and type(typed) is int:  # pydantic's Literal[1] takes True
+                raise ValueError("it should be a whole number")
+            # For `Iterable`, pydantic gives an iterator, which could be gone through only once.
+            return plain, list(typed) if isinstance(typed, Iterator) else typed
         except ValueError:
             plain = _reading(value)
             is_default = not self.required and repr(plain) == repr(self.default)

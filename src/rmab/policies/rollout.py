@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import rmab.accelerated.choice as choice
-from rmab.arms.ranges import Count, Whole
+from rmab.arms.ranges import Count
 from rmab.arms.validation import whole_number
 from rmab.arrays import Bools, Ints
 from rmab.bandit.problem import Bandit, flat_states
@@ -76,7 +76,7 @@ class Rollout:
 
 
 def rollout(
-    horizon: Whole = 4,
+    horizon: Count = 4,
     trajectories: Count = 30,
     candidates: Count = 64,
     common_random_numbers: bool = True,
@@ -95,7 +95,7 @@ def rollout(
 
 
 def lagrangian_rollout(
-    horizon: Whole = 4,
+    horizon: Count = 4,
     trajectories: Count = 30,
     candidates: Count = 64,
     common_random_numbers: bool = True,
