@@ -83,15 +83,15 @@ def test_intervals_of_values_and_differences_cover_and_are_not_too_wide(yardstic
 def test_a_curve_with_little_noise_is_the_discounted_sum_so_far(runs):
     turn = np.roll(np.eye(3), 1, axis=1)
     cycle = rmab.Arm(turn, turn, [1, 2, 4], [1, 2, 4])
-    noisy = rmab.Arm(np.eye(1), np.eye(1), [0], [1e-3])  # without noise all runs would be full
+    noisy = rmab.Arm(np.eye(1), np.eye(1), [0], [0.03])  # without noise all runs would be full
     bandit = rmab.Bandit([cycle, cycle, noisy], 1, 0.8)
     comparison = run_comparison(bandit, ["random"], runs, yardstick="bound")
     steps = np.arange(comparison.times[-1])
-    so_far = np.cumsum(0.8**steps * (2 * np.array([1, 2, 4])[steps % 3] + 1e-3 / 3))
+    so_far = np.cumsum(0.8**steps * (2 * np.array([1, 2, 4])[steps % 3] + 0.01))
     curve = [point["value"] for point in comparison.curves()]
-    assert curve == pytest.approx(so_far[comparison.times - 1], abs=2e-4)
-    value = 2 * (1 + 2 * 0.8 + 4 * 0.8**2) / (1 - 0.8**3) + 5e-3 / 3
-    assert comparison.rows()[0]["value"] == pytest.approx(value, abs=5e-4)
+    assert curve == pytest.approx(so_far[comparison.times - 1], abs=5e-3)
+    value = 2 * (1 + 2 * 0.8 + 4 * 0.8**2) / (1 - 0.8**3) + 0.05
+    assert comparison.rows()[0]["value"] == pytest.approx(value, abs=0.01)
 
 
 @pytest.mark.filterwarnings("ignore:the interval of")
