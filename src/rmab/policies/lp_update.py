@@ -88,7 +88,10 @@ def round_plays(plays: Floats, counts: Ints, budget: Budget) -> Ints:
 
 def hand_out(whole: Ints, flat: Ints) -> Ints:
     """Each arm's action, if `whole` [state, action] take each. The first arms get the highest."""
-    actions, falling = whole.argmax(axis=1).astype(np.int16).take(flat), np.arange(whole.shape[1])[::-1]
+    actions, falling = (
+        whole.argmax(axis=1).astype(np.int16).take(flat),
+        np.arange(whole.shape[1])[::-1],
+    )
     for state in np.flatnonzero((whole > 0) @ np.ones(len(falling)) > 1):
         actions[np.flatnonzero(flat == state)] = np.repeat(falling, whole[state, ::-1])
     return actions
