@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from rmab.pipeline.lock import hold_lock
 from rmab.pipeline.reproduction import Reproduction
 
 PLAN = Reproduction.from_snakemake(config, Path(workflow.basedir))
@@ -19,4 +20,6 @@ include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"
 
 
-rerun_stale_jobs(workflow, FOLDER)
+onstart:
+    if "resolved" not in config:  # or else `rmab reproduce` holds the lock
+        hold_lock(FOLDER)

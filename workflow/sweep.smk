@@ -17,6 +17,7 @@ include: "rules/common.smk"
 
 rule batch:
     input:
+        ancient(settings("batch", "rmab.studies.sweeps.batch")),
         ancient("batches/{batch}.json"),
     output:
         "points/{batch}.jsonl",
@@ -26,14 +27,13 @@ rule batch:
     resources:
         mem_mb=growing(lambda wildcards: PLAN["batches"][wildcards.batch]["mem_mb"]),
         runtime=growing(lambda wildcards: PLAN["batches"][wildcards.batch]["minutes"]),
-    params:
-        task=task("rmab.studies.sweeps.batch"),
     shell:
         RUN
 
 
 rule table:
     input:
+        settings("table", "rmab.studies.sweeps.table"),
         "rows.json",
         expand("points/{batch}.jsonl", batch=PLAN["batches"]),
     output:
@@ -43,61 +43,60 @@ rule table:
     log:
         "logs/table.log",
     localrule: True
-    params:
-        task=task("rmab.studies.sweeps.table"),
     shell:
         RUN
 
 
 rule figures:
     input:
-        "table.csv",
-        PLAN["details"],
-    output:
-        directory("figures"),
-    log:
-        "logs/figures.log",
-    localrule: True
-    params:
-        task=task(
+        settings(
+            "figures",
             "rmab.plots.sweeps.figures",
             axes=PLAN["axes"],
             series=PLAN["series"],
             figures=PLAN["figures"],
         ),
+        "table.csv",
+        PLAN["details"],
+    output:
+        touch("figures/.done"),
+    log:
+        "logs/figures.log",
+    localrule: True
     shell:
         RUN
 
 
 rule provenance:
     input:
+        settings("provenance", "rmab.pipeline.provenance", **PLAN["provenance"]),
         "table.csv",
     output:
         "provenance.json",
     log:
         "logs/provenance.log",
     localrule: True
-    params:
-        task=task("rmab.pipeline.provenance", **PLAN["provenance"]),
     shell:
         RUN
 
 
 rule page:
     input:
+        settings(
+            "page",
+            "rmab.plots.sweeps.report",
+            after=["figures", "provenance"],
+            name=PLAN["name"],
+            axes=PLAN["axes"],
+        ),
         "table.csv",
         "provenance.json",
-        "figures",
+        rules.figures.output,
     output:
         "report.html",
         "table.tex",
     log:
         "logs/report.log",
     localrule: True
-    params:
-        task=task("rmab.plots.sweeps.report", name=PLAN["name"], axes=PLAN["axes"]),
     shell:
         RUN
-
-
-rerun_stale_jobs(workflow, FOLDER)

@@ -6,6 +6,8 @@ __definitions__:
 cores: ?unless_chosen(usable_cores(), "cores", "jobs")
 scheduler: ?unless_chosen("greedy", "scheduler")
 rerun-incomplete: ?unless_chosen(True, "rerun-incomplete")
+# The settings files say what has changed. Snakemake's own records do not follow a copied folder.
+rerun-triggers: mtime
 show-failed-logs: ?unless_chosen(True, "show-failed-logs")
 # Snakemake's lock outlives a killed run. The workflow takes one that ends with its process.
 nolock: true

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,8 @@ Row = dict[str, Any]
 Table = list[dict[str, str]]
 """A table as it is read back: every cell is text, so that a label like 007 stays what it is."""
 
+_OWN_FILES = ".written_by_rmab"
+_HEAD_OF_OWN_PAGES = b'<link rel="icon" href="data:,">\n<style>\n  body { font: 16px/1.5 system-ui'
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -36,6 +39,40 @@ def write_text(path: str | Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+@contextmanager
+def replacing_own_files(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder, whose files then replace those that rmab put in `folder` before.
+
+    What the user has put there stays.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", suffix=".part", dir=folder) as scratch:
+        yield Path(scratch)
+        files = sorted(Path(scratch).iterdir())
+        remove_own_files(folder)
+        write_text(folder / _OWN_FILES, "".join(f"{file.name}\n" for file in files))
+        for file in files:
+            file.replace(folder / file.name)
+
+
+def own_files(folder: Path) -> list[Path]:
+    """The files that `replacing_own_files` last put in the folder."""
+    listing = folder / _OWN_FILES
+    names = listing.read_text(encoding="utf-8").splitlines() if listing.exists() else []
+    return [folder / Path(name).name for name in names]
+
+
+def remove_own_files(folder: Path) -> None:
+    """Remove those files, and no others."""
+    for file in [*own_files(folder), folder / _OWN_FILES]:
+        file.unlink(missing_ok=True)
+
+
+def may_write_page(page: Path) -> bool:
+    """True unless there is a page of that name that rmab did not write."""
+    return not page.exists() or _HEAD_OF_OWN_PAGES in page.read_bytes()
 
 
 def write_table(path: str | Path, rows: Sequence[Row], columns: Sequence[str] = ()) -> None:

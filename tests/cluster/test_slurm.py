@@ -24,6 +24,11 @@ def cluster(request, monkeypatch):
         monkeypatch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
         subprocess.run([script, "up", folder, getattr(request, "param", "")], check=True)
         try:
+            if not hasattr(request, "param"):  # a Slurm that never forgets a job
+                with Path(folder, "slurm.conf").open("a") as settings:
+                    settings.write("MinJobAge=0\n")
+                slurm("scontrol", "reconfigure")
+                assert "MinJobAge = 0 sec" in " ".join(slurm("scontrol", "show", "config"))
             yield
         finally:
             subprocess.run([script, "down", folder], check=True)
@@ -60,7 +65,7 @@ def test_a_study_with_its_own_code_runs_where_only_the_accounts_remember_a_job(c
     passed_on = "--default-resources", "slurm_partition=main", "clusters=test"
     done = run(tmp_path, *words, "--profile", "slurm", "--", *passed_on, timeout=400)
     assert "MinJobAge" not in done.stderr
-    here, there = (tmp_path / out / "sweeps/gap/table.csv" for out in ("local", "results"))
+    here, there = (tmp_path / out / "sweeps/gap/table.csv" for out in ("local", "my study/results"))
     assert there.read_bytes() == here.read_bytes()
     jobs = slurm("sacct", "--noheader", "--allocations", "--parsable2", "--format=state,nodelist")
     assert set(jobs) == {"COMPLETED|node1", "COMPLETED|node2"}

@@ -98,7 +98,10 @@ def test_sacct_is_preferred_and_a_forgetful_squeue_brings_a_warning(
     slurm_status_command.cache_clear()
     expectation = pytest.warns(RmabWarning, match="MinJobAge=30") if warns else nullcontext()
     with expectation, (ROOT / "profiles/slurm/config.yaml").open() as stream:
-        assert ProfileConfigFileParser().parse(stream)["slurm-status-command"] == command
+        profile = ProfileConfigFileParser().parse(stream)
+    assert profile["slurm-status-command"] == command
+    if command == "squeue":  # the plugin's own condition for keeping to it
+        assert age >= 3 * int(profile["slurm-init-seconds-before-status-checks"])
     slurm_status_command.cache_clear()
 
 
@@ -173,8 +176,8 @@ def test_a_containers_quota_limits_the_cores(container, monkeypatch, files, core
 )
 def test_a_scenarios_job_asks_for_more_as_its_work_grows(model):
     def resources(arms, **settings):
-        given = {"comparisons": {"scenarios": {"mine": {"model": model}}, **settings}}
-        return Reproduction.from_snakemake(given, ROOT).resources("mine", arms)
+        given = {"comparisons": {"scenarios": {"mine": {"model": model}}, "arms": arms, **settings}}
+        return Reproduction.from_snakemake(given, ROOT).resources("mine")
 
     usual = resources(10)
     assert usual["minutes"] < 30

@@ -42,12 +42,10 @@ class Project:
         }
 
     @contextmanager
-    def edited(self, name, keep_time=False):
+    def edited(self, name):
         file = self.folder / name
         before, times = file.read_text(), file.stat()
         file.write_text(before + "\n# an edit\n")
-        if keep_time:
-            os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
         try:
             yield
         finally:
@@ -119,39 +117,27 @@ def test_only_what_depends_on_a_change_reruns(project):
         "provenance": 1,
     }
     changed = project.would_rerun("--set", "comparisons.scenarios.nonidentical_monotone.instance=1")
-    assert (changed["simulate"], changed["bandit_figure"], "arm_figure" in changed) == (3, 3, False)
+    assert (changed["simulate"], "arm_figures" in changed) == (1, False)
     with project.edited("src/rmab/plots/style.py"):
-        assert project.would_rerun() == {
-            "arm_figure": 12,
-            "bandit_figure": 11,
-            "other_arm_figures": 1,
-            "overview": 1,
-        }
-    with project.edited("src/rmab/policies/lp_update.py"):  # which only the registry names
-        assert project.would_rerun()["simulate"] == 15
+        assert project.would_rerun() == {"arm_figures": 1, "bandit_figures": 1, "latex": 1}
 
 
 def test_a_copied_folder_is_current_only_for_the_settings_that_made_it(project):
-    shutil.copytree(project.results, project.folder / "copy")  # without Snakemake's records
+    copy = shutil.copytree(project.results, project.folder / "copy")  # without Snakemake's records
     assert project.would_rerun("--out", "copy") == {}
-    changed = project.would_rerun("--out", "copy", "--set", "seed=7")
-    assert (changed["simulate"], changed["prevalence"], changed["provenance"]) == (15, 1, 1)
     part = "parts/identical_monotone/3/comparisons.csv"
     project.rmab("--quick", "--out", "copy", "--set", "seed=7", part)
-    assert (project.folder / "copy" / part).read_bytes() != (project.results / part).read_bytes()
-
-
-def test_a_swapped_file_is_not_current_though_snakemakes_records_say_so(project):
-    with project.edited("results/tables/prevalence.csv", keep_time=True):
-        plan = project.snakemake("--dry-run", "--config", *QUICK).stdout
-    assert "tables/prevalence.csv is out of date" in plan
-    assert re.search(r"^prevalence +1$", plan, re.M)
+    assert (copy / part).read_bytes() != (project.results / part).read_bytes()
+    for file in copy.rglob("*"):  # as after a copy that does not keep the times
+        os.utime(file, (1e9, 1e9))
+    changed = project.would_rerun("--out", "copy", "--set", "seed=7")
+    assert (changed["simulate"], changed["prevalence"], changed["gather"]) == (4, 1, 1)
 
 
 def test_a_bare_snakemake_is_the_same_workflow(project):
     assert "Nothing to be done" in project.snakemake("--config", *QUICK).stderr
     plan = project.snakemake("--dry-run", "results/figures/fig01_circular.png").stdout
-    assert re.search(r"^total +1$", plan, re.M)
+    assert re.search(r"^arm_figures +1$", plan, re.M)
     refused = project.snakemake("--config", "sed=1")
     assert refused.returncode
     assert "unknown key sed; did you mean 'seed'" in refused.stderr
@@ -184,7 +170,7 @@ quick: {comparisons: {runs: 4}}
     (stale := project.folder / "own/figures/fig01_circular.png").parent.mkdir(parents=True)
     stale.touch()
     said = project.rmab("--quick", *words).stderr
-    assert re.search(r"^warning: 4 runs are too few.*; log: own/logs/simulate/mixed_3", said, re.M)
+    assert re.search(r"^warning: 4 runs are too few.*; log: own/logs/simulate/mixed", said, re.M)
     assert not stale.exists()
     row = read_table(project.folder / "own/tables/indices.csv")[0]
     assert (row["example"], row["state"], row["index"][:9]) == ("<b>$x", "good", "-0.282975")

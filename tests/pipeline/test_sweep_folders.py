@@ -6,6 +6,10 @@ import shutil
 import pytest
 from processes import run
 
+from rmab.output import may_write_page
+from rmab.studies.sweeps.plan import make_plan
+from rmab.studies.sweeps.spec import load_sweep
+
 pytestmark = pytest.mark.xdist_group("sweep folders")
 SWEEP = """
 ask: policies
@@ -48,15 +52,19 @@ def test_another_seed_gives_other_numbers(original, copy):
     assert json.loads((copy / "sweeps/mine/provenance.json").read_text())["seed"] == 7
 
 
-def test_an_edited_point_is_computed_again(original, copy):
-    (file,) = copy.glob("sweeps/mine/points/*.jsonl")
-    file.write_text(file.read_text().replace('"value": ', '"value": 12345, "was": '))
-    sweep(copy.parent)
-    assert "12345" not in file.read_text()
-    assert (copy / TABLE).read_bytes() == (original / TABLE).read_bytes()
-
-
-def test_the_working_files_may_be_deleted(original, copy):
-    shutil.rmtree(copy / "sweeps/mine/batches")
-    sweep(copy.parent)
-    assert (copy / TABLE).read_bytes() == (original / TABLE).read_bytes()
+def test_a_users_figure_and_page_stay_and_a_file_shares_its_studys_results(copy):
+    study, figures = copy.parent, copy / "sweeps/mine/figures"
+    (study / "mine.yaml").write_text(SWEEP)
+    shutil.rmtree(copy / "sweeps/mine/batches")  # working files, which may be deleted
+    figures.mkdir(exist_ok=True)
+    own = [figures / "a_photo.png", copy / "index.html"]
+    for file in own:
+        file.write_text("mine")
+    assert "0 jobs to run" in run(study.parent, "sweep", f"{study.name}/mine.yaml", "-n").stdout
+    assert "index_2.html" in run(study.parent, "sweep", study.name).stdout
+    assert "a_photo" not in (copy / "sweeps/mine/report.html").read_text()
+    assert len([*figures.glob("*.png")]) > 1
+    make_plan(load_sweep(study / "mine.yaml", [{"seed": 7}]), figures.parent).write()
+    assert [*figures.glob("*.p*")] == own[:1]
+    assert [file.read_text() for file in own] == ["mine", "mine"]
+    assert may_write_page(copy / "index_2.html")

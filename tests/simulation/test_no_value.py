@@ -101,7 +101,9 @@ def test_a_sweep_gives_the_reason(table, tmp_path, rows, drawn):
     write_table(path, table[:rows].assign(arms=10, baseline="myopic").to_dict("records"))
     summary = summarise(read_results(path)[0], ["policy"])
     assert (summary.rows[0][:2], summary.caveat) == (["myopic", "no value"], REASON)
-    figures.run([path], [tmp_path / "figures"], axes=["policy"], series=["policy"], figures=[])
+    figures.run(
+        [path], [tmp_path / "figures/.done"], axes=["policy"], series=["policy"], figures=[]
+    )
     assert [file.name for file in tmp_path.glob("figures/*.png")] == drawn
 
 

@@ -30,7 +30,7 @@ MANY_JOBS = "--set", "job_seconds=0.001"
 
 
 def sweep(folder, *words, text=SWEEP, target="provenance.json", cores=1, **options):
-    """By default without the figures, and with one worker, since each loads the libraries anew."""
+    """By default without the figures, and on one core, since each job loads the libraries anew."""
     (folder / "mine.yaml").write_text(text)
     return run(folder, "sweep", "mine.yaml", target, *words, "--cores", cores, **options)
 
@@ -78,11 +78,16 @@ class TestTheSameTable:
         sweep(tmp_path, *MANY_JOBS)
         assert output(tmp_path).read_bytes() == expected
 
-    def test_after_writes_fail(self, tmp_path, expected):
+    def test_a_full_disk_gives_one_line_and_is_finished(self, tmp_path, expected):
+        """A limit on the size of files makes writes fail without a special file system."""
+
         def cap_files():
             resource.setrlimit(resource.RLIMIT_FSIZE, (2500, 2500))
 
-        sweep(tmp_path, status=1, preexec_fn=cap_files)
+        said = sweep(tmp_path, *MANY_JOBS, status=1, preexec_fn=cap_files).stderr.splitlines()
+        assert [line for line in said if not line.startswith("mine: ")] == [
+            "error: File too large in results/sweeps/mine; make room, and the same command goes on"
+        ]
         sweep(tmp_path)
         assert output(tmp_path).read_bytes() == expected
 

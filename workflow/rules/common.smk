@@ -1,18 +1,19 @@
-# Every rule calls one function of the package, with its slice of the settings.
+# Every rule calls one function of the package. Its first input is a small file of settings, which
+# names that function, and is new only if the settings or the code have changed.
 
 import sys
 
-from rmab.pipeline import workers
-from rmab.pipeline.lock import hold_lock
-from rmab.pipeline.reruns import rerun_stale_jobs
-from rmab.pipeline.tasks import task
+from rmab.pipeline.messages import quieten_snakemake
+from rmab.pipeline.settings import SettingsFiles
 
 PYTHON = sys.executable
 FOLDER = OUT or "."
 RUN = (
-    r"printf '%s\0' {params.task:q} {threads} {FOLDER:q} {input:q} -- {output:q} "
-    "| {PYTHON:q} -m rmab.pipeline.job 2>{log:q}"
+    "{PYTHON:q} -m rmab.pipeline.job {FOLDER:q} {threads} {input:q} -- {output:q} "
+    "</dev/null 2>{log:q}"
 )
+settings = SettingsFiles(FOLDER)
+quieten_snakemake()
 
 
 def growing(first):
@@ -23,9 +24,3 @@ def growing(first):
         return start * 2 ** (attempt - 1)
 
     return amount
-
-
-onstart:
-    hold_lock(FOLDER)
-    if workflow.local_exec:
-        workers.start(min(workflow.cores, len(workflow.dag)))

@@ -1,88 +1,55 @@
 # Tables in, figures out. Each is written as PNG and as PDF.
 
 ARM_FIGURES, BANDIT_FIGURES = PLAN.arm_figures(), PLAN.bandit_figures()
-ARM_TABLES = expand(f"{OUT}tables/{{table}}.csv", table=["switches", "policy_matrices"])
 
 
-rule arm_figure:
+def figures(*names):
+    return [f"{OUT}figures/{name}.{kind}" for name in names for kind in ("png", "pdf")]
+
+
+rule arm_figures:
     input:
-        ARM_TABLES,
+        settings(
+            "arm_figures",
+            "rmab.plots.paper_arms",
+            after=["single_arms"],
+            figures=ARM_FIGURES,
+            dpi=CONFIG.plots.dpi,
+        ),
+        tables("switches", "policy_matrices"),
     output:
-        multiext(f"{OUT}figures/{{figure}}", ".png", ".pdf"),
+        figures(*ARM_FIGURES),
+        touch(f"{OUT}figures/more/.done"),
     log:
-        f"{OUT}logs/figures/{{figure}}.log",
-    wildcard_constraints:
-        figure="|".join(ARM_FIGURES) or "none",
+        f"{OUT}logs/arm_figures.log",
+    priority: 1
     threads: 1
     resources:
         mem_mb=growing(1000),
-        runtime=growing(5),
-    params:
-        task=lambda wildcards: task(
-            "rmab.plots.arm", dpi=CONFIG.plots.dpi, **ARM_FIGURES[wildcards.figure]
-        ),
+        runtime=growing(15),
     shell:
         RUN
 
 
-rule other_arm_figures:
+rule bandit_figures:
     input:
-        ARM_TABLES,
+        settings(
+            "bandit_figures",
+            "rmab.plots.paper_bandits",
+            after=["gather"],
+            figures=BANDIT_FIGURES,
+            dpi=CONFIG.plots.dpi,
+        ),
+        tables("comparisons", "curves"),
     output:
-        directory(f"{OUT}figures/more"),
+        figures(*BANDIT_FIGURES, "overview"),
     log:
-        f"{OUT}logs/figures/more.log",
-    priority: EARLY
+        f"{OUT}logs/bandit_figures.log",
+    priority: 1
     threads: 1
     resources:
         mem_mb=growing(1000),
         runtime=growing(10),
-    params:
-        task=task("rmab.plots.other_arms", dpi=CONFIG.plots.dpi),
-    shell:
-        RUN
-
-
-rule bandit_figure:
-    input:
-        lambda wildcards: expand(
-            f"{OUT}parts/{{scenario}}/{{arms}}/{{table}}.csv",
-            table=["comparisons", "curves"],
-            **BANDIT_FIGURES[wildcards.figure],
-        ),
-    output:
-        multiext(f"{OUT}figures/{{figure}}", ".png", ".pdf"),
-    log:
-        f"{OUT}logs/figures/{{figure}}.log",
-    wildcard_constraints:
-        figure="|".join(BANDIT_FIGURES) or "none",
-    threads: 1
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(5),
-    params:
-        task=lambda wildcards: task(
-            "rmab.plots.comparison",
-            dpi=CONFIG.plots.dpi,
-            horizon=BANDIT_FIGURES[wildcards.figure]["horizon"],
-        ),
-    shell:
-        RUN
-
-
-rule overview:
-    input:
-        f"{OUT}tables/comparisons.csv",
-    output:
-        multiext(f"{OUT}figures/overview", ".png", ".pdf"),
-    log:
-        f"{OUT}logs/figures/overview.log",
-    threads: 1
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(5),
-    params:
-        task=task("rmab.plots.overview", dpi=CONFIG.plots.dpi),
     shell:
         RUN
 

@@ -1,113 +1,105 @@
 # Config in, tidy tables out.
 
 SCENARIO_TABLES = ["comparisons", "differences", "curves", "scenario_arms"]
-
-# One simulation starts first and compiles the kernels, while the other cores take the early jobs.
-# The other simulations follow, the longest first, and short figures fill the time at the end.
-FIRST, EARLY = 3, 2
-
-
-def simulation_priority(wildcards):
-    arms = int(wildcards.arms)
-    if (wildcards.scenario, arms) == PLAN.cases()[-1]:
-        return FIRST
-    return arms / max(CONFIG.comparisons.arms)
+SIMULATIONS = {
+    f"simulate_{name}": settings(
+        f"simulate_{name}", "rmab.pipeline.simulations", **PLAN.scenario(name)
+    )
+    for name in PLAN.scenarios()
+}
 
 
-def simulation_resources(wildcards):
-    return PLAN.resources(wildcards.scenario, int(wildcards.arms))
+def tables(*names):
+    return [f"{OUT}tables/{name}.csv" for name in names]
+
+
+def parts(scenario):
+    return [
+        f"{OUT}parts/{scenario}/{arms}/{table}.csv"
+        for arms in CONFIG.comparisons.arms
+        for table in SCENARIO_TABLES
+    ]
 
 
 rule single_arms:
+    input:
+        settings("single_arms", "rmab.studies.single_arms", **PLAN.single_arms()),
     output:
-        expand(
-            f"{OUT}tables/{{table}}.csv",
-            table=["indices", "switches", "policy_matrices", "conditions"],
-        ),
+        tables("indices", "switches", "policy_matrices", "conditions"),
     log:
         f"{OUT}logs/single_arms.log",
-    priority: EARLY
+    priority: 1
     threads: 1
     resources:
         mem_mb=growing(1500),
         runtime=growing(10),
-    params:
-        task=task("rmab.studies.single_arms", **PLAN.single_arms()),
     shell:
         RUN
 
 
 rule prevalence:
+    input:
+        settings("prevalence", "rmab.studies.prevalence", **PLAN.prevalence()),
     output:
-        f"{OUT}tables/prevalence.csv",
+        tables("prevalence"),
     log:
         f"{OUT}logs/prevalence.log",
-    priority: EARLY
     threads: 1
     resources:
         mem_mb=growing(1500),
         runtime=growing(10),
-    params:
-        task=task("rmab.studies.prevalence", seed=CONFIG.seed, **dict(CONFIG.claims.random_arms)),
     shell:
         RUN
 
 
+# The simulations are the longest jobs, so they start first, and the others fill the time at the end.
 rule simulate:
+    input:
+        lambda wildcards: SIMULATIONS[f"simulate_{wildcards.scenario}"],
     output:
-        expand(f"{OUT}parts/{{{{scenario}}}}/{{{{arms}}}}/{{table}}.csv", table=SCENARIO_TABLES),
+        parts("{scenario}"),
     log:
-        f"{OUT}logs/simulate/{{scenario}}_{{arms}}.log",
-    priority: simulation_priority
+        f"{OUT}logs/simulate/{{scenario}}.log",
+    priority: 2
     threads: 1
     resources:
-        mem_mb=growing(lambda wildcards: simulation_resources(wildcards)["mem_mb"]),
-        runtime=growing(lambda wildcards: simulation_resources(wildcards)["minutes"]),
-    params:
-        task=lambda wildcards: task(
-            "rmab.studies.scenarios", **PLAN.scenario(wildcards.scenario, int(wildcards.arms))
-        ),
+        mem_mb=growing(lambda wildcards: PLAN.resources(wildcards.scenario)["mem_mb"]),
+        runtime=growing(lambda wildcards: PLAN.resources(wildcards.scenario)["minutes"]),
     shell:
         RUN
 
 
 rule gather:
     input:
-        [f"{OUT}parts/{scenario}/{arms}/{{table}}.csv" for scenario, arms in PLAN.cases()],
+        settings("gather", "rmab.studies.gather", after=SIMULATIONS),
+        [parts(scenario) for scenario in PLAN.scenarios()],
     output:
-        f"{OUT}tables/{{table}}.csv",
+        tables(*SCENARIO_TABLES),
     log:
-        f"{OUT}logs/gather_{{table}}.log",
-    wildcard_constraints:
-        table="|".join(SCENARIO_TABLES),
-    priority: EARLY
+        f"{OUT}logs/gather.log",
+    priority: 2
     localrule: True
-    params:
-        task=task("rmab.studies.gather"),
     shell:
         RUN
 
 
 rule claims:
     input:
-        expand(
-            f"{OUT}tables/{{table}}.csv",
-            table=["indices", "prevalence", "comparisons", "differences"],
+        settings(
+            "claims",
+            "rmab.studies.claims.table",
+            after=["single_arms", "prevalence", "gather"],
+            equal_within=CONFIG.claims.equal_within,
+            rare_below=CONFIG.claims.rare_below,
         ),
+        tables("indices", "prevalence", "comparisons", "differences"),
     output:
-        f"{OUT}tables/claims.csv",
+        tables("claims"),
     log:
         f"{OUT}logs/claims.log",
-    priority: EARLY
     threads: 1
     resources:
         mem_mb=growing(1500),
         runtime=growing(10),
-    params:
-        task=task(
-            "rmab.studies.claims.table",
-            equal_within=CONFIG.claims.equal_within,
-            rare_below=CONFIG.claims.rare_below,
-        ),
     shell:
         RUN

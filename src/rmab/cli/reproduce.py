@@ -6,8 +6,9 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
+from rmab.errors import InputError
 from rmab.files import load_arms
-from rmab.output import write_text
+from rmab.output import may_write_page, write_text
 from rmab.pipeline import messages
 from rmab.pipeline.launch import run_snakemake, snakemake_options
 from rmab.pipeline.lock import hold_lock
@@ -31,8 +32,10 @@ def run(arguments: Namespace) -> int:
     resolved = json.dumps({"resolved": config.plain(), "out": prefix})
     if arguments.dry_run:
         return 0 if _dry_run(folder, options, resolved) else 1
-    hold_lock(out)
     config_file, report = out / ".config.json", out / "report.html"
+    if not may_write_page(report):
+        raise InputError(f"{report} was not written by rmab; move it, or choose another --out")
+    hold_lock(out)
     write_text(config_file, resolved)
     if not run_snakemake("Snakefile", folder, [*options, "--configfile", str(config_file)]):
         print("error: the run did not finish; the cause is above", file=sys.stderr)

@@ -4,12 +4,10 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
-from pathlib import Path
 
 from rmab.cli.sweep_files import chosen_sweeps
 from rmab.pipeline import messages
-from rmab.pipeline.launch import run_snakemake, snakemake_options
+from rmab.pipeline.launch import jobs_wanted, run_snakemake, snakemake_options
 from rmab.pipeline.lock import hold_lock
 from rmab.studies.recipe import refuse_files_under
 from rmab.studies.schema import parse_assignments, read_settings
@@ -21,26 +19,27 @@ _SECONDS_BETWEEN_LINES = 5
 
 def run(arguments: Namespace) -> int:
     files, study = chosen_sweeps(arguments)
-    out = arguments.out or (study or Path()) / "results"
+    outs = {file: arguments.out or usual for file, usual in files.items()}
     layers = [read_settings(arguments.config)] if arguments.config else []
     layers += parse_assignments(arguments.set)
-    sweeps = {out / "sweeps" / f.stem: load_sweep(f, layers, arguments.quick) for f in files}
+    sweeps = {outs[f] / "sweeps" / f.stem: load_sweep(f, layers, arguments.quick) for f in files}
     options, plans = snakemake_options(arguments), []
     for folder, sweep in sweeps.items():  # all are checked before any runs
         refuse_files_under(sweep.sources(), [folder])
         if not arguments.dry_run:
             hold_lock(folder)
-        plans.append(make_plan(sweep, folder))
+        plans.append(make_plan(sweep, folder, jobs_wanted(options, arguments.cores)))
     if arguments.dry_run:
         print(*map(_status, plans), sep="\n")
         return 0
     statuses = [_build(plan, options) for plan in plans]
-    if study or len(plans) > 1:
-        from rmab.plots.sweeps.report import write_index
+    for out in dict.fromkeys(outs.values()):
+        folders = {folder.name: folder for folder in sweeps if folder.parent == out / "sweeps"}
+        if study or len(folders) > 1:
+            from rmab.plots.sweeps.report import write_index
 
-        title = study.resolve().name if study else "Sweeps"
-        write_index(out / "index.html", title, {folder.name: folder for folder in sweeps})
-        print("All reports:", out / "index.html")
+            title = study.resolve().name if study else "Sweeps"
+            print("All reports:", write_index(out, title, folders))
     return max(statuses)
 
 
@@ -60,7 +59,6 @@ def _build(plan: Plan, options: list[str]) -> int:
 
 def _counter(plan: Plan) -> Callable[[], None]:
     """A function that prints the points done and the time left, when there is news."""
-    plan = replace(plan, folder=plan.folder.resolve())  # Snakemake works in that folder
     start = last = time.monotonic()
     counted = len(plan.finished)
 

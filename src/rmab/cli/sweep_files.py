@@ -13,8 +13,8 @@ _OPENS_A_SWEEP = re.compile(
 )
 
 
-def chosen_sweeps(arguments: Namespace) -> tuple[list[Path], Path | None]:
-    """The files, and their folder if that is all that was named.
+def chosen_sweeps(arguments: Namespace) -> tuple[dict[Path, Path], Path | None]:
+    """Each file with its usual folder of results; and the study, if that is all that was named.
 
     Further names arrive among the words for Snakemake, and are taken from there.
     """
@@ -27,11 +27,15 @@ def chosen_sweeps(arguments: Namespace) -> tuple[list[Path], Path | None]:
     ):
         names.append(words.pop(0))
     files: dict[str, Path] = {}
+    by_name = [shipped[name] for name in names if name in shipped]
     for file in (file for name in names for file in _files_of(name, shipped)):
         if not files.setdefault(file.stem, file).samefile(file):
             raise InputError(f"{files[file.stem]} and {file} would share their results; rename one")
     is_study = len(names) == 1 and _within(names[0])
-    return list(files.values()), Path(names[0]) if is_study else None
+    results = {
+        file: (Path() if file in by_name else file.parent) / "results" for file in files.values()
+    }
+    return results, Path(names[0]) if is_study else None
 
 
 def _files_of(name: str, shipped: dict[str, Path]) -> list[Path]:

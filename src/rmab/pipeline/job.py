@@ -1,21 +1,21 @@
-"""One job of a workflow: python -m rmab.pipeline.job.
+"""One job: python -m rmab.pipeline.job FOLDER THREADS SETTINGS INPUT... -- OUTPUT...
 
-Standard input holds TASK, THREADS, FOLDER, INPUT..., --, OUTPUT..., each ended by a zero byte.
-As arguments, those of a large sweep would be more than the system allows.
+FOLDER is that of the results, and SETTINGS a file that `settings` wrote. Standard error is the log.
 """
 
+import errno
+import gc
 import json
 import os
 import sys
-import traceback
-import warnings
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
 
 from rmab.errors import InputError
-from rmab.pipeline import receipts, workers
+from rmab.output import write_text
 
+KEPT_SETTINGS = ".settings"
+NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 _THREAD_LIMITS = (
     "NUMBA_NUM_THREADS",
     "OMP_NUM_THREADS",
@@ -25,57 +25,42 @@ _THREAD_LIMITS = (
 )
 
 
-class Job(NamedTuple):
-    """A task (see `tasks`), with the output folder and the files that Snakemake gave it."""
+def run(folder: Path, settings: Path, inputs: list[Path], outputs: list[Path]) -> None:
+    """Snakemake has removed the old outputs, so the kept settings never describe an older one."""
+    text = settings.read_text(encoding="utf-8")
+    kept = folder / KEPT_SETTINGS / settings.name
+    if settings != kept:
+        write_text(kept, text)
+    call = json.loads(text)
+    import_module(call["module"]).run(inputs, outputs, **call["arguments"])
 
-    task: str
-    threads: str
-    folder: Path
-    inputs: list[Path]
-    outputs: list[Path]
 
-
-def parse(request: bytes) -> Job:
-    """The job that standard input described."""
-    task, threads, folder, *paths = os.fsdecode(request).split("\0")[:-1]
+def main(words: list[str]) -> int:
+    """Do the job, and return its exit status."""
+    folder, threads, settings, *paths = words
     split = paths.index("--")
-    inputs = [Path(path) for path in paths[:split]]
-    outputs = [Path(path) for path in paths[split + 1 :]]
-    return Job(task, threads, Path(folder), inputs, outputs)
-
-
-def run(request: bytes) -> int:
-    """Do the job in this process, and return its exit status."""
-    job = parse(request)
-    call = json.loads(job.task)
-    # These are read when the libraries load, so they are set before the task's module is imported.
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, job.threads), MPLBACKEND="Agg")
+    inputs, outputs = [*map(Path, paths[:split])], [*map(Path, paths[split + 1 :])]
+    # These are read when the libraries load, so they are set before the job's module is imported.
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, threads), MPLBACKEND="Agg")
+    os.environ.setdefault("RMAB_STARTED_IN", str(Path.cwd()))  # after a bare `snakemake`
+    terminal = os.dup(sys.stdout.fileno())
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what users' code prints goes to the log
     try:
-        module = import_module(call["module"])
-        with warnings.catch_warnings():  # so that each job's log gets its own warnings
-            module.run(job.inputs, job.outputs, **call["arguments"])
-        receipts.write(job.folder, job.task, job.inputs, job.outputs)
+        run(Path(folder), Path(settings), inputs, outputs)
     except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 1
-    except Exception:
-        traceback.print_exc()
+        if isinstance(error, OSError) and error.errno in NO_ROOM:  # nor is there any for the log
+            os.write(terminal, f"error: {os.strerror(error.errno)}\n".encode())
+        else:
+            print(f"error: {error}", file=sys.stderr)
         return 1
     return 0
 
 
-def main() -> int:
-    """Be a worker; or hand the job to one; or do the job here."""
-    if sys.argv[1:2] == ["--worker"]:
-        workers.serve(int(sys.argv[2]), run)
-    request = sys.stdin.buffer.read()
-    # A worker's libraries are loaded for one thread.
-    status = workers.hand_over(request) if parse(request).threads == "1" else None
-    return run(request) if status is None else status
-
-
 if __name__ == "__main__":
+    gc.set_threshold(200_000)  # most objects come from imports, and last
     try:
-        sys.exit(main())
+        status = main(sys.argv[1:])
     except KeyboardInterrupt:
         sys.exit("interrupted")
+    gc.freeze()  # spares a last search of them
+    sys.exit(status)

@@ -1,20 +1,22 @@
-"""Start Snakemake, in this process, so that the run and its lock live and die together."""
+"""Start Snakemake as a process, and pass on what it says."""
 
 import hashlib
-import logging
 import os
 import shlex
 import signal
+import subprocess
 import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import chdir, contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
 from rmab.errors import InputError
-from rmab.pipeline import workers
+from rmab.native.compiled import usable_cores
+from rmab.pipeline.lock import held_locks
+from rmab.pipeline.messages import SHOWN_EVENTS, Relay
 from rmab.pipeline.project import PROJECT
 
 _REFUSED = {
@@ -25,7 +27,7 @@ _REFUSED = {
     "workflow_profile": "give your profile as --profile",
 }
 """Options of Snakemake that rmab sets itself, and what to do instead."""
-_PROGRESS_EVENTS = "run_info", "progress"
+_JOBS_ON_A_CLUSTER = 24
 
 
 def snakemake_options(arguments: Namespace) -> list[str]:
@@ -38,6 +40,16 @@ def snakemake_options(arguments: Namespace) -> list[str]:
     if arguments.cores is not None:
         options += ["--cores", str(arguments.cores)]
     return options
+
+
+def jobs_wanted(options: list[str], cores: int | None) -> int:
+    """Each job has to load the libraries, so on one machine there are only two for each core."""
+    return _JOBS_ON_A_CLUSTER if _may_submit(options) else 2 * (cores or usable_cores())
+
+
+def _may_submit(options: Sequence[str]) -> bool:
+    named = {option.partition("=")[0] for option in options}
+    return bool(named & {"--profile", "--executor", "-e"}) or "SNAKEMAKE_PROFILE" in os.environ
 
 
 def _profile_path(profile: str) -> str:
@@ -80,64 +92,71 @@ def run_snakemake(
 
     `on_progress` is called after each job, and takes the place of Snakemake's count of steps.
     """
-    from snakemake.cli import main
-
-    arguments = [*options, "--snakefile", str(PROJECT / snakefile)]
-    arguments += ["--workflow-profile", str(PROJECT / "profiles" / "default")]
-    if {"--profile", "--executor"} & set(options):
-        sys.executable = _plain_interpreter()
-    interrupted, status = False, None
-
-    def is_shown(record: logging.LogRecord) -> bool:
-        event = str(getattr(record, "event", ""))
-        if on_progress and event == "progress":
-            on_progress()
-        is_replaced = on_progress is not None and event in _PROGRESS_EVENTS
-        return not interrupted and not is_replaced and _worth_showing(record)
-
-    logger = logging.getLogger("snakemake.logging")
+    command = [_plain_interpreter() if _may_submit(options) else sys.executable]
+    command += ["-W", "ignore:this Slurm"]  # checking the options has given that warning
+    command += ["-P", "-m", "snakemake", *options, "--snakefile", str(PROJECT / snakefile)]
+    command += ["--workflow-profile", str(PROJECT / "profiles" / "default")]
+    environment = os.environ | {"RMAB_STARTED_IN": str(Path.cwd())}
     if not {"--dry-run", "--verbose"} & set(options):
-        logger.addFilter(is_shown)
+        environment[SHOWN_EVENTS] = "progress" if on_progress else "progress run_info"
+    relay = Relay(on_progress)
+    with (
+        _usable_cache() as cache,
+        subprocess.Popen(
+            command,
+            cwd=folder,
+            env=environment | {"XDG_CACHE_HOME": cache},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            pass_fds=held_locks(),
+        ) as snakemake,
+    ):
+        _follow(snakemake, relay)
+    if relay.no_room:
+        raise OSError(f"{relay.no_room} in {folder}; make room, and the same command goes on")
+    relay.release()
+    return snakemake.returncode == 0
 
-    def interrupt(*_: object) -> None:  # Snakemake reports Ctrl-C as any other failure
-        nonlocal interrupted
-        interrupted = True
-        raise KeyboardInterrupt
 
-    usual_handler = signal.signal(signal.SIGINT, interrupt)
-    usual_argv, sys.argv = sys.argv, ["snakemake", *arguments]  # the default profile reads it
+def _follow(snakemake: "subprocess.Popen[str]", relay: Relay) -> None:
+    """Relay its lines until it ends. After a signal or a full disk, it starts no further job."""
+    assert snakemake.stdout is not None
+    stopped = False
+
+    def stop(*_: object) -> None:
+        nonlocal stopped
+        stopped = True
+        snakemake.terminate()
+
+    usual = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        with chdir(folder), _usable_cache(), redirect_stdout(sys.stderr):
-            main(arguments)
-    except SystemExit as end:
-        status = end.code
+        for line in snakemake.stdout:
+            if not (stopped or relay.no_room):
+                relay.take(line)
+                if relay.no_room:
+                    snakemake.terminate()
     finally:
-        workers.stop()
-        if not interrupted:
-            logger.removeFilter(is_shown)
-        sys.argv = usual_argv
-        signal.signal(signal.SIGINT, usual_handler)
-    if interrupted:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+    if stopped:
+        snakemake.wait()
         raise KeyboardInterrupt
-    return not status
 
 
 @contextmanager
-def _usable_cache() -> Iterator[None]:
+def _usable_cache() -> Iterator[str]:
     """Snakemake keeps a cache in the user's home. If that cannot be written, give it another."""
-    usual = os.environ.get("XDG_CACHE_HOME")
     with tempfile.TemporaryDirectory(prefix="rmab-") as scratch:
         try:
-            folder = Path(usual or Path.home() / ".cache", "snakemake")
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            cache = os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache")
+            Path(cache, "snakemake").mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=Path(cache, "snakemake")).close()
         except (OSError, RuntimeError):
-            os.environ["XDG_CACHE_HOME"] = scratch
-        try:
-            yield
-        finally:
-            os.environ.pop("XDG_CACHE_HOME", None)
-            os.environ.update({"XDG_CACHE_HOME": usual} if usual else {})
+            cache = scratch
+        yield cache
 
 
 def _plain_interpreter() -> str:
@@ -150,10 +169,3 @@ def _plain_interpreter() -> str:
     with suppress(FileExistsError):
         link.symlink_to(environment)
     return str(link / python.relative_to(environment))
-
-
-def _worth_showing(record: logging.LogRecord) -> bool:
-    """The jobs to do, progress, and trouble. What was asked for, such as a summary, is printed."""
-    event = str(getattr(record, "event", ""))
-    nothing_to_do = str(record.msg).startswith("Nothing to be done")
-    return record.levelno >= logging.WARNING or event in _PROGRESS_EVENTS or nothing_to_do

@@ -13,6 +13,11 @@ from rmab.errors import InputError, RmabWarning
 _held: dict[Path, int] = {}
 
 
+def held_locks() -> list[int]:
+    """The descriptors of this process's locks. A child that inherits them keeps them alive."""
+    return list(_held.values())
+
+
 def hold_lock(folder: str | Path) -> None:
     """Lock the folder for the rest of this process."""
     file = Path(folder).resolve() / ".lock"

@@ -36,11 +36,13 @@ class Reproduction:
             sys.exit(2)
         return cls(config, "results/")
 
-    def cases(self) -> list[tuple[str, int]]:
-        """Each scenario at each number of arms."""
-        comparisons = self.config.comparisons
-        scenarios = [name for name, recipe in comparisons.scenarios.items() if recipe]
-        return [(scenario, arms) for scenario in scenarios for arms in comparisons.arms]
+    def scenarios(self) -> list[str]:
+        """The names of those that are not switched off."""
+        return [name for name, recipe in self.config.comparisons.scenarios.items() if recipe]
+
+    def prevalence(self) -> dict[str, Any]:
+        """The arguments of the job that counts indexable random arms."""
+        return {"seed": self.config.seed, **dict(self.config.claims.random_arms)}
 
     def single_arms(self) -> dict[str, Any]:
         """The arguments of the job that analyses the single arms."""
@@ -48,11 +50,11 @@ class Reproduction:
         files = _digests(*settings.arms)
         return {"settings": plain["single_arms"], "seed": self.config.seed, "files": files}
 
-    def scenario(self, name: str, arms: int) -> dict[str, Any]:
-        """The arguments of the job that simulates this case."""
+    def scenario(self, name: str) -> dict[str, Any]:
+        """The arguments of the job that simulates this scenario at each number of arms."""
         settings = self.config.plain()["comparisons"]
         recipe = settings.pop("scenarios")[name]
-        own = {"scenario": name, "recipe": recipe, "arms": arms, "seed": self.config.seed}
+        own = {"scenario": name, "recipe": recipe, "seed": self.config.seed}
         comparisons = self.config.comparisons
         policies = filter(is_code, [*comparisons.policies, comparisons.rollout_base])
         files = _digests(comparisons.scenarios[name]) | file_digests(policies)
@@ -62,17 +64,18 @@ class Reproduction:
         """The arguments of the job that records what made the results."""
         return {"config": self.config.plain(), "own_code": source_hashes(self.config.names())}
 
-    def resources(self, name: str, arms: int) -> dict[str, int]:
+    def resources(self, name: str) -> dict[str, int]:
         """The minutes and memory of a scenario's job, estimated as for the points of a sweep."""
         settings = self.config.comparisons
         recipe = settings.scenarios[name]
         assert recipe is not None
-        shared = dict(settings) | dict(recipe) | {"arms": arms, "steps": None}
+        shared = dict(settings) | dict(recipe) | {"steps": None}
         shared |= {f"model.{key}": value for key, value in recipe.arguments().items()}
         shared["policy.trajectories"] = settings.trajectories
-        variants = itertools.product(settings.policies, settings.horizons)
+        keys = "arms", "policy", "policy.horizon"
+        variants = itertools.product(settings.arms, settings.policies, settings.horizons)
         return job_resources(
-            [shared | {"policy": policy, "policy.horizon": horizon} for policy, horizon in variants]
+            [shared | dict(zip(keys, variant, strict=True)) for variant in variants]
         )
 
     def arm_figures(self) -> dict[str, dict[str, Any]]:
@@ -105,7 +108,7 @@ class Reproduction:
     def logs_of_results(self) -> list[Path]:
         """The logs of the jobs that compute the tables' numbers."""
         names = ["single_arms", "prevalence", "claims"]
-        names += [f"simulate/{scenario}_{arms}" for scenario, arms in self.cases()]
+        names += [f"simulate/{scenario}" for scenario in self.scenarios()]
         return [Path(f"{self.out}logs/{name}.log") for name in names]
 
     def remove_skipped_figures(self) -> None:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rmab.arms.arm import Arm
-from rmab.plots.picture import Picture, Return, read_pictures
+from rmab.plots.picture import Picture, Return
 from rmab.plots.style import (
     ACTIVE,
     INK,
@@ -58,14 +58,6 @@ def plot_arm(arm: Arm, discount: float, *, ax: Axes | None = None) -> Axes:
         ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         ax.set_title(_finding(picture), parse_math=False)
     return ax
-
-
-def run(
-    inputs: list[Path], outputs: list[Path], *, example: str, discount: float, dpi: int
-) -> None:
-    """One of the paper's figures."""
-    _, picture = read_pictures(inputs)[example, discount]
-    save_picture(picture, outputs, dpi)
 
 
 def save_picture(picture: Picture, paths: list[Path], dpi: int = 200) -> None:

@@ -11,7 +11,6 @@ from rmab.errors import InputError
 from rmab.output import Row
 from rmab.plots.shown import reasons, shown
 from rmab.plots.style import INK, canvas, drawing_on, headline, policy_colour
-from rmab.tables import read_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,20 +66,18 @@ def plot_comparison(
     return ax
 
 
-def run(inputs: list[Path], outputs: list[Path], *, horizon: int, dpi: int) -> None:
+def save_case(rows: list[Row], curves: list[Row], paths: list[Path], dpi: int) -> None:
     """One of the paper's figures, from its case's comparisons and curves."""
-    tables = read_tables(inputs)
-    curves = [row for row in tables["curves"] if row["horizon"] == horizon]
     drawn = {row["policy"] for row in curves}
-    rows = [r for r in tables["comparisons"] if r["horizon"] == horizon and r["policy"] in drawn]
+    rows = [row for row in rows if row["policy"] in drawn]
     case = rows[0]
     name = f"{case['scenario']} (reconstructed)" if case["reconstructed"] else case["scenario"]
     setting = (
-        f"{name}: N = {case['arms']}, M = {case['plays']}, H = {horizon}, "
+        f"{name}: N = {case['arms']}, M = {case['plays']}, H = {case['horizon']}, "
         f"L = {case['trajectories']}, {case['runs']} runs"
     )
     label = _DISCOUNTED if case["discount"] < 1 else "Reward so far"
-    save_comparison(rows, curves, "myopic", setting, outputs, dpi, label)
+    save_comparison(rows, curves, "myopic", setting, paths, dpi, label)
 
 
 def save_comparison(

@@ -6,17 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
+from rmab.output import Row
 from rmab.plots.gaps import Gaps, gap_text, shown_gap
 from rmab.plots.style import INK, canvas, headline
-from rmab.tables import read_rows
 
 _LIGHTEST, _DARKEST, _WHITE_TEXT_FROM = 0.03, 30, 3
 """Gaps, in percent."""
 
 
-def run(inputs: list[Path], outputs: list[Path], *, dpi: int) -> None:
-    """From comparisons.csv."""
-    gaps = Gaps.of(read_rows(inputs[0]))
+def save_overview(comparisons: list[Row], paths: list[Path], dpi: int) -> None:
+    """From the rows of comparisons.csv."""
+    gaps = Gaps.of(comparisons)
     names, any_bound = [], False
     for (scenario, arms), line in gaps.lines.items():
         to_bound = any(row["yardstick"] == "bound" for row in line.values())
@@ -24,7 +24,7 @@ def run(inputs: list[Path], outputs: list[Path], *, dpi: int) -> None:
         any_bound |= to_bound
     labels = [f"{policy}, H = {h}" if h else policy for policy, h in gaps.columns]
     width = max(6.5, 3.4 + 0.55 * len(labels))
-    with canvas(outputs, 2.6 + 0.28 * len(names), dpi, width) as figure:
+    with canvas(paths, 2.6 + 0.28 * len(names), dpi, width) as figure:
         ax = figure.subplots()
         _draw_cells(ax, gaps)
         ax.set_xticks(range(len(labels)), labels, rotation=35, ha="right", rotation_mode="anchor")

@@ -10,15 +10,11 @@ import jinja2
 from rmab.output import write_text
 from rmab.plots.gaps import gap_text
 
-_TEMPLATES = "page.html", "report.html", "sweep.html", "study.html"
-"""Named here, so that results are made again when one of them changes."""
-
 
 def write_page(template: str, page: Path, **values: Any) -> None:
     """Fill in one of the templates. It names figures by their path from the page's folder."""
-    folder = Path(__file__).parent
     environment = jinja2.Environment(
-        loader=jinja2.DictLoader({name: (folder / name).read_text("utf-8") for name in _TEMPLATES}),
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

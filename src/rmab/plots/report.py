@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from rmab.output import Row
+from rmab.output import Row, own_files
 from rmab.plots.gaps import Gaps
 from rmab.plots.pages import write_page
 from rmab.plots.shown import reasons, shown
@@ -29,7 +29,11 @@ def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str,
         numbers_of=shown,
         reasons=reasons,
         sections=sections,
-        more=[f"more/{path.stem}" for path in sorted(folder.glob("figures/more/*.png"))],
+        more=[
+            f"more/{path.stem}"
+            for path in own_files(folder / "figures/more")
+            if path.suffix == ".png"
+        ],
         tables=sorted(tables),
         provenance=json.loads((folder / "provenance.json").read_text(encoding="utf-8")),
     )

@@ -6,5 +6,7 @@ from rmab.output import read_table, write_table
 
 
 def run(inputs: list[Path], outputs: list[Path]) -> None:
-    """Join the inputs' rows, and leave every cell as it was written."""
-    write_table(outputs[0], [row for part in inputs for row in read_table(part)])
+    """Each table joins the rows of the inputs of its name, with every cell as it was written."""
+    for table in outputs:
+        parts = [part for part in inputs if part.name == table.name]
+        write_table(table, [row for part in parts for row in read_table(part)])

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from rmab.output import replacing_own_files
 from rmab.plots.shown import reasons
 from rmab.plots.sweeps.indices import save_indices
 from rmab.plots.sweeps.layout import Layout, is_numeric
@@ -29,17 +30,16 @@ def run(
     figures: list[Wish],
 ) -> None:
     """`axes` are the parameters that the sweep varies, and `series` the usual ones for lines."""
-    outputs[0].mkdir(parents=True, exist_ok=True)
     table, failed = read_results(inputs[0])
     details = read_results(inputs[1])[0] if inputs[1:] else pd.DataFrame()
     note = f" Failed points left out: {failed}." if failed else ""
     missing = reasons(table.to_dict("records"))
     note += "".join(f" {reason}" for reason in missing)
-    studio = _Studio(
-        table, details, [axis for axis in axes if axis in table], series, outputs[0], note
-    )
-    for wish in figures or _defaults(studio):
-        studio.save(wish)
+    axes = [axis for axis in axes if axis in table]
+    with replacing_own_files(outputs[0].parent) as folder:
+        studio = _Studio(table, details, axes, series, folder, note)
+        for wish in figures or _defaults(studio):
+            studio.save(wish)
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """A sweep's table.tex and report.html, and the page that links the reports of several sweeps."""
 
+import itertools
 import json
 from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
-from rmab.output import read_table, write_text
+from rmab.output import may_write_page, own_files, read_table, write_text
 from rmab.plots.latex import longtable
 from rmab.plots.pages import write_page
 from rmab.plots.sweeps.results import as_shown, read_results
@@ -18,7 +19,7 @@ _MOST_MESSAGES = 50
 
 def run(inputs: list[Path], outputs: list[Path], *, name: str, axes: list[str]) -> None:
     """From table.csv, provenance.json and the figures."""
-    table_file, provenance_file, figures = inputs
+    table_file, provenance_file, _ = inputs
     table, failed = read_results(table_file)
     summary = summarise(table, axes, failed)
     write_text(outputs[1], latex(summary))
@@ -36,7 +37,7 @@ def run(inputs: list[Path], outputs: list[Path], *, name: str, axes: list[str]) 
         outputs[0],
         name=name,
         points=len(rows),
-        figures=sorted(path.stem for path in figures.glob("*.png")),
+        figures=_figures(table_file.parent),
         summary=summary,
         most_rows=_MOST_ROWS,
         messages=messages,
@@ -44,6 +45,11 @@ def run(inputs: list[Path], outputs: list[Path], *, name: str, axes: list[str]) 
         tables=sorted(path.name for path in table_file.parent.glob("*.csv")),
         provenance=json.loads(provenance_file.read_text(encoding="utf-8")),
     )
+
+
+def _figures(folder: Path) -> list[str]:
+    """The names of the sweep's figures, without any that the user has put among them."""
+    return sorted(file.stem for file in own_files(folder / "figures") if file.suffix == ".png")
 
 
 def latex(summary: Summary) -> str:
@@ -62,15 +68,22 @@ def comparison_latex(table: pd.DataFrame, arms: int) -> str:
     return latex(summarise(table, []))
 
 
-def write_index(page: Path, title: str, folders: Mapping[str, Path]) -> None:
-    """A page beside `sweeps/`, with each sweep's first figure and a link to its report."""
+def write_index(out: Path, title: str, folders: Mapping[str, Path]) -> Path:
+    """Write a page with each sweep's first figure and a link to its report, and return its path.
+
+    It is index.html, unless somebody else's page has that name.
+    """
+    numbered = (f"index_{number}.html" for number in itertools.count(2))
+    pages = (out / name for name in itertools.chain(["index.html"], numbered))
+    page = next(page for page in pages if may_write_page(page))
     sweeps = [
         {
             "name": name,
             "folder": folder.relative_to(page.parent).as_posix(),
             "finished": (folder / "report.html").exists(),
-            "figures": sorted(path.stem for path in folder.glob("figures/*.png"))[:1],
+            "figures": _figures(folder)[:1],
         }
         for name, folder in folders.items()
     ]
     write_page("study.html", page, title=title, sweeps=sweeps)
+    return page

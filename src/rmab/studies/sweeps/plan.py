@@ -2,13 +2,12 @@
 
 import itertools
 import json
-import shutil
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rmab.output import write_text
+from rmab.output import own_files, remove_own_files, write_text
 from rmab.studies.arguments import in_role
 from rmab.studies.recipe import source_hashes
 from rmab.studies.sweeps.columns import DETAILS
@@ -24,7 +23,7 @@ from rmab.studies.sweeps.store import (
     read_records,
 )
 
-_JOBS_WANTED = 24
+_FIGURES_DONE = "figures/.done"
 _SHORTEST_JOB_SECONDS, _LONGEST_JOB_SECONDS = 1.0, 120.0
 _BANDIT_KEYS = list(BanditPoint.model_fields)
 
@@ -55,6 +54,8 @@ class Plan:
         rows_changed = self._update("rows.json", rows)
         if rows_changed or self.batches:
             self._remove_results()
+        if not all(map(Path.exists, own_files(self.folder / "figures"))):
+            (self.folder / _FIGURES_DONE).unlink(missing_ok=True)
         self._update(
             "plan.json",
             {
@@ -128,10 +129,11 @@ class Plan:
             "table.tex",
             "provenance.json",
             "report.html",
+            _FIGURES_DONE,
             *details,
         ):
             (self.folder / name).unlink(missing_ok=True)
-        shutil.rmtree(self.folder / "figures", ignore_errors=True)
+        remove_own_files(self.folder / "figures")
 
     def _update(self, name: str, value: Any) -> bool:
         """Write JSON unless the file holds it already, so that its age means something.
@@ -145,21 +147,23 @@ class Plan:
         return True
 
 
-def make_plan(sweep: Sweep, folder: Path) -> Plan:
-    """Compare the sweep with what the folder holds. Writes nothing."""
+def make_plan(sweep: Sweep, folder: Path, jobs: int = 24) -> Plan:
+    """Compare the sweep with what the folder holds, and share the rest among about `jobs` jobs."""
     listed = sweep.points()
     points = dict(zip(point_keys(sweep.ask, sweep.seed, listed), listed, strict=True))
     finished = finished_points(points, folder)
     missing = {key: point for key, point in points.items() if key not in finished}
     PointCells(sweep, listed).figures()  # so that a fault in them is found before any job runs
-    return Plan(sweep, folder, points, finished, _batches(missing, sweep.job_seconds))
+    return Plan(sweep, folder, points, finished, _batches(missing, sweep.job_seconds, jobs))
 
 
-def _batches(points: dict[str, Point], job_seconds: float | None) -> dict[str, list[str]]:
+def _batches(
+    points: dict[str, Point], job_seconds: float | None, jobs: int
+) -> dict[str, list[str]]:
     """Points of one bandit stay together, since they share work."""
     seconds = {key: effort(point).seconds for key, point in points.items()}
     if job_seconds is None:
-        even_share = sum(seconds.values()) / _JOBS_WANTED
+        even_share = sum(seconds.values()) / jobs
         job_seconds = min(max(even_share, _SHORTEST_JOB_SECONDS), _LONGEST_JOB_SECONDS)
     batches: list[list[str]] = []
     filled = 0.0
