@@ -129,7 +129,7 @@ def test_compare_output(cli):
 
 
 def test_a_stored_sweep_gives_its_stored_table(tmp_path):
-    run(tmp_path, "sweep", STORED / "sweep.yaml")
+    run(tmp_path, "sweep", STORED / "sweep.yaml", "--out", "results")
     stored = rows_of((STORED / "sweep_table.csv").read_text())
     fresh = rows_of((tmp_path / "results/sweeps/sweep/table.csv").read_text())
     parameters = list(stored[0])[: list(stored[0]).index("value")]

@@ -125,7 +125,7 @@ def test_compare_output(cli):
     [("policies", "value", "yardstick_value"), ("indexability", "indexable", "indexable")],
 )
 def test_a_stored_sweep_gives_its_stored_table(tmp_path, name, first_result, exact):
-    run(tmp_path, "sweep", STORED / f"{name}.yaml")
+    run(tmp_path, "sweep", STORED / f"{name}.yaml", "--out", "results")
     old = text_table(STORED / f"{name}_table.csv")
     new = text_table(tmp_path / "results/sweeps" / name / "table.csv")
     assert set(old) <= set(new)

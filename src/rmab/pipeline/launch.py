@@ -13,6 +13,8 @@ from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+import psutil
+
 from rmab.errors import InputError
 from rmab.native.compiled import usable_cores
 from rmab.pipeline.lock import held_locks
@@ -114,36 +116,47 @@ def run_snakemake(
             pass_fds=held_locks(),
         ) as snakemake,
     ):
-        _follow(snakemake, relay)
+        _follow(snakemake, relay, patience=60 if _may_submit(options) else 3)
     if relay.no_room:
         raise OSError(f"{relay.no_room} in {folder}; make room, and the same command goes on")
     relay.release()
     return snakemake.returncode == 0
 
 
-def _follow(snakemake: "subprocess.Popen[str]", relay: Relay) -> None:
-    """Relay its lines until it ends. After a signal or a full disk, it starts no further job."""
+def _follow(snakemake: "subprocess.Popen[str]", relay: Relay, patience: float) -> None:
+    """Relay its lines until it ends, or until a signal or a full disk ends the run."""
     assert snakemake.stdout is not None
-    stopped = False
 
-    def stop(*_: object) -> None:
-        nonlocal stopped
-        stopped = True
-        snakemake.terminate()
+    def interrupt(*_: object) -> None:
+        snakemake.send_signal(signal.SIGINT)
+        raise KeyboardInterrupt
 
-    usual = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    usual = signal.signal(signal.SIGTERM, interrupt)
     try:
         for line in snakemake.stdout:
-            if not (stopped or relay.no_room):
-                relay.take(line)
-                if relay.no_room:
-                    snakemake.terminate()
-    finally:
-        for number, handler in usual.items():
-            signal.signal(number, handler)
-    if stopped:
+            relay.take(line)
+            if relay.no_room:
+                snakemake.send_signal(signal.SIGINT)
+                return
         snakemake.wait()
-        raise KeyboardInterrupt
+    finally:  # Ctrl-C has reached Snakemake and its jobs too
+        signal.signal(signal.SIGTERM, usual)
+        if snakemake.returncode is None:
+            _end(snakemake, patience)
+
+
+def _end(snakemake: "subprocess.Popen[str]", patience: float) -> None:
+    """Give it some seconds to cancel its jobs. It can hang when interrupted, so then kill it."""
+    try:
+        with suppress(subprocess.TimeoutExpired):
+            snakemake.communicate(timeout=patience)
+    finally:
+        if snakemake.poll() is None:
+            jobs = psutil.Process(snakemake.pid).children(recursive=True)
+            snakemake.kill()
+            for job in jobs:
+                with suppress(psutil.NoSuchProcess):
+                    job.kill()
 
 
 @contextmanager
