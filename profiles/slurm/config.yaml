@@ -7,6 +7,5 @@ jobs: 50
 retries: 2 # memory and run time double with each attempt
 latency-wait: 30
 slurm-status-command: ?slurm_status_command() # sacct where there is accounting, else squeue
-# The plugin leaves squeue for sacct if MinJobAge is under three times this wait, even if it is 0.
-slurm-init-seconds-before-status-checks: ?5 if slurm_status_command() == "sacct" else 0
+slurm-init-seconds-before-status-checks: 5
 seconds-between-status-checks: 5

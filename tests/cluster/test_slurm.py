@@ -1,7 +1,6 @@
 """A real Slurm of two nodes, without accounting and with it: `make test-cluster`."""
 
 import os
-import shutil
 import signal
 import subprocess
 import tempfile
@@ -30,14 +29,7 @@ def cluster(request, monkeypatch):
             subprocess.run([script, "down", folder], check=True)
 
 
-def test_slurm_gives_the_local_table_though_a_job_is_cancelled(cluster, tmp_path, monkeypatch):
-    # Not every Slurm takes MinJobAge=0, so scontrol only reports it. No job here gets old.
-    scontrol = tmp_path / "bin/scontrol"
-    scontrol.parent.mkdir()
-    never = "s/^MinJobAge.*/MinJobAge = 0 sec/"
-    scontrol.write_text(f'#!/bin/sh\n{shutil.which("scontrol")} "$@" | sed "{never}"\n')
-    scontrol.chmod(0o755)
-    monkeypatch.setenv("PATH", str(scontrol.parent), prepend=os.pathsep)
+def test_slurm_gives_the_local_table_though_a_job_is_cancelled(cluster, tmp_path):
     run(tmp_path, *SWEEP[:3], "--out", "local")
     passed_on = "--", "--default-resources", "slurm_partition=main"
     with start(tmp_path, *SWEEP, "--out", "on slurm", "--profile", "slurm", *passed_on) as remote:

@@ -100,9 +100,18 @@ def test_sacct_is_preferred_and_a_forgetful_squeue_brings_a_warning(
     with expectation, (ROOT / "profiles/slurm/config.yaml").open() as stream:
         profile = ProfileConfigFileParser().parse(stream)
     assert profile["slurm-status-command"] == command
-    if command == "squeue":  # the plugin's own condition for keeping to it
-        assert age >= 3 * int(profile["slurm-init-seconds-before-status-checks"])
     slurm_status_command.cache_clear()
+
+
+@pytest.mark.parametrize("age", [0, 10])
+def test_a_slurm_on_which_no_job_is_seen_to_end_is_refused(cli, tmp_path, monkeypatch, age):
+    write_script(tmp_path / "scontrol", f"echo 'MinJobAge = {age} sec'")
+    write_script(tmp_path / "sacct", "echo 'Slurm accounting storage is disabled'; exit 1")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    slurm_status_command.cache_clear()
+    status, _, message = cli("sweep", "horizon", "--quick", "--profile", "slurm")
+    assert (status, f"MinJobAge={age}" in message) == (2, True)
+    assert not (tmp_path / "results").exists()
 
 
 @pytest.fixture

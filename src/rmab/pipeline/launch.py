@@ -19,6 +19,7 @@ from rmab.errors import InputError
 from rmab.native.compiled import usable_cores
 from rmab.pipeline.lock import held_locks
 from rmab.pipeline.messages import SHOWN_EVENTS, Relay
+from rmab.pipeline.profiles import slurm_status_command
 from rmab.pipeline.project import PROJECT
 
 _REFUSED = {
@@ -59,6 +60,7 @@ def _profile_path(profile: str) -> str:
     if profile == "slurm" and not Path(profile).is_dir():
         if not find_spec("snakemake_executor_plugin_slurm"):
             raise InputError('--profile slurm needs the extra "slurm": pip install ".[slurm]"')
+        slurm_status_command()  # refuses a Slurm on which the run would wait for ever
         return str(PROJECT / "profiles" / profile)
     return str(Path(profile).resolve()) if Path(profile).exists() else profile
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import warnings
@@ -9,10 +10,12 @@ from argparse import ArgumentParser
 from functools import cache
 from typing import Any
 
-from rmab.errors import RmabWarning
+from rmab.errors import InputError, RmabWarning
 
 _LONGEST_PAUSE_SECONDS = 240
 """The Slurm plugin's pause between two looks at its jobs grows to 180 s; this adds a margin."""
+_SHORTEST_AGE_SECONDS = 15
+"""Below this MinJobAge, 0 included, the plugin asks sacct if that is installed, whatever we say."""
 
 
 def unless_chosen(default: Any, *keys: str) -> Any:
@@ -52,6 +55,12 @@ def slurm_status_command() -> str:
     if "slurmdbd" in settings.get("AccountingStorageType", ""):
         return "sacct"
     age = re.match(r"\d+", settings.get("MinJobAge", ""))
+    if age and int(age[0]) < _SHORTEST_AGE_SECONDS and shutil.which("sacct"):
+        raise InputError(
+            f"this Slurm keeps no accounts and has MinJobAge={age[0]}, so Snakemake would never "
+            f"see a job end. Ask for a MinJobAge of {_LONGEST_PAUSE_SECONDS} or more, or run "
+            "without --profile inside one allocation"
+        )
     if age and 0 < int(age[0]) < _LONGEST_PAUSE_SECONDS:
         warnings.warn(
             f"this Slurm keeps no accounts and has MinJobAge={age[0]}, so the end of a job can go "
