@@ -84,8 +84,8 @@ class TestTheSameTable:
         def cap_files():
             resource.setrlimit(resource.RLIMIT_FSIZE, (2500, 2500))
 
-        said = sweep(tmp_path, target="report.html", status=1, preexec_fn=cap_files).stderr
-        assert [line for line in said.splitlines() if not line.startswith("mine: ")] == [
+        said = sweep(tmp_path, *MANY_JOBS, target="report.html", status=1, preexec_fn=cap_files)
+        assert [line for line in said.stderr.splitlines() if not line.startswith("mine: ")] == [
             "error: File too large in results/sweeps/mine; make room, and the same command goes on"
         ]
         sweep(tmp_path)
