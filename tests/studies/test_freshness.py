@@ -5,10 +5,15 @@ import shutil
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from processes import ROOT
 
 import rmab
 from rmab.own_code.code import forget
+from rmab.pipeline import job
+from rmab.pipeline.reproduction import Reproduction
+from rmab.pipeline.settings import SettingsFiles
 from rmab.studies.sweeps import batch
 from rmab.studies.sweeps.plan import make_plan
 from rmab.studies.sweeps.spec import load_sweep
@@ -58,12 +63,12 @@ def plan_of(name="study"):
 def records(name="study"):
     plan = plan_of(name)
     plan.write()
-    for job, keys in plan.batches.items():
+    for batch_name, keys in plan.batches.items():
         points = [plan.points[key] for key in keys]
         call = {"ask": plan.sweep.ask, "seed": plan.sweep.seed, "points": points}
         file = plan.folder / "job.json"
         file.write_text(json.dumps(call))
-        batch.run([file], [plan.folder / "points" / f"{job}.jsonl"])
+        batch.run([file], [plan.folder / "points" / f"{batch_name}.jsonl"])
     stored = read_records(plan.folder.glob("points/*.jsonl"))
     return [stored[key] for key in plan.points]
 
@@ -194,3 +199,23 @@ def test_a_failure_is_told_in_words_that_can_be_shared(body, end):
 def test_so_is_a_warning():
     study(f"warnings.warn(f'see {{HERE}}/a.txt', rmab.{rmab.RmabWarning.__name__}) or 1")
     assert records()[0]["warnings"] == ["see a.txt"]
+
+
+def test_a_job_of_the_reproduction_runs_again_only_after_an_edit():
+    study("number('a.txt')")
+    given = {"single_arms": {"arms": [{"model": "study/model.py:f"}], "discounts": [0.9]}}
+    tables = [Path(f"out/tables/{name}.csv") for name in "abcd"]
+
+    def wanted():
+        plan, files = Reproduction.from_snakemake(given, ROOT), SettingsFiles("out")
+        assert str(Path.cwd()) not in json.dumps(plan.provenance())
+        return files, Path(files("arms", "rmab.studies.single_arms", **plan.single_arms()))
+
+    kept = Path("out/.settings/arms.json")
+    for value in 1, 2, 1:
+        write({"a.txt": value})
+        _files, settings = wanted()
+        assert settings != kept
+        job.run(Path("out"), settings, [], tables)
+        assert pd.read_csv(tables[0])["index"].tolist() == [value]
+        assert wanted()[1] == kept

@@ -13,6 +13,7 @@ _MOST_FILES = 2_000
 _NOT_DATA = re.compile(
     r".*\.(py[cwi]?|ipynb|md|rst|tex|bib|aux|pdf|png|svg|html|docx|pptx|log|out|err|swp|bak)|.*~"
 )
+_RESULTS = "tables", "parts", "figures", "logs", "provenance.json"
 _SWEEP_FILE = re.compile(rb"""(^|[{,])\s*["']?ask["']?\s*:""", re.MULTILINE)
 
 
@@ -77,6 +78,8 @@ def _is_by_product(path: Path) -> bool:
     """Whether it is hidden, a cache, a Python environment, or a folder of rmab's results."""
     if path.name.startswith(".") or path.name in ("__pycache__", "node_modules"):
         return True
+    if path.name in _RESULTS and os.path.lexists(path.parent / ".settings"):
+        return True
     if not os.path.isdir(path):  # noqa: PTH112
         return False
 
@@ -85,6 +88,6 @@ def _is_by_product(path: Path) -> bool:
 
     if holds("pyvenv.cfg", "conda-meta"):
         return True
-    if holds("logs") and holds("points", "parts", "tables"):
+    if holds("logs") and holds(".settings", "points", "parts", "tables"):
         return True
     return any(path.glob("sweeps/*/plan.json")) or (holds("plan.json") and holds("rows.json"))

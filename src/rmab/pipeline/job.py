@@ -32,7 +32,16 @@ def run(folder: Path, settings: Path, inputs: list[Path], outputs: list[Path]) -
     if settings != kept:
         write_text(kept, text)
     call = json.loads(text)
-    import_module(call["module"]).run(inputs, outputs, **call["arguments"])
+    module, arguments = import_module(call["module"]), call["arguments"]
+    if "watched" not in call:
+        module.run(inputs, outputs, **arguments)
+        return
+    from rmab.pipeline.own_reads import recording
+
+    # Users' code runs in another folder.
+    inputs, outputs = [*map(Path.absolute, inputs)], [*map(Path.absolute, outputs)]
+    with recording(kept, call["watched"], arguments):
+        module.run(inputs, outputs, **arguments)
 
 
 def main(words: list[str]) -> int:

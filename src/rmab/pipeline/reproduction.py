@@ -8,9 +8,10 @@ from typing import Any
 
 from rmab.errors import InputError
 from rmab.own_code import is_code
+from rmab.own_code.freshness import own_names
 from rmab.studies.config import Config, load_config
 from rmab.studies.paper import ARM_FIGURES, BANDIT_FIGURES, SCENARIO_MODELS, figure_name
-from rmab.studies.recipe import Recipe, file_digests, source_hashes
+from rmab.studies.recipe import Recipe, file_digests, short_names, source_hashes
 from rmab.studies.schema import read_settings
 from rmab.studies.sweeps.effort import job_resources
 
@@ -47,8 +48,8 @@ class Reproduction:
     def single_arms(self) -> dict[str, Any]:
         """The arguments of the job that analyses the single arms."""
         settings, plain = self.config.single_arms, self.config.plain()
-        files = _digests(*settings.arms)
-        return {"settings": plain["single_arms"], "seed": self.config.seed, "files": files}
+        own = {"settings": plain["single_arms"], "seed": self.config.seed}
+        return own | _users_files(_models(*settings.arms))
 
     def scenario(self, name: str) -> dict[str, Any]:
         """The arguments of the job that simulates this scenario at each number of arms."""
@@ -57,12 +58,13 @@ class Reproduction:
         own = {"scenario": name, "recipe": recipe, "seed": self.config.seed}
         comparisons = self.config.comparisons
         policies = filter(is_code, [*comparisons.policies, comparisons.rollout_base])
-        files = _digests(comparisons.scenarios[name]) | file_digests(policies)
-        return settings | own | {"files": files}
+        return settings | own | _users_files([*_models(comparisons.scenarios[name]), *policies])
 
     def provenance(self) -> dict[str, Any]:
         """The arguments of the job that records what made the results."""
-        return {"config": self.config.plain(), "own_code": source_hashes(self.config.names())}
+        names = self.config.names()
+        config = _renamed(self.config.plain(), short_names(names))
+        return {"config": config, "own_code": source_hashes(names)}
 
     def resources(self, name: str) -> dict[str, int]:
         """The minutes and memory of a scenario's job, estimated as for the points of a sweep."""
@@ -119,5 +121,19 @@ class Reproduction:
                 Path(f"{self.out}figures/{name}.{kind}").unlink(missing_ok=True)
 
 
-def _digests(*recipes: Recipe | None) -> dict[str, str]:
-    return file_digests(source for recipe in recipes if recipe for source in recipe.model)
+def _models(*recipes: Recipe | None) -> list[str]:
+    return [source for recipe in recipes if recipe for source in recipe.model]
+
+
+def _users_files(names: list[str]) -> dict[str, Any]:
+    """What tells whether a job of these models and policies is current."""
+    return {"files": file_digests(names), "watched": own_names(names)}
+
+
+def _renamed(value: Any, names: dict[str, str]) -> Any:
+    """The settings with these names in place of full paths, which are nobody else's business."""
+    if isinstance(value, dict):
+        return {key: _renamed(item, names) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_renamed(item, names) for item in value]
+    return names.get(value, value) if isinstance(value, str) else value

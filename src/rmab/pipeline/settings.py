@@ -18,6 +18,7 @@ from snakemake.io import ancient
 from rmab.code_hashes import computing_hash, drawing_hash
 from rmab.output import write_text
 from rmab.pipeline.job import KEPT_SETTINGS
+from rmab.pipeline.own_reads import edition
 from rmab.studies.sweeps.store import digest
 
 
@@ -32,11 +33,19 @@ class SettingsFiles:
         atexit.register(shutil.rmtree, self._new.resolve(), ignore_errors=True)
 
     def __call__(
-        self, job: str, module: str, *, after: Sequence[str] = (), files: Any = None, **given: Any
+        self,
+        job: str,
+        module: str,
+        *,
+        after: Sequence[str] = (),
+        files: Any = None,
+        watched: Sequence[str] = (),
+        **given: Any,
     ) -> Any:
         """The first input of a job that calls `module.run(inputs, outputs, **given)`.
 
         `after` names the jobs whose results it reads, and `files` has hashes of other files.
+        `watched` names the users' code that it runs: an edit of what that read is a change too.
         """
         settings = {
             "module": module,
@@ -45,8 +54,11 @@ class SettingsFiles:
             "files": files,
             "after": {earlier: self._hashes[earlier] for earlier in after},
         }
+        kept = self._kept / f"{job}.json"
+        if watched:
+            settings |= {"watched": watched, "edition": edition(kept, watched)}
         self._hashes[job] = digest(settings)
-        text, kept = json.dumps(settings, sort_keys=True, indent=1), self._kept / f"{job}.json"
+        text = json.dumps(settings, sort_keys=True, indent=1)
         if kept.exists() and kept.read_bytes() == text.encode():
             return ancient(str(kept))
         new = self._new / kept.name
