@@ -69,7 +69,7 @@ rule figures:
 
 rule provenance:
     input:
-        settings("provenance", "rmab.pipeline.provenance", **PLAN["provenance"]),
+        settings("provenance", "rmab.pipeline.sweep_provenance", **PLAN["provenance"]),
         "table.csv",
     output:
         "provenance.json",

@@ -1,5 +1,6 @@
 """Users' code in a sweep's job: what it is given, and which edits make its points stale."""
 
+import hashlib
 import json
 import shutil
 import sys
@@ -11,7 +12,7 @@ from processes import ROOT
 
 import rmab
 from rmab.own_code.code import forget
-from rmab.pipeline import job
+from rmab.pipeline import job, sweep_provenance
 from rmab.pipeline.reproduction import Reproduction
 from rmab.pipeline.settings import SettingsFiles
 from rmab.studies.sweeps import batch
@@ -219,3 +220,14 @@ def test_a_job_of_the_reproduction_runs_again_only_after_an_edit():
         job.run(Path("out"), settings, [], tables)
         assert pd.read_csv(tables[0])["index"].tolist() == [value]
         assert wanted()[1] == kept
+
+
+def test_provenance_has_the_checksum_of_a_file_that_a_point_read():
+    study("number('a.txt')")
+    write({"a.txt": 1})
+    indices()
+    rows, file = Path("study/results/sweeps/s/rows.json"), Path("provenance.json")
+    sweep_provenance.run([rows], [file], config={"seed": 0}, own_code={})
+    hashes = json.loads(file.read_text())["own_code"]
+    assert [*hashes] == ["a.txt", "model.py"]
+    assert hashes["a.txt"] == hashlib.sha256(b"1").hexdigest()
