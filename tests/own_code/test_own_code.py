@@ -222,3 +222,10 @@ def test_standard_and_own_models_are_called_alike():
     assert model_code("circular") is None
     with pytest.raises(InputError, match=r"returned 1; it must return an rmab\.Arm"):
         arms_from(model_code("mine.py:x"), {}, rng)
+
+
+def test_code_without_a_name_can_still_import():
+    write(mine="def f(): ...")
+    find("mine.py:f")
+    with pytest.raises(ModuleNotFoundError):
+        exec("import no_such_module", {"__name__": None})

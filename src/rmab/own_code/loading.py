@@ -210,6 +210,6 @@ class _Finder:
 
 def _is_asked_by_user() -> bool:
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(("importlib", __name__)):
+    while frame and str(frame.f_globals.get("__name__")).startswith(("importlib", __name__)):
         frame = frame.f_back
     return frame is not None and loaded.holds(frame.f_code.co_filename)

@@ -123,5 +123,5 @@ def _opened(path: Path, flags: int) -> None:
 def _is_search_for_modules() -> bool:
     """Whether it is the import system that lists a folder."""
     caller = sys._getframe(1).f_back
-    module = caller.f_globals.get("__name__", "") if caller else ""
-    return bool(module.startswith(("importlib", "rmab.own_code.loading")))
+    module = str(caller.f_globals.get("__name__")) if caller else ""
+    return module.startswith(("importlib", "rmab.own_code.loading"))
