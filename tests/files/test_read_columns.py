@@ -1,4 +1,4 @@
-"""Large tables go through pandas' parser, and must read as small ones do through Python's."""
+"""A table reads the same whole and in blocks."""
 
 from pathlib import Path
 
@@ -14,15 +14,13 @@ FLEET = (Path(__file__).parent / "inputs" / "fleet.csv").read_text()
 LOG = {"arm": ["arm", "id"], "state": ["state"], "group": ["group"]}
 
 
-@pytest.fixture(params=["python", "pandas", "pandas in blocks"])
+@pytest.fixture(params=["whole", "in blocks"])
 def write(request, tmp_path, monkeypatch):
     def write(text):
         (tmp_path / "t.csv").write_text(text, encoding="utf-8")
         return tmp_path / "t.csv"
 
-    if request.param != "python":
-        monkeypatch.setattr(columns, "_WORTH_PANDAS", 0)
-    if request.param == "pandas in blocks":
+    if request.param == "in blocks":
         monkeypatch.setattr(columns, "_BLOCK_CHARACTERS", 60)
     return write
 

@@ -1,6 +1,6 @@
 import pytest
 
-from rmab.errors import InputError, RmabWarning, TooLargeError
+from rmab.errors import InputError, TooLargeError
 from rmab.files.documents import parse_document, read_document
 
 
@@ -33,9 +33,14 @@ def test_encodings(tmp_path, name, encoding):
     assert read(tmp_path, name, '{"größe":\r\n "é"}\r\n'.encode(encoding)) == {"größe": "é"}
 
 
-def test_a_code_page_that_is_not_western_warns(tmp_path):
-    with pytest.warns(RmabWarning, match="line 2.*Windows-1252"):
-        assert read(tmp_path, "a.yaml", "a: 1\nb: станок".encode("cp1251"))["a"] == "1"
+def test_a_code_page_that_is_not_western_is_refused(tmp_path):
+    with pytest.raises(InputError, match="unknown encoding; save it as UTF-8"):
+        read(tmp_path, "a.yaml", "a: 1\nb: станок".encode("cp1251"))
+
+
+@pytest.mark.parametrize("label", ["×", "“x”,≤", "±,§ ¿,µ°", "−0.25"])
+def test_valid_utf_8_is_never_taken_for_another_encoding(tmp_path, label):
+    assert read(tmp_path, "a.yaml", f"a: {label}".encode()) == {"a": label}
 
 
 def test_an_anchor_may_be_used_again_and_a_merge_merged():
@@ -68,7 +73,7 @@ def test_aliases_and_merges():
         ("a.yaml", "[1]: 2", "a key must be a word"),
         ("a.yaml", "a: 1\n---\na: 2", "line 3: a second document"),
         ("a.yaml", b"abc\0\1\2def", "binary"),
-        ("a.yaml", b"\xef\xbb\xbfa: 1\nb: \xff", "line 2: not valid UTF-8"),
+        ("a.yaml", b"\xef\xbb\xbfa: 1\nb: \xff", "save it as UTF-8"),
     ],
 )
 def test_refusals(tmp_path, name, content, message):

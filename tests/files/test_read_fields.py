@@ -98,7 +98,7 @@ def test_names_and_labels_of_arrays(load):
 
 @pytest.mark.parametrize(
     ("shape", "kind", "message"),
-    [((10**6, 10**6), TooLargeError, "past the limit"), ((9, 9), InputError, "not a readable")],
+    [((10**6, 10**6), TooLargeError, "memory"), ((9, 9), InputError, "not a readable")],
 )
 def test_a_header_that_declares_more_than_there_is(tmp_path, shape, kind, message):
     with zipfile.ZipFile(tmp_path / "f.npz", "w") as archive:

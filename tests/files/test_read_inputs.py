@@ -48,7 +48,8 @@ def test_rounded_rows_warn_once():
         ("a.xlsx", b"PK", "not a readable workbook"),
         ("a.numbers", b"PK", "Save As and choose CSV"),
         ("a.csv", b"\xd0\xcf\x11\xe0", "Save As and choose CSV"),
-        ("a.npz", b"\x80\x04K\x01.", "pickle.*numpy.savez"),
+        ("a.npz", b"\x80\x04K\x01.", "not a readable .npz.*numpy.savez"),
+        ("a.pkl", b"\x80\x04K\x01.", "pickle.*numpy.savez"),
         ("a.mat", b"MATLAB 7.3 MAT-file", "-v7"),
         ("a.npy", b"\x93NUMPY", "one array"),
         ("a.toml", b"a = 1", r"\.yaml, \.yml"),
@@ -87,8 +88,8 @@ def test_damaged_bytes_give_valid_arms_or_an_input_error(tmp_path, name):
                 assert np.allclose(arm.transitions.sum(axis=2), 1)
 
 
-def test_a_table_imports_no_heavy_library():
+def test_a_table_imports_no_library_of_another_format():
     code = "import sys, rmab; rmab.load_arms(sys.argv[1]); print(*sys.modules)"
     command = [sys.executable, "-c", code, INPUTS / "machine.csv"]
     modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
-    assert not {"pandas", "scipy", "yaml"} & set(modules)
+    assert not {"scipy", "yaml"} & set(modules)

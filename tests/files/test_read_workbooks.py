@@ -8,8 +8,12 @@ import pytest
 from openpyxl import Workbook
 
 from rmab import InputError, RmabWarning, TooLargeError, load_arms
+from rmab.logs.headings import Wanted
+from rmab.logs.shapes import read_long
 
 INPUTS = Path(__file__).parent / "inputs"
+BOOKS = INPUTS / "workbooks"
+FORMATS = ["xlsx", "xls", "ods"]
 FLEET = pd.read_csv(INPUTS / "fleet.csv")
 TABLE = [list(FLEET), *FLEET.to_numpy().tolist()]
 SHEETS = {"P0": [[0.7, 0.3], [0, 1]], "P1": [[1, 0], [1, 0]], "R": [[1, 0.5], [0, -0.5]]}
@@ -125,3 +129,86 @@ def test_limits(load, monkeypatch, limit, value, unit):
     monkeypatch.setattr(f"rmab.files.limits.{limit}", value)
     with pytest.raises(TooLargeError, match=unit):
         load(data=TABLE)
+
+
+def actions(path):
+    table = read_long(
+        path, "", Wanted({name: [name] for name in ("arm", "state", "action")}, [], {})
+    )
+    return table.columns["action"].map(str, object).tolist()
+
+
+def edited(path, folder, pattern, replacement):
+    """A copy of a workbook, with `pattern` replaced in its XML."""
+    with ZipFile(path) as old, ZipFile(folder / f"edited{path.suffix}", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(pattern, replacement, old.read(name)))
+    return folder / f"edited{path.suffix}"
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_each_format(suffix):
+    (arm,) = load_arms(BOOKS / f"plain.{suffix}")
+    assert (arm.states, arm.rewards.tolist()) == (("s",), [[0, 1]])
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_an_error_is_no_empty_cell(suffix):
+    assert set(actions(BOOKS / f"errors.{suffix}")) == {"", "call", "#DIV/0!"}
+    assert actions(BOOKS / f"errors.{suffix}") == actions(BOOKS / "errors.xlsx")
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_a_merged_cell_fills_its_rows(suffix):
+    assert actions(BOOKS / f"merged.{suffix}") == (2 * [""] + 4 * ["call"] + 4 * [""]) * 20
+
+
+def test_a_zero_under_manual_calculation_counts_only_beside_other_results(load, tmp_path):
+    def manual(path):
+        return edited(path, tmp_path, rb"<calcPr[^>]*>", b'<calcPr calcMode="manual"/>')
+
+    with pytest.raises(InputError):
+        load(**SHEETS | {"R": [[1, "=A1/2"], ["=A1-1", -0.5]]})
+    zeros = with_saved_value(tmp_path / "book.xlsx", b"0")
+    with pytest.raises(InputError, match="a formula with no saved value"):
+        load_arms(manual(zeros))
+    calculated = edited(zeros, tmp_path, rb"A1/2</f><v>0", b"A1/2</f><v>0.5").replace(zeros)
+    assert load_arms(manual(calculated))[0].rewards.tolist() == SHEETS["R"]
+
+
+def test_a_formula_without_a_value_in_ods(tmp_path):
+    error = rb' office:value-type="string" office:string-value="" [^>]*><text:p>#DIV/0!</text:p>'
+    assert "no saved value" in actions(edited(BOOKS / "errors.ods", tmp_path, error, b">"))[1]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "pattern", "far"),
+    [
+        ("xlsx", rb'r="E3"', b'r="XFD1048576"'),
+        ("ods", rb"<table:table-row\b", b'<table:table-row table:number-rows-repeated="9000000"'),
+    ],
+)
+def test_cells_far_apart(tmp_path, suffix, pattern, far):
+    with pytest.raises(TooLargeError, match="cells is past the limit"):
+        load_arms(edited(BOOKS / f"plain.{suffix}", tmp_path, pattern, far))
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("length", [100, 600, 2000, 3000])
+def test_a_workbook_that_is_cut_short(tmp_path, suffix, length):
+    (tmp_path / f"cut.{suffix}").write_bytes((BOOKS / f"plain.{suffix}").read_bytes()[:length])
+    with pytest.raises(InputError, match="not a readable workbook"):
+        load_arms(tmp_path / f"cut.{suffix}")
+
+
+def test_a_panic_in_calamine_is_a_refusal(tmp_path):
+    damaged = bytearray((BOOKS / "plain.xls").read_bytes())
+    damaged[3188] = 27
+    (tmp_path / "bad.xls").write_bytes(damaged)
+    with pytest.raises(InputError, match=r"not a readable workbook .*(range|bounds)"):
+        load_arms(tmp_path / "bad.xls")
+
+
+def test_the_lines_of_a_csv_file_in_one_column(load):
+    lines = [[line] for line in (INPUTS / "fleet.csv").read_text().splitlines()]
+    assert content(load(data=lines)) == content(load(data=TABLE))

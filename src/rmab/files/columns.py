@@ -1,15 +1,10 @@
-"""The columns of a table, with each cell replaced by the number of its text.
-
-The lines come in blocks, from pandas' parser while a large file is regular and else from Python's.
-"""
+"""The columns of a table, with each cell replaced by the number of its text."""
 
 import io
 import re
-import sys
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from itertools import count, islice, takewhile, zip_longest
+from itertools import count, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,14 +13,13 @@ from rmab.arms.words import keyword, shown
 from rmab.arrays import Floats, Ints
 from rmab.errors import InputError
 from rmab.files.header import Header
-from rmab.files.text import cell_label, lines_of, records
+from rmab.files.limits import MAX_NUMBERS, require_within
+from rmab.files.text import Record, cell_label, lines_of, records
 
-_WORTH_PANDAS = 2**21  # characters; importing it takes as long as parsing this many without it
-_WORTH_LOADED_PANDAS = 2**17
-_BLOCK_CHARACTERS = 2**25
-_BLOCK_RECORDS = 1000
-_WIDEST_CELL = 72  # bytes, for pandas; a block with a wider cell goes to Python's parser
-_COMMENT = re.compile(r' *"?#(?!\w*\d\w*"?[\t;,|])')  # but not a row of the arm "#4"
+_BLOCK_CHARACTERS = 2**24  # pandas needs several times as much memory as the text that it parses
+_MOST_BEYOND = 20  # cells past the header's last that are looked at
+# But not a row of the arm "#4", or one that begins with a spreadsheet's error.
+_COMMENT = re.compile(r' *"?#(?!\w*\d\w*"?[\t;,|]|N/A|[A-Z/0]+[!?]"?[\t;,|])')
 _SEVERAL_CELLS = re.compile(r"\n|([\t;,|])(?:[^\t;,|]*+\1){3}|\d +-?\d\S* *$")
 
 
@@ -77,15 +71,19 @@ def read_blocks(
 ) -> Iterator[Block]:
     """The rows below `header`, but for remarks, which are sought where `is_odd` is true.
 
-    A `numeric` column may come as numbers, if all its cells in the block are plain ones.
+    The cells of a `numeric` column seldom repeat, so equal ones are not sought.
     """
-    text = header.sheet.read(None)
-    lines = lines_of(text) if "#" in text else ()
+    content = header.sheet.read()
+    if isinstance(content, str):
+        lines: Iterable[str] = lines_of(content) if "#" in content else ()
+        blocks = _of_text(content, header, numeric)
+    else:
+        lines, blocks = map("\t".join, content), iter([(_of_rows(content, header), {})])
     comments = {n for n, line in enumerate(lines, 1) if _COMMENT.match(line)}
-    for block, beyond in _parse(text, header, numeric):
+    for block, beyond in blocks:
         odd = np.flatnonzero(is_odd(block)).tolist()
         remarks = [n for n in odd if block.lines[n] in comments or _is_remark(block, n, header)]
-        if header.sheet.has_delimiters and (overfull := sorted(beyond.keys() - remarks)):
+        if overfull := sorted(beyond.keys() - remarks):
             raise InputError(
                 f"{header.sheet.source}, line {block.lines[overfull[0]]}: "
                 f"{shown(beyond[overfull[0]])} lies beyond the {header.width} columns of the "
@@ -93,8 +91,7 @@ def read_blocks(
             )
         if remarks:
             columns = {name: column.without(remarks) for name, column in block.columns.items()}
-            numbers = {name: np.delete(values, remarks) for name, values in block.numbers.items()}
-            block = Block(block.source, np.delete(block.lines, remarks), columns, numbers)
+            block = Block(block.source, np.delete(block.lines, remarks), columns, {})
         yield block
 
 
@@ -124,92 +121,86 @@ def _is_remark(block: Block, row: int, header: Header) -> bool:
     is_header = set(map(keyword, filled)) <= set(map(keyword, header.cells))
     # A lone cell may hide rows, behind another delimiter or an unclosed quote.
     is_note = len(filled) == 1 and not _SEVERAL_CELLS.search(filled[0])
-    return not block.numbers and (is_note or is_header)
+    return is_note or is_header
 
 
-def _parse(
+def _of_rows(rows: list[Record], header: Header) -> Block:
+    """In a workbook no value can spill into the next cell, so what lies beyond is a note."""
+    body = rows[header.line :]
+    codes = np.arange(len(body), dtype=np.int32)
+    columns = {n: Column(codes, [row[at] for row in body]) for n, at in header.columns.items()}
+    return Block(header.sheet.source, codes + header.line + 1, columns, {})
+
+
+def _of_text(
     text: str, header: Header, numeric: Collection[str]
 ) -> Iterator[tuple[Block, dict[int, str]]]:
     """Blocks, each with whatever its rows hold beyond the last column."""
     start, line = sum(map(len, islice(lines_of(text), header.line))), header.line + 1
-    is_large = len(text) > (_WORTH_LOADED_PANDAS if "pandas" in sys.modules else _WORTH_PANDAS)
-    while start < len(text) and is_large and header.delimiter != " ":
+    while start < len(text):
         end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
-        lines = text[start:end] if end < len(text) else text[start:].rstrip("\n")
-        block = _regular(lines.encode(), line, header, numeric)
-        if block is None:
-            break
-        yield block, {}
-        start, line = end, line + len(block.lines)
-    rest = records(lines_of(text[start:]), header.delimiter, header.sheet.source, line)
-    while batch := list(islice(rest, _BLOCK_RECORDS)):
-        starts, rows = zip(*batch, strict=True)
-        cells = [column[1:] for column in zip_longest([""] * header.width, *rows, fillvalue="")]
-        extra = map(str.strip, map("".join, zip(*cells[header.width :], strict=True)))
-        codes = np.arange(len(rows))
-        columns = {name: Column(codes, cells[at]) for name, at in header.columns.items()}
-        beyond = {row: cell for row, cell in enumerate(extra) if cell}
-        yield Block(header.sheet.source, np.array(starts, np.int32), columns, {}), beyond
+        quotes = text.count('"', start, end)
+        while quotes % 2 and end < len(text):  # a block does not end within a quoted cell
+            last, end = end, text.find("\n", end) + 1 or len(text)
+            quotes += text.count('"', last, end)
+        yield _parsed(text[start:end].encode(), line, header, numeric)
+        start, line = end, line + text.count("\n", start, end)
 
 
-def _regular(data: bytes, line: int, header: Header, numeric: Collection[str]) -> Block | None:
-    """The block that pandas finds, or None unless each line is one row that fits the header.
-
-    Text is read as bytes of a fixed width, which is several times as fast as making strings.
-    """
+def _parsed(
+    data: bytes, line: int, header: Header, numeric: Collection[str]
+) -> tuple[Block, dict[int, str]]:
+    """The lines in `data`, of which the first has the number `line`."""
     import pandas as pd
 
-    options: dict[str, Any] = {"sep": header.delimiter, "decimal": header.decimal_mark}
-    options |= dict.fromkeys(["index_col", "na_filter", "skip_blank_lines", "low_memory"], False)
-    if pd.__version__.split(".")[:2] < ["3", "1"]:  # these round the last digit unless told not to
-        options["float_precision"] = "round_trip"
-    lines = np.arange(line, line + 1 + data.count(b"\n", 0, -1), dtype=np.int32)
-    narrow, wide = _likely_widths(data, header), [_WIDEST_CELL] * header.width
-    for widths, floats in (narrow, numeric), (wide, numeric), (wide, ()):
-        types = dict.fromkeys(range(len(header.cells) + 1), "S1")
-        for name, at in header.columns.items():
-            types[at] = "f8" if name in floats else f"S{widths[at]}"
-        try:
-            with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-                frame = pd.read_csv(
-                    io.BytesIO(data), names=[*types], dtype=types, skipinitialspace=True, **options
-                )
-        except (ValueError, pd.errors.ParserWarning):
-            continue
-        cells = [np.ascontiguousarray(frame[at], kind) for at, kind in types.items()]
-        if len(frame) != len(lines) or any((extra != b"").any() for extra in cells[header.width :]):
-            return None
-        texts = {name: cells[at] for name, at in header.columns.items()}
-        numbers = {name: texts.pop(name) for name in floats}
-        if not any(map(_is_truncated, texts.values())):
-            columns = {name: _numbered(text) for name, text in texts.items()}
-            return Block(header.sheet.source, lines, columns, numbers)
-    return None
+    source, delimiter = header.sheet.source, header.delimiter
+    widths = _cells_per_line(data, delimiter)
+    cells = len(widths) * max(int(widths.max()), header.width)  # pandas pads the shorter lines
+    require_within(cells, MAX_NUMBERS, source, "cells", "remove the empty columns")
+    width = int(np.clip(widths.max(), header.width + (b'"' in data), header.width + _MOST_BEYOND))
+    types = dict.fromkeys(range(header.width, width), "category")
+    types |= {at: "object" if n in numeric else "category" for n, at in header.columns.items()}
+
+    def first_lines() -> list[int]:
+        return [first for first, _ in records(lines_of(data.decode()), delimiter, source, line)]
+
+    # A first row of words sets the width, and keeps pandas from reading the label 007 as 7.
+    words = delimiter.join(["text"] * width).encode() + b"\n"
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(words + data),
+            sep=delimiter,
+            header=None,
+            usecols=list(types),
+            dtype=types,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        ).iloc[1:]
+    except pd.errors.ParserError as error:
+        cause = "a quotation mark is never closed" if "EOF inside" in str(error) else error
+        raise InputError(f"{source}, line {first_lines()[-1]}: {cause}; correct it") from None
+    lines = np.arange(line, line + len(frame)) if len(frame) == len(widths) else first_lines()
+    columns = {at: _column(frame[at]) for at in types}
+    beyond: dict[int, str] = {}
+    for at in range(header.width, width):
+        for row in np.flatnonzero(columns[at].map(lambda text: bool(text.strip()), bool)).tolist():
+            beyond.setdefault(row, columns[at].cell(row).strip())
+    named = {name: columns[at] for name, at in header.columns.items()}
+    return Block(source, np.asarray(lines, np.int32), named, {}), beyond
 
 
-def _is_truncated(cells: Any) -> bool:
-    """Whether some text fills its fixed width to the last byte, and so may have been longer."""
-    return bool(cells[:, None].view(np.uint8)[:, -1].any())
+def _cells_per_line(data: bytes, delimiter: str) -> Ints:
+    """Delimiters within quotes count too."""
+    others = bytes(set(range(256)) - {ord(delimiter), ord("\n")})
+    marks = data.translate(None, others) + (b"" if data.endswith(b"\n") else b"\n")
+    return np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == ord("\n")), prepend=-1)
 
 
-def _likely_widths(data: bytes, header: Header) -> list[int]:
-    """For each column, a multiple of 8 bytes with room to spare for the first and last lines."""
-    sample = data[:5000].splitlines() + data[-5000:].splitlines()[1:]
-    rows = [line.split(header.delimiter.encode()) for line in sample]
-    columns = zip_longest([b""] * header.width, *rows, fillvalue=b"")
-    return [min(max(map(len, cells)) // 8 * 8 + 8, _WIDEST_CELL) for cells in columns]
-
-
-def _numbered(cells: Any) -> Column:
-    """Tell texts of a fixed width apart, by 8 bytes at a time."""
-    import pandas as pd
-
-    first, *rest = cells.view(np.uint64).reshape(len(cells), -1).T
-    codes, distinct = pd.factorize(first, size_hint=1)  # or its table has room for every row
-    words = distinct[:, None]
-    for part in takewhile(np.any, rest):
-        part_codes, distinct = pd.factorize(part, size_hint=1)
-        codes, pairs = pd.factorize(codes * len(distinct) + part_codes, size_hint=1)
-        words = np.column_stack([words[pairs // len(distinct)], distinct[pairs % len(distinct)]])
-    texts = words.view(f"S{8 * words.shape[1]}").ravel()
-    return Column(codes, list(map(bytes.decode, texts.tolist())))
+def _column(cells: Any) -> Column:
+    """With the texts in order of appearance."""
+    if cells.dtype != "category":
+        return Column(np.arange(len(cells)), cells.tolist())
+    codes, used = cells.cat.codes.factorize()
+    return Column(codes.astype(np.int32), cells.cat.categories[used].tolist())

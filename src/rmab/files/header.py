@@ -1,7 +1,7 @@
 """Where a table is: its sheet, the line of its header, its delimiter, and which column is which."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from itertools import islice, product
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from rmab.arms.words import keyword, listed, shown
@@ -72,20 +72,16 @@ def only_one(headers: Sequence[Header]) -> Header:
 
 def find_headers(sheets: Sequence[Sheet], choosers: Sequence[Chooser], advice: str) -> list[Header]:
     """For each sheet that has one, the first line that names every column."""
-    starts = [list(islice(lines_of(s.read(_MOST_TITLE_LINES)), _MOST_TITLE_LINES)) for s in sheets]
     candidates = [(Header(sheets[0], 1, ",", [""], {}), choosers[-1]([]))]
     for choose in choosers:
         found: list[Header] = []
-        for sheet, lines in zip(sheets, starts, strict=True):
-            for (number, line), delimiter in product(enumerate(lines, start=1), DELIMITERS):
-                if delimiter == " " and (line.startswith("#") or "," in line):
-                    continue
-                cells = next(records([line[:_LONGEST_HEADER]], delimiter, sheet.source))[1]
+        for sheet in sheets:
+            for number, delimiter, cells in _first_lines(sheet):
                 choice, mark = choose(cells), "," if delimiter == ";" else "."
                 header = Header(sheet, number, delimiter, cells, choice.columns, mark)
                 candidates.append((header, choice))
                 if not choice.missing:
-                    found.append(_checked(header, choice, lines))
+                    found.append(_checked(header, choice))
                     break
         if found:
             return found
@@ -99,20 +95,36 @@ def find_headers(sheets: Sequence[Sheet], choosers: Sequence[Chooser], advice: s
     )
 
 
-def _checked(header: Header, choice: Choice, lines: list[str]) -> Header:
+def _first_lines(sheet: Sheet) -> Iterator[tuple[int, str, Record]]:
+    """The number and the cells of each line that could be the header, by each delimiter."""
+    content = sheet.read()
+    if not isinstance(content, str):
+        yield from ((n, "\t", row) for n, row in enumerate(content[:_MOST_TITLE_LINES], start=1))
+        return
+    for number, line in enumerate(islice(lines_of(content), _MOST_TITLE_LINES), start=1):
+        for delimiter in DELIMITERS:
+            if delimiter != " " or not (line.startswith("#") or "," in line):
+                cells = next(records([line[:_LONGEST_HEADER]], delimiter, sheet.source))[1]
+                yield number, delimiter, cells
+
+
+def _checked(header: Header, choice: Choice) -> Header:
     if choice.repeated:
         place = f"{header.sheet.source}, line {header.line}"
         raise InputError(f"{place}: the column {choice.repeated} appears twice; keep one")
-    if not _has_row_names(header, lines):
+    if not _has_row_names(header):
         return header
     columns = {name: at + 1 for name, at in header.columns.items()}
     return header._replace(cells=["", *header.cells], columns=columns)
 
 
-def _has_row_names(header: Header, lines: list[str]) -> bool:
+def _has_row_names(header: Header) -> bool:
     """R's write.table numbers the rows, and gives that column no heading."""
-    below = filter(str.strip, lines[header.line :])
+    text = header.sheet.read()
+    if not isinstance(text, str):
+        return False
+    below = filter(str.strip, islice(lines_of(text), header.line, _MOST_TITLE_LINES))
     rows = [cells for _, cells in records(below, header.delimiter, header.sheet.source)]
     is_longer = all(len(row) == len(header.cells) + 1 and row[-1].strip() for row in rows)
     numbers = {row[0] for row in rows if row and row[0].isdecimal()}
-    return header.sheet.has_delimiters and is_longer and len(numbers) == len(rows) > 1
+    return is_longer and len(numbers) == len(rows) > 1

@@ -1,6 +1,5 @@
 """What a file may be, and how much it may hold. It is refused before the memory is spent."""
 
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,14 +20,14 @@ MAX_ARMS = 2_000_000
 
 SAVE = "save('arm.mat', 'P0', 'P1', 'R', '-v7')"
 _SAVEZ = "numpy.savez('arm.npz', P0=P0, P1=P1, R=R)"
-_FOREIGN = (  # suffixes, first bytes, and what to do
-    (".xlsb .numbers", rb"\xd0\xcf\x11\xe0|PK.{28}mimetype", "Save As and choose CSV"),
-    (".pkl .pickle .joblib .pt", rb"\x80[\x02-\x05]", f"a pickle can run code, so use {_SAVEZ}"),
-    (".h5 .hdf5", rb"\x89HDF|# Created by Octave", f"use {SAVE}"),
-    (".npy", rb"\x93NUMPY", f"it holds one array, and an arm needs more, so use {_SAVEZ}"),
-    (".parquet .feather .rds .rdata", rb"PAR1|ARROW1", "export the table as CSV"),
-    (".zip .gz .bz2 .xz .tar", rb"\x1f\x8b", "unpack it first"),
-)
+_FOREIGN = {  # suffixes, and what to do
+    ".xlsb .numbers": "Save As and choose CSV",
+    ".pkl .pickle .joblib .pt": f"a pickle can run code, so use {_SAVEZ}",
+    ".h5 .hdf5": f"use {SAVE}",
+    ".npy": f"it holds one array, and an arm needs more, so use {_SAVEZ}",
+    ".parquet .feather .rds .rdata": "export the table as CSV",
+    ".zip .gz .bz2 .xz .tar": "unpack it first",
+}
 
 
 def require_within(count: int, limit: int, place: str, unit: str, advice: str) -> None:
@@ -53,7 +52,7 @@ def reading(path: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
     except MemoryError:
-        raise TooLargeError(f"{path}: unpacks to more than it declares or memory allows") from None
+        raise TooLargeError(f"{path}: holds, or declares, more than memory allows") from None
 
 
 @contextmanager
@@ -62,9 +61,16 @@ def unpacking(path: Path | str, kind: str, writer: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (InputError, MemoryError, PermissionError, FileNotFoundError):
+    except (
+        InputError,
+        MemoryError,
+        PermissionError,
+        FileNotFoundError,
+        KeyboardInterrupt,
+        SystemExit,
+    ):
         raise
-    except Exception as error:
+    except BaseException as error:  # a panic in Calamine is no Exception
         raise InputError(
             f"{path}: not a readable {kind} ({str(error)[:100]}); save it again with {writer}"
         ) from None
@@ -86,8 +92,6 @@ def require_readable(path: Path, limit: int) -> None:
     if size == 0:
         raise InputError(f"{path}: the file is empty")
     require_within(size, limit, str(path), "bytes", "split the file")
-    with path.open("rb") as file:
-        start = file.read(64)
-    for suffixes, signature, advice in _FOREIGN[path.suffix.lower() in (".xls", ".ods") :]:
-        if path.suffix.lower() in suffixes.split() or re.match(signature, start, re.DOTALL):
+    for suffixes, advice in _FOREIGN.items():
+        if path.suffix.lower() in suffixes.split():
             raise InputError(f"{path}: this format is not read; {advice}")

@@ -71,8 +71,13 @@ def read_matrices(sheets: Sequence[Sheet], place: str, doubts: Doubts) -> FileSt
 
 def _rows(sheet: Sheet, field: str, numbers: Numbers) -> _Rows:
     """The records down to the last number, less comments, units and notes beside the numbers."""
-    text, rows = sheet.read(None), []
-    for line, cells in records(lines_of(text), _delimiter(text, numbers), sheet.source):
+    content, rows = sheet.read(), []
+    numbered = (
+        records(lines_of(content), _delimiter(content, numbers), sheet.source)
+        if isinstance(content, str)
+        else enumerate(content, start=1)
+    )
+    for line, cells in numbered:
         if cells and cells[0].startswith("#") and not _has_number(cells[1:]):
             cells = cells[1:] if cells[0] == "#" else [cells[0][1:], *cells[1:]]
             if field != "R" or named_actions(cells) != {0, 1}:

@@ -14,5 +14,4 @@ def sheets_of(path: Path, name: str | None = None) -> list[Sheet]:
         return read_workbook(path, name)
     if name is not None:
         raise InputError(f"{path}: --sheet is for workbooks, and this is a text file")
-    text = cache(partial(read_text, path))
-    return [Sheet(path.stem, str(path), lambda _: text())]
+    return [Sheet(path.stem, str(path), cache(partial(read_text, path)))]

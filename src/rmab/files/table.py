@@ -126,7 +126,7 @@ def _with_numbers(block: Block, names: list[str], numbers: Numbers) -> Block:
     )
     if not any(name.startswith("usage") for name in names):
         _refuse(block, _lacks_action(block), "the action is {action}; {0}", advice)
-    for name in [] if block.numbers else names:
+    for name in names:
         codes, texts = block.columns[name]
         block.numbers[name] = numbers.read(texts, place)[codes]
     return block

@@ -1,7 +1,7 @@
-"""The sheets of a workbook, as text with tabs between the cells. Calamine reads the values."""
+"""The sheets of a workbook. Calamine reads the values."""
 
-import csv
 import io
+from collections.abc import Callable
 from datetime import datetime, time
 from functools import cache, partial
 from pathlib import Path
@@ -11,9 +11,11 @@ from rmab.arms.words import listed, shown
 from rmab.errors import InputError
 from rmab.files import limits
 from rmab.files.text import Record, Sheet
-from rmab.files.workbook_parts import Parts
+from rmab.files.workbook_parts import Survey, survey_ods, survey_xlsx
 
 _SAVE_AGAIN = "Excel's Save As"
+# What such a cell is read as. Wherever it matters it is refused, and the message shows it.
+_NOT_CALCULATED = "a formula with no saved value: open and save the file"
 
 
 def read_workbook(path: Path, name: str | None) -> list[Sheet]:
@@ -23,7 +25,7 @@ def read_workbook(path: Path, name: str | None) -> list[Sheet]:
     limits.require_readable(path, limits.MAX_TEXT_BYTES)
     with limits.unpacking(path, "workbook", _SAVE_AGAIN):
         content = path.read_bytes()
-        parts = Parts(content, str(path))
+        survey = _surveyor(content, str(path))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         tabs = [tab for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
     names = [tab.name for tab in tabs]
@@ -36,39 +38,52 @@ def read_workbook(path: Path, name: str | None) -> list[Sheet]:
     sheets = []
     for own in chosen:
         source = f"{path}, sheet {shown(own)}"
-        text = cache(partial(_as_text, book, parts, own, source))
-        sheets.append(Sheet(own, source, partial(_whole, text), has_delimiters=False))
+        sheets.append(Sheet(own, source, cache(partial(_cells, book, survey, own, source))))
     return sheets
 
 
-def _whole(text: Any, _: int | None) -> str:
-    return str(text())
+def _surveyor(content: bytes, place: str) -> Callable[[str, str], Survey]:
+    """Goes by the content, as Calamine does. An .xls file is no archive, and cannot be surveyed."""
+    if not content.startswith(b"PK"):
+        return lambda name, source: Survey()
+    archive = limits.open_zip(io.BytesIO(content))
+    size = sum(member.file_size for member in archive.infolist())
+    limits.require_within(size, limits.MAX_TEXT_BYTES, place, "unpacked bytes", "use CSV")
+    if "content.xml" not in archive.namelist():
+        return partial(survey_xlsx, archive)
+    surveys = survey_ods(archive, place)  # now, as Calamine parses all its sheets on opening
+    return lambda name, source: surveys[name]
 
 
-def _as_text(book: Any, parts: Parts, name: str, source: str) -> str:
+def _cells(
+    book: Any, survey_of: Callable[[str, str], Survey], name: str, source: str
+) -> str | list[Record]:
     """A formula gives its saved value, and a cell that is merged downwards fills its rows."""
+    from python_calamine import MergedCellsNotSupported
+
     with limits.unpacking(source, "workbook", _SAVE_AGAIN):
-        faulty = parts.faulty_cells(name, source)
-        tab = book.get_sheet_by_name(name)
-        rows: list[Record] = [
-            [*map(_cell_text, row)] for row in tab.to_python(skip_empty_area=False)
-        ]
-        merged = tab.merged_cell_ranges or []
-    for (row, column), fault in faulty.items():
-        rows += [[] for _ in range(row + 1 - len(rows))]
-        rows[row] += [""] * (column + 1 - len(rows[row]))
-        rows[row][column] = fault
+        survey = survey_of(name, source)
+        try:
+            tab = book.get_sheet_by_name(name, load_merged_cells=True)
+            merged = tab.merged_cell_ranges
+        except MergedCellsNotSupported:
+            tab, merged = book.get_sheet_by_name(name, load_merged_cells=False), survey.merged
+        last_row, last_column = tab.end or (0, 0)
+        survey.include(last_row, last_column, source)
+        values = tab.to_python(skip_empty_area=False, preserve_errors=True)
+    rows = [[*map(_cell_text, row), *[""] * (survey.width - len(row))] for row in values]
+    rows += [[""] * survey.width for _ in range(survey.height - len(rows))]
+    for row, column in survey.uncalculated:
+        rows[row][column] = _NOT_CALCULATED
     for (row, column), (last, _) in merged:
         for below in range(row + 1, min(last + 1, len(rows))):
-            if rows[below][column : column + 1] != [""] or not rows[row][column : column + 1]:
+            if column >= survey.width or rows[below][column]:
                 break
             rows[below][column] = rows[row][column]
     letters = sum(len(cell) for cells in rows for cell in cells)
     limits.require_within(letters, limits.MAX_TEXT_BYTES, source, "letters", "split it")
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows([" ".join(cell.splitlines()) for cell in cells] for cells in rows)
-    return text.getvalue()
+    # A single column may hold the lines of a CSV file, which the spreadsheet did not split.
+    return rows if survey.width > 1 else "".join(f"{cell}\n" for (cell,) in rows)
 
 
 def _cell_text(value: Any) -> str:
@@ -76,4 +91,4 @@ def _cell_text(value: Any) -> str:
         return value.date().isoformat()
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
-    return str(value)
+    return " ".join(str(value).splitlines()).lstrip(" ")

@@ -1,6 +1,5 @@
 """The variables of a .npz or .mat file. Only those that are called like a field are opened."""
 
-import io
 import math
 import os
 import pickle
@@ -8,26 +7,26 @@ import subprocess
 import sys
 from pathlib import Path
 from typing import Any
-from zipfile import ZipFile
 
-from numpy.lib import format as npy
+import numpy as np
 
 from rmab.arms.labels import Doubts
 from rmab.errors import InputError, TooLargeError
 from rmab.files.limits import SAVE, open_zip, require_room, unpacking
 from rmab.files.names import field_name, without_namesakes
 
-_HEADER_BYTES = 2**14
 _SECONDS = 300
 
 
 def read_npz(path: Path, doubts: Doubts) -> dict[str, Any]:
-    """Every header is checked before any array is allocated."""
+    """The size of the members, once unpacked, is checked before any is read."""
     with unpacking(path, ".npz file", "numpy.savez"), open_zip(path) as archive:
-        members = {name.removesuffix(".npy"): name for name in archive.namelist()}
-        entries = {key: _entries(archive, members[key], key) for key in members if field_name(key)}
-        require_room(sum(count or 0 for count in entries.values()), str(path))
-        variables = {key: entries.get(key) and _array(archive, members[key]) for key in members}
+        sizes = {own.filename.removesuffix(".npy"): own.file_size for own in archive.infolist()}
+        require_room(sum(sizes[key] for key in sizes if field_name(key)) // 8, str(path))
+        with np.load(path, allow_pickle=False) as arrays:
+            variables = {k: _array(arrays, k, path) if field_name(k) else None for k in sizes}
+    shapes = [array.shape for array in variables.values() if array is not None]
+    require_room(sum(math.prod(max(1, n) for n in shape) for shape in shapes), str(path))
     return without_namesakes(variables, str(path), doubts)
 
 
@@ -58,25 +57,18 @@ def read_mat(path: Path, doubts: Doubts) -> list[dict[str, Any]] | dict[str, Any
     return arms if len(arms) != 1 else arms[0]
 
 
-def _array(archive: ZipFile, name: str) -> Any:
-    with archive.open(name) as member:
-        array = npy.read_array(member, allow_pickle=False)
+def _array(arrays: Any, key: str, path: Path) -> Any:
+    try:
+        array = arrays[key]
+    except ValueError as error:
+        if "Object arrays" not in str(error):
+            raise
+        if field_name(key) in ("further", "actions"):
+            return None
+        raise InputError(
+            f"{path}: {key} holds Python objects, which are pickled and could run code;"
+            " save numbers as dense floats (.toarray() if sparse), and labels with dtype=str"
+        ) from None
     if array.dtype.kind == "U":  # NumPy does not check that text is Unicode
         array.tobytes().decode("utf-32-be" if array.dtype.str[0] == ">" else "utf-32-le")
     return array
-
-
-def _entries(archive: ZipFile, name: str, key: str) -> int | None:
-    """The size that the header of a member declares, in doubles; None if it is not to be read."""
-    with archive.open(name) as member:
-        header = io.BytesIO(member.read(_HEADER_BYTES))
-    readers = {(1, 0): npy.read_array_header_1_0}
-    shape, _, dtype = readers.get(npy.read_magic(header), npy.read_array_header_2_0)(header)
-    if field_name(key) in ("further", "actions") and dtype.hasobject:
-        return None
-    if dtype.hasobject:
-        raise InputError(
-            f"{archive.filename}: {key} holds Python objects, which are pickled and could run code;"
-            " save numbers as dense floats (.toarray() if sparse), and labels with dtype=str"
-        )
-    return math.prod(max(1, abs(n)) for n in shape) * max(1, math.ceil(dtype.itemsize / 8))
