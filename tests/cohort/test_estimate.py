@@ -130,17 +130,9 @@ def test_long_names_in_the_middle_of_a_large_file_are_not_cut(tmp_path, length):
     assert (found.counts.sum(axis=(1, 2, 3)) == 44).all()
 
 
-def test_doubtful_rows_bring_warnings():
-    with pytest.warns(RmabWarning, match="'007' and '7' are taken to be different"):
-        estimate(SMALL.replace({"a": "007", "b": "7"}), XY)
-    for other, message in ("north", "to be different groups"), ("", "no group are pooled"):
-        log = pd.concat([SMALL, SMALL.replace({"a": "c", "b": "d"})])
-        with pytest.warns(RmabWarning, match=message):
-            estimate(log.assign(group=["North"] * len(SMALL) + [other] * len(SMALL)), XY)
+def test_an_arm_with_one_row_brings_a_warning():
     with pytest.warns(RmabWarning, match="row 8: arm 'bb' has only this row"):
         estimate(SMALL.assign(arm=[*"aaaaabbb", "bb"]), XY)
-    with pytest.warns(RmabWarning, match="row 9: the row has no arm or no time"):
-        estimate(pd.concat([SMALL, table("arm,time,state,action b,NA,x,0")], ignore_index=True), XY)
 
 
 @pytest.mark.parametrize(

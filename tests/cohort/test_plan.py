@@ -108,7 +108,7 @@ def test_tables_that_are_refused(today, options, message):
 
 @pytest.mark.parametrize("column", ["availble", "Is available?", "eligible", "steps"])
 def test_a_column_that_looks_meant_is_not_ignored_in_silence(column):
-    with pytest.warns(RmabWarning, match="ignored"):
+    with pytest.raises(InputError, match=r"--column (steps|available)=$"):
         plan(ARMS, TODAY.assign(**{column: 1}), 1, 0.9)
 
 

@@ -31,6 +31,7 @@ def log_settings(arguments: Namespace) -> dict[str, Any]:
         "usage",
         "bounds",
         "sheet",
+        "exact_names",
     )
     return {name: getattr(arguments, name) for name in same} | {
         "columns": arguments.column,

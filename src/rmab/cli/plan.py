@@ -48,6 +48,7 @@ def run(arguments: Namespace) -> int:
         seed=arguments.seed,
         budget=arguments.budget,
         new_arms=arguments.new_arms,
+        latest_rows=arguments.latest_rows,
         bounds=arguments.bounds,
         sheet=arguments.sheet,
         date_format=arguments.date_format,

@@ -106,7 +106,7 @@ def estimate(
     pooling: str = "partial",
     cost: float = 0.0,
     columns: Mapping[str, Any] | None = None,
-    actions: Mapping[Any, int] | None = None,
+    actions: Mapping[Any, int | str] | None = None,
     missing: Iterable[Any] = (),
     step: float | str | None = None,
     date_format: str | None = None,
@@ -114,6 +114,7 @@ def estimate(
     usage: Mapping[Any, float] | None = None,
     bounds: Sequence[float] | None = None,
     sheet: str | None = None,
+    exact_names: bool = False,
 ) -> Estimate:
     """Estimate each arm's transition probabilities from a log.
 
@@ -132,15 +133,18 @@ def estimate(
         columns: the log's own headings, as in `{"arm": "patient_id"}`. `{"group": None}` ignores
             a column of groups.
         actions: the meaning of other words than 0, 1, no, yes and the like: `{"call": 1}`.
+            With `usage`, name the action: `{"C1": "sms"}`.
         missing: other codes for a missing state, action or group than an empty cell and `NA`.
         step: the time from one decision to the next: a number, or for dates a length such as
             "week" or "6 months". It is needed only if rows are unevenly spaced. With "time", each
             time in the log is a step after the one before. With "row", each row of an arm is.
         date_format: as for `datetime.strptime`. It is needed only if dates are ambiguous.
         covariates: the headings of columns that describe an arm, as numbers or categories.
+            `"site:category"` takes the numbers of the column `site` as categories.
         usage: makes each action that it names one of its own: `{"sms": 1, "visit": 5}`.
         bounds: cut a measurement into the states, in the order of `rewards`.
         sheet: the one sheet of a workbook to read. By default each that holds a log is read.
+        exact_names: arms or groups whose names differ only in case or in zeros are different.
 
     Returns:
         An `Estimate`, with `arms`, `states` and `counts`, which `plan` takes and `save` writes.
@@ -176,6 +180,7 @@ def estimate(
         usage=usage,
         bounds=bounds,
         sheet=sheet,
+        exact_names=exact_names,
     )
     tally = programme.tally
     prior, transitions, assumed = programme.fit(tally.counts)

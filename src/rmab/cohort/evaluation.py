@@ -100,7 +100,7 @@ def evaluate(
         raise InputError("evaluate needs a discount, and either plays or a budget but not both")
     discount = check_discount(discount)
     (limit,) = [whole_number(plays, "plays", 1)] if budget is None else checked_limits([budget])
-    programme = read_programme(log, rewards, **options)
+    programme = read_programme(log, rewards, with_propensities=True, **options)
     arms = len(programme.tally.names)
     if budget is None and programme.usage.tolist() != [0, 1]:
         raise InputError("the actions have a usage other than [0, 1], so give a budget, not plays")

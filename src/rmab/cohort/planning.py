@@ -53,6 +53,7 @@ def plan(
     bounds: Sequence[float] | None = None,
     sheet: str | None = None,
     date_format: str | None = None,
+    latest_rows: bool = False,
 ) -> pd.DataFrame:
     """Rank the arms in today's states, and say which to play.
 
@@ -79,6 +80,7 @@ def plan(
         bounds: as for `estimate`.
         sheet: of a workbook of states.
         date_format: as for `estimate`, if `states` is a log.
+        latest_rows: if `states` is a log, take each arm's latest row however old it is.
 
     Returns:
         A row for each arm, by `rank` from 1: first those to play, last the unavailable. Ties go to
@@ -111,7 +113,14 @@ def plan(
         draws = whole_number(draws, "draws", 0)
     members = _members_of(arms)
     asked = Asked(
-        unobserved, isinstance(plays, Mapping), new_arms, columns, sheet, bounds, date_format
+        unobserved,
+        isinstance(plays, Mapping),
+        new_arms,
+        columns,
+        sheet,
+        bounds,
+        date_format,
+        latest_rows,
     )
     today = read_today(states, members.names, members.labels, asked)
     members = members.with_newcomers(today.newcomers)

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from rmab.arms.words import action_number, shown
+from rmab.arms.words import action_number, listed, shown
 from rmab.arrays import Bools, Floats, Ints
 from rmab.cohort.assumptions import posterior_means
 from rmab.cohort.evidence import require_transitions
@@ -47,7 +47,7 @@ def read_programme(
     pooling: str = "partial",
     cost: float = 0.0,
     columns: Mapping[str, Any] | None = None,
-    actions: Mapping[Any, int] | None = None,
+    actions: Mapping[Any, int | str] | None = None,
     missing: Iterable[Any] = (),
     step: float | str | None = None,
     date_format: str | None = None,
@@ -55,30 +55,57 @@ def read_programme(
     usage: Mapping[Any, float] | None = None,
     bounds: Sequence[float] | None = None,
     sheet: str | None = None,
+    exact_names: bool = False,
+    with_propensities: bool = False,
 ) -> Programme:
-    """The arguments are those of `estimate`."""
+    """The arguments are those of `estimate`, but for whether to read the propensities."""
     if pooling not in POOLINGS:
         raise InputError(f"there is no pooling {pooling!r}; {suggestion(str(pooling), POOLINGS)}")
     reward_of = _by_label(rewards, "rewards")
     by_state = [_finite(value, f"the reward of {shown(s)}") for s, value in reward_of.items()]
     if not reward_of or "" in reward_of:
         raise InputError("rewards needs a label and a number for each state")
-    used = _usages(usage)
-    names = ("none", *used) if used else ("passive", "active")
-    amounts = np.array([0.0, *used.values()] if used else [0.0, 1.0])
-    words = _action_words(actions, len(names)) | {name: k for k, name in enumerate(used, 1)}
+    meanings = _by_label({} if actions is None else actions, "actions")
+    used = _usages(usage, meanings)
+    words = _action_words(meanings, used, list(_by_label(usage or {}, "usage")))
     codes = [missing] if isinstance(missing, str | Real) else missing
     headings = [covariates] if isinstance(covariates, str) else list(map(str, covariates or ()))
     if headings and pooling != "partial":
         raise InputError(f"covariates count only with partial pooling, and pooling is {pooling!r}")
     cuts = None if bounds is None else [_finite(x, "a bound") for x in np.ravel(bounds).tolist()]
     reading = Reading(
-        tuple(reward_of), words, len(names), set(map(as_text, codes)), step, date_format, cuts
+        states=tuple(reward_of),
+        actions=words,
+        action_count=max(2, 1 + len(used)),
+        missing=set(map(as_text, codes)),
+        step=step,
+        date_format=date_format,
+        bounds=cuts,
+        exact_names=exact_names,
+        with_propensities=with_propensities,
     )
-    table = np.subtract.outer(by_state, _finite(cost, "cost") * amounts)
+    cost = _finite(cost, "cost")
     tally = read_log(log, reading, columns, headings, sheet)
     require_transitions(tally)
-    return Programme(tally, table, amounts, names, pooling)
+    tally, used = _with_resting_found(tally, used)
+    names = ("none", *used) if used else ("passive", "active")
+    amounts = np.array([0.0, *used.values()] if used else [0.0, 1.0])
+    return Programme(tally, np.subtract.outer(by_state, cost * amounts), amounts, names, pooling)
+
+
+def _with_resting_found(tally: Tally, used: dict[str, float]) -> tuple[Tally, dict[str, float]]:
+    """In a log with no other word for resting, the action that uses nothing is resting."""
+    free, moves = [name for name, amount in used.items() if amount == 0], tally.moves
+    if not free or (moves.action == 0).any():
+        return tally, used
+    if len(free) > 1 or len(used) == 1:
+        raise InputError(
+            f"{tally.source}: no row is one of resting, and --usage gives 0 to {listed(free)}. "
+            f"Say which action is resting, as in --action {free[0]}=0"
+        )
+    acting = {name: amount for name, amount in used.items() if amount > 0}
+    moves = moves._replace(action=moves.action - 1)
+    return replace(tally, moves=moves, action_count=len(used)), acting
 
 
 def _by_label(mapping: Any, what: str) -> dict[str, Any]:
@@ -96,27 +123,45 @@ def _finite(value: Any, what: str) -> float:
     return float(value)
 
 
-def _usages(usage: Mapping[Any, float] | None) -> dict[str, float]:
+def _usages(usage: Mapping[Any, float] | None, meanings: dict[str, Any]) -> dict[str, float]:
     """Of the actions other than resting, the least first."""
     amounts = {
         k: _finite(v, f"the usage of {shown(k)}")
         for k, v in _by_label(usage or {}, "usage").items()
     }
+    resting = {name for name in amounts if action_number(name) == 0 or meanings.get(name) == 0}
     for name, amount in amounts.items():
-        if amount < 0 or (amount and action_number(name) == 0):
+        if amount < 0 or (amount and name in resting):
             raise InputError(
                 f"the usage of {shown(name)} is {amount:g}; none is negative, and resting has none"
             )
-    acting = {name: amount for name, amount in amounts.items() if action_number(name) != 0}
+    acting = {name: amount for name, amount in amounts.items() if name not in resting}
     if len(acting) >= MOST_ACTIONS:
         raise InputError(f"usage names {len(acting)} actions, and the limit is {MOST_ACTIONS - 1}")
     return dict(sorted(acting.items(), key=lambda item: item[1]))
 
 
-def _action_words(actions: Mapping[Any, int] | None, count: int) -> dict[str, int]:
-    meanings = _by_label({} if actions is None else actions, "actions")
-    for word, number in meanings.items():
-        if number not in range(count):
-            allowed = "0 or 1" if count == 2 else f"a number from 0 to {count - 1}"
-            raise InputError(f"the action {shown(word)} must mean {allowed}, not {number!r}")
-    return {word: int(number) for word, number in meanings.items()}
+def _action_words(
+    meanings: dict[str, Any], used: dict[str, float], as_listed: list[str]
+) -> dict[str, int]:
+    """The number of the action that each word stands for. The actions are in order of usage."""
+    numbers = {name: k for k, name in enumerate(used, 1)}
+    count = max(2, 1 + len(used))
+    # A number may count the actions as they were listed, or by usage. One that uses nothing may
+    # be resting, and so not count.
+    is_one_order = [name for name in as_listed if name in used] == list(used) and all(used.values())
+    words = {}
+    for word, meaning in meanings.items():
+        if isinstance(meaning, str) and meaning in as_listed:
+            words[word] = numbers.get(meaning, 0)
+        elif meaning not in range(count):
+            allowed = f"0 or one of {listed(list(used))}" if used else "0 or 1"
+            raise InputError(f"the action {shown(word)} must mean {allowed}, not {meaning!r}")
+        elif meaning != 0 and word not in used and not is_one_order:
+            raise InputError(
+                f"--action {word}={meaning} may count the actions in more than one order. Name "
+                f"one of {listed(list(used))} instead, as in --action {word}={list(used)[-1]}"
+            )
+        else:
+            words[word] = int(meaning)
+    return words | numbers

@@ -1,12 +1,13 @@
-"""A log's states and actions, as numbers."""
+"""A log's states, actions and propensities, as numbers."""
 
+import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rmab.arms.words import action_number, listed, loosely, shown
-from rmab.arrays import Bools, Ints
+from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import InputError
 from rmab.logs.tables import MISSING, TextTable, match_labels
 
@@ -25,12 +26,31 @@ class Reading:
     step: float | str | None
     date_format: str | None
     bounds: Sequence[float] | None
+    exact_names: bool
+    with_propensities: bool
 
     def is_missing(self, texts: Collection[str]) -> Bools:
         usual = np.array([text.lower() in MISSING for text in texts], bool)
-        return (
-            usual | (match_labels(list(texts), list(self.missing)) >= 0) if self.missing else usual
-        )
+        return usual | self.is_declared_missing(texts)
+
+    def is_declared_missing(self, texts: Collection[str]) -> Bools:
+        """Whether the user has named each text as a code for a missing value."""
+        if not self.missing:
+            return np.zeros(len(texts), bool)
+        return match_labels(list(texts), list(self.missing)) >= 0
+
+
+def missing_option(text: str) -> str:
+    """The option that declares this text missing, as it is typed."""
+    return f"--missing{'=' if text.startswith('-') else ' '}{shlex.quote(text[:60])}"
+
+
+def number_in(text: str) -> float:
+    """The value of "0.6", "0,6" or "60%"; NaN for any other text."""
+    value = loosely(text.removesuffix("%").rstrip())
+    if isinstance(value, str):
+        return np.nan
+    return value / 100 if text.endswith("%") else value
 
 
 def state_numbers(
@@ -103,6 +123,25 @@ def actions_of(table: TextTable, reading: Reading) -> Ints:
         raise InputError(
             f"{table.source}: no row has the action of resting, and some have none. If "
             f"{shown(blank) if blank else 'an empty cell'} means resting, say so with "
-            f"--action {blank}=0"
+            f"--action {blank}=0; if another word does, with --action WORD=0"
         )
     return numbers[codes]
+
+
+def propensities_of(table: TextTable, reading: Reading) -> Floats | None:
+    """Each row's chance of a play, or NaN where it is missing."""
+    if "propensity" not in table.columns or not reading.with_propensities:
+        return None
+    codes, texts = table.columns["propensity"]
+    is_missing = reading.is_missing(texts)
+    values = np.where(is_missing, np.nan, list(map(number_in, texts)))
+    wrong = ~is_missing & ~((values >= 0) & (values <= 1))
+    if wrong.any():
+        row = int(wrong[codes].argmax())
+        text = texts[codes[row]]
+        raise InputError(
+            f"{table.place(row)}: the propensity is {shown(text)}; write a chance such as 0.6 or "
+            f"60%. If it is unknown, give {missing_option(text)}; to ignore the column, give "
+            "--column propensity="
+        )
+    return values[codes]

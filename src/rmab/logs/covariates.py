@@ -1,14 +1,25 @@
 """Columns that describe an arm, as numbers to regress on."""
 
+import re
+
 import numpy as np
 
-from rmab.arms.words import loosely
+from rmab.arms.words import listed, shown
 from rmab.arrays import Floats, Ints
-from rmab.logs.cells import Reading
+from rmab.errors import InputError
+from rmab.logs.cells import Reading, missing_option, number_in
 from rmab.logs.tables import TextTable
 
 PREFIX = "covariate:"
 """What the name of such a column starts with."""
+AS_CATEGORIES = ":category"
+"""After a heading, this says that the column holds categories, whatever they look like."""
+_MOST_NUMBERED_CATEGORIES = 5
+"""So many numbers may be categories beside a word, as in 0, 1, 2, 3+."""
+_MOST_AMOUNTS = 12
+_AMOUNT = re.compile(r"[$€£¥₹<>~ +-]*\d")
+_BAND = re.compile(r"\D*[\d.,]+ ?(-|–|to) ?\D?[\d.,]+\D*")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 _MOST_CATEGORIES = 50
 _MOST_DEVIATIONS = 4
 """A number counts as at most so many standard deviations from the mean."""
@@ -21,20 +32,57 @@ def covariates_of(table: TextTable, rows: Ints, arms: Ints, reading: Reading) ->
     """
     count = int(arms.max()) + 1
     parts = [np.empty((count, 0))]
-    for codes, texts in (own for name, own in table.columns.items() if name.startswith(PREFIX)):
-        is_missing = reading.is_missing(texts)
-        known = ~is_missing[codes[rows]]
+    for name in (name for name in table.columns if name.startswith(PREFIX)):
+        codes, texts = table.columns[name]
+        known = ~reading.is_missing(texts)[codes[rows]]
         owners, firsts = np.unique(arms[known], return_index=True)
-        code_of_arm = np.full(count, -1)
-        code_of_arm[owners] = codes[rows[known][firsts]]
-        values = [
-            np.nan if gone else loosely(text) for text, gone in zip(texts, is_missing, strict=True)
-        ]
-        if any(isinstance(value, str) for value in values):
-            parts.append(indicators(code_of_arm))
+        earliest = rows[known][firsts]
+        numbers = None if name.endswith(AS_CATEGORIES) else _numbers(table, name, earliest)
+        if numbers is None:
+            categories = np.full(count, -1)
+            categories[owners] = codes[earliest]
+            parts.append(indicators(categories))
         else:
-            parts.append(_standardised(np.append(values, np.nan)[code_of_arm]))
+            values = np.full(count, np.nan)
+            values[owners] = numbers
+            parts.append(_standardised(values))
     return np.hstack(parts)
+
+
+def _numbers(table: TextTable, name: str, rows: Ints) -> Floats | None:
+    """The numbers in these rows, or None if they hold categories. What may be either is refused."""
+    column, heading = table.columns[name], table.headings[name]
+    used, firsts, which = np.unique(column.codes[rows], return_index=True, return_inverse=True)
+    texts = [column.texts[code] for code in used.tolist()]
+    values = np.array(list(map(number_in, texts)), float)
+    words = np.flatnonzero(np.isnan(values)).tolist()
+
+    def refusal(at: int, advice: str) -> InputError:
+        return InputError(
+            f"{table.place(int(rows[firsts[at]]))}: the covariate {shown(heading)} is "
+            f"{shown(texts[at])}{advice}. If the column holds categories, give --covariates "
+            f"{shown(heading + AS_CATEGORIES)}"
+        )
+
+    grouped = [at for at, text in enumerate(texts) if _THOUSANDS.fullmatch(text)]
+    with_comma = sum("," in text for text in texts)
+    if grouped and len(grouped) == with_comma < len(texts):
+        raise refusal(grouped[0], ", with what may be a separator of thousands; write none")
+    amounts = [at for at in words if _AMOUNT.match(texts[at]) and not _BAND.fullmatch(texts[at])]
+    if len(amounts) > _MOST_AMOUNTS:
+        raise refusal(amounts[0], "; write plain numbers, with no unit or separator of thousands")
+    if words and len(texts) - len(words) > max(_MOST_NUMBERED_CATEGORIES, len(words)):
+        raise refusal(
+            words[0],
+            f", among numbers. Write a number for {listed([texts[at] for at in words])}, or say "
+            f"that it is unknown, as in {missing_option(texts[words[0]])}",
+        )
+    if words:
+        return None
+    is_percent = [text.endswith("%") for text in texts]
+    if any(is_percent) and (values[np.logical_not(is_percent)] > 1).any():
+        raise refusal(is_percent.index(True), ", and others have no % sign; write all in one way")
+    return values[which]
 
 
 def indicators(categories: Ints) -> Floats:

@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmab.arms.words import loosely, shown
+from rmab.arms.words import shown
 from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import InputError
 from rmab.files.limits import MAX_ARMS, require_within
-from rmab.logs.cells import Reading, actions_of, states_of
-from rmab.logs.covariates import PREFIX, covariates_of
+from rmab.logs.cells import Reading, actions_of, propensities_of, states_of
+from rmab.logs.covariates import AS_CATEGORIES, PREFIX, covariates_of
 from rmab.logs.headings import Wanted
 from rmab.logs.names import number_arms, number_groups
 from rmab.logs.order import Order, sorted_rows, usable_rows
+from rmab.logs.packed import refuse_packed_times
 from rmab.logs.shapes import read_long
 from rmab.logs.spells import without_spells
 from rmab.logs.steps import count_steps, distinct_intervals
@@ -107,7 +108,7 @@ def read_log(
     sheet: str | None,
 ) -> Tally:
     """Sort the rows by arm and time, and find what happened between each and the next."""
-    extra = {f"{PREFIX}{heading}": heading for heading in covariates}
+    extra = {f"{PREFIX}{word}": word.removesuffix(AS_CATEGORIES) for word in covariates}
     given = columns if not isinstance(columns, Mapping | None) else {**(columns or {}), **extra}
     wanted = Wanted(_HEADINGS | {name: [] for name in extra}, _OPTIONAL, given)
     table = usable_rows(read_long(log, "the log", wanted, sheet), reading)
@@ -115,7 +116,7 @@ def read_log(
     if long is not table:
         table, reading = long, replace(reading, date_format=None)
     states, actions = states_of(table, "state", reading), actions_of(table, reading)
-    arms, names = number_arms(table)
+    arms, names = number_arms(table, reading)
     _require_room(table, len(names), reading)
     order = sorted_rows(table, arms, reading.date_format)
     rows, state, action = order.rows, states[order.rows], actions[order.rows]
@@ -124,7 +125,7 @@ def read_log(
         adjacent = np.ones(len(rows), bool)
     else:
         following = np.append(state[1:], np.int16(-1))
-        adjacent, spacing = _adjacent(table, order, reading.step)
+        adjacent, spacing = _adjacent(table, order, reading)
     complete = (state >= 0) & (action >= 0) & (following >= 0)
     unused = [
         name for name in ("year", "end") if name in table.headings and name not in wanted.given
@@ -134,12 +135,12 @@ def read_log(
         names,
         reading.states,
         reading.action_count,
-        *number_groups(table, rows, order.arms, reading.is_missing),
+        *number_groups(table, rows, order.arms, reading),
         covariates=covariates_of(table, rows, order.arms, reading),
         moves=Moves(order.arms, order.times, state, action, following, rows).where(
             adjacent & complete
         ),
-        propensities=_propensities(table),
+        propensities=propensities_of(table, reading),
         spacing=spacing._replace(incomplete=int(np.count_nonzero(adjacent & ~complete))),
         span=order.span,
         repeats=len(table) - len(rows),
@@ -147,7 +148,7 @@ def read_log(
     )
 
 
-def _adjacent(table: TextTable, order: Order, step: float | str | None) -> tuple[Bools, Spacing]:
+def _adjacent(table: TextTable, order: Order, reading: Reading) -> tuple[Bools, Spacing]:
     """For each of the sorted rows, whether the next is of the same arm and one step later."""
     pairs = np.flatnonzero(order.arms[1:] == order.arms[:-1])
     if not len(pairs):
@@ -167,7 +168,9 @@ def _adjacent(table: TextTable, order: Order, step: float | str | None) -> tuple
             f"{shown(time.cell(first))} to {shown(time.cell(second))}"
         )
 
-    steps, words = count_steps(intervals, step, place)
+    steps, words = count_steps(intervals, reading.step, place)
+    if reading.step is None and reading.date_format is None and (steps == 1).any():
+        refuse_packed_times(table, order, float(np.median(intervals.lengths[steps == 1])), words)
     adjacent, frequencies = np.zeros(len(order.rows), bool), intervals.frequencies
     adjacent[pairs] = (steps == 1)[which]
     return adjacent, Spacing(
@@ -176,16 +179,6 @@ def _adjacent(table: TextTable, order: Order, step: float | str | None) -> tuple
         breaks=int(frequencies[(steps > 1) & (intervals.skips == 0)].sum()),
         too_soon=int(frequencies[steps == 0].sum()),
     )
-
-
-def _propensities(table: TextTable) -> Floats | None:
-    """NaN where a cell holds no chance."""
-    if "propensity" not in table.columns:
-        return None
-    values = table.columns["propensity"].map(
-        lambda t: np.nan if isinstance(x := loosely(t), str) else x, float
-    )
-    return np.where((values >= 0) & (values <= 1), values, np.nan)
 
 
 def _require_room(table: TextTable, arms: int, reading: Reading) -> None:

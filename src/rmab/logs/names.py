@@ -2,17 +2,22 @@
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from natsort import natsort_keygen
 
 from rmab.arms.words import shown
-from rmab.arrays import Bools, Ints
+from rmab.arrays import Ints
 from rmab.errors import InputError, RmabWarning
+from rmab.logs.cells import Reading, missing_option
 from rmab.logs.tables import TextTable, counted
 
-_DIGITS = re.compile(r"(\d+)")
+_natural_key = natsort_keygen(lambda name: name.casefold().removesuffix(".0"))
+"""Puts arm 2 before arm 10. `A7`, `a07` and `a7.0` share a key."""
 _EXPONENT = re.compile(r"\d([.,]\d+)?[eE]\+\d\d")
 
 
@@ -30,30 +35,35 @@ def refuse_damaged_ids(table: TextTable) -> None:
         )
 
 
-def number_arms(table: TextTable) -> tuple[Ints, list[str]]:
+def number_arms(table: TextTable, reading: Reading) -> tuple[Ints, list[str]]:
     """Each row's arm; and the names, sorted so that the order of the rows cannot matter."""
     refuse_damaged_ids(table)
     codes, texts = table.columns["arm"]
     rows_of_code = np.bincount(codes, minlength=len(texts))
     named = np.flatnonzero(rows_of_code).tolist()
-    keys = list(map(_sort_key, texts))
+    are_numbers = all(text.isdecimal() and len(text) < 20 for text in texts)
+    keys: list[Any] = list(map(int if are_numbers else _natural_key, texts))  # int is much faster
     order = sorted(sorted(named, key=texts.__getitem__), key=keys.__getitem__)
     names = [texts[code] for code in order]
-    _warn_of_spellings(names, [keys[code] for code in order], "arms", table.source)
+    if not reading.exact_names:
+        for first, second in _never_together(table, _spelled_alike(order, keys)):
+            raise _one_or_two(texts[first], texts[second], "arm", table.place(codes == second))
     numbers = np.full(len(texts), -1, np.int32)
     numbers[order] = np.arange(len(order))
     lone = (rows_of_code == 1) & (numbers >= 0)
     if 0 < lone.sum() < len(order) and "next_state" not in table.columns:
         row = int(lone[codes].argmax())
-        _warn(
+        warnings.warn(
             f"{table.place(row)}: arm {shown(texts[codes[row]])} has only this row, and so no "
-            f"transition ({counted(int(lone.sum()), 'such arm')} in all); check the name's spelling"
+            f"transition ({counted(int(lone.sum()), 'such arm')} in all); check its spelling",
+            RmabWarning,
+            stacklevel=4,
         )
     return numbers[codes], names
 
 
 def number_groups(
-    table: TextTable, rows: Ints, arms: Ints, is_missing: Callable[[Sequence[str]], Bools]
+    table: TextTable, rows: Ints, arms: Ints, reading: Reading
 ) -> tuple[Ints, list[str]]:
     """Each arm's group, and the groups' names. Arms that never name one form the group "".
 
@@ -63,7 +73,7 @@ def number_groups(
     if "group" not in table.columns:
         return groups, [""]
     codes, texts = table.columns["group"]
-    labels = np.where(is_missing(texts), "", np.array(texts, object))
+    labels = np.where(reading.is_missing(texts), "", np.array(texts, object))
     numbers, names = pd.factorize(np.append(labels, ""), sort=True)
     group_of_row = numbers[codes[rows]]
     named = group_of_row > 0
@@ -78,33 +88,40 @@ def number_groups(
             "column with --column group="
         )
     used, groups = np.unique(groups, return_inverse=True)
-    _warn_of_spellings(names[used], list(map(_sort_key, names[used])), "groups", table.source)
     if used[0] == 0 and len(used) > 1:
-        lacking = counted(int(np.sum(groups == 0)), "arm")
-        _warn(f"{table.source}: arms with no group are pooled as one more group ({lacking})")
-    return groups, names[used].tolist()
+        unexplained = (groups[arms] == 0) & ~reading.is_declared_missing(texts)[codes[rows]]
+        if unexplained.any():
+            row = int(rows[unexplained.argmax()])
+            raise InputError(
+                f"{table.place(row)}: arm {shown(table.columns['arm'].cell(row))} has no group "
+                f"({counted(int(np.sum(groups == 0)), 'such arm')} in all). Fill it in, or pool "
+                f"such arms as one more group with {missing_option(texts[codes[row]])}"
+            )
+    group_names = names[used].tolist()
+    if not reading.exact_names:
+        keys = list(map(_natural_key, group_names))
+        for first, second in _spelled_alike(sorted(range(len(keys)), key=keys.__getitem__), keys):
+            raise _one_or_two(group_names[first], group_names[second], "group", table.source)
+    return groups, group_names
 
 
-def _warn_of_spellings(names: Sequence[str], keys: list[str], what: str, source: str) -> None:
-    """Warn if two names share a key, and so differ only in case or in zeros."""
-    repeated = pd.Index(keys, dtype=object).duplicated()
-    if repeated.any():
-        second = int(repeated.argmax())
-        first = keys.index(keys[second])
-        _warn(
-            f"{source}: {shown(names[first])} and {shown(names[second])} are taken to be "
-            f"different {what}; if they are one, spell its name in one way"
-        )
+def _spelled_alike(order: list[int], keys: Sequence[object]) -> list[tuple[int, int]]:
+    """The neighbours in this order that share a key, and so differ only in case or in zeros."""
+    return [(first, second) for first, second in pairwise(order) if keys[first] == keys[second]]
 
 
-def _sort_key(name: str) -> str:
-    """Puts arm 2 before arm 10. `A7`, `a07` and `a7.0` share a key."""
-    if name.isdecimal():
-        return name.zfill(20)
-    parts = _DIGITS.split(name.casefold().removesuffix(".0"))
-    parts[1::2] = [digits.zfill(20) for digits in parts[1::2]]
-    return "".join(parts)
+def _never_together(table: TextTable, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """The pairs of arms' codes that may be one arm, since no time has a row of both."""
+    if not pairs or "time" not in table.columns:
+        return pairs
+    arms, times = table.columns["arm"].codes, table.columns["time"].codes
+    rows = np.isin(arms, pairs)
+    times_of = pd.Series(times[rows]).groupby(arms[rows]).agg(set)
+    return [(one, other) for one, other in pairs if times_of[one].isdisjoint(times_of[other])]
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, RmabWarning, stacklevel=5)
+def _one_or_two(first: str, second: str, what: str, place: str) -> InputError:
+    return InputError(
+        f"{place}: {shown(first)} and {shown(second)} may be one {what} or two. Spell its name in "
+        "one way, or keep them apart with --exact-names"
+    )

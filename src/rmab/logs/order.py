@@ -1,6 +1,5 @@
 """A log's rows in order: by arm, and then by time."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +8,8 @@ from scipy.sparse import coo_array
 
 from rmab.arms.words import TOTALS, keyword, loosely, shown
 from rmab.arrays import Floats, Ints
-from rmab.errors import InputError, RmabWarning
-from rmab.logs.cells import Reading
+from rmab.errors import InputError
+from rmab.logs.cells import Reading, missing_option
 from rmab.logs.dates import Dates, utc_offset
 from rmab.logs.tables import TextTable, counted
 from rmab.logs.times import read_times
@@ -31,7 +30,10 @@ class Order(NamedTuple):
 
 
 def usable_rows(table: TextTable, reading: Reading) -> TextTable:
-    """Without the rows that have no arm or no time, such as a row of totals."""
+    """Without the rows that have no arm or no time, such as a row of totals.
+
+    An empty cell may mean "as above", so a row with a state goes only if the user has said so.
+    """
     arms, times = table.columns["arm"], table.columns.get("time")
     no_name = reading.is_missing(arms.texts)
     if times:
@@ -49,13 +51,17 @@ def usable_rows(table: TextTable, reading: Reading) -> TextTable:
     states = table.columns["state"]
     lost = unusable & ~reading.is_missing(states.texts)[states.codes]
     lost &= ~arms.map(lambda text: keyword(text) in TOTALS, bool)
+    keys = {"arm": arms, "time": times} if times else {"arm": arms}
+    for column in keys.values():
+        lost &= ~reading.is_declared_missing(column.texts)[column.codes]
     if lost.any():
-        name = arms.cell(int(lost.argmax()))
-        warnings.warn(
-            f"{table.place(lost)}: the row has no arm or no time, and is left out "
-            f"({counted(int(lost.sum()), 'such row')} in all; this one's arm is {shown(name)})",
-            RmabWarning,
-            stacklevel=5,
+        row = int(lost.argmax())
+        name = "arm" if no_name[arms.codes[row]] else "time"
+        text = keys[name].cell(row)
+        raise InputError(
+            f"{table.place(row)}: the {name} is {shown(text) if text else 'empty'} "
+            f"({counted(int(lost.sum()), 'row')} with no arm or no time in all). Fill it in, or "
+            f"leave such rows out with {missing_option(text)}"
         )
     return table.take(np.flatnonzero(~unusable))
 

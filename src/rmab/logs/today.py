@@ -1,6 +1,5 @@
 """Today's states, matched to the arms by name."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -9,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rmab.arms.words import action_number, keyword, listed, loosely, shown
+from rmab.arms.words import action_number, integer_in, keyword, listed, loosely, shown
 from rmab.arrays import Bools, Ints
-from rmab.errors import InputError, RmabWarning, suggestion
+from rmab.errors import InputError, suggestion
 from rmab.logs.cells import state_numbers
 from rmab.logs.headings import Wanted
 from rmab.logs.names import refuse_damaged_ids
@@ -22,6 +21,8 @@ from rmab.logs.tables import MISSING, Source, TextTable, counted
 _HEADINGS = {name: [name] for name in ("arm", "state", "available", "must_play", "group", "time")}
 _HEADINGS["steps"] = ["steps", "steps since", "since"]
 _YES_OR_NO = {"y": 1, "t": 1, "available": 1, "n": 0, "f": 0, "unavailable": 0}
+_NEARLY_A_STEP = 0.9
+"""Months differ in length, and clocks change."""
 _LONGEST_REST = 10**15
 
 
@@ -36,6 +37,7 @@ class Asked:
     sheet: str | None = None
     bounds: Sequence[float] | None = None
     date_format: str | None = None
+    latest_rows: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +64,8 @@ def read_today(
         _HEADINGS, _HEADINGS.keys() - needed, {} if asked.columns is None else asked.columns
     )
     whole = read_long(source, "today's table", wanted, asked.sheet, set(names))
-    _warn_of_unused_columns(whole, asked.unobserved, asked.columns or {})
-    table = _latest_rows(whole, asked.date_format)
+    _refuse_unused_columns(whole, asked.unobserved, asked.columns or {})
+    table = _latest_rows(whole, asked)
     rows, newcomers = _rows_of_arms(table, names, asked.new_arms)
     labels, present = [*labels, *[labels[0]] * len(newcomers)], rows >= 0
     available = (
@@ -84,7 +86,8 @@ def read_today(
         if asked.by_group
         else None
     )
-    unused = ["group"] * (not asked.by_group) + ["time"] * (table is whole)
+    is_used = {"group": asked.by_group, "time": table is not whole, "steps": asked.unobserved}
+    unused = [name for name, used in is_used.items() if not used]
     return Today(
         newcomers,
         states,
@@ -96,44 +99,57 @@ def read_today(
     )
 
 
-def _latest_rows(table: TextTable, date_format: str | None) -> TextTable:
+def _latest_rows(table: TextTable, asked: Asked) -> TextTable:
     """Of a log that is given as today's file, each arm's last row. Exact repeats count once."""
     arms = table.columns["arm"]
     if len(arms.texts) == len(table):
         return table
     frame = pd.DataFrame({name: own.codes for name, own in table.columns.items()}).drop_duplicates()
     if "time" in frame:
-        frame["time"] = times_of(table, date_format)[0][frame.index]
+        positions, _, elapsed = times_of(table, asked.date_format)
+        frame["time"] = elapsed[positions[frame.index]]
+        if not asked.latest_rows:
+            _refuse_stale_rows(table, frame)
         frame = frame[frame["time"] == frame.groupby("arm")["time"].transform("max")]
-        stale = frame.index[frame["time"] < frame["time"].max()]
-        if len(stale):
-            warnings.warn(
-                f"{table.place(int(stale[0]))}: this is the arm's latest row, and older than the "
-                f"log's last time; it is taken as today's ({counted(len(stale), 'such arm')} in "
-                "all)",
-                RmabWarning,
-                stacklevel=4,
-            )
     return table.take(frame.index.to_numpy())
 
 
-def _warn_of_unused_columns(
-    table: TextTable, unobserved: bool, given: Mapping[str, object]
-) -> None:
-    """A column that was meant to count must not be ignored in silence."""
-    notes = []
-    if "steps" in table.columns and not unobserved:
-        notes.append("the steps are ignored, since they count only with --unobserved")
-    if "available" not in table.columns and "available" not in given:
-        for heading in table.ignored:
-            word = keyword(heading)
-            if "avail" in word or get_close_matches(word, ["available", "eligible"], cutoff=0.75):
-                notes.append(
-                    f"the column {shown(heading)} is ignored; if it says which arms may be played, "
-                    "name it with --column available=HEADING"
-                )
-    for note in notes:
-        warnings.warn(f"{table.source}: {note}", RmabWarning, stacklevel=4)
+def _refuse_stale_rows(table: TextTable, frame: pd.DataFrame) -> None:
+    """An arm whose rows end a step or more before the log does may have moved on, or left."""
+    times = frame[["arm", "time"]].sort_values("time").groupby("arm")["time"]
+    intervals, latest = times.diff(), times.tail(1)
+    step = intervals[intervals > 0].median()
+    stale = latest.index[latest.max() - latest >= _NEARLY_A_STEP * step].to_numpy()
+    if len(stale) and "available" in table.columns:
+        stale = stale[_answers(table.take(stale), "available")]
+    if len(stale):
+        row = int(stale[0])
+        raise InputError(
+            f"{table.place(row)}: the latest row of arm {shown(table.columns['arm'].cell(row))} is "
+            f"older than the log's last time ({counted(len(stale), 'such arm')} in all). Add a row "
+            "for today, or take such rows as today's with --latest-rows"
+        )
+
+
+def _refuse_unused_columns(table: TextTable, unobserved: bool, given: Mapping[str, object]) -> None:
+    """A column that may have been meant to count is ignored only if the user says so."""
+    has_steps = "steps" in table.columns and any(
+        integer_in(text) is not None for text in table.columns["steps"].texts
+    )
+    if has_steps and not unobserved:
+        raise InputError(
+            f"{table.source}: the column {shown(table.headings['steps'])} counts only for arms "
+            "that are seen when played. Give --unobserved, or ignore it with --column steps="
+        )
+    if "available" in table.columns or "available" in given:
+        return
+    for heading in table.ignored:
+        word = keyword(heading)
+        if "avail" in word or get_close_matches(word, ["available", "eligible"], cutoff=0.75):
+            raise InputError(
+                f"{table.source}: if the column {shown(heading)} says which arms may be played, "
+                f"give --column available={shown(heading)}; otherwise, --column available="
+            )
 
 
 def _rows_of_arms(table: TextTable, names: Sequence[str], new_arms: bool) -> tuple[Ints, list[str]]:

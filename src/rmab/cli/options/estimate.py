@@ -43,12 +43,18 @@ def log_options(parser: ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="HEADING",
-        help="columns that describe an arm",
+        help="columns that describe an arm; write site:category if its numbers are only codes",
     )
     pairs_option(
         parser, "--usage", "ACTION=NUMBER", float, "keep these actions apart: sms=1 visit=5"
     )
-    pairs_option(parser, "--action", "WORD=0|1", int, "what the log's actions mean: none=0 call=1")
+    pairs_option(
+        parser,
+        "--action",
+        "WORD=ACTION",
+        _action,
+        "what the log's actions mean: none=0 call=1, or with --usage C1=sms",
+    )
     add(
         "--missing",
         nargs="+",
@@ -62,4 +68,9 @@ def log_options(parser: ArgumentParser) -> None:
         metavar="LENGTH",
         help="for unevenly spaced rows: a number, or week, '6 months' and so on; or time or row",
     )
+    add("--exact-names", action="store_true", help="names such as a7 and A07 are different")
     reading_options(parser)
+
+
+def _action(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text

@@ -40,6 +40,11 @@ def add_options(parser: ArgumentParser) -> None:
         action="store_true",
         help="newcomers get the cohort's estimate, and arms without a row are unavailable",
     )
+    add(
+        "--latest-rows",
+        action="store_true",
+        help="if the states are a log, take each arm's latest row however old it is",
+    )
     reading_options(parser, sheet=False)
     arm_options(parser, "above 0 and at most 1, which without --periods is average reward", False)
     add("--at-most", action="store_true", help="allow fewer than M plays")
