@@ -113,6 +113,37 @@ def test_other_breaks_are_gaps(times):
     assert read(log_of(times)).spacing.breaks >= 20
 
 
+def moves_of(log):
+    moves = log.rename(columns={"state": "From"})
+    return moves.assign(To=moves.groupby("arm").From.shift(-1), other=log.action[::-1].to_numpy())
+
+
+@pytest.mark.parametrize("form", ["frame", "csv", "xlsx", "long by time", "two files"])
+def test_an_ignored_column_of_next_states_is_noticed(form, tmp_path):
+    log = log_of(arms=1200).sort_values("time") if form == "long by time" else LOG
+    moves = moves_of(log).dropna()
+    source = moves if form == "frame" else tmp_path / "log.csv"
+    if form == "xlsx":
+        moves.to_excel(source := tmp_path / "log.xlsx", index=False)
+    elif form == "two files":
+        source = [tmp_path / "a.csv", tmp_path / "b.csv"]
+        moves[::2].to_csv(source[0], sep=";")
+        moves[1::2].to_csv(source[1])
+    elif form != "frame":
+        moves.to_csv(source, index=False)
+    with pytest.raises(InputError, match="--column next_state='To'"):
+        read(source, columns={"state": "From"})
+    whole = read(source, columns={"state": "From", "next_state": "To"})
+    assert (whole.counts == read(log).counts).all()
+    without = read(source, columns={"state": "From", "next_state": None})
+    assert without.counts.sum() == whole.counts.sum() - len(whole.names)
+
+
+def test_ignored_columns_that_add_no_move_need_no_option():
+    log = moves_of(LOG).assign(copy=LOG.state, notes=[[]] * len(LOG))
+    assert (read(log, columns={"state": "From"}).counts == read(LOG).counts).all()
+
+
 def with_actions(*words):
     return LOG.assign(action=np.random.default_rng(1).choice(words, len(LOG)))
 

@@ -25,6 +25,7 @@ from rmab.logs.shapes import read_long
 from rmab.logs.spells import without_spells
 from rmab.logs.steps import count_steps, distinct_intervals
 from rmab.logs.tables import Source, TextTable
+from rmab.logs.unused import refuse_unused_next_states
 from rmab.memory import require_memory
 
 _HEADINGS = {
@@ -126,6 +127,8 @@ def read_log(
     else:
         following = np.append(state[1:], np.int16(-1))
         adjacent, spacing = _adjacent(table, order, reading)
+        if "next_state" not in (columns or {}):
+            refuse_unused_next_states(table, rows, state, following, adjacent, reading)
     complete = (state >= 0) & (action >= 0) & (following >= 0)
     unused = [
         name for name in ("year", "end") if name in table.headings and name not in wanted.given

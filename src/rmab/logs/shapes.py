@@ -26,10 +26,10 @@ def read_long(
     """The rows of all the files and sheets."""
     several = sources if isinstance(sources, list | tuple) and sources else [sources]
     tables = (table for own in several for table in read_tables(own, what, wanted, sheet, names))
-    return stacked([_melted(_with_parts_joined(table)) for table in tables])
+    return stacked([_melted(with_parts_joined(table)) for table in tables])
 
 
-def _with_parts_joined(table: TextTable) -> TextTable:
+def with_parts_joined(table: TextTable) -> TextTable:
     """An id or a time in several columns, as one."""
     columns, headings = dict(table.columns), dict(table.headings)
     for name in [name.removesuffix("+0") for name in columns if name.endswith("+0")]:

@@ -14,16 +14,20 @@ from rmab.arms.words import loosely, shown
 from rmab.arrays import Bools, Ints
 from rmab.errors import InputError
 from rmab.files.columns import Column, read_text_columns
-from rmab.files.header import find_headers, only_one
+from rmab.files.header import Header, find_headers, only_one
 from rmab.files.limits import reading
 from rmab.files.sheets import sheets_of
-from rmab.files.text import cell_label
+from rmab.files.text import cell_label, lines_of, records
 from rmab.logs.headings import ADVICE, Wanted
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "."})
 """How spreadsheets, R, pandas, SQL and Stata write a missing value, in lower case."""
+UNUSED = "unused:"
+"""In a sample, this stands before the heading of a column that is ignored."""
+_SAMPLE_ROWS = 500
+_SAMPLE_CHARACTERS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,8 @@ class TextTable:
     row_labels: pd.Index
     origins: Column | None = None
     """Where each row came from, if there are several files or sheets."""
+    samples: tuple["TextTable", ...] = ()
+    """The first and last rows of each file or sheet, with the ignored columns too."""
 
     def __len__(self) -> int:
         return len(self.row_labels)
@@ -83,7 +89,37 @@ def read_tables(
         for header in headers if names is None else [only_one(headers)]:
             block = read_text_columns(header, names or ())
             headings = _headings(header.cells, header.columns)
-            yield TextTable(block.columns, *headings, block.source, "line", pd.Index(block.lines))
+            table = TextTable(block.columns, *headings, block.source, "line", pd.Index(block.lines))
+            yield (
+                _with_sample(table, _ends_of(header), header.cells, header.columns)
+                if table.ignored
+                else table
+            )
+
+
+def _ends_of(header: Header) -> pd.DataFrame:
+    """The first and the last rows of a sheet. Rows that are cut short do no harm in a sample."""
+    content = header.sheet.read()
+    if isinstance(content, str):
+        first = [*lines_of(content[:_SAMPLE_CHARACTERS])][:_SAMPLE_ROWS]
+        last = [*lines_of(content[-_SAMPLE_CHARACTERS:])][-_SAMPLE_ROWS:]
+        rows = [next(records([line], header.delimiter, ""))[1] for line in first + last]
+    else:
+        rows = content[:_SAMPLE_ROWS] + content[-_SAMPLE_ROWS:]
+    width = len(header.cells)
+    return pd.DataFrame([row[:width] for row in rows]).reindex(columns=range(width))
+
+
+def _with_sample(
+    table: TextTable, rows: pd.DataFrame, headings: list[str], places: dict[str, int]
+) -> TextTable:
+    unused = {
+        UNUSED + text.strip(): at
+        for at, text in enumerate(headings)
+        if text.strip() in table.ignored
+    }
+    columns = {name: _text_column(rows.iloc[:, at]) for name, at in (places | unused).items()}
+    return replace(table, samples=(replace(table, columns=columns, row_labels=rows.index),))
 
 
 def stacked(tables: Sequence[TextTable]) -> TextTable:
@@ -102,6 +138,7 @@ def stacked(tables: Sequence[TextTable]) -> TextTable:
         first.row_word,
         first.row_labels.append([table.row_labels for table in tables[1:]]),
         chained([constant(table.source, len(table)) for table in tables]),
+        tuple(sample for table in tables for sample in table.samples),
     )
 
 
@@ -180,7 +217,14 @@ def _of_frame(frame: pd.DataFrame, what: str, wanted: Wanted) -> TextTable:
             f"{', '.join(map(shown, written))}{advice}"
         )
     columns = {name: _text_column(candidates[at][1]) for name, at in places.items()}
-    return TextTable(columns, *_headings(written, places), what, "row", frame.index)
+    table = TextTable(columns, *_headings(written, places), what, "row", frame.index)
+    if not table.ignored:
+        return table
+    rows = np.arange(len(frame))
+    ends = np.union1d(rows[:_SAMPLE_ROWS], rows[-_SAMPLE_ROWS:])
+    # As text, since an ignored column may hold anything, such as lists.
+    cells = [list(map(as_text, values.take(ends))) for _, values in candidates]
+    return _with_sample(table, pd.DataFrame(cells).T, written, places)
 
 
 def _text_column(values: pd.Series | pd.Index) -> Column:
