@@ -20,7 +20,8 @@ import numpy as np
 import rmab
 from benchmarks.measure import duration
 from rmab.models import families
-from rmab.output import Row, read_table
+from rmab.output import Row
+from rmab.tables import read_table
 
 ROOT = Path(__file__).parent.parent
 RELEASE_COMMIT = "805e886"

@@ -1,12 +1,11 @@
 """Result files: written whole or not at all, with users' text kept as text."""
 
-import csv
-import io
 import os
 import re
+import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +23,21 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` if the block ends well."""
-    target = Path(path)
+    """Yield a scratch path that replaces `path` if the block ends well.
+
+    The file keeps its mode and group, and a link to it stays a link.
+    """
+    target = Path(os.path.realpath(path))
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".{target.name}.{os.urandom(4).hex()}.part")
     try:
+        if target.exists():
+            scratch.touch(mode=0o600)  # the contents may be private
         yield scratch
+        with suppress(FileNotFoundError, PermissionError):  # a new file, or a disk without modes
+            if scratch.stat().st_gid != target.stat().st_gid:
+                shutil.chown(scratch, group=target.stat().st_gid)
+            shutil.copymode(target, scratch)
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
@@ -75,23 +83,6 @@ def may_write_page(page: Path) -> bool:
     return not page.exists() or _HEAD_OF_OWN_PAGES in page.read_bytes()
 
 
-def write_table(path: str | Path, rows: Sequence[Row], columns: Sequence[str] = ()) -> None:
-    """Write a CSV file atomically. It has `columns` even if it has no rows."""
-    write_text(path, csv_text(rows, columns))
-
-
-def read_table(path: str | Path) -> Table:
-    """What `write_table` wrote."""
-    with Path(path).open(encoding="utf-8", newline="") as stream:
-        return [{k: plain_text(cell) for k, cell in row.items()} for row in csv.DictReader(stream)]
-
-
-def csv_text(rows: Sequence[Mapping[str, Any]], first: Sequence[str] = ()) -> str:
-    """Rows as CSV, with the columns in order of appearance and floats to 12 digits."""
-    columns = list(dict.fromkeys([*first, *(column for row in rows for column in row)]))
-    return _lines([columns, *([_cell(row.get(column)) for column in columns] for row in rows)])
-
-
 def spreadsheet_text(label: str) -> str:
     """`label`, behind an apostrophe if a spreadsheet would run it as a formula."""
     return f"'{label}" if _FORMULA.match(label) and not _NUMBER.fullmatch(label) else label
@@ -100,15 +91,3 @@ def spreadsheet_text(label: str) -> str:
 def plain_text(cell: str) -> str:
     """The label that `spreadsheet_text` turned into `cell`."""
     return cell[1:] if cell[:1] == "'" and spreadsheet_text(cell[1:]) == cell else cell
-
-
-def _lines(records: Iterable[list[str]]) -> str:
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(records)
-    return buffer.getvalue()
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if value != value else f"{value + 0.0:.12g}"
-    return "" if value is None else spreadsheet_text(str(value))

@@ -80,7 +80,7 @@ def test_labels_stay_text(cli):
     assert "$x_$ \\frac" in Path("odd.svg").read_text()
     _, out, _ = cli("index", "odd.yaml", "--discount", 0.9, "--csv", "-")
     assert next(csv.DictReader(io.StringIO(out)))["state"] == "'=1+1"
-    assert r"\$x\_\$ \textless{}b\textgreater{} & 5\%" in longtable(
+    assert r"\$x\_\$ \ensuremath{<}b\ensuremath{>} & 5\%" in longtable(
         "ll", ["a", "b"], [["$x_$ <b>", "5%"]]
     )
 
@@ -123,7 +123,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("table.csv", "old")]
 
 
-@pytest.mark.parametrize("file", ["mine.yaml", "mine.csv"])
+@pytest.mark.parametrize("file", ["mine.yaml", "mine.csv", "mine.xlsx"])
 def test_a_template_reads_back_as_the_example(cli, file):
     assert "nino_mora_indexable" in cli("examples")[1]
     assert cli("examples", "akbarzadeh", "--out", file)[0] == 0

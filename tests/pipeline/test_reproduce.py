@@ -13,7 +13,7 @@ import pytest
 from oracles import reference
 from processes import ROOT, run
 
-from rmab.output import read_table
+from rmab.tables import read_table
 
 pytestmark = pytest.mark.xdist_group("reproduce")
 QUICK = "comparisons={runs: 24}", "claims={random_arms: {count: 2000}}", "plots={dpi: 100}"

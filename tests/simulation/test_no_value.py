@@ -8,11 +8,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import rmab
-from rmab.output import write_table
 from rmab.plots import latex, overview
 from rmab.plots.sweeps import figures
 from rmab.plots.sweeps.results import read_results
 from rmab.plots.sweeps.summary import summarise
+from rmab.tables import write_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no value")
 

@@ -211,8 +211,8 @@ def test_a_table_agrees_with_itself_and_tells_of_warnings_and_failures():
     row |= {"difference": 1.5, "difference_low": 1.0, "difference_high": 2.0}
     table = pd.DataFrame([row | {"baseline_exact_value": 4.0}, row | {"warnings": "may miss"}])
     text = latex(summarise(as_shown(table, [{"exact_value": 4.0}, {}]), [], failed=3))
-    assert r"5.00 ± 0.25 & 1.00 ± 0.25 &  \\" in text
-    assert r"5.00 ± 0.25 & 1.50 ± 0.50 & {*} \\" in text
+    assert r"5.00 ± 0.25 & 1.00 ± 0.25 &  \\".replace("±", r"\ensuremath{\pm}") in text
+    assert r"5.00 ± 0.25 & 1.50 ± 0.50 & {*} \\".replace("±", r"\ensuremath{\pm}") in text
     assert "Failed points left out: 3. {*} This point drew a warning" in text
 
 

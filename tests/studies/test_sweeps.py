@@ -13,10 +13,10 @@ from processes import ROOT, run, start, wait_for
 import rmab
 from rmab.index.matrix import looks_indexable
 from rmab.models import families
-from rmab.output import read_table
 from rmab.studies.prevalence import grid_misses, survey
 from rmab.studies.recipe import Recipe, file_digests, short_names
 from rmab.studies.sweeps.spec import load_sweep
+from rmab.tables import read_table
 
 SWEEP = """
 ask: policies

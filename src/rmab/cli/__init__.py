@@ -6,6 +6,7 @@ for an answer, 1 for a run that failed, and 2 for bad input.
 
 import atexit
 import gc
+import io
 import os
 import sys
 import warnings
@@ -23,6 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, or else on the command line, and return its exit status."""
     if argv is None:
         _collect_garbage_rarely()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that it cannot encode is no error
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
         from rmab.own_code import own_errors

@@ -6,8 +6,8 @@ from argparse import Namespace
 from rmab.cli.bandits import bandit_of
 from rmab.cli.default_policies import default_names
 from rmab.cli.named import Named
+from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
-from rmab.cli.sources import check_outputs
 from rmab.output import Row, write_text
 from rmab.plots.shown import estimate_text, reasons, shown
 from rmab.simulation.comparison import as_rows, compare

@@ -3,14 +3,14 @@
 from argparse import Namespace
 from typing import Any
 
+from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import say
-from rmab.cli.sources import check_writable
-from rmab.cohort.estimation import estimate, require_csv
+from rmab.cohort.estimation import estimate, require_table_name
 
 
 def run(arguments: Namespace) -> int:
-    require_csv(arguments.out)
-    check_writable(arguments.log, [arguments.out])
+    require_table_name(arguments.out)
+    check_outputs(arguments.log, arguments)
     found = estimate(arguments.log, arguments.reward, **log_settings(arguments))
     found.save(arguments.out)
     for line in str(found).splitlines():

@@ -5,8 +5,8 @@ from argparse import Namespace
 
 from rmab.arms.words import listed
 from rmab.cli.estimate import log_settings
+from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
-from rmab.cli.sources import check_outputs
 from rmab.cohort.evaluation import evaluate
 from rmab.output import Row
 from rmab.plots.gains import finding, save_gains, unit_of_gain

@@ -1,20 +1,22 @@
 """rmab examples."""
 
 import inspect
+import io
 import sys
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 from rmab import models
 from rmab.arms.arm import Arm
 from rmab.arms.examples import EXAMPLES, example
+from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import print_table, say
 from rmab.errors import InputError, suggestion
 from rmab.files.template import arm_to_table, arm_to_yaml
 from rmab.output import write_text
 from rmab.studies.paper import ARM_FIGURES
-
-_WRITERS = {".yaml": arm_to_yaml, ".yml": arm_to_yaml, ".csv": arm_to_table}
+from rmab.tables import is_workbook, write_table
 
 
 def run(arguments: Namespace) -> int:
@@ -27,13 +29,25 @@ def run(arguments: Namespace) -> int:
         _list_all()
     elif out is None:
         sys.stdout.write(arm_to_yaml(_arm(name, arguments.set)))
-    elif out.suffix.lower() not in _WRITERS:
-        raise InputError(f"--out {out}: end the name in .yaml or .csv")
-    elif out.exists():
-        raise InputError(f"{out} exists already; choose another name")
+    elif out.suffix.lower() not in (".yaml", ".yml", ".csv", ".xlsx"):
+        raise InputError(f"--out {out}: end the name in .yaml, .csv or .xlsx")
     else:
-        write_text(out, _WRITERS[out.suffix.lower()](_arm(name, arguments.set)))
+        check_outputs([], arguments)
+        _write(_arm(name, arguments.set), out)
     return 0
+
+
+def _write(arm: Arm, out: Path) -> None:
+    if is_workbook(out):
+        import pandas as pd
+
+        lines = io.StringIO(arm_to_table(arm))
+        labels = dict.fromkeys(["arm", "state", "next_state"], str)
+        write_table(out, pd.read_csv(lines, comment="#", dtype=labels, na_filter=False))
+    elif out.suffix.lower() == ".csv":
+        write_text(out, arm_to_table(arm))
+    else:
+        write_text(out, arm_to_yaml(arm))
 
 
 def _arm(name: str, assignments: list[str]) -> Arm:

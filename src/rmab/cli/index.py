@@ -9,8 +9,9 @@ import numpy as np
 from rmab.arms.arm import Arm, is_binary
 from rmab.arrays import Floats
 from rmab.cli.named import Named
+from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
-from rmab.cli.sources import check_outputs, read_arms
+from rmab.cli.sources import read_arms
 from rmab.index.analysis import Analysis, Witness, analyze, check_discount
 from rmab.index.rows import index_rows
 from rmab.index.structure import threshold_conditions, threshold_sentence

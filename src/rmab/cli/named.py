@@ -6,10 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from rmab.arms.arm import Arm
+from rmab.cli.outputs import refuse_inputs
 from rmab.errors import InputError
-from rmab.models.named import model_code
+from rmab.models.named import arms_from, model_code
 from rmab.own_code import Code, share_out
+from rmab.own_code.loading import loaded
 from rmab.own_code.script import seed_global_generators
+from rmab.own_code.watching import watching
 from rmab.policies.named import BASE, Configured, configured, full_name, policy_codes
 
 _FLAGS = "horizon", "trajectories", "candidates"
@@ -33,6 +39,7 @@ class Named:
         is_named = (s for s in sources if not os.path.lexists(s) or s.endswith(".py"))
         models = {source: code for source in is_named if (code := model_code(source))}
         codes = [code for name in policies for code in policy_codes(full_name(name), base)]
+        refuse_inputs(loaded.read, arguments)  # the code, and what it imports
         flags = {key: getattr(arguments, key) for key in _FLAGS if getattr(arguments, key, None)}
         taken = {f"policy.{k}": v for k, v in flags.items() if any(code.takes(k) for code in codes)}
         settings = taken | settings
@@ -45,6 +52,17 @@ class Named:
         return cls(
             {name: (code, shares[code]) for name, code in models.items()}, own | {BASE: base}
         )
+
+    def arms(self, source: str, arguments: Namespace) -> list[Arm]:
+        """Those of one of the models. The files that it reads are inputs too."""
+        rng = np.random.default_rng(getattr(arguments, "seed", 0))
+        code, settings = self.models[source]
+        if code.address.is_built_in:
+            return arms_from(code, settings, rng)
+        with watching() as seen:
+            arms = arms_from(code, settings, rng)
+        refuse_inputs(seen.read, arguments)
+        return arms
 
     def policy(self, name: str) -> Configured:
         """One of the policies that were named."""

@@ -4,20 +4,18 @@ import re
 from argparse import Namespace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rmab.arms.words import listed, shown
 from rmab.cli.named import Named
+from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
-from rmab.cli.sources import check_outputs
 from rmab.cohort.members import Members, load_members
 from rmab.cohort.outlook import STEPS_AHEAD
 from rmab.cohort.planning import plan
-from rmab.cohort.writing import csv_blocks, write_workbook
 from rmab.errors import InputError
 from rmab.logs.tables import counted
-from rmab.models.named import arms_from
+from rmab.tables import is_workbook
 
 _SHOWN = 10
 """Rows on the screen when the list goes to a file."""
@@ -30,8 +28,7 @@ def run(arguments: Namespace) -> int:
     plays = _plays(arguments.plays)
     named = Named.of(arguments, [arguments.arms], [arguments.policy])
     if named.models:
-        rng = np.random.default_rng(arguments.seed)
-        members = Members.of_arms(arms_from(*named.models[arguments.arms], rng))
+        members = Members.of_arms(named.arms(arguments.arms, arguments))
     else:
         members = load_members(arguments.arms, arguments.layout)
     table = plan(
@@ -55,15 +52,11 @@ def run(arguments: Namespace) -> int:
     )
     settings = "policy", "budget", "discount", "periods", "at_most", "unobserved"
     facts = {name: getattr(arguments, name) for name in settings} | {"plays": plays}
-    file = arguments.csv
-    if file and file.lower().endswith(".xlsx"):
-        write_workbook(table, file)
-        arguments.csv = None
     deliver(
         arguments,
-        rows=lambda: "".join(csv_blocks(table, digits=12)),
+        rows=lambda: table,
         document=lambda: facts | {"list": table.to_dict("records")},
-        show=lambda: _show(table, arguments.policy, file),
+        show=lambda: _show(table, arguments.policy, arguments.csv),
     )
     return 0
 
@@ -105,7 +98,7 @@ def _show(table: pd.DataFrame, policy: str, file: str | None) -> None:
             "played."
         )
     say(f"Wrote all arms to {file}." if file else "--csv FILE writes all arms, ranked.")
-    if file and not file.lower().endswith(".xlsx"):
+    if file and not is_workbook(file):
         name = next(filter(_CHANGED_BY_SPREADSHEETS.fullmatch, table["arm"].tolist()), None)
         if name:
             say(f"A spreadsheet may change names like {shown(name)}; --csv FILE.xlsx keeps them.")

@@ -1,36 +1,32 @@
-"""Results as text, JSON or CSV."""
+"""Results as text, as JSON or in a table's file."""
 
 import json
 import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rmab.output import Row, csv_text, write_text
+from rmab.output import Row
+from rmab.tables import frame_of, to_csv, write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def deliver(
     arguments: Namespace,
-    rows: Callable[[], list[Row] | str],
+    rows: Callable[[], "list[Row] | pd.DataFrame"],
     document: Callable[[], Any],
     show: Callable[[], None],
 ) -> None:
-    """Write the CSV file if one was asked for, and print in the one form that was.
-
-    `rows` gives the rows of the CSV file, or its finished text.
-    """
-
-    def text() -> str:
-        table = rows()
-        return table if isinstance(table, str) else csv_text(table)
-
+    """Write the table if a file was named, and print in the one form that was asked for."""
     if arguments.csv not in (None, "-"):
-        write_text(arguments.csv, text())
+        write_table(arguments.csv, rows())
     if arguments.json:
         print(json.dumps(_strict(document()), allow_nan=False))
     elif arguments.csv == "-":
-        print_csv(text())
+        print_csv(to_csv(frame_of(rows())))
     else:
         show()
 
@@ -56,7 +52,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     from rich.table import Table
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for k, name in enumerate(header):
+    for k, name in enumerate(map(_printable, header)):
         table.add_column(name, justify="left" if k == 0 else "right", no_wrap=True)
     for row in rows:
         table.add_row(*map(_printable, row))

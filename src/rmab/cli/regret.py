@@ -5,8 +5,8 @@ from argparse import Namespace
 from rmab.bandit.problem import budget_of
 from rmab.cli.bandits import bandit_of
 from rmab.cli.named import Named
+from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
-from rmab.cli.sources import check_outputs
 from rmab.output import Row
 from rmab.plots.regret import save_regret
 from rmab.plots.shown import Estimate, estimate_text
@@ -49,7 +49,7 @@ def run(arguments: Namespace) -> int:
 
     deliver(
         arguments,
-        rows=lambda: table.to_dict("records"),
+        rows=lambda: table,
         document=lambda: {"baseline": baseline.name, "regret": table.to_dict("records")},
         show=show,
     )

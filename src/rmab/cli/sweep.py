@@ -79,7 +79,8 @@ def _counter(plan: Plan) -> Callable[[], None]:
 def _report(plan: Plan, finished: bool) -> int:
     """Print the warnings, the failures and where the results are. Returns the exit status."""
     failures, folder = plan.failures(), plan.folder
-    messages.show("warning", plan.warnings())
+    logs = [folder / "logs" / name for name in ("figures.log", "report.log")]
+    messages.show("warning", [*messages.warnings_in(logs), *plan.warnings()])
     messages.show("error", failures)
     if not finished:
         print(

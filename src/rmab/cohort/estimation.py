@@ -17,11 +17,11 @@ from rmab.cohort.members import Members, Stacked
 from rmab.cohort.posterior import Evidence
 from rmab.cohort.prior import Prior
 from rmab.cohort.programme import Programme, read_programme
-from rmab.cohort.writing import csv_blocks
 from rmab.errors import InputError
 from rmab.files.limits import MAX_TEXT_BYTES, require_within
 from rmab.logs.tables import Source, counted
 from rmab.output import atomic
+from rmab.tables import is_workbook, save_table
 
 _JOINT_DECIMALS = 4
 _DRAWS = 100
@@ -60,8 +60,8 @@ class Estimate:
         return members_of_estimate(self).arms()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the arms as a long table in a .csv file, with the counts and the prior."""
-        require_csv(Path(path))
+        """Write the arms as a long table in a .csv or .xlsx file, with the counts and the prior."""
+        require_table_name(Path(path))
         cells = np.nonzero(self._transitions + self.counts + self.prior)
         (arm, action, state, following), programme = cells, self._programme
         has_usage = programme.actions[0] != "passive"
@@ -85,10 +85,10 @@ class Estimate:
             frame["tilt"] = self._fit.tilt[following].round(_JOINT_DECIMALS)
             for k, loadings in enumerate(self._fit.loadings[arm, action, state].T, 1):
                 frame[f"spread_{k}"] = loadings.round(_JOINT_DECIMALS)
-        with atomic(Path(path)) as scratch, scratch.open("wb") as file:
-            for block in csv_blocks(frame.take(order), digits=15):
-                file.write(block.encode())
-                require_within(file.tell(), MAX_TEXT_BYTES, str(path), "bytes", "split the log")
+        with atomic(Path(path)) as scratch:
+            save_table(frame.take(order), scratch, is_workbook(Path(path)), digits=15)
+            size = scratch.stat().st_size
+            require_within(size, MAX_TEXT_BYTES, str(path), "bytes", "split the log")
 
     def __repr__(self) -> str:
         arms, states = counted(len(self.counts), "arm"), counted(len(self.states), "state")
@@ -217,7 +217,7 @@ def posterior_as_dirichlet(found: Estimate) -> Floats:
     return np.where(is_known[..., None], weights.clip(1)[..., None] * means, 1.0)
 
 
-def require_csv(path: Path) -> None:
+def require_table_name(path: Path) -> None:
     """Refuse a name for the arm file under which it could not be read back."""
-    if path.suffix.lower() != ".csv":
-        raise InputError(f"{path}: the arms are written as a table; end the name in .csv")
+    if path.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"{path}: the arms are written as a table; end the name in .csv or .xlsx")

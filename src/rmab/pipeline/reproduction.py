@@ -108,8 +108,8 @@ class Reproduction:
         return figures
 
     def logs_of_results(self) -> list[Path]:
-        """The logs of the jobs that compute the tables' numbers."""
-        names = ["single_arms", "prevalence", "claims"]
+        """The logs of the jobs whose warnings concern the numbers, or how they are shown."""
+        names = ["single_arms", "prevalence", "claims", "arm_figures", "bandit_figures", "latex"]
         names += [f"simulate/{scenario}" for scenario in self.scenarios()]
         return [Path(f"{self.out}logs/{name}.log") for name in names]
 

@@ -3,19 +3,29 @@
 import itertools
 import re
 import textwrap
+import unicodedata
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from pylatexenc.latexencode import unicode_to_latex
+
+from rmab.errors import RmabWarning
 from rmab.output import Row, write_text
 from rmab.plots.shown import estimate_text, reasons, shown
 from rmab.tables import read_rows
 
-_ESCAPES = str.maketrans(
-    {character: "\\" + character for character in "#$%&_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-    | {"*": "{*}", "\n": " ", "\r": " "}
+_ESCAPES = {"[": "{[}", "]": "{]}", "*": "{*}", "|": r"\textbar{}", '"': r"\textquotedbl{}"}
+"""Characters that pylatexenc leaves alone or changes. After a row's end, [ and * are options."""
+_STANDARD = re.compile(
+    "[ -~¡-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-žΑ-ΡΣ-Ωα-ωϑϕϖϱϵ–—‘’“”„†‡•…‰€™ℓ₀-₉←-↓⇒⇔∀∂∃∅∇∈∉∏∑−∗√∝∞∧-∫∼≈≠≡≤≥≪≫⊂⊃⊆⊇⋅]"
 )
+"""For these, pylatexenc's commands need no further package."""
+_OTHER = (
+    r"\providecommand{\rmabchar}[2]{\ifdefined\Umathchar#1\else"
+    r"\ifcsname u8:\detokenize{#1}\endcsname#1\else{[U+#2]}\fi\fi}"
+)
+"""Any other character is set as it is if the document can do so, and else as its number."""
 _MINUS = re.compile(r"(?<![^ (])-(?=\d)")
 _HEADING_WIDTH, _FOOT_WIDTH = 14, 80
 _FITTED = (
@@ -51,12 +61,30 @@ def longtable(
         for line in textwrap.wrap(foot, _FOOT_WIDTH)
     ]
     table = "\n".join([*head, *lines[1:], r"\bottomrule", *below, r"\end{longtable}", ""])
+    if others := "".join(dict.fromkeys(re.findall(r"\\rmabchar\{(.)\}", table))):
+        warnings.warn(
+            f"pdflatex may print numbers in place of {others[:20]!r} in the LaTeX table; "
+            "use xelatex or lualatex, with a font that has them",
+            RmabWarning,
+            stacklevel=2,
+        )
+        table = f"{_OTHER}\n{table}"
     return f"{{{_FITTED}\n{table}}}\n" if fitted else table
 
 
 def _cell(value: object) -> str:
-    text = "" if value is None else str(value)
-    return _MINUS.sub("$-$", text.translate(_ESCAPES))
+    text = "" if value is None else unicodedata.normalize("NFC", str(value))
+    return _MINUS.sub("$-$", "".join(map(_character, text)))
+
+
+def _character(character: str) -> str:
+    if not character.isprintable():
+        return " "
+    if character in _ESCAPES:
+        return _ESCAPES[character]
+    if _STANDARD.match(character):
+        return unicode_to_latex(character)
+    return rf"\rmabchar{{{character}}}{{{ord(character):04X}}}"
 
 
 def _stacked(heading: str) -> str:

@@ -1,5 +1,7 @@
 """One look for every figure. Colours are from Okabe and Ito's colour-blind-safe palette."""
 
+import logging
+import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
@@ -10,7 +12,10 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from matplotlib.ticker import ScalarFormatter
 
+from rmab.errors import RmabWarning
 from rmab.output import atomic
 from rmab.policies.registry import POLICIES
 
@@ -22,6 +27,27 @@ WIDTH = 6.5
 _OWN_COLOURS = "#332288", "#999933", "#AA4499", "#44AA99", "#661100"
 """For users' own policies, from Paul Tol's colour-blind-safe palette."""
 
+_SPARE_FONTS = (
+    "DejaVu Sans",
+    "Noto Sans CJK JP",
+    "WenQuanYi Micro Hei",
+    "Droid Sans Fallback",
+    "Arial Unicode MS",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Nirmala UI",
+)
+"""For characters that the chosen font lacks, such as Chinese, on Linux, macOS and Windows."""
+
+# Matplotlib would tell of each spare font that has no bold face, even if it is not used.
+logging.getLogger("matplotlib.font_manager").addFilter(
+    lambda record: not any(f"for {font}, now" in record.getMessage() for font in _SPARE_FONTS)
+)
+
+_PLAIN_TEXT: dict[Any, Any] = {
+    "text.parse_math": False,  # a label such as $x$ is text
+    "axes.formatter.use_mathtext": False,  # so ticks cannot be written as formulas
+}
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10.5,
     "axes.titlesize": 10.5,
@@ -36,7 +62,6 @@ _SETTINGS: dict[Any, Any] = {
     "legend.columnspacing": 1.2,
     "legend.handletextpad": 0.5,
     "pdf.fonttype": 42,
-    "text.parse_math": False,  # a label such as $x$ is text
     "text.usetex": False,
 }
 
@@ -46,8 +71,7 @@ def canvas(
     paths: Iterable[Path], height: float, dpi: int = 200, width: float = WIDTH
 ) -> Iterator[Figure]:
     """Yield an empty figure, and then save it to each path, in the format of its suffix."""
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with mpl.rc_context(_SETTINGS | _text_settings()), _reporting_boxes():
         figure = Figure((width, height), dpi, layout="constrained")
         yield figure
         _fix_layout(figure)
@@ -56,6 +80,35 @@ def canvas(
             with atomic(path) as scratch:
                 undated = {"CreationDate": None} if kind == "pdf" else None
                 figure.savefig(scratch, format=kind, dpi=dpi, metadata=undated)
+
+
+def _text_settings() -> dict[Any, Any]:
+    installed = fontManager.get_font_names()
+    spare = [font for font in _SPARE_FONTS if font in installed]
+    return _PLAIN_TEXT | {"font.family": [*mpl.rcParams["font.family"], *spare]}
+
+
+@contextmanager
+def _reporting_boxes() -> Iterator[None]:
+    """Turn Matplotlib's warning for each character that no font has into one for the figure."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", "cmr10 font should ideally")  # a spare has its minus
+        yield
+    missing = set()
+    for warning in caught:
+        if glyph := re.match(r"Glyph (\d+) ", str(warning.message)):
+            missing.add(chr(int(glyph[1])))
+        else:
+            warnings.warn(warning.message, stacklevel=2)
+    if missing:
+        warnings.warn(
+            f"the figure shows boxes for {''.join(sorted(missing))[:20]!r}, which its fonts lack; "
+            "install one that has them, name it as font.family in a file matplotlibrc, and delete "
+            f"the font lists in {mpl.get_cachedir()}",
+            RmabWarning,
+            stacklevel=2,
+        )
 
 
 def _fix_layout(figure: Figure) -> None:
@@ -73,7 +126,10 @@ def drawing_on(ax: Axes | None) -> Iterator[Axes]:
         from matplotlib import pyplot
 
         ax = pyplot.figure(layout="constrained").subplots()
-    with mpl.rc_context({"text.parse_math": False}):
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useMathText(False)
+    with mpl.rc_context(_text_settings()):
         yield ax
 
 

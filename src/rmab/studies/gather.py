@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rmab.output import read_table, write_table
+from rmab.tables import read_table, write_table
 
 
 def run(inputs: list[Path], outputs: list[Path]) -> None:

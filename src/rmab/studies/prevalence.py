@@ -11,10 +11,11 @@ from rmab.arms.arm import Arm, checked_arm
 from rmab.index.analysis import trace
 from rmab.index.batch import analyze_each, analyze_many
 from rmab.index.path import SubsidyPath
-from rmab.output import Row, write_table
+from rmab.output import Row
 from rmab.own_code import found
 from rmab.studies.instances import own_draws, random_stacks
 from rmab.studies.recipe import RANDOM, Recipe
+from rmab.tables import write_table
 
 _MOST_TRIED_ON_GRID = 500
 _ARMS_AT_ONCE = 256

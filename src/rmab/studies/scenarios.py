@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 from rmab.arms.arm import Arm, sparse_matrices
 from rmab.bandit.problem import Bandit
 from rmab.index.analysis import analyze
-from rmab.output import Row, write_table
+from rmab.output import Row
 from rmab.own_code import own_errors
 from rmab.policies.named import BASE, configured, looks_ahead, short_name
 from rmab.simulation.comparison import Comparison, run_comparison
 from rmab.studies import paper
 from rmab.studies.instances import build_arms, derived_seed
 from rmab.studies.recipe import Recipe
+from rmab.tables import write_table
 
 
 class Variant(NamedTuple):

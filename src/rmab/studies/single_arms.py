@@ -14,11 +14,12 @@ from rmab.index.analysis import trace, verdict
 from rmab.index.checks import SMALL_ARM
 from rmab.index.path import SubsidyPath
 from rmab.index.structure import threshold_conditions
-from rmab.output import Row, write_table
+from rmab.output import Row
 from rmab.studies.config import SingleArms
 from rmab.studies.instances import build_arms
 from rmab.studies.paper import ARM_FIGURES
 from rmab.studies.recipe import file_digests
+from rmab.tables import write_table
 
 
 def run(inputs: list[Path], outputs: list[Path], *, settings: dict[str, Any], seed: int) -> None:

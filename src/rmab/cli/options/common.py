@@ -35,10 +35,26 @@ def arm_options(parser: ArgumentParser, discount: str | None, plot: bool = True)
         metavar="NAME=VALUE",
         help="a keyword argument of a model or a policy; may be repeated",
     )
+    result_options(parser, plot)
+
+
+def result_options(parser: ArgumentParser, plot: bool = True) -> None:
+    """Where the results go."""
+    add = parser.add_argument
     add("--json", action="store_true", help="print JSON")
-    add("--csv", metavar="FILE", help="write a CSV table; - prints it")
+    add("--csv", metavar="FILE", help="write a table: CSV, or a workbook if .xlsx; - prints CSV")
     if plot:
         add("--plot", type=Path, metavar="FILE", help="draw a figure: .png, .pdf or .svg")
+    force_option(parser)
+
+
+def force_option(parser: ArgumentParser) -> None:
+    """For every command that is told the name of a file to write."""
+    parser.add_argument(
+        "--force",
+        action="store_true",
+        help="replace a file that holds something else, though never an input",
+    )
 
 
 def policy_options(parser: ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
-from rmab.cli.options.common import reading_options
+from rmab.cli.options.common import force_option, reading_options
 from rmab.cli.options.pairs import column_option, pairs_option
 
 PURPOSE = "estimate arms from a log of states and actions"
@@ -20,8 +20,13 @@ seen is out of scope."""
 def add_options(parser: ArgumentParser) -> None:
     log_options(parser)
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="the arm file to write (.csv)"
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the arm file: .csv or .xlsx",
     )
+    force_option(parser)
 
 
 def log_options(parser: ArgumentParser) -> None:

@@ -1,9 +1,8 @@
 """The options of rmab evaluate."""
 
 from argparse import ArgumentParser
-from pathlib import Path
 
-from rmab.cli.options.common import at_least
+from rmab.cli.options.common import at_least, result_options
 from rmab.cli.options.estimate import log_options
 
 PURPOSE = "what will a list gain over random plays, and how sure is that?"
@@ -21,6 +20,4 @@ def add_options(parser: ArgumentParser) -> None:
     add("--plays", type=at_least(1), metavar="M", help="arms played at each step")
     add("--budget", type=float, metavar="B", help="in place of --plays, with --usage")
     add("--discount", type=float, required=True, metavar="B", help="above 0 and at most 1")
-    add("--json", action="store_true", help="print JSON")
-    add("--csv", metavar="FILE", help="write a CSV table; - prints it")
-    add("--plot", type=Path, metavar="FILE", help="draw a figure: .png, .pdf or .svg")
+    result_options(parser)

@@ -3,6 +3,8 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
+from rmab.cli.options.common import force_option
+
 PURPOSE = "list the paper's arms and the standard models, or write one out"
 EXAMPLES = """\
   rmab examples
@@ -13,7 +15,8 @@ EXAMPLES = """\
 def add_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("name", nargs="?", metavar="NAME", help="print this arm as YAML")
-    add("--out", type=Path, metavar="FILE", help="write it to a new .yaml or .csv file")
+    add("--out", type=Path, metavar="FILE", help="write it to a new .yaml, .csv or .xlsx file")
+    force_option(parser)
     add(
         "--set",
         action="extend",

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from rmab.output import may_write_page, own_files, read_table, write_text
+from rmab.output import may_write_page, own_files, write_text
 from rmab.plots.latex import longtable
 from rmab.plots.pages import write_page
 from rmab.plots.sweeps.results import as_shown, read_results
 from rmab.plots.sweeps.summary import Summary, summarise
+from rmab.tables import read_table
 
 _MOST_ROWS = 500
 _MOST_MESSAGES = 50

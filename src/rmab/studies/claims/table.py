@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-from rmab.output import write_table
 from rmab.studies.claims.arms import arm_claims
 from rmab.studies.claims.general import grid_claims, rarity_claims, reward_claims
 from rmab.studies.claims.policies import FigureResults, policy_claims
-from rmab.tables import read_tables
+from rmab.tables import read_tables, write_table
 
 
 def run(inputs: list[Path], outputs: list[Path], *, equal_within: float, rare_below: float) -> None:

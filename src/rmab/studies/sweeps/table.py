@@ -4,8 +4,9 @@ import json
 from pathlib import Path
 
 from rmab.errors import InputError
-from rmab.output import Row, write_table
+from rmab.output import Row
 from rmab.studies.sweeps.store import read_records
+from rmab.tables import write_table
 
 
 def run(inputs: list[Path], outputs: list[Path]) -> None:
