@@ -71,3 +71,8 @@ def test_named_columns_keep_text_lines_and_rows_with_gaps(write):
 def test_a_cell_beyond_the_header(write):
     with pytest.raises(InputError, match="line 22: 'x' lies beyond the 2 columns"):
         read_long(write("arm,state\n" + "a,on\n" * 20 + "b,on,x\n"), "", Wanted(LOG, ["group"], {}))
+
+
+def test_a_cell_beyond_the_header_in_a_row_that_spans_lines(write):
+    with pytest.raises(InputError, match="line 2: 'x' lies beyond the 2 columns"):
+        read_long(write('arm,state\na,"o\nn",,x\n'), "", Wanted(LOG, ["group"], {}))

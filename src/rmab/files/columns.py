@@ -157,7 +157,9 @@ def _parsed(
     widths = _cells_per_line(data, delimiter)
     cells = len(widths) * max(int(widths.max()), header.width)  # pandas pads the shorter lines
     require_within(cells, MAX_NUMBERS, source, "cells", "remove the empty columns")
-    width = int(np.clip(widths.max(), header.width + (b'"' in data), header.width + _MOST_BEYOND))
+    # A row that spans lines may have more cells than any one of them.
+    widest = int(widths.max()) + (header.width if _has_open_quote(data) else 0)
+    width = int(np.clip(widest, header.width, header.width + _MOST_BEYOND))
     types = dict.fromkeys(range(header.width, width), "category")
     types |= {at: "object" if n in numeric else "category" for n, at in header.columns.items()}
 
@@ -193,9 +195,17 @@ def _parsed(
 
 def _cells_per_line(data: bytes, delimiter: str) -> Ints:
     """Delimiters within quotes count too."""
-    others = bytes(set(range(256)) - {ord(delimiter), ord("\n")})
-    marks = data.translate(None, others) + (b"" if data.endswith(b"\n") else b"\n")
+    marks = _only(data, delimiter + "\n") + (b"" if data.endswith(b"\n") else b"\n")
     return np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == ord("\n")), prepend=-1)
+
+
+def _has_open_quote(data: bytes) -> bool:
+    """Whether some line has an odd number of quotation marks."""
+    return b'"' in data and b'"' in _only(data, '"\n').replace(b'""', b"")
+
+
+def _only(data: bytes, characters: str) -> bytes:
+    return data.translate(None, bytes(set(range(256)) - set(characters.encode())))
 
 
 def _column(cells: Any) -> Column:
