@@ -117,16 +117,26 @@ def test_a_label_that_is_no_state_is_named(tmp_path, form):
 
 
 @FORMS
-def test_headings_that_are_no_states_are_questioned(tmp_path, form):
+def test_headings_that_are_no_states_are_refused(tmp_path, form):
     tables = frames()
     tables["P1"].columns = ["x", "y", "z"]
-    with pytest.warns(RmabWarning, match="'x', 'y', 'z', are not the states"):
-        assert_is_the_arm(form(tables, tmp_path))
+    with pytest.raises(InputError, match="'x', 'y', 'z', are not the states"):
+        form(tables, tmp_path)
 
 
 @pytest.mark.parametrize(
     "headings",
-    ["active,inactive", "Active,Not active", "R1,R0", "a=1,a=0", "1,0", "rewardPlay,rewardRest"],
+    [
+        "active,inactive",
+        "Active,Not active",
+        "R1,R0",
+        "a=1,a=0",
+        "1,0",
+        "rewardPlay,rewardRest",
+        "visit,no visit",
+        "reward1,reward0",
+        "2,1",
+    ],
 )
 def test_headings_order_the_rewards(tmp_path, headings):
     tables = frames()
@@ -134,19 +144,10 @@ def test_headings_order_the_rewards(tmp_path, headings):
     assert_is_the_arm(in_folder(tables, tmp_path))
 
 
-@pytest.mark.parametrize(
-    ("headings", "values", "passive"),
-    [
-        (["stay", "go"], R, "stay"),
-        (["passive=1", "passive=0"], R, "passive=1"),
-        (["visit", "no visit"], R[:, ::-1], "no visit"),
-        (["reward1", "reward0"], R[:, ::-1], "reward0"),
-    ],
-)
-def test_unknown_actions_are_questioned(tmp_path, headings, values, passive):
-    with pytest.warns(RmabWarning, match=f"'{passive}' was read as passive"):
-        arm = in_folder(frames() | {"R": pd.DataFrame(values, NAMES, headings)}, tmp_path)
-    assert_is_the_arm(arm)
+@pytest.mark.parametrize("headings", ["stay,go", "passive=1,passive=0", "phoned,left alone"])
+def test_unknown_actions_are_refused(tmp_path, headings):
+    with pytest.raises(InputError, match="do not tell which action is which"):
+        in_folder(frames() | {"R": pd.DataFrame(R, NAMES, headings.split(","))}, tmp_path)
 
 
 def test_states_order_the_labels_that_they_list_and_rename_others():
@@ -161,9 +162,9 @@ def test_states_give_the_order_of_plain_matrices_beside_series():
     assert_is_the_arm(Arm(*P, rewards["passive"], rewards["active"], states=NAMES))
 
 
-def test_numbered_series_out_of_order_beside_plain_matrices_are_questioned():
+def test_numbered_series_out_of_order_beside_plain_matrices_are_refused():
     rewards = pd.DataFrame(R).iloc[[2, 0, 1]]
-    with pytest.warns(RmabWarning, match="read in the order '2', '0', '1'"):
+    with pytest.raises(InputError, match="several orders"):
         Arm(*P, rewards[0], rewards[1])
 
 
@@ -173,25 +174,30 @@ def test_a_default_index_names_no_states():
 
 
 @pytest.mark.parametrize("matrix", [np.array, csr_array])
-def test_plain_matrices_beside_series_in_two_orders_are_questioned(matrix):
+def test_plain_matrices_beside_series_in_two_orders_are_refused(matrix):
     rewards = frames()["R"]
-    with pytest.warns(RmabWarning, match="p_passive .* several orders"):
-        arm = Arm(*map(matrix, P), rewards["passive"], rewards["active"].sort_index())
-    assert_is_the_arm(arm)
+    with pytest.raises(InputError, match=r"p_passive .* several orders"):
+        Arm(*map(matrix, P), rewards["passive"], rewards["active"].sort_index())
 
 
 @pytest.mark.parametrize(
     ("passive", "active", "message"),
     [
-        (pd.Series(R[:, 0], [7, 7, 7]), R[:, 1], "repeats a label"),
+        (pd.Series(R[:, 0], [7, 7, 8]), R[:, 1], "repeats a label"),
         (pd.Series(R[:, 0], name="active"), pd.Series(R[:, 1], name="passive"), "are headed"),
     ],
 )
-def test_odd_series_are_read_by_position_with_a_warning(passive, active, message):
-    with pytest.warns(RmabWarning, match=message):
-        assert Arm(*P, passive, active).rewards.tolist() == R.tolist()
+def test_odd_series_are_refused(passive, active, message):
+    with pytest.raises(InputError, match=message):
+        Arm(*P, passive, active)
 
 
 def test_a_number_for_a_matrix_beside_pandas_objects():
     with pytest.raises(InputError, match=r"P0\) has shape \(\)"):
         in_pandas(frames() | {"P0": 1})
+
+
+def test_a_default_index_beside_numbered_states_out_of_order_is_refused():
+    tables = frames([2, 0, 1])
+    with pytest.raises(InputError, match="could be states or row numbers"):
+        in_pandas(tables | {"R": tables["R"].reset_index(drop=True)})

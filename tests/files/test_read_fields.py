@@ -10,7 +10,7 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
-from rmab.errors import InputError, RmabWarning, TooLargeError
+from rmab.errors import InputError, TooLargeError
 from rmab.files import load_arms
 
 INPUTS = Path(__file__).parent / "inputs"
@@ -176,17 +176,17 @@ def test_labels_that_are_not_unicode(load):
 
 
 @pytest.mark.parametrize("suffix", ["npz", "mat"])
-def test_a_third_action_is_reported(load, suffix):
-    with pytest.warns(RmabWarning, match="'R2' was left out"):
-        assert_numbers(load(suffix, FIRST | {"R2": R[0, :, 0]}), 1)
+def test_a_third_action_needs_a_usage(load, suffix):
+    with pytest.raises(InputError, match="'R2', but more than two actions need a usage"):
+        load(suffix, FIRST | {"R2": R[0, :, 0]})
 
 
 @pytest.mark.parametrize(
     ("more", "message"),
-    [("P2: [[1]]", "'P2' was left out"), ("actions: [active, passive]", "put passive first")],
+    [("P2: [[1]]", "need a usage"), ("actions: [active, passive]", "put passive first")],
 )
-def test_other_actions_in_a_document_are_reported(load, more, message):
-    with pytest.warns(RmabWarning, match=message):
+def test_other_actions_in_a_document_are_refused(load, more, message):
+    with pytest.raises(InputError, match=message):
         load("yaml", f"{{{ONE}, {more}}}")
 
 
@@ -207,14 +207,15 @@ def test_rewards_by_state_serve_both_actions(load, rewards):
 def test_rewards_that_fit_both_the_usual_order_and_that_of_p(load):
     fields = {"P": np.full((4, 2, 2, 2), 0.5), "R": R[:, :2]}
     assert load("npz", fields, "arm,state,action,next")[0].rewards.tolist() == R[0, :2].tolist()
-    with pytest.warns(RmabWarning, match="R is ambiguous.*read as arm,state,action"):
+    with pytest.raises(InputError, match=r"R is ambiguous.*--layout.*R=arm,state,action"):
         load("npz", fields, "arm,action,state,next")
+    arms = load("npz", fields, "arm,action,state,next R=arm,action,state")
+    assert arms[0].rewards.tolist() == R[0, :2].T.tolist()
 
 
 def test_rewards_that_fit_only_other_orders(load):
     fields = {"P": P[:3], "R": R[:3].transpose(0, 2, 1)}
-    with pytest.warns(RmabWarning, match="read as arm,action,state"):
-        assert_numbers(load("npz", fields, "arm,action,state,next"), 3)
+    assert_numbers(load("npz", fields, "arm,action,state,next"), 3)
     with pytest.raises(InputError, match="R is ambiguous"):
         load("npz", fields | {"R": R[:3].T}, "arm,action,state,next")
 
@@ -227,7 +228,6 @@ def test_rewards_that_fit_only_other_orders(load):
         "P0: {a: [0, 1], z: [0.7, 0.3]}, P1: [[1, 0], [1, 0]], R: {a: [3, 4], z: [1, 2]}",
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*several orders")
 def test_parameters_and_mappings_by_action_or_with_sorted_keys(tmp_path, fields):
     (tmp_path / "f.yaml").write_text(f"{{states: [z, a], {fields}}}")
     (arm,) = load_arms(tmp_path / "f.yaml")
@@ -239,5 +239,5 @@ def test_keys_alone_do_not_settle_the_order_of_lists(tmp_path):
     (tmp_path / "f.yaml").write_text(
         "{P0: &p [[1, 0], [0, 1]], P1: *p, R0: &r {a: 0, z: 1}, R1: *r}"
     )
-    with pytest.warns(RmabWarning, match="in the order of the keys; list the states"):
+    with pytest.raises(InputError, match=r"may have been sorted.*list the states"):
         load_arms(tmp_path / "f.yaml")

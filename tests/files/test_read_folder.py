@@ -1,11 +1,10 @@
 import shutil
-from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from rmab.errors import InputError, RmabWarning
+from rmab.errors import InputError
 from rmab.files import load_arms
 
 MACHINE = Path(__file__).parent / "inputs" / "machine"
@@ -33,10 +32,8 @@ def test_as_pandas_saves_them(folder, header, index, states, form):
         frame = pd.read_csv(path, header=None).set_axis(states)
         frame.columns = ["passive", "active"] if path.stem == "R" else states
         frame.to_csv(path, header=header, index=index, **form)
-    labelled = states == STATES and (header or index)
-    from_zero = states == range(3) and (header or index)
-    with pytest.warns(RmabWarning, match="--start.*state 0") if from_zero else nullcontext():
-        assert list(read_machine(folder).states) == (STATES if labelled else ["1", "2", "3"])
+    labels = states if header or index else range(1, 4)
+    assert read_machine(folder).states == tuple(map(str, labels))
 
 
 @pytest.mark.parametrize(
@@ -144,15 +141,13 @@ def test_readings_that_agree_raise_no_question(folder, text):
     for name in "P0.csv", "P1.csv":
         (folder / name).write_text(",0,1\n0,1,0\n1,1,0\n")
     (folder / "R.csv").write_text(text)
-    with pytest.warns(RmabWarning, match="numbered from 0") as caught:
-        assert load_arms(folder)[0].rewards.tolist() == [[0, 0], [1, 1]]
-    assert len(caught) == 1
+    assert load_arms(folder)[0].rewards.tolist() == [[0, 0], [1, 1]]
 
 
 def test_a_first_column_that_could_be_labels_or_rewards(folder):
     (folder / "P0.csv").write_text("1,1,0,0\n2,0,1,0\n3,0,0,1\n")
     (folder / "R.csv").write_text("1,5\n2,6\n3,7\n")
-    with pytest.warns(RmabWarning, match="R.csv: is ambiguous"):
-        assert load_arms(folder)[0].rewards.tolist() == [[1, 5], [2, 6], [3, 7]]
+    with pytest.raises(InputError, match=r"R.csv: is ambiguous"):
+        load_arms(folder)
     (folder / "R.csv").write_text("state,reward\n1,5\n2,6\n3,7\n")
     assert load_arms(folder)[0].rewards.tolist() == [[5, 5], [6, 6], [7, 7]]

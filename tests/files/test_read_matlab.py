@@ -56,11 +56,13 @@ def test_version_7_3_follows_no_link_to_another_file(tmp_path):
         load_arms(write_7_3(tmp_path / "f.mat", lambda file: file.update(P=link)))
 
 
-def test_a_workspace_with_namesakes_says_which_arrays_it_left(tmp_path):
+def test_a_workspace_with_namesakes_is_read_unless_both_fit(tmp_path):
     fields = {"P0": MACHINE.p_passive, "P1": MACHINE.p_active, "R": MACHINE.rewards}
     savemat(tmp_path / "f.mat", fields | {"p": [0.2, 0.3, 0.5], "r": 2, "states": 3})
-    with pytest.warns(RmabWarning, match=r"not 'p'$"):
-        assert_is_the_machine(*load_arms(tmp_path / "f.mat"))
+    assert_is_the_machine(*load_arms(tmp_path / "f.mat"))
+    np.savez(tmp_path / "f.npz", **fields, rewards=MACHINE.rewards + 1)
+    with pytest.raises(InputError, match="both 'R' and 'rewards' fit"):
+        load_arms(tmp_path / "f.npz")
 
 
 def test_unrelated_labels_in_a_workspace_are_left_out(tmp_path):

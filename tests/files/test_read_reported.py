@@ -32,12 +32,10 @@ def test_chances_of_one_next_state_are_refused_with_the_way_on():
         load_arms(REPORTED / "good_state.npz")
 
 
-@pytest.mark.filterwarnings("always::rmab.errors.RmabWarning")
-def test_states_from_zero_keep_their_released_names_and_the_command_says_so(cli):
+def test_states_from_zero_keep_their_labels(cli):
     status, out, err = cli("index", REPORTED / "zero_based", "--discount", 0.9, "--json")
-    assert status == 0
-    assert json.loads(out)["arms"][0]["states"] == ["1", "2", "3"]
-    assert "in --start, where 1 is the file's state 0" in err
+    assert (status, err) == (0, "")
+    assert json.loads(out)["arms"][0]["states"] == ["0", "1", "2"]
 
 
 def test_csv_on_an_output_that_lacks_a_label(tmp_path):

@@ -49,8 +49,8 @@ def test_matrices_with_titles_and_numbers_as_text(load):
     assert arm.rewards.tolist() == SHEETS["R"]
 
 
-def test_a_third_action_is_reported(load):
-    with pytest.warns(RmabWarning, match="'P2' was left out"):
+def test_a_third_action_needs_a_usage(load):
+    with pytest.raises(InputError, match="'P2', but more than two actions need a usage"):
         load(**SHEETS, P2=SHEETS["P1"])
 
 
@@ -79,8 +79,9 @@ def test_a_note_beside_the_table(load):
 def test_matrices_with_captions_and_descriptions(load):
     passive = [[None, None, "To"], [None, None, "b", "a"], ["From", "a", 0.3, 0.7], [None, "b", 1]]
     rewards = [["id", "what", "passive", "active"], ["b", "old", 0, -0.5], ["a", "new", 1, 0.5]]
-    with pytest.warns(RmabWarning, match="P1.* several orders"):
-        (arm,) = load(P0=passive, P1=SHEETS["P1"], R=rewards, States=[["a"]], Labels=[["b"]])
+    with pytest.raises(InputError, match=r"P1.* several orders"):
+        load(P0=passive, P1=SHEETS["P1"], R=rewards)
+    (arm,) = load(P0=passive, P1=passive, R=rewards, States=[["a"]], Labels=[["b"]])
     assert (arm.p_passive.tolist(), arm.rewards.tolist()) == (SHEETS["P0"], SHEETS["R"])
 
 

@@ -1,19 +1,21 @@
 """One arm: a Markov decision process in which action 0 rests and the others use a budget."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.frames import aligned, is_pandas
+from rmab.arms.frames import as_list, has_labels, matched
+from rmab.arms.matching import numbered
 from rmab.arms.storage import SparseMatrices, Stored, dense_copy, frozen, stored_copy
 from rmab.arms.usage import ONE_PLAY, checked_usage, is_one_play
 from rmab.arms.validation import Places, as_numbers, check_sparse, check_stack, warn_rescaled
 from rmab.arrays import Floats
 from rmab.errors import InputError
 
+_FIELDS = "P0", "P1", "R0", "R1"
 _ARGUMENTS = "p_passive (P0)", "p_active (P1)", "r_passive (R0)", "r_active (R1)"
 
 
@@ -41,7 +43,7 @@ class Arm:
             are built when first asked for.
         r_passive, r_active: the K rewards under each action.
         name: what messages and tables call the arm.
-        states: K distinct labels; "1", "2", ... by default. pandas DataFrames and Series are
+        states: K distinct labels; "1", "2", ... by default. Mappings and pandas objects are
             matched by their labels, which then name the states.
 
     Raises:
@@ -65,8 +67,11 @@ class Arm:
         states: Iterable[object] | None = None,
     ) -> None:
         arrays = p_passive, p_active, r_passive, r_active
-        if any(map(is_pandas, arrays)):
-            p_passive, p_active, r_passive, r_active, states = aligned(arrays, _ARGUMENTS, states)
+        if any(map(has_labels, arrays)):
+            fields = dict(zip(_FIELDS, arrays, strict=True))
+            names = dict(zip(_FIELDS, _ARGUMENTS, strict=True))
+            found, states, _ = matched(fields, names, as_list(states))
+            p_passive, p_active, r_passive, r_active = (found[field] for field in _FIELDS)
         stored = stored_copy((p_passive, p_active), _ARGUMENTS[:2])
         size = stored[0].shape[0]
         rewards = np.empty((size, 2))
@@ -80,8 +85,8 @@ class Arm:
     @staticmethod
     def from_actions(
         transitions: Any,
-        rewards: ArrayLike,
-        usage: ArrayLike,
+        rewards: Any,
+        usage: Any = None,
         *,
         name: str = "arm",
         states: Iterable[object] | None = None,
@@ -89,13 +94,16 @@ class Arm:
     ) -> "Arm":
         """An arm with A actions, each of which uses some of a bandit's `budget`.
 
+        Each argument may be a mapping by action. Mappings and pandas objects are matched by their
+        labels, which then name the states and the actions.
+
         Args:
-            transitions: [action, state, next state], or a list of A SciPy sparse matrices.
+            transitions: [action, state, next state], or a list of A matrices, which may be sparse.
             rewards: [state, action].
             usage: [action], [state, action] or, for several budgets, [budget, state, action].
-                Action 0 is resting, and uses nothing.
+                Action 0 is resting, and uses nothing. For two actions it is [0, 1] by default.
             name: what messages and tables call the arm.
-            states: K distinct labels; "1", "2", ... by default. All arrays are read by position.
+            states: K distinct labels; "1", "2", ... by default.
             actions: A distinct labels; "0", "1", ... by default.
 
         Returns:
@@ -110,9 +118,19 @@ class Arm:
             >>> rmab.Arm.from_actions(moves, rewards, [0, 1, 5], actions=["none", "sms", "visit"])
             <Arm 'arm' with 2 states and 3 actions>
         """
-        given = list(transitions) if isinstance(transitions, Iterable) else []
-        if len(given) < 2 or hasattr(transitions, "tocsr"):
+        given: Any = transitions if isinstance(transitions, Mapping) else as_list(transitions)
+        is_one_matrix = hasattr(transitions, "tocsr") or hasattr(transitions, "iloc")
+        if is_one_matrix or not isinstance(given, list | Mapping) or len(given) < 2:
             raise InputError("transitions must hold a matrix for each of at least two actions")
+        if usage is None and len(given) > 2:
+            raise InputError(f"{_prefix(name)}more than two actions need a usage")
+        if any(map(has_labels, (given, rewards, usage))):
+            fields = {"P": given, "R": rewards} | ({} if usage is None else {"usage": usage})
+            names = {"P": "transitions (P)", "R": "rewards"}
+            found, states, actions = matched(fields, names, as_list(states), as_list(actions))
+            given, usage = [found[field] for field in numbered(found, "P")], found.get("usage")
+            columns = [found[field] for field in numbered(found, "R")]
+            rewards = as_numbers(columns, "rewards").T if columns else found["R"]
         stored = stored_copy(given, [f"transitions[{a}] (P{a})" for a in range(len(given))])
         size, count = stored[0].shape[0], len(given)
         table = np.array(as_numbers(rewards, "rewards"), order="C")
@@ -125,7 +143,7 @@ class Arm:
             table,
             str(name),
             None if states is None else state_labels(states, size),
-            checked_usage(usage, size, count, _prefix(name)),
+            checked_usage(ONE_PLAY if usage is None else usage, size, count, _prefix(name)),
             None if actions is None else state_labels(actions, count, "actions", "actions"),
         )
         warn_rescaled(_check(parts))

@@ -1,40 +1,75 @@
-"""The pandas objects among the arguments of `Arm`, matched by their labels."""
+"""The pandas objects and mappings among the arguments of `Arm`, matched by their labels."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rmab.arms.labels import Doubts, Labelled, align
+from rmab.arms.labels import Labelled, Labels, Notes
+from rmab.arms.matching import Matcher
 from rmab.arms.validation import as_numbers
+from rmab.arms.words import listed
 from rmab.errors import InputError, RmabWarning
 
 
-def is_pandas(array: object) -> bool:
-    return hasattr(array, "iloc")
+def has_labels(value: object) -> bool:
+    """Whether an argument, or an item of it, is a pandas object or a mapping."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return any(hasattr(item, "iloc") or isinstance(item, Mapping) for item in items)
 
 
-def aligned(arrays: tuple[Any, ...], names: tuple[str, ...], states: Any) -> tuple[Any, ...]:
-    """P0, P1, R0, R1 and the states, matched by the labels of those that are pandas objects."""
-    parts = []
-    doubts: Doubts = {}
-    for array, name in zip(arrays, names, strict=True):
-        is_reward = name.startswith("r")
-        values = array if hasattr(array, "tocsr") and not is_reward else as_numbers(array, name)
-        if not is_reward and values.ndim != 2:
-            raise InputError(f"{name} has shape {values.shape}; it must be a square matrix")
-        part = Labelled(values, name)
-        if is_pandas(array) and not array.index.is_unique:
-            doubts[name] = f"{name}: its index repeats a label, so it was read by position"
-        elif is_pandas(array):
-            columns = array.columns if array.ndim == 2 else [array.name]
-            part = Labelled(values, name, tuple(map(str, array.index)), tuple(map(str, columns)))
-        parts.append(part.as_column() if is_reward else part)
-    is_list = isinstance(states, Iterable) and not isinstance(states, str)
-    given = tuple(map(str, states)) if is_list else ()
-    (passive, active), rewards, labels = align(parts, given, doubts, strict=False)
-    doubts.pop("from zero", None)  # Python counts from 0 too
-    for message in doubts.values():
+def matched(
+    fields: dict[str, Any], names: dict[str, str], states: Any, actions: Any = None
+) -> tuple[dict[str, Any], Any, Any]:
+    """The fields of a `Matcher` as arrays, the states and the actions. `names` are for messages."""
+    notes: Notes = {}
+
+    def place_of(field: str) -> str:
+        return names.get(field, field)
+
+    given = {field: _plain(value, place_of(field)) for field, value in fields.items()}
+    usage = given.get("usage")
+    if isinstance(usage, Labelled) and usage.values.ndim == 1 and usage.rows:
+        given["usage"] = dict(zip(usage.rows, usage.values, strict=True))
+    matcher = Matcher(_labels(states), _labels(actions), place_of, _array, notes, False)
+    arrays = matcher.arrays(given)
+    for message in notes.values():
         warnings.warn(message, RmabWarning, stacklevel=3)
-    if is_list or states is None:
-        states = labels or None
-    return passive.values, active.values, *rewards.T, states
+    if states is None or _labels(states):
+        states = matcher.states or None
+    if actions is None or _labels(actions):
+        actions = matcher.actions or None
+    return arrays, states, actions
+
+
+def as_list(labels: Any) -> Any:
+    """Labels that can be gone through more than once. What is no list of labels stays as it is."""
+    return list(labels) if isinstance(labels, Iterable) and not isinstance(labels, str) else labels
+
+
+def _labels(labels: Any) -> Labels:
+    return tuple(map(str, labels)) if isinstance(labels, list) else ()
+
+
+def _array(value: Any, place: str) -> Any:
+    return value if hasattr(value, "tocsr") and "P" in place else as_numbers(value, place)
+
+
+def _plain(value: Any, place: str) -> Any:
+    """With text for keys, lists for tuples, and a `Labelled` for each pandas object."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, place) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, place) for item in value] if has_labels(value) else list(value)
+    if not hasattr(value, "iloc"):
+        return value
+    rows = tuple(map(str, value.index))
+    if len(set(rows)) == 1 < len(rows):  # such as the arm's name, which tells no states apart
+        rows = ()
+    if len(set(rows)) < len(rows):
+        raise InputError(f"{place}: its index, {listed(rows)}, repeats a label; index it by state")
+    if value.ndim == 2:
+        columns = tuple(map(str, value.columns))
+    else:
+        columns = () if value.name is None else (str(value.name),)
+    is_default = type(value.index).__name__ == "RangeIndex" and value.index.name is None
+    return Labelled(as_numbers(value, place), place, rows, columns, may_count_rows=is_default)

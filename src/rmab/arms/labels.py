@@ -1,28 +1,36 @@
 """Put the matrices and rewards of one arm in one order, by whatever labels they carry.
 
-Labels are used or questioned, never dropped in silence. A question is a doubt: the reading stands,
-and the caller warns.
+Labels are matched or refused, never dropped.
 """
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from rmab.arms.action_labels import require_action_order
 from rmab.arms.validation import ROW_SUM_SLACK
-from rmab.arms.words import TOTALS, actions_in, counts, keyword, listed, loosely, shown
+from rmab.arms.words import (
+    BEFORE_NUMBER,
+    TOTALS,
+    actions_in,
+    counts,
+    is_made_up,
+    keyword,
+    listed,
+    positions,
+    shown,
+)
 from rmab.errors import InputError
 
 Labels = tuple[str, ...]
 """Empty where there are none."""
 
-Doubts = dict[str, str]
-"""One message for each kind of doubt."""
-
-_BEFORE_NUMBER = re.compile(r"^(X|[Tt]o|[Nn]ext)[ _]?(?=-?\d)")  # as in R's "X1", or "to 1"
+Notes = dict[str, str]
+"""What was left out or rescaled: one message for each kind, which the caller gives as a warning."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,8 @@ class Labelled:
     rows: Labels = ()
     columns: Labels = ()
     lines: Sequence[int] = ()  # of each row, in its file
+    may_count_rows: bool = False  # whether labels that count may be row numbers, not states
+    is_mapping: bool = False  # whose keys a program may have sorted
 
     def take(self, order: Sequence[int]) -> Self:
         rows = tuple(self.rows[at] for at in order)
@@ -55,49 +65,67 @@ class Labelled:
 
 
 def align(
-    parts: Sequence[Labelled], states: Labels, doubts: Doubts, strict: bool = True
+    matrices: Sequence[Labelled],
+    rewards: Sequence[Labelled],
+    states: Labels,
+    actions: Labels,
+    notes: Notes,
+    keeps_numbers: bool = True,
 ) -> tuple[list[Labelled], Any, Labels]:
-    """P0 and P1, the [K, 2] rewards, and the states, unless their labels only count.
+    """Each action's matrix, the rewards as [state, action], and the states if they have labels.
 
-    `parts` are P0, P1, and the rewards in one matrix or in two columns. `states`, if given, orders
-    the labels that it lists, or else renames them. Rows without labels stay where they are, and
-    so do, unless `strict`, rows of which no label is a state.
+    `rewards` are one table, or a part for each action. `states`, if given, orders the labels that
+    it lists, or else renames them. Rows without labels stay where they are. Labels 0, 1, ... in
+    order name the states only if `keeps_numbers`.
     """
-    first = without_totals(parts[0], None, doubts)
-    parts = [first, *(without_totals(part, first, doubts) for part in parts[1:])]
-    parts[:2] = [_with_rows_named(part, parts, doubts) for part in parts[:2]]
-    reference = _reference(parts, states, doubts)
-    orders = [_row_order(part, reference, doubts, strict) for part in parts]
-    if None in orders and _are_in_several_orders(orders, reference, states):
-        doubts["unlabelled"] = (
+    count = len(matrices)
+    for part in matrices:
+        if part.values.ndim != 2:
+            raise _not_square(part)
+    first = without_totals(matrices[0], None, notes)
+    parts = [first, *(without_totals(part, first, notes) for part in [*matrices[1:], *rewards])]
+    parts[:count] = [_with_rows_named(part, parts) for part in parts[:count]]
+    reference = _reference(parts, states)
+    orders = [_row_order(part, reference) for part in parts]
+    if None in orders and states != reference and _are_in_several_orders(orders, count, reference):
+        raise InputError(
             f"{parts[orders.index(None)].place}: no labels name its states, and the others suggest "
-            f"several orders; it was read in the order {listed(reference)}"
+            "several orders; label its rows, or list the states"
         )
-    if not all(counts(part.rows) for part in parts):
+    is_from_zero = keeps_numbers and reference[:1] == ("0",)
+    if is_from_zero or not all(counts(part.rows) for part in parts):
         states = states or reference
-    elif not states and reference[:1] == ("0",):
-        doubts["from zero"] = (
-            f"{first.place}: the states are numbered from 0, but are called 1 to {len(reference)} "
-            "in results and in --start, where 1 is the file's state 0; label them s0, s1, ... to "
-            "keep their numbers"
-        )
-    for action in 0, 1:
-        parts[action] = _with_columns_in_order(parts[action], orders[action], reference, doubts)
+    for at, part in enumerate(parts):
+        is_by_next_state = len(rewards) > 1 and part.is_square and len(part.values) > 1
+        if at < count or is_by_next_state:
+            parts[at] = _with_columns_in_order(part, orders[at], reference)
     parts = [part.take(order) if order else part for part, order in zip(parts, orders, strict=True)]
-    _require_one_size(parts)
-    return parts[:2], _by_action(parts[2:], doubts), states
+    _require_one_size(parts, count)
+    return parts[:count], _by_action(parts[count:], parts[:count], actions), states
 
 
-def _are_in_several_orders(orders: list[list[int] | None], labels: Labels, given: Labels) -> bool:
+def usage_by_labels(part: Labelled, states: Labels, actions: Labels) -> Any:
+    """A usage whose rows are states, and whose columns, if it has any, are actions."""
+    values = part.values
+    if part.rows and states:
+        values = values[_row_order(part, states) or slice(None)]
+    elif counts(part.rows, in_any_order=True) and part.rows:
+        values = values[np.argsort(list(map(int, part.rows)))]
+    elif part.rows:
+        raise InputError(f"{part.place}: has the labels {listed(part.rows)}; list the states")
+    if part.columns and values.ndim == 2:
+        values = values[:, require_action_order(part.columns, actions, part.place)]
+    return values
+
+
+def _are_in_several_orders(orders: list[list[int] | None], count: int, labels: Labels) -> bool:
     """Whether the labels suggest more than one order for a matrix that has none."""
-    if given == labels:  # then rewards may come in any order
-        orders = orders[:2]
-    elif not any(orders[:2]) and counts(labels, in_any_order=True) and not counts(labels):
+    if not any(orders[:count]) and counts(labels, in_any_order=True) and not counts(labels):
         return True
     return any(order != sorted(order) for order in orders if order)
 
 
-def without_totals(part: Labelled, first: Labelled | None, doubts: Doubts) -> Labelled:
+def without_totals(part: Labelled, first: Labelled | None, notes: Notes) -> Labelled:
     """`part` less the margins of a pivot table. `first` is P0, unless `part` itself is."""
     if part.columns and keyword(part.columns[-1]) in TOTALS and part.values.ndim == 2:
         *others, total = np.nan_to_num(part.values[0])
@@ -108,39 +136,8 @@ def without_totals(part: Labelled, first: Labelled | None, doubts: Doubts) -> La
     size = first.values.shape[0] if first else part.values.shape[-1]
     if len(part.rows) <= size or part.rows[-1] in part.columns:
         return part
-    doubts["totals"] = f"{part.place}: the row {shown(part.rows[-1])} was left out, as totals"
+    notes["totals"] = f"{part.place}: the row {shown(part.rows[-1])} was left out, as totals"
     return part.take(range(len(part.rows) - 1))
-
-
-def positions(labels: Labels, states: Labels) -> list[int] | None:
-    """The position of each label among the states, if each stands for a different one."""
-    for own, keys in _spellings(labels, states):
-        position = {key: at for at, key in enumerate(keys)}
-        if own and len(position) == len(states) and len(position.keys() & set(own)) == len(own):
-            return [position[key] for key in own]
-    return None
-
-
-def _spellings(labels: Labels, states: Labels) -> Iterator[tuple[Sequence[Any], Sequence[Any]]]:
-    """Both as written; then so that "as.new" is "As new"; then so that "to_good" is "good"."""
-
-    def respelled(label: str) -> float | str:
-        value = loosely(_BEFORE_NUMBER.sub("", label))
-        return keyword(value) if isinstance(value, str) else value
-
-    yield labels, states
-    yield list(map(respelled, labels)), list(map(respelled, states))
-    if len(labels) > 1 and not _is_made_up(labels):
-        own, words = list(map(keyword, labels)), list(map(keyword, states))
-        for word in filter(None, words):
-            before, middle, after = own[0].partition(word)
-            if middle and before + after:
-                yield own, [before + state + after for state in words]
-
-
-def _is_made_up(labels: Labels) -> bool:
-    """Whether these are what pandas, R, Excel or MATLAB write where there are no names."""
-    return counts(re.sub(r"(?i)^(V|Var|Column|Unnamed:) ?", "", label) for label in labels)
 
 
 def _digits_count(labels: Labels) -> bool:
@@ -148,60 +145,60 @@ def _digits_count(labels: Labels) -> bool:
     return counts(re.sub(r"\D", "", label) for label in labels)
 
 
-def _with_rows_named(part: Labelled, parts: list[Labelled], doubts: Doubts) -> Labelled:
+def _with_rows_named(part: Labelled, parts: list[Labelled]) -> Labelled:
     """Rows of a transition matrix that are at most counted take their names from its columns."""
     if not (part.is_square and counts(part.rows)) or set(part.columns) <= set(part.rows):
         return part
-    if part.rows and _is_made_up(part.columns) and not all(counts(other.rows) for other in parts):
+    if part.rows and is_made_up(part.columns) and not all(counts(other.rows) for other in parts):
         return part
     found = positions(part.columns, part.rows)
-    if found and all(map(_BEFORE_NUMBER.match, part.columns)):
+    if found and all(map(BEFORE_NUMBER.match, part.columns)):
         return replace(part, rows=tuple(part.columns[at] for at in np.argsort(found)))
     if found and found != sorted(found):
-        _doubt_labels(f"{part.place}: the row numbers", part.rows, part.columns, doubts)
+        raise _unmatched(f"{part.place}: the row numbers", part.rows, part.columns)
     return replace(part, rows=part.columns)
 
 
-def _reference(parts: list[Labelled], states: Labels, doubts: Doubts) -> Labels:
+def _reference(parts: list[Labelled], states: Labels) -> Labels:
     """The labels whose order the others follow: the first that name the states."""
     labelled = [part.rows for part in parts if part.rows]
-    names = min(labelled, key=lambda rows: (counts(rows), _is_made_up(rows)), default=())
+    names = min(labelled, key=lambda rows: (counts(rows), is_made_up(rows)), default=())
     if len(states) == len(names) and (not counts(names) or set(names) == set(states)):
         if not counts(names) and positions(names, states):
             return states
         if any(old != new and new in names for old, new in zip(names, states, strict=True)):
-            doubts["renamed"] = f"the labels {listed(names)} were renamed {listed(states)}"
+            raise InputError(
+                f"{parts[0].place}: states {listed(states)} could reorder the labels "
+                f"{listed(names)} or rename them; use the same labels throughout"
+            )
     if not counts(names, in_any_order=True):
         return names
     first = next((rows for rows in labelled if set(rows) == set(names)), names)
-    axes = [axis for part in parts for axis in (part.rows, part.columns) if len(axis) == len(first)]
-    if not counts(first) and any(map(counts, axes)):
-        doubts["numbers"] = (
-            f"{parts[0].place}: the states come in the order {listed(first)}, and labels elsewhere "
-            "count upwards; they were read as states, not as row or column numbers"
-        )
+    for part in parts:
+        if part.may_count_rows and part.rows and counts(part.rows) and not counts(first):
+            raise InputError(
+                f"{part.place}: {listed(part.rows)} could be states or row numbers, as the states "
+                f"come in the order {listed(first)}; head that column, or name that index, 'state'"
+            )
     return first
 
 
-def _row_order(part: Labelled, states: Labels, doubts: Doubts, strict: bool) -> list[int] | None:
+def _row_order(part: Labelled, states: Labels) -> list[int] | None:
     """The row of each state; None where the rows can only be taken as they come."""
-    is_made_up = _is_made_up(part.rows)
+    has_names = not is_made_up(part.rows)
     if len(part.rows) == len(states):
         if found := positions(part.rows, states):
             return np.argsort(found).tolist()
-        if not is_made_up and (found := positions(states, part.rows)):
+        if has_names and (found := positions(states, part.rows)):
             return found
-    if not is_made_up and (strict or not set(part.rows).isdisjoint(states)):
+    if has_names:
         raise _mismatch(part.rows, states, part.place)
-    are_shuffled_numbers = counts(states, in_any_order=True) and not counts(states)
-    if part.rows and (are_shuffled_numbers or not is_made_up):
-        _doubt_labels(f"{part.place}: the labels of the rows", part.rows, states, doubts)
+    if part.rows and counts(states, in_any_order=True) and not counts(states):
+        raise _unmatched(f"{part.place}: the labels of the rows", part.rows, states)
     return None
 
 
-def _with_columns_in_order(
-    part: Labelled, order: list[int] | None, states: Labels, doubts: Doubts
-) -> Labelled:
+def _with_columns_in_order(part: Labelled, order: list[int] | None, states: Labels) -> Labelled:
     """Columns follow their headings if those are states, and else the rows of their matrix."""
     if not isinstance(part.values, np.ndarray) or part.values.ndim != 2:
         return part
@@ -215,14 +212,22 @@ def _with_columns_in_order(
     elif part.is_square:
         values = values[:, order] if order else values
         if not _digits_count(part.columns) or (part.columns and order and order != sorted(order)):
-            _doubt_labels(f"{part.place}: the headings", part.columns, part.rows, doubts)
+            raise _unmatched(f"{part.place}: the headings", part.columns, part.rows)
     is_complete = np.abs(np.nansum(values, axis=1, keepdims=True) - 1) <= ROW_SUM_SLACK
     return replace(part, values=np.where(np.isnan(values) & is_complete, 0.0, values))
 
 
-def _doubt_labels(what: str, labels: Labels, states: Labels, doubts: Doubts) -> None:
-    doubts["unmatched"] = (
-        f"{what}, {listed(labels)}, are not the states, and were read as {listed(states)} in order"
+def _unmatched(what: str, labels: Labels, states: Labels) -> InputError:
+    return InputError(
+        f"{what}, {listed(labels)}, are not the states {listed(states)}; use the same labels "
+        "throughout"
+    )
+
+
+def _not_square(part: Labelled) -> InputError:
+    return InputError(
+        f"{part.place} has shape {part.values.shape}; it must be a square matrix, with a row and "
+        "a column for each state"
     )
 
 
@@ -236,13 +241,10 @@ def _mismatch(labels: Labels, states: Labels, place: str) -> InputError:
     return InputError(f"{place}: has {' and '.join(faults)}; use the same labels throughout")
 
 
-def _require_one_size(parts: list[Labelled]) -> None:
+def _require_one_size(parts: list[Labelled], count: int) -> None:
     for at, part in enumerate(parts):
-        if at < 2 and not part.is_square:
-            raise InputError(
-                f"{part.place} has shape {part.values.shape}; it must be a square matrix, with a "
-                "row and a column for each state"
-            )
+        if at < count and not part.is_square:
+            raise _not_square(part)
         if part.values.shape[0] != parts[0].values.shape[0]:
             raise InputError(
                 f"{part.place}: has {part.values.shape[0]} states, but P0 has "
@@ -250,33 +252,35 @@ def _require_one_size(parts: list[Labelled]) -> None:
             )
 
 
-def _by_action(parts: list[Labelled], doubts: Doubts) -> Any:
-    """The rewards as [state, action]. One column alone serves both actions."""
+def _by_action(parts: list[Labelled], matrices: list[Labelled], actions: Labels) -> Any:
+    """The rewards as [state, action]. One column alone serves every action."""
+    count, place = len(matrices), parts[0].place
+    if len(parts) == count:
+        parts = [_averaged(part, matrix) for part, matrix in zip(parts, matrices, strict=True)]
     headings = tuple(heading for part in parts for heading in part.columns)
-    place, actions = parts[0].place, actions_in(headings)
-    widths = [part.values.shape[1:] for part in parts]
-    if widths == [(1,)] and (counts(headings) or actions == [None]):
-        return np.repeat(parts[0].values, 2, axis=1)
-    if widths not in ([(2,)], [(1,), (1,)]):
+    widths, meanings = [part.values.shape[1:] for part in parts], actions_in(headings)
+    if widths == [(1,)] and (counts(headings) or meanings == [None]):
+        return np.repeat(parts[0].values, count, axis=1)
+    if widths not in ([(count,)], [(1,)] * count):
         shapes = " and ".join(str(part.values.shape) for part in parts)
         raise InputError(
             f"{place}: the rewards have shape {shapes}{' under ' if headings else ''}"
-            f"{listed(headings)}; they must be {len(parts[0].values)} states x 2 actions"
+            f"{listed(headings)}; they must be {len(parts[0].values)} states x {count} actions"
         )
     values = np.hstack([part.values for part in parts])
-    if len(parts) == 2:
-        if actions == [1, 0] and not counts(headings, in_any_order=True):
-            doubts["actions"] = f"{place}: passive and active rewards are headed {listed(headings)}"
-        return values
-    digits = [re.sub(r"\D", "", heading) for heading in headings]
-    one_is_known = actions.count(None) == 1 and not any(digits)
-    swap = actions == [1, 0] or (one_is_known and actions in ([1, None], [None, 0]))
-    swap = swap or (None in actions and digits == ["1", "0"])
-    is_plain = actions == [1, 0] if swap else actions == [0, 1] or one_is_known
-    is_numbered = _digits_count(headings) and not swap and actions != [0, 0]
-    if not (is_plain or is_numbered or np.array_equal(*values.T)):
-        doubts["actions"] = (
-            f"{place}: the column headings {listed(headings)} are not known actions, and "
-            f"{shown(headings[swap])} was read as passive; head the columns passive and active"
+    if len(parts) > 1 and meanings == [1, 0] and not counts(headings, in_any_order=True):
+        raise InputError(
+            f"{place}: passive and active rewards are headed {listed(headings)}; swap them"
         )
-    return values[:, ::-1].copy() if swap else values
+    if len(parts) > 1 or not headings or (values == values[:, :1]).all():
+        return values
+    return values[:, require_action_order(headings, actions, place)]
+
+
+def _averaged(rewards: Labelled, matrix: Labelled) -> Labelled:
+    """One action's rewards, averaged over the next state if they have a column for each."""
+    weights = matrix.values
+    if not isinstance(weights, np.ndarray) or rewards.values.shape != weights.shape:
+        return rewards
+    total = np.where(weights != 0, weights * rewards.values, 0).sum(axis=1, keepdims=True)
+    return Labelled(total / weights.sum(axis=1, keepdims=True).clip(0.5), rewards.place)

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
+from typing import Any
 
 TOTALS = {"total", "totals", "sum", "all", "grandtotal", "rowsum", "rowtotal", "check"}
 _PASSIVE = """passive rest idle false no off r0 a0 action0 inactive not non none without wait
@@ -12,6 +13,7 @@ _PASSIVE = """passive rest idle false no off r0 a0 action0 inactive not non none
 _ACTIVE = """active act play true yes on r1 a1 action1 treat treated treatment intervene
     intervention replace repair transmit played selected pull pulled call aktiv actif activo"""
 _ACTIONS = dict.fromkeys(_PASSIVE.split(), 0) | dict.fromkeys(_ACTIVE.split(), 1)
+BEFORE_NUMBER = re.compile(r"^(X|[Tt]o|[Nn]ext)[ _]?(?=-?\d)")  # as in R's "X1", or "to 1"
 _WHOLE = re.compile(r"([+-]?\d{1,18})([.,]0*)?")
 
 
@@ -75,6 +77,39 @@ def counts(labels: Iterable[str], in_any_order: bool = False) -> bool:
     if in_any_order:
         numbers.sort()
     return any(numbers == list(range(start, start + len(numbers))) for start in (0, 1))
+
+
+def positions(labels: Sequence[str], states: Sequence[str]) -> list[int] | None:
+    """The position of each label among the states, if each stands for a different one."""
+    for own, keys in _spellings(labels, states):
+        position = {key: at for at, key in enumerate(keys)}
+        if own and len(position) == len(states) and len(position.keys() & set(own)) == len(own):
+            return [position[key] for key in own]
+    return None
+
+
+def _spellings(
+    labels: Sequence[str], states: Sequence[str]
+) -> Iterator[tuple[Sequence[Any], Sequence[Any]]]:
+    """Both as written; then so that "as.new" is "As new"; then so that "to_good" is "good"."""
+
+    def respelled(label: str) -> float | str:
+        value = loosely(BEFORE_NUMBER.sub("", label))
+        return keyword(value) if isinstance(value, str) else value
+
+    yield labels, states
+    yield list(map(respelled, labels)), list(map(respelled, states))
+    if len(labels) > 1 and not is_made_up(labels):
+        own, words = list(map(keyword, labels)), list(map(keyword, states))
+        for word in filter(None, words):
+            before, middle, after = own[0].partition(word)
+            if middle and before + after:
+                yield own, [before + state + after for state in words]
+
+
+def is_made_up(labels: Sequence[str]) -> bool:
+    """Whether these are what pandas, R, Excel or MATLAB write where there are no names."""
+    return counts(re.sub(r"(?i)^(V|Var|Column|Unnamed:) ?", "", label) for label in labels)
 
 
 def shown(value: object) -> str:

@@ -10,10 +10,10 @@ from collections.abc import Collection
 from pathlib import Path
 
 from rmab.arms.arm import Arm
-from rmab.arms.labels import Doubts
+from rmab.arms.labels import Notes
 from rmab.errors import InputError, RmabWarning
 from rmab.files.fields import read_fields
-from rmab.files.layout import Layout, parse_layout
+from rmab.files.layout import Layouts, parse_layout
 from rmab.files.limits import MAX_ARRAY_FILE_BYTES, reading, require_readable
 from rmab.files.matrices import read_matrices
 from rmab.files.names import field_name
@@ -33,12 +33,12 @@ def load_arms(
 
     Args:
         path: the file or folder. Reading it runs no code.
-        layout: the axes of a stacked `P`, such as "arm,state,action,next". It is needed only
-            when the shape allows several readings, and unused by files with no stacked `P`.
+        layout: the axes of a stacked `P`, such as "arm,state,action,next". Those of `R` or
+            `usage` may follow, as in "R=arm,state". It is needed only if several readings fit.
         sheet: the sheet of a workbook to read. By default all that are visible are looked at.
 
     Returns:
-        The arms, in the order of the file. Where a reading is in doubt, an `RmabWarning` says so.
+        The arms, in the order of the file. An `RmabWarning` tells what was left out or rescaled.
 
     Raises:
         InputError: if the file cannot be read or holds no valid arm. It names the place.
@@ -63,36 +63,36 @@ def load_stacks(
     """What `load_arms` reads, as validated arrays, with the `extra` columns of a long table."""
     if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
         raise InputError(f"path must name a file or a folder, not {path!r}")
-    doubts: Doubts = {}
+    notes: Notes = {}
     path = Path(path)
     with reading(path):
-        axes = None if layout is None else parse_layout(layout)
-        stacks = checked_stacks(_read(path, axes, extra, sheet, doubts), path, doubts)
-    for message in doubts.values():
+        axes = {} if layout is None else parse_layout(layout)
+        stacks = checked_stacks(_read(path, axes, extra, sheet, notes), path, notes)
+    for message in notes.values():
         warnings.warn(message, RmabWarning, stacklevel=3)
     return stacks
 
 
 def _read(
-    path: Path, layout: Layout | None, extra: Collection[str], sheet: str | None, doubts: Doubts
+    path: Path, layout: Layouts, extra: Collection[str], sheet: str | None, notes: Notes
 ) -> list[FileStack]:
     suffix = path.suffix.lower()
     if path.is_dir():
         files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in TEXT_SUFFIXES]
         sheets = [sheets_of(file)[0] for file in files if not file.name.startswith((".", "~"))]
-        return [read_matrices(sheets, f"{path} (a folder of CSV files)", doubts)]
+        return [read_matrices(sheets, f"{path} (a folder of CSV files)", notes)]
     require_readable(path, MAX_ARRAY_FILE_BYTES)
     if suffix in TEXT_SUFFIXES + WORKBOOK_SUFFIXES:
         sheets = sheets_of(path, sheet)
         if suffix in WORKBOOK_SUFFIXES and {"P0", "P1"} & {field_name(s.name) for s in sheets}:
-            return [read_matrices(sheets, f"{path} (its sheets)", doubts)]
+            return [read_matrices(sheets, f"{path} (its sheets)", notes)]
         return read_long_table(sheets, extra)
     if suffix in _DOCUMENT_SUFFIXES:
         from rmab.files.documents import read_document
 
-        return read_fields(read_document(path), str(path), layout, doubts)
+        return read_fields(read_document(path), str(path), layout, notes)
     if suffix in (".npz", ".mat"):
-        variables = read_npz(path, doubts) if suffix == ".npz" else read_mat(path, doubts)
-        return read_fields(variables, str(path), layout, doubts)
+        variables = read_npz(path) if suffix == ".npz" else read_mat(path, notes)
+        return read_fields(variables, str(path), layout, notes)
     known = ", ".join((*_DOCUMENT_SUFFIXES, *TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".npz", ".mat"))
     raise InputError(f"{path}: the suffix does not tell the format; end the name in one of {known}")

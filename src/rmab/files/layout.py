@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from rmab.arms.labels import Doubts
+from rmab.arms.matching import numbered
+from rmab.arms.usage import checked_usage
 from rmab.arms.words import keyword, synonyms
 from rmab.arrays import Floats
 from rmab.errors import InputError
@@ -19,50 +20,115 @@ from rmab.files.limits import MAX_ARMS, require_room, require_within
 from rmab.files.stack import stays_sparse
 
 Layout = tuple[str, ...]
+Layouts = dict[str, Layout]
+"""The layouts that the user gave, of "P", "R" and "usage"."""
 
 _AXES = ("arm", "action", "state", "next")
-_NAMES = synonyms(arm="arms", action="actions", state="states from", next="next_state to")
+_NAMES = synonyms(
+    arm="arms", action="actions", state="states from", next="next_state to", budget="budgets"
+)
 _REWARDS = ("arm", "state", "action")
 _SHARED_REWARDS = (("arm", "state"), ("state", "action"), ("state",))
 _ONE_OF_TWO = "If it is the chance of one next state of two, give numpy.stack([1 - P, P], axis=-1)"
-_ACTIONS_OF = {"R": slice(2), "R0": slice(1), "R1": slice(1, 2)}
+_USAGE = ("arm", "budget", "state", "action")
 
 
-def parse_layout(text: str) -> Layout:
-    """The axes named in a string such as "arm,state,action,next"."""
-    words = str(text).split(",") if "," in str(text) else re.split(r"[\s;]+", str(text).strip())
-    layout = tuple(_NAMES.get(keyword(word), "") for word in words)
-    if sorted(layout) not in (sorted(_AXES), sorted(_AXES[1:])):
-        raise InputError(
-            f"the layout {text!r} must name state, action and next (the next state) once each, and "
-            "arm if there are many, in the order of the axes of P, as in 'arm,state,action,next'"
-        )
-    return layout
+def parse_layout(text: str) -> Layouts:
+    """The axes named in a string such as "arm,state,action,next" or "R=arm,state"."""
+    of_p, *others = re.split(r"\b(P|R|usage)\s*=", str(text))
+    texts = dict(zip(others[::2], others[1::2], strict=True))
+    if of_p.strip() or not texts:
+        texts["P"] = of_p
+    layouts = {}
+    for field, own in texts.items():
+        words = re.split("," if "," in own else r"[\s;]+", own.strip(" ,;"))
+        axes = layouts[field] = tuple(_NAMES.get(keyword(word), "") for word in words)
+        known = set(_USAGE if field == "usage" else _AXES)
+        needed = {"P": set(_AXES[1:]), "R": {"state"}, "usage": {"action"}}[field]
+        if len(set(axes)) < len(axes) or not needed <= set(axes) <= known:
+            raise InputError(
+                f"the layout {text!r} must name state, action and next (the next state) once each, "
+                "and arm if there are many, in the order of the axes of P, as in "
+                "'arm,state,action,next'. Those of R or usage may follow, as in 'R=arm,state'"
+            )
+    return layouts
 
 
-def arranged_arms(
-    arrays: dict[str, Any], layout: Layout | None, place: str, doubts: Doubts
-) -> tuple[Any, Floats]:
+def arranged_arms(arrays: dict[str, Any], layouts: Layouts, place: str) -> tuple[Any, Floats]:
     """The transitions and rewards of a `FileStack`, from dense or sparse fields such as P and R."""
     if "P" in arrays:
-        layout = _stacked_layout(arrays["P"].shape, layout, place)
+        layout = stacked_layout(arrays["P"].shape, layouts, _action_count(arrays), place)
         transitions: Any = np.ascontiguousarray(arranged(arrays["P"], layout))
     else:
         layout = _matrix_layout(arrays["P0"].shape, f"{place}: P0")
-        transitions = _paired(arrays["P0"], arrays["P1"], layout, place)
+        transitions = _joined([arrays[field] for field in numbered(arrays, "P")], place)
     is_sparse = isinstance(transitions, tuple)
     count, size = 1 if is_sparse else len(transitions), transitions[0].shape[-1]
     require_within(count, MAX_ARMS, place, "arms", "split the file")
-    rewards = np.empty((count, 2, size))
-    for field in sorted(arrays.keys() & _ACTIONS_OF):
-        array, actions, what = arrays[field], _ACTIONS_OF[field], f"{place}: {field}"
-        if is_sparse and field != "R" and array.shape == (size, size):
+    rewards = np.empty((count, len(transitions if is_sparse else transitions[0]), size))
+    parts = numbered(arrays, "R")
+    if parts and len(parts) != rewards.shape[1]:
+        raise InputError(f"{place}: P has {rewards.shape[1]} actions, but R has {len(parts)}")
+    named = layouts.get("R")
+    if "usage" in arrays and not parts and not layouts.keys() & {"P", "R"}:
+        usual = count, size, rewards.shape[1]  # as in `Arm.from_actions`
+        if arrays["R"].shape == usual or (1, *arrays["R"].shape) == usual:
+            named = _REWARDS
+    for action, field in enumerate(parts or ["R"]):
+        array, what = arrays[field], f"{place}: {field}"
+        actions = slice(action, action + 1) if parts else slice(None)
+        if is_sparse and parts and array.shape == (size, size):
             (matrix,) = transitions[actions]
             array = (matrix * array).sum(axis=1) / matrix.sum(axis=1).clip(0.5)
         weights = None if is_sparse else transitions[:, actions]
         shape = rewards[:, actions].shape
-        rewards[:, actions] = _rewards(dense(array, place), shape, weights, layout, what, doubts)
+        rewards[:, actions] = _rewards(dense(array, place), shape, weights, layout, named, what)
     return transitions, np.ascontiguousarray(rewards.transpose(0, 2, 1))
+
+
+def arranged_usage(usage: Floats, shape: tuple[int, ...], layouts: Layouts, place: str) -> Floats:
+    """[arm, budget, state, action], for rewards of that `shape`."""
+    arms, size, actions = shape
+    if usage.size == actions:
+        usage = usage.ravel()  # MATLAB has only matrices
+    lengths = dict(zip(_REWARDS, shape, strict=True))
+    kinds: list[Layout] = [_USAGE[3:], _USAGE[2:], _USAGE[1:], _USAGE]
+    if arms > 1:
+        kinds += [("arm", "action"), _REWARDS]
+    fitting = [
+        axes
+        for axes in ([layouts["usage"]] if "usage" in layouts else kinds)
+        if len(axes) == usage.ndim
+        and all(lengths.get(axis, n) == n for axis, n in zip(axes, usage.shape, strict=True))
+    ]
+    if not fitting and "usage" in layouts:
+        raise InputError(f"{place}: usage has shape {usage.shape}, which its layout does not fit")
+    if not fitting:
+        return checked_usage(usage, size, actions, f"{place}: ")  # which says what would fit
+
+    def read(axes: Layout) -> Floats:
+        order = list(dict.fromkeys(axes + _USAGE))
+        whole = usage.reshape(usage.shape + (1,) * (4 - usage.ndim))
+        whole = whole.transpose([order.index(axis) for axis in _USAGE])
+        return np.full((arms, whole.shape[1], size, actions), whole)
+
+    if not np.array_equal(read(fitting[0]), read(fitting[-1]), equal_nan=True):
+        raise _ambiguous(f"{place}: usage", "usage", fitting)
+    return read(fitting[0])
+
+
+def _ambiguous(what: str, field: str, choices: list[Layout]) -> InputError:
+    return InputError(
+        f"{what} is ambiguous: its axes could be {' or '.join(map(','.join, choices))}; name them "
+        f"with --layout (layout= in Python), after any of P, as in '{field}={','.join(choices[0])}'"
+    )
+
+
+def _action_count(arrays: dict[str, Any]) -> int | None:
+    """The number of actions that the usage is for, if there is one."""
+    if "usage" not in arrays:
+        return None
+    return next((n for n in reversed(arrays["usage"].shape) if n > 1), 1)
 
 
 def arranged(array: Floats, layout: Layout) -> Floats:
@@ -75,22 +141,31 @@ def _permutation(layout: Layout) -> tuple[int, ...]:
     return tuple(map(list(dict.fromkeys(layout + _AXES)).index, _AXES))
 
 
-def _stacked_layout(shape: tuple[int, ...], layout: Layout | None, place: str) -> Layout:
-    """The axes of one array `P` that holds both actions."""
+def stacked_layout(
+    shape: tuple[int, ...], layouts: Layouts, actions: int | None, place: str
+) -> Layout:
+    """The axes of one array `P` that holds all the actions: two, unless a usage has `actions`.
+
+    With a usage, the order of `Arm.from_actions` is the default.
+    """
+    layout = layouts.get("P")
 
     def fits(axes: Layout) -> bool:
         length = dict(zip(axes, shape, strict=True))
-        return length["action"] == 2 and length["state"] == length["next"]
+        is_any = actions is not None and "usage" in layouts and length["action"] > 1
+        return (is_any or length["action"] == (actions or 2)) and length["state"] == length["next"]
 
     orders = [layout] if layout else _orders(_AXES if len(shape) == 4 else _AXES[1:])
     readings = [axes for axes in orders if len(axes) == len(shape) and fits(axes)]
     if not readings:
         fault = f", which the layout {','.join(layout)} does not fit" if layout else ""
         raise InputError(
-            f"{place}: P has shape {shape}{fault}; it needs an axis of 2 actions, equal axes for "
-            f"the state and the next state, and at most one of arms. {_ONE_OF_TWO}. "
-            "More actions need a usage"
+            f"{place}: P has shape {shape}{fault}; it needs an axis of {actions or 2} actions, "
+            "equal axes for the state and the next state, and at most one of arms. "
+            f"{_ONE_OF_TWO}. More actions need a usage, with a number for each"
         )
+    if actions and _AXES[-len(shape) :] in readings:
+        return _AXES[-len(shape) :]
     if len({tuple(axis for axis, n in zip(r, shape, strict=True) if n > 1) for r in readings}) > 1:
         raise InputError(
             f"{place}: P has shape {shape}, so its axes cannot be told apart; name them with "
@@ -108,17 +183,18 @@ def _matrix_layout(shape: tuple[int, ...], what: str) -> Layout:
     raise InputError(f"{what} has shape {shape}; it must be a square matrix. {_ONE_OF_TWO}")
 
 
-def _paired(passive: Any, active: Any, layout: Layout, place: str) -> Any:
-    """[arm, action, state, next state], or two matrices if both are large and sparse."""
-    pair = passive, active
-    are_sparse = all(hasattr(m, "nnz") and stays_sparse(m.shape[0], m.nnz) for m in pair)
-    if are_sparse and passive.shape == active.shape:
-        return pair
-    first = arranged(dense(passive, place), layout)
-    second = arranged(dense(active, place), _matrix_layout(active.shape, f"{place}: P1"))
-    if first.shape != second.shape:
-        raise InputError(f"{place}: P1 has shape {active.shape}, but P0 has {passive.shape}")
-    return np.ascontiguousarray(np.concatenate([first, second], axis=1))
+def _joined(matrices: list[Any], place: str) -> Any:
+    """[arm, action, state, next state], or the matrices if all are large and sparse."""
+    are_sparse = all(hasattr(m, "nnz") and stays_sparse(m.shape[0], m.nnz) for m in matrices)
+    if are_sparse and len({matrix.shape for matrix in matrices}) == 1:
+        return tuple(matrices)
+    parts: list[Floats] = []
+    for action, matrix in enumerate(matrices):
+        what = f"{place}: P{action}"
+        parts.append(arranged(dense(matrix, place), _matrix_layout(matrix.shape, what)))
+        if parts[-1].shape != parts[0].shape:
+            raise InputError(f"{what} has shape {matrix.shape}, but P0 has {matrices[0].shape}")
+    return np.ascontiguousarray(np.concatenate(parts, axis=1))
 
 
 def dense(matrix: Any, place: str) -> Floats:
@@ -130,11 +206,16 @@ def dense(matrix: Any, place: str) -> Floats:
 
 
 def _rewards(
-    array: Floats, shape: tuple[int, ...], weights: Any, like: Layout, what: str, doubts: Doubts
+    array: Floats,
+    shape: tuple[int, ...],
+    weights: Any,
+    like: Layout,
+    named: Layout | None,
+    what: str,
 ) -> Floats:
     """`array` as [arm, action, state] of that `shape`, averaged over any next state by `weights`.
 
-    The usual order of the axes competes with `like`, the layout of P.
+    Unless its layout is `named`, the usual order of the axes competes with `like`, the layout of P.
     """
     squeezed = array.squeeze()
 
@@ -145,29 +226,28 @@ def _rewards(
         with np.errstate(all="ignore"):
             return (weights * values).sum(axis=3) / weights.sum(axis=3).clip(0.5)
 
-    usual, ordered, choices = _reward_layouts(squeezed.shape, shape, like, weights is not None)
+    usual, choices = _reward_layouts(squeezed.shape, shape, like, weights is not None)
+    if named:
+        lengths = dict(zip(_AXES, (*shape, shape[2]), strict=True))
+        usual = tuple(axis for axis in named if lengths[axis] > 1)
+        can_average = "next" not in usual or weights is not None
+        choices = (
+            [usual] if can_average and tuple(map(lengths.get, usual)) == squeezed.shape else []
+        )
     if not choices:
         needed = " x ".join(f"{shape[_AXES.index(axis)]} {axis}s" for axis in usual) or "1 state"
         raise InputError(f"{what} has shape {array.shape}; it must hold a reward for {needed}")
     chosen, *others = choices
     if any(not np.array_equal(read(other), read(chosen), equal_nan=True) for other in others):
-        ambiguous = f"{what} is ambiguous: its axes could be {' or '.join(map(','.join, choices))}"
-        advice = "give R0 and R1, each with a row for each arm, to leave no doubt"
-        if not ordered:
-            raise InputError(f"{ambiguous}; {advice}")
-        if chosen == usual and shape[2] > 1 and not np.ptp(read(usual), axis=2).any():
-            chosen = others[0]  # or no state would be better than another
-        doubts["axes"] = f"{ambiguous}. It was read as {','.join(chosen)}; {advice}"
-    if "action" not in chosen and shape[1:] == (2, 2):
-        doubts["axes"] = f"{what} was read as a reward for each of the 2 states, not each action"
+        raise _ambiguous(what, "R", choices)
     return read(chosen)
 
 
 @lru_cache  # a list of arms asks the same for each
 def _reward_layouts(
     given: tuple[int, ...], shape: tuple[int, ...], like: Layout, may_have_next: bool
-) -> tuple[Layout, bool, list[Layout]]:
-    """The usual layout; whether one that fits is in a known order; and those to choose from."""
+) -> tuple[Layout, list[Layout]]:
+    """The usual layout, and those to choose from: any in a known order, or else all that fit."""
     lengths = dict(zip(_AXES, (*shape, shape[2]), strict=True))
 
     def readings(kinds: Iterable[Layout]) -> list[Layout]:
@@ -177,10 +257,9 @@ def _reward_layouts(
 
     usual = tuple(axis for axis in _REWARDS if lengths[axis] > 1)
     kinds = [*_SHARED_REWARDS, *([_AXES] if may_have_next else [])]
-    fitting = readings([_REWARDS]) or readings(kinds if shape[1] == 2 else [*kinds, ()])
+    fitting = readings([_REWARDS]) or readings(kinds if shape[1] > 1 else [*kinds, ()])
     ordered = [axes for order in (_REWARDS, like) for axes in fitting if _follows(axes, order)]
-    is_clear = usual in fitting or (ordered and "next" in ordered[0])
-    return usual, bool(ordered), list(dict.fromkeys(ordered if is_clear else ordered + fitting))
+    return usual, list(dict.fromkeys(ordered or fitting))
 
 
 @cache

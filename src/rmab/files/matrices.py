@@ -1,4 +1,4 @@
-"""An arm as the matrices P0, P1 and R (or R0 and R1): files of a folder, or sheets of a workbook.
+"""An arm as the matrices P0, P1, ..., R (or R0, ...) and usage: a folder's files, or sheets.
 
 Each may have a title, a header and row labels, and labels may be numbers. So every way to cut
 labels off the cells is a reading, and the reading that fits best is taken.
@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arms.labels import Doubts, Labelled, Labels, align, positions, without_totals
-from rmab.arms.words import TOTALS, counts, keyword, listed, named_actions
+from rmab.arms.labels import Labelled, Labels, Notes, align, without_totals
+from rmab.arms.matching import numbered
+from rmab.arms.words import TOTALS, counts, keyword, named_actions, positions
 from rmab.arrays import Bools
 from rmab.errors import InputError
 from rmab.files.limits import require_room
@@ -19,6 +20,7 @@ from rmab.files.names import arm_fields, field_name
 from rmab.files.numbers import Numbers, not_a_number, parse_number, parse_numbers
 from rmab.files.stack import FileStack
 from rmab.files.text import DELIMITERS, Record, Sheet, cell_label, lines_of, records
+from rmab.files.usage_sheet import actions_listed, best_usage, usage_of
 
 _CORNERS = {"", "state", "states", "from", "fromto", "fromstate", "index", "unnamed0"}
 _ACTION_ROWS = ({"passive", "active"}, {"r0", "r1"})
@@ -37,36 +39,61 @@ class _Reading(NamedTuple):
     is_turned: bool = False
 
 
-def read_matrices(sheets: Sequence[Sheet], place: str, doubts: Doubts) -> FileStack:
+def read_matrices(sheets: Sequence[Sheet], place: str, notes: Notes) -> FileStack:
     """The one arm in `sheets`."""
     by_name, numbers = {sheet.name: sheet for sheet in sheets}, Numbers()
     names = [sheet.name for sheet in sheets if field_name(sheet.name) not in ("name", "states")]
-    fields = arm_fields(names, place, doubts)
+    fields = arm_fields(names, place)
     if "P" in fields:
         raise InputError(f"{place}: a table of cells cannot hold a stacked P; write P0 and P1")
     parts: list[Labelled] = []
-    for field in sorted(fields.keys() & {"P0", "P1", "R", "R0", "R1"}):
+    count = len(numbered(fields, "P"))
+    for field in numbered(fields, "P") + (numbered(fields, "R") or ["R"]):
         sheet = by_name[fields[field]]
         rows = _rows(sheet, field, numbers)
         readings = [r for own in _tables(rows) for r in _readings(own, sheet.source, parts, field)]
         if field[0] == "P":
             best = max(readings, key=_fit_as_transitions)
         else:
-            best = _best_rewards(readings, parts[:2], field, doubts)
-        if best.table is not rows and _count_numbers(best.table) < _count_numbers(rows):
-            doubts["apart"] = (
+            best = _best_rewards(readings, parts[:count], count if field == "R" else 1)
+        apart = 0 if best.table is rows else _count_numbers(rows) - _count_numbers(best.table)
+        if apart >= (best.part.values.size if field[0] == "P" else len(best.part.values)):
+            raise InputError(
+                f"{sheet.source}: the numbers that stand apart from the table could be another "
+                f"{field}; move them into it, or elsewhere"
+            )
+        if apart:
+            notes["apart"] = (
                 f"{sheet.source}: numbers that stand apart from the table were left out"
             )
         _require_numbers(best, numbers, may_be_empty=field[0] == "P")
-        parts.append(without_totals(best.part, parts[0] if parts else None, doubts))
+        parts.append(without_totals(best.part, parts[0] if parts else None, notes))
+    usage = None
+    if "usage" in fields:
+        usage = _usage(by_name[fields["usage"]], parts[:count], numbers)
     numbers.finish()
-    matrices, rewards, states = align(parts, (), doubts)
+    actions = actions_listed(usage, count) if usage else ()
+    matrices, rewards, states = align(parts[:count], parts[count:], (), actions, notes)
 
     def origin(_: int, action: int, state: int) -> str:
         return f"{matrices[action].place}, line {matrices[action].lines[state]}"
 
     transitions = np.stack([matrix.values for matrix in matrices])
-    return FileStack(transitions[None], rewards[None], [""], [states or None], [0], origin)
+    stack = FileStack(transitions[None], rewards[None], [""], [states or None], [0], origin)
+    if usage is None:
+        return stack
+    table = usage_of(usage, states, actions, rewards.shape)
+    return stack._replace(usage=table[None], actions=[actions or None])
+
+
+def _usage(sheet: Sheet, matrices: list[Labelled], numbers: Numbers) -> Labelled:
+    readings = list(_readings(_rows(sheet, "R", numbers), sheet.source, matrices, "R"))
+    if all(reading.faults for reading in readings):
+        _require_numbers(min(readings, key=lambda r: r.faults), numbers, may_be_empty=False)
+    whole = [reading for reading in readings if not reading.faults]
+    headed = [reading for reading in whole if reading.has_corner]
+    parts = [reading.part for reading in headed or whole]
+    return best_usage(parts, len(matrices[0].values), len(matrices), sheet.source)
 
 
 def _rows(sheet: Sheet, field: str, numbers: Numbers) -> _Rows:
@@ -153,7 +180,10 @@ def _readings(rows: _Rows, source: str, matrices: list[Labelled], field: str) ->
             short_rows = sum(len(cells) <= columns[-1] for _, cells in body)
             is_needed = is_filled[start:, columns] | (field[0] == "R")
             faults = short_rows + int(np.isnan(cut[is_needed]).sum())
-            part = Labelled(cut, source, labels, headings, [line for line, _ in body])
+            names_states = "state" in keyword(corner or "")
+            part = Labelled(
+                cut, source, labels, headings, [line for line, _ in body], not names_states
+            )
             yield _Reading(part, body, columns, has_corner, faults, len(used) < width, rows)
 
 
@@ -212,11 +242,8 @@ def _fit_as_transitions(reading: _Reading) -> tuple[int, ...]:
     return fit, reading.has_corner, states, -reading.faults
 
 
-def _best_rewards(
-    readings: list[_Reading], matrices: list[Labelled], field: str, doubts: Doubts
-) -> _Reading:
+def _best_rewards(readings: list[_Reading], matrices: list[Labelled], actions: int) -> _Reading:
     """Rewards may also lie on their side. With two states, only labels can tell."""
-    actions = 2 if field == "R" else 1
     axes = [axis for part in matrices for axis in (part.rows, part.columns) if axis]
     names = [axis for axis in axes if not counts(axis, in_any_order=True)]
 
@@ -247,10 +274,10 @@ def _best_rewards(
         is_tied = rank(rival) == rank(best) and rival.rows != best.rows
         merit = lists_states(rival) + (has_actions or is_tied)
         if merit > lists_states(best) and rank(rival)[0] == 2 and not _agree(rival.part, best.part):
-            doubts["readings"] = (
-                f"{best.part.place}: is ambiguous, and was read with the rows "
-                f"{listed(best.part.rows) or 'unlabelled'} and the columns "
-                f"{listed(best.part.columns) or 'unlabelled'}; head it state,passive,active"
+            raise InputError(
+                f"{best.part.place}: is ambiguous, as its labels could be rewards, or its rows "
+                "could be actions; give it a line for each state, under state,passive,active or "
+                "state,reward"
             )
     return best
 

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from rmab.arms.labels import Doubts
+import numpy as np
+
 from rmab.arms.words import keyword, listed, shown, synonyms
 from rmab.errors import InputError
 
@@ -31,21 +32,30 @@ def field_name(key: str) -> str | None:
     return "further" if re.fullmatch("[pr][2-9]", keyword(key)) else _FIELDS.get(keyword(key))
 
 
-def arm_fields(keys: Sequence[str], place: str, doubts: Doubts) -> dict[str, str]:
-    """The key of each field present: the transitions once, the rewards once, and any labels."""
+def budget_number(heading: str) -> int | None:
+    """2 for the heading "usage_2", 1 for "usage", and None for any that is not a usage."""
+    match = re.fullmatch(r"usage(\d{0,9})", keyword(heading))
+    return int(match[1] or 1) if match else None
+
+
+def arm_fields(keys: Sequence[str], place: str) -> dict[str, str]:
+    """The key of each field present: the transitions once, the rewards once, and any others."""
     found: dict[str, str] = {}
     for key in keys:
-        field = field_name(key)
-        if field == "further":
-            doubts[field] = (
-                f"{place}: {shown(key)} was left out; more than two actions need a usage"
-            )
-        elif field in found:
+        field = keyword(key).upper() if field_name(key) == "further" else field_name(key)
+        if field in found:
             raise InputError(f"{place}: {field} is given twice, as {listed([found[field], key])}")
-        elif field:
+        if field:
             found[field] = key
+    further = [key for key in keys if field_name(key) == "further"]
+    if further and "usage" not in found:
+        raise InputError(
+            f"{place}: has {shown(further[0])}, but more than two actions need a usage; add one, "
+            "as in usage: [0, 1, 4], or remove it"
+        )
+    count = max([2, *(int(keyword(key)[1]) + 1 for key in further)])
     for whole in "PR":
-        parts = [f"{whole}0", f"{whole}1"]
+        parts = [f"{whole}{action}" for action in range(count)]
         present = [field for field in (whole, *parts) if field in found]
         if whole in found and len(present) > 1:
             raise InputError(f"{place}: has both {whole} and {present[1]}; keep one form")
@@ -58,11 +68,11 @@ def arm_fields(keys: Sequence[str], place: str, doubts: Doubts) -> dict[str, str
     return found
 
 
-def without_namesakes(variables: Mapping[str, Any], place: str, doubts: Doubts) -> dict[str, Any]:
+def without_namesakes(variables: Mapping[str, Any], place: str) -> dict[str, Any]:
     """The variables, less those that only happen to be called like a field.
 
     Of two with a claim to one field, an array beats a single number, and P beats p. An array that
-    loses is reported if it comes from a workspace, and kept, to be refused, if it was written out.
+    loses is refused if it could stand in for the winner, and kept, to be refused, if written out.
     """
 
     def strength(key: str) -> tuple[bool, bool]:
@@ -77,14 +87,28 @@ def without_namesakes(variables: Mapping[str, Any], place: str, doubts: Doubts) 
                 best.pop(field, None)
     if "further" in best and _is_single(variables[best["further"]]):  # a parameter such as p2
         del best["further"]
+    if "usage" in best and not has_usage(variables):
+        del best["usage"]
     losers = [key for key in variables if field_name(key) and key not in best.values()]
     if has_usage(variables):
         losers = [key for key in losers if field_name(key) != "further"]
-    arrays = [key for key in losers if strength(key)[0] and field_name(key) != "further"]
-    if arrays:
-        used = [key for field, key in best.items() if field and field[0] in "PR"]
-        doubts["namesakes"] = f"{place}: the arm was read from {listed(used)}, not {listed(arrays)}"
+    for key in losers:
+        whole = (field_name(key) or "")[0]
+        used = [own for field, own in best.items() if field and field[0] == whole]
+        if whole in "PR" and _are_rivals(variables[key], [variables[own] for own in used]):
+            raise InputError(f"{place}: both {listed(used)} and {shown(key)} fit; keep one")
     return {k: v for k, v in variables.items() if k not in losers or isinstance(v, list | dict)}
+
+
+def _are_rivals(loser: Any, winners: list[Any]) -> bool:
+    """Whether an array has as many numbers as the winners together, but other ones."""
+    arrays = [loser, *winners]
+    if not winners or not all(isinstance(a, np.ndarray) and a.dtype.kind in "iuf" for a in arrays):
+        return False
+    numbers = np.concatenate([array.ravel() for array in winners])
+    if loser.size != numbers.size or loser.size == 1:
+        return False
+    return not np.allclose(np.sort(loser.ravel()), np.sort(numbers))
 
 
 def _is_single(value: Any) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rmab.arms.arm import Arm, checked_arm
-from rmab.arms.labels import Doubts
+from rmab.arms.labels import Notes
 from rmab.arms.usage import check_usage_stack
 from rmab.arms.validation import Places, check_sparse, check_stack
 from rmab.arms.words import shown
@@ -55,7 +55,7 @@ def joined_by_size(stacks: list[FileStack]) -> list[FileStack]:
     ]
 
 
-def checked_stacks(stacks: Sequence[FileStack], path: Path, doubts: Doubts) -> list[FileStack]:
+def checked_stacks(stacks: Sequence[FileStack], path: Path, notes: Notes) -> list[FileStack]:
     """The stacks with their rows rescaled and their arms named."""
     many = sum(len(stack.names) for stack in stacks) > 1
     stem = path.resolve().name if path.is_dir() else path.stem
@@ -69,7 +69,7 @@ def checked_stacks(stacks: Sequence[FileStack], path: Path, doubts: Doubts) -> l
         if stack.usage is not None:
             check_usage_stack(stack.usage, lambda at: f"{path}: {places.arm(at)}")  # noqa: B023
         if note:
-            doubts.setdefault("rescaled", note)
+            notes.setdefault("rescaled", note)
         names = [
             name or (f"{stem} {position + 1}" if many else stem)
             for name, position in zip(stack.names, stack.positions, strict=True)

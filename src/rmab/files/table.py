@@ -14,6 +14,7 @@ from rmab.errors import InputError, suggestion
 from rmab.files.columns import Block, Column, joined, read_blocks
 from rmab.files.header import find_header
 from rmab.files.limits import MAX_ARMS, require_room, require_within
+from rmab.files.names import budget_number
 from rmab.files.numbers import Numbers
 from rmab.files.stack import FileStack, stays_sparse
 from rmab.files.text import Sheet
@@ -248,7 +249,8 @@ def _stack(table: Block, steps: _Steps, lines: Ints, sparse: bool) -> FileStack:
         means = _means(table, name, lines, rows, first).reshape(-1, actions, size)
         return np.ascontiguousarray(means.transpose(0, 2, 1))
 
-    usage = [by_state(name) for name in table.numbers if name.startswith("usage")]
+    budgets = [name for name in table.numbers if name.startswith("usage")]
+    usage = [by_state(name) for name in sorted(budgets, key=lambda name: budget_number(name) or 0)]
     source, line_of_row = table.source, table.lines[first].reshape(-1, actions, size)
     return FileStack(
         arrays.pop("probability"),

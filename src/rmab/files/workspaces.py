@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rmab.arms.labels import Doubts
+from rmab.arms.labels import Notes
 from rmab.errors import InputError, TooLargeError
 from rmab.files.limits import SAVE, open_zip, require_room, unpacking
 from rmab.files.names import field_name, without_namesakes
@@ -18,7 +18,7 @@ from rmab.files.names import field_name, without_namesakes
 _SECONDS = 300
 
 
-def read_npz(path: Path, doubts: Doubts) -> dict[str, Any]:
+def read_npz(path: Path) -> dict[str, Any]:
     """The size of the members, once unpacked, is checked before any is read."""
     with unpacking(path, ".npz file", "numpy.savez"), open_zip(path) as archive:
         sizes = {own.filename.removesuffix(".npy"): own.file_size for own in archive.infolist()}
@@ -27,10 +27,10 @@ def read_npz(path: Path, doubts: Doubts) -> dict[str, Any]:
             variables = {k: _array(arrays, k, path) if field_name(k) else None for k in sizes}
     shapes = [array.shape for array in variables.values() if array is not None]
     require_room(sum(math.prod(max(1, n) for n in shape) for shape in shapes), str(path))
-    return without_namesakes(variables, str(path), doubts)
+    return without_namesakes(variables, str(path))
 
 
-def read_mat(path: Path, doubts: Doubts) -> list[dict[str, Any]] | dict[str, Any]:
+def read_mat(path: Path, notes: Notes) -> list[dict[str, Any]] | dict[str, Any]:
     """The libraries can crash on damaged bytes, so a child process runs them."""
     # The child imports from where this process does, and -P keeps the working folder out.
     command = [sys.executable, "-P", "-Wignore", "-m", "rmab.files.matlab", str(path)]
@@ -47,13 +47,13 @@ def read_mat(path: Path, doubts: Doubts) -> list[dict[str, Any]] | dict[str, Any
     answer = pickle.loads(child.stdout)  # of the child's own making
     if isinstance(answer, Exception):
         raise answer
-    arms = [without_namesakes(variables, str(path), doubts) for variables in answer]
+    arms = [without_namesakes(variables, str(path)) for variables in answer]
     for key, value in (item for variables in arms for item in variables.items()):
         fault = f"{path}: {key} is an object, a struct or an uneven cell array, and cannot be read"
         if value is None and (field_name(key) or "-")[0] in "PR":
             raise InputError(f"{fault}; save it as a plain array")
         if value is None and field_name(key) in ("name", "states"):
-            doubts[key] = f"{fault}; save labels with cellstr()"
+            notes[key] = f"{fault}; save labels with cellstr()"
     return arms if len(arms) != 1 else arms[0]
 
 
