@@ -159,29 +159,10 @@ def test_columns_of_usage_go_by_their_numbers(tmp_path, budgets):
     assert rmab.load_arms(tmp_path / "arm.csv")[0].usage[:, 0, 1].tolist() == [1, 2, 10]
 
 
-def estimated(words, **options):
-    """The usage of each action, in the order of `words`, told apart by where they lead."""
-    rows = [(f"{a} {n}", a, int(n <= 2 * a)) for a in range(3) for n in range(6)]
-    log = pd.DataFrame(
-        [(arm, time, time * up, words[a]) for arm, a, up in rows for time in (0, 1)],
-        columns=["arm", "time", "state", "action"],
-    )
-    arm = rmab.estimate(log, {0: 0, 1: 1}, pooling="full", **options).arms[0]
-    return arm.usage[0, 0, np.argsort(arm.transitions[:, 0, 1])].tolist()
-
-
-@pytest.mark.filterwarnings("ignore::rmab.errors.RmabWarning")
-def test_numbers_of_a_logs_actions_follow_one_order_only():
-    codes = {"C0": 0, "C1": 1, "C2": 2}
-    assert estimated([*codes], usage={"sms": 1, "visit": 5}, actions=codes) == [0, 1, 5]
-    with pytest.raises(InputError, match="--usage in rising order"):
-        estimated([*codes], usage={"visit": 5, "sms": 1}, actions=codes)
-
-
-@pytest.mark.filterwarnings("ignore::rmab.errors.RmabWarning")
-def test_no_resting_action_is_invented():
-    usage = {"control": 0, "sms": 1, "visit": 5}
-    with pytest.raises(InputError, match="--action control=0"):
-        estimated([*usage], usage=usage)
-    assert estimated([*usage], usage=usage, actions={"control": 0}) == [0, 1, 5]
-    assert estimated(["none", "sms", "visit"], usage={"sms": 0, "visit": 5}) == [0, 0, 5]
+def test_numbers_as_keys_go_by_what_else_has_labels(load):
+    fields = {"P": P, "usage": USAGE}
+    assert_is_the_arm(*load(states=STATES, R=dict(enumerate(R.T)), **fields))
+    assert_is_the_arm(*load(actions=ACTIONS, R=dict(enumerate(R)), **fields))
+    for labels in {}, {"states": [0, 1, 2]}:
+        with pytest.raises(InputError, match="could be states or actions"):
+            load(R=dict(enumerate(R)), **fields | labels)

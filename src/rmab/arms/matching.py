@@ -83,31 +83,42 @@ class Matcher:
             return len(keys) != size and (name == "usage" or set(keys) <= set(by_action or ()))
         if count != size:
             return True
-        are_states = positions(keys, states) is not None
-        if name == "P":
-            if are_states and not counts(keys, True) and set(keys) != set(self.actions):
-                raise self._ambiguous(name, keys)
+        if name != "P":
+            return self._are_keys_actions(name, fields, states)
+        if positions(keys, states) and not counts(keys, True) and set(keys) != set(self.actions):
+            raise self._ambiguous(name, keys)
+        return True
+
+    def _are_keys_actions(self, name: str, fields: dict[str, Any], states: Labels) -> bool:
+        """With as many states as actions, only the labels tell which the keys are."""
+        keys, row = tuple(fields[name]), next(iter(fields[name].values()))
+        mappings = (fields.get(other) for other in ("P", "usage") if other != name)
+        actions = self.actions or next((tuple(m) for m in mappings if isinstance(m, dict)), ())
+        are_states, are_actions = bool(positions(keys, states)), bool(positions(keys, actions))
+        are_usual = set(keys) == {"passive", "active"} and not are_states
+        if not isinstance(row, list | dict | Labelled) and not np.ndim(row):
+            return name == "usage" or are_usual  # one number each: a reward goes by state
+        inner = tuple(row) if isinstance(row, dict) else ()
+        has_usage, are_numbers = "usage" in fields, counts(keys, in_any_order=True)
+        has_actions_inside = positions(inner, actions) or named_actions(inner) == {0, 1}
+        if are_numbers and has_actions_inside and not counts(inner, in_any_order=True):
+            return False
+        if are_usual:
             return True
-        has_rows = any(
-            isinstance(row, list | dict) or np.ndim(row) for row in fields[name].values()
-        )
-        if not has_rows:  # one number each: a reward goes by state, and a usage by action
-            return name == "usage" or (not are_states and set(keys) == {"passive", "active"})
-        actions = self.actions or tuple(by_action or ())
-        if not actions and isinstance(fields.get("usage"), dict) and name == "R":
-            actions = tuple(fields["usage"])
-        are_actions = positions(keys, actions) is not None
-        if are_states and are_actions:
+        if states and not are_states:
+            if set(keys) == {"0", "1"} and not (are_actions or has_usage):
+                raise self._ambiguous(name, keys)
+            return are_actions or has_usage or named_actions(keys) == {0, 1}
+        if actions and not are_actions:
+            return False
+        if are_numbers:  # which may be states or actions, whether or not these are listed
+            is_keyed_like_p = has_usage and "P" in fields and not inner and not are_states
+            is_settled = is_keyed_like_p or (are_states and not are_actions and not has_usage)
+        else:
+            is_settled = are_states != are_actions or not (are_states or has_usage)
+        if not is_settled:
             raise self._ambiguous(name, keys)
-        if are_states or are_actions:
-            return are_actions
-        if states:
-            return "usage" in fields or named_actions(keys) == {0, 1}
-        if "usage" not in fields or set(keys) == {"passive", "active"}:
-            return set(keys) == {"passive", "active"}
-        if not counts(keys, True) and not actions:
-            raise self._ambiguous(name, keys)
-        return counts(keys, True)
+        return are_actions
 
     def _ambiguous(self, name: str, keys: Labels) -> InputError:
         return InputError(
@@ -136,7 +147,7 @@ class Matcher:
         is_settled = are_numbers or (not self.actions and named_actions(labels) == {0, 1})
         plain = [name for name in ("P", "usage", "R") if name not in keyed]
         if "R" in plain and "R" in fields:
-            rewards = self._part(fields["R"], "R")
+            rewards = self._part(fields["R"], "R").as_column()
             if rewards.values.shape[1] == 1 or action_order(rewards.columns or ("",), ordered):
                 plain.remove("R")
         if ordered != labels and plain and not is_settled:
@@ -148,6 +159,8 @@ class Matcher:
 
     def _aligned(self, parts: list[Labelled], count: int) -> dict[str, Any]:
         matrices, rewards = parts[:count], parts[count:]
+        if matrices[0].values.shape != (1, 1) or rewards[0].values.ndim < 2:
+            rewards = [part.as_column() for part in rewards]
         has_lists = not all(part.rows for part in parts) or not all(m.columns for m in matrices)
         keys = next((part.rows for part in parts if part.is_mapping), ())
         may_be_sorted = len(keys) > 1 and list(keys) == sorted(keys) and not counts(keys)
@@ -201,5 +214,4 @@ class Matcher:
             part = Labelled(
                 self.as_array(value, place), place, rows, columns, is_mapping=bool(rows)
             )
-        is_one_state = name == "R" and part.values.shape[:1] == (1,) and bool(part.rows)
-        return part.as_column() if name[0] == "R" and not is_one_state else part
+        return part

@@ -30,7 +30,7 @@ _NAMES = synonyms(
 _REWARDS = ("arm", "state", "action")
 _SHARED_REWARDS = (("arm", "state"), ("state", "action"), ("state",))
 _ONE_OF_TWO = "If it is the chance of one next state of two, give numpy.stack([1 - P, P], axis=-1)"
-_USAGE = ("arm", "budget", "state", "action")
+_USAGE: Layout = ("arm", "budget", "state", "action")
 
 
 def parse_layout(text: str) -> Layouts:
@@ -92,7 +92,7 @@ def arranged_usage(usage: Floats, shape: tuple[int, ...], layouts: Layouts, plac
     if usage.size == actions:
         usage = usage.ravel()  # MATLAB has only matrices
     lengths = dict(zip(_REWARDS, shape, strict=True))
-    kinds: list[Layout] = [_USAGE[3:], _USAGE[2:], _USAGE[1:], _USAGE]
+    kinds: list[Layout] = [_USAGE[start:] for start in (3, 2, 1, 0)]
     if arms > 1:
         kinds += [("arm", "action"), _REWARDS]
     fitting = [
@@ -108,7 +108,7 @@ def arranged_usage(usage: Floats, shape: tuple[int, ...], layouts: Layouts, plac
 
     def read(axes: Layout) -> Floats:
         order = list(dict.fromkeys(axes + _USAGE))
-        whole = usage.reshape(usage.shape + (1,) * (4 - usage.ndim))
+        whole: Any = usage.reshape(usage.shape + (1,) * (4 - usage.ndim))
         whole = whole.transpose([order.index(axis) for axis in _USAGE])
         return np.full((arms, whole.shape[1], size, actions), whole)
 
