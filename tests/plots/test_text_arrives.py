@@ -63,6 +63,11 @@ def test_pdflatex_sets_every_character(tmp_path):
     assert done.returncode == 0, done.stdout.decode(errors="replace")
 
 
+def test_the_standard_characters_all_become_commands():
+    characters = "".join(filter(latex._STANDARD.match, map(chr, range(0x3000))))
+    assert latex.longtable("l", ["λ ≥"], [[characters]]).isascii()
+
+
 def test_a_figure_names_the_characters_that_it_cannot_draw(tmp_path):
     with warnings.catch_warnings(record=True, action="always") as caught:
         with style.canvas(style.both_formats(tmp_path / "a"), 1) as figure:

@@ -12,7 +12,7 @@ from rmab.plots import latex, overview
 from rmab.plots.sweeps import figures
 from rmab.plots.sweeps.results import read_results
 from rmab.plots.sweeps.summary import summarise
-from rmab.tables import write_table
+from rmab.tables import read_rows, write_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no value")
 
@@ -112,5 +112,5 @@ def test_the_tables_of_the_reproduction_give_the_reason(table, tmp_path):
     write_table(path, table.assign(scenario="wear", arms=10, horizon=4).to_dict("records"))
     latex.run([path], [tex])
     assert REASON in tex.read_text()
-    overview.run([path], [svg], dpi=50)
+    overview.save_overview(read_rows(path), [svg], dpi=50)
     assert "gap is that of round_robin" in svg.read_text()

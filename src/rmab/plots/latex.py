@@ -18,7 +18,7 @@ from rmab.tables import read_rows
 _ESCAPES = {"[": "{[}", "]": "{]}", "*": "{*}", "|": r"\textbar{}", '"': r"\textquotedbl{}"}
 """Characters that pylatexenc leaves alone or changes. After a row's end, [ and * are options."""
 _STANDARD = re.compile(
-    "[ -~¡-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-žΑ-ΡΣ-Ωα-ωϑϕϖϱϵ–—‘’“”„†‡•…‰€™ℓ₀-₉←-↓⇒⇔∀∂∃∅∇∈∉∏∑−∗√∝∞∧-∫∼≈≠≡≤≥≪≫⊂⊃⊆⊇⋅]"
+    "[ -~¡-·¹-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-žΑ-ΡΣ-Ωα-ωϑϕϖϱϵ–—‘’“”„†‡•…‰€™ℓ₀-₉←-↓⇒⇔∀∂∃∇∈∉∏∑−∗√∝∞∧-∫∼≈≠≡≤≥≪≫⊂⊃⊆⊇⋅]"
 )
 """For these, pylatexenc's commands need no further package."""
 _OTHER = (
