@@ -60,6 +60,13 @@ def test_categories_and_percentages_need_no_option():
     assert covariates([f"{age}%" for age in AGES]) == pytest.approx(covariates(AGES))
 
 
+@pytest.mark.parametrize("marks", [",.", ".,", "\xa0,", "'."])
+def test_separators_of_thousands(marks):
+    amounts = [850.5, 1200, 15300.25, 2_000_000] * 5
+    cells = [f"{amount:,}".translate(str.maketrans(",.", marks)) for amount in amounts]
+    assert (covariates(cells) == covariates(amounts)).all()
+
+
 def test_propensities_are_chances_or_percentages():
     log = LOG.assign(propensity=["60%", "12,5 %", "0.1", "", "100%", "NA"] * 20)
     found = read(log, with_propensities=True).propensities
@@ -203,9 +210,16 @@ def test_arms_with_no_group_are_pooled_only_if_asked():
     assert read(log, missing=[""]).group_names == ["", "North"]
 
 
-def test_arms_are_in_natural_order():
-    names = ["2", "10", "a2", "A10", "b1"]
+@pytest.mark.parametrize(
+    "names", [["2", "10", "a2", "A10", "b1"], ["m1", "m02", "m3", "m10", "m20"]]
+)
+def test_arms_are_in_natural_order(names):
     assert read(log_of(arms=5).assign(arm=np.repeat(names[::-1], 6))).names == names
+
+
+def test_a_row_of_totals_is_no_newcomer():
+    today = pd.DataFrame({"arm": [*range(20), "Total"], "state": [0] * 19 + [1, 1]})
+    assert len(plan(estimate(LOG, REWARDS), today, 2, 0.9, draws=0, new_arms=True)) == 20
 
 
 def test_a_log_as_today_must_reach_today_for_every_arm():

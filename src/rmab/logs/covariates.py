@@ -19,7 +19,9 @@ _MOST_NUMBERED_CATEGORIES = 5
 _MOST_AMOUNTS = 12
 _AMOUNT = re.compile(r"[$€£¥₹<>~ +-]*\d")
 _BAND = re.compile(r"\D*[\d.,]+ ?(-|–|to) ?\D?[\d.,]+\D*")
-_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
+_WITH_POINT = re.compile(r"-?([1-9]\d{0,2}([,'\s]\d{3})+|\d+)(\.\d+)?")
+_WITH_COMMA = re.compile(r"-?([1-9]\d{0,2}([.'\s]\d{3})+|\d+)(,\d+)?")
+"""Numbers by their decimal mark, perhaps with separators of thousands."""
 _MOST_CATEGORIES = 50
 _MOST_DEVIATIONS = 4
 """A number counts as at most so many standard deviations from the mean."""
@@ -54,7 +56,11 @@ def _numbers(table: TextTable, name: str, rows: Ints) -> Floats | None:
     column, heading = table.columns[name], table.headings[name]
     used, firsts, which = np.unique(column.codes[rows], return_index=True, return_inverse=True)
     texts = [column.texts[code] for code in used.tolist()]
-    values = np.array(list(map(number_in, texts)), float)
+    by_point, by_comma = _read(texts, _WITH_POINT, "."), _read(texts, _WITH_COMMA, ",")
+    fit_point, fit_comma = np.isfinite(by_point).sum(), np.isfinite(by_comma).sum()
+    values = by_point if fit_point >= fit_comma else by_comma
+    others = np.flatnonzero(np.isnan(values)).tolist()
+    values[others] = [number_in(texts[at]) for at in others]
     words = np.flatnonzero(np.isnan(values)).tolist()
 
     def refusal(at: int, advice: str) -> InputError:
@@ -64,13 +70,17 @@ def _numbers(table: TextTable, name: str, rows: Ints) -> Floats | None:
             f"{shown(heading + AS_CATEGORIES)}"
         )
 
-    grouped = [at for at, text in enumerate(texts) if _THOUSANDS.fullmatch(text)]
-    with_comma = sum("," in text for text in texts)
-    if grouped and len(grouped) == with_comma < len(texts):
-        raise refusal(grouped[0], ", with what may be a separator of thousands; write none")
+    # If all numbers had two readings, they would differ only by a unit.
+    differs = np.isfinite(by_comma) & (values != by_comma)
+    if fit_point == fit_comma and differs.any() and not differs.all():
+        raise refusal(
+            int(differs.argmax()),
+            ", which may have decimals or thousands; write no separator of thousands, or "
+            "give one number a fourth decimal",
+        )
     amounts = [at for at in words if _AMOUNT.match(texts[at]) and not _BAND.fullmatch(texts[at])]
     if len(amounts) > _MOST_AMOUNTS:
-        raise refusal(amounts[0], "; write plain numbers, with no unit or separator of thousands")
+        raise refusal(amounts[0], "; write plain numbers, with no unit")
     if words and len(texts) - len(words) > max(_MOST_NUMBERED_CATEGORIES, len(words)):
         raise refusal(
             words[0],
@@ -83,6 +93,13 @@ def _numbers(table: TextTable, name: str, rows: Ints) -> Floats | None:
     if any(is_percent) and (values[np.logical_not(is_percent)] > 1).any():
         raise refusal(is_percent.index(True), ", and others have no % sign; write all in one way")
     return values[which]
+
+
+def _read(texts: list[str], form: re.Pattern[str], mark: str) -> Floats:
+    """The numbers that have this form and decimal mark; NaN for other texts."""
+    separators = re.compile(rf"[^\d{mark}-]")
+    plain = [separators.sub("", text) if form.fullmatch(text) else "nan" for text in texts]
+    return np.array([float(text.replace(mark, ".")) for text in plain])
 
 
 def indicators(categories: Ints) -> Floats:

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from itertools import pairwise
+from string import digits
 from typing import Any
 
 import numpy as np
@@ -41,8 +42,7 @@ def number_arms(table: TextTable, reading: Reading) -> tuple[Ints, list[str]]:
     codes, texts = table.columns["arm"]
     rows_of_code = np.bincount(codes, minlength=len(texts))
     named = np.flatnonzero(rows_of_code).tolist()
-    are_numbers = all(text.isdecimal() and len(text) < 20 for text in texts)
-    keys: list[Any] = list(map(int if are_numbers else _natural_key, texts))  # int is much faster
+    keys = _sort_keys(texts)
     order = sorted(sorted(named, key=texts.__getitem__), key=keys.__getitem__)
     names = [texts[code] for code in order]
     if not reading.exact_names:
@@ -103,6 +103,15 @@ def number_groups(
         for first, second in _spelled_alike(sorted(range(len(keys)), key=keys.__getitem__), keys):
             raise _one_or_two(group_names[first], group_names[second], "group", table.source)
     return groups, group_names
+
+
+def _sort_keys(names: Sequence[str]) -> list[Any]:
+    """Most ids are one word and a number, and then the number sorts them much faster."""
+    word = names[0].rstrip(digits)
+    numbers = [name.removeprefix(word) for name in names if name.startswith(word)]
+    if len(numbers) == len(names) and all(own.isdecimal() and len(own) < 20 for own in numbers):
+        return list(map(int, numbers))
+    return list(map(_natural_key, names))
 
 
 def _spelled_alike(order: list[int], keys: Sequence[object]) -> list[tuple[int, int]]:

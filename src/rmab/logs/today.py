@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rmab.arms.words import action_number, integer_in, keyword, listed, loosely, shown
+from rmab.arms.words import TOTALS, action_number, integer_in, keyword, listed, loosely, shown
 from rmab.arrays import Bools, Ints
 from rmab.errors import InputError, suggestion
 from rmab.logs.cells import state_numbers
@@ -64,6 +64,7 @@ def read_today(
         _HEADINGS, _HEADINGS.keys() - needed, {} if asked.columns is None else asked.columns
     )
     whole = read_long(source, "today's table", wanted, asked.sheet, set(names))
+    whole = _without_totals(whole, names)
     _refuse_unused_columns(whole, asked.unobserved, asked.columns or {})
     table = _latest_rows(whole, asked)
     rows, newcomers = _rows_of_arms(table, names, asked.new_arms)
@@ -97,6 +98,14 @@ def read_today(
         steps=_steps(table, rows, states >= 0) if asked.unobserved else None,
         ignored=table.ignored + [table.headings[name] for name in unused if name in table.headings],
     )
+
+
+def _without_totals(table: TextTable, names: Sequence[str]) -> TextTable:
+    """A last row such as `Total` is no arm, unless one has that name."""
+    last = table.columns["arm"].cell(-1)
+    if keyword(last) in TOTALS and last not in names and len(table) > 1:
+        return table.take(np.arange(len(table) - 1))
+    return table
 
 
 def _latest_rows(table: TextTable, asked: Asked) -> TextTable:
