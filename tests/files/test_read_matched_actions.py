@@ -166,3 +166,11 @@ def test_numbers_as_keys_go_by_what_else_has_labels(load):
     for labels in {}, {"states": [0, 1, 2]}:
         with pytest.raises(InputError, match="could be states or actions"):
             load(R=dict(enumerate(R)), **fields | labels)
+
+
+def test_keys_that_are_neither_states_nor_known_actions_are_refused(load):
+    fields = {"P0": np.eye(2), "P1": np.eye(2), "R": {"phoned": [1, 2], "left alone": [3, 4]}}
+    with pytest.raises(InputError, match="could be states or actions"):
+        load(states=["low", "high"], **fields)
+    (arm,) = load(states=["low", "high"], actions=["left alone", "phoned"], **fields)
+    assert arm.r_active.tolist() == [1, 2]

@@ -106,9 +106,11 @@ class Matcher:
         if are_usual:
             return True
         if states and not are_states:
-            if set(keys) == {"0", "1"} and not (are_actions or has_usage):
+            if are_actions or has_usage or named_actions(keys) == {0, 1}:
+                return True
+            if set(keys) != {"1", "2"}:  # which only count the states
                 raise self._ambiguous(name, keys)
-            return are_actions or has_usage or named_actions(keys) == {0, 1}
+            return False
         if actions and not are_actions:
             return False
         if are_numbers:  # which may be states or actions, whether or not these are listed
