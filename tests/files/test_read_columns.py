@@ -76,3 +76,10 @@ def test_a_cell_beyond_the_header(write):
 def test_a_cell_beyond_the_header_in_a_row_that_spans_lines(write):
     with pytest.raises(InputError, match="line 2: 'x' lies beyond the 2 columns"):
         read_long(write('arm,state\na,"o\nn",,x\n'), "", Wanted(LOG, ["group"], {}))
+
+
+def test_a_stray_zero_byte_is_not_taken_for_utf_16(tmp_path):
+    file = tmp_path / "arm.csv"
+    file.write_bytes(b"state,action,next,probability,reward\n1,0,1,1,\0000\n1,1,1,1,1\n")
+    with pytest.raises(rmab.InputError, match="binary data"):
+        rmab.load_arms(file)

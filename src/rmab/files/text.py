@@ -50,7 +50,9 @@ def read_text(path: Path) -> str:
 
 def _decoded(data: bytes) -> str | None:
     """Valid UTF-8 needs no guess, and charset_normalizer can take it for Windows-1252."""
-    is_wide = b"\0" in data.rstrip(b"\0")  # almost any bytes are valid UTF-16
+    # Almost any bytes are valid UTF-16, but there each digit and separator has a zero byte.
+    is_wide = data.rstrip(b"\0").count(b"\0") > len(data) / 10
+    is_wide |= data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     with suppress(UnicodeDecodeError):
         if not is_wide:
             return data.decode()
