@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import rmab
 from rmab import InputError, load_arms
 from rmab.files import columns
 from rmab.logs.headings import Wanted
