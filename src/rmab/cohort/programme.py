@@ -57,8 +57,9 @@ def read_programme(
     sheet: str | None = None,
     exact_names: bool = False,
     with_propensities: bool = False,
+    scores: Sequence[str] = (),
 ) -> Programme:
-    """The arguments are those of `estimate`, but for whether to read the propensities."""
+    """The arguments are those of `estimate`, and what else to read: propensities and scores."""
     if pooling not in POOLINGS:
         raise InputError(f"there is no pooling {pooling!r}; {suggestion(str(pooling), POOLINGS)}")
     reward_of = _by_label(rewards, "rewards")
@@ -85,7 +86,7 @@ def read_programme(
         with_propensities=with_propensities,
     )
     cost = _finite(cost, "cost")
-    tally = read_log(log, reading, columns, headings, sheet)
+    tally = read_log(log, reading, columns, headings, sheet, scores)
     require_transitions(tally)
     tally, used = _with_resting_found(tally, used)
     names = ("none", *used) if used else ("passive", "active")

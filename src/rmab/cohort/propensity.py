@@ -39,13 +39,14 @@ def propensities(tally: Tally, rows: Ints, priorities: Floats) -> Floats:
     before = (played[rows] - played[firsts]) / np.maximum(rows - firsts, 1)
     just_before = (moves.action[rows - 1] > 0) & (rows > firsts)
     places = np.searchsorted(np.sort(priorities), priorities) / len(rows)
-    by_arm = np.hstack([tally.covariates, indicators(tally.groups)])
+    by_arm = indicators(tally.groups)
     states = np.eye(len(tally.states))
 
     def features(part: Ints) -> Floats:
         own = rows[part]
         history = before[part], just_before[part], places[part], places[part] ** 8
-        return np.column_stack([states[moves.state[own]], by_arm[moves.arm[own]], *history])
+        known = states[moves.state[own]], tally.row_covariates(own), by_arm[moves.arm[own]]
+        return np.column_stack([*known, *history])
 
     sample = np.random.default_rng(0).permutation(len(rows))[:_MOST_ROWS]
     x = features(sample)

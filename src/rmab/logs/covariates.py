@@ -1,11 +1,14 @@
 """Columns that describe an arm, as numbers to regress on."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from rmab.arms.words import listed, shown
-from rmab.arrays import Floats, Ints
+from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import InputError
 from rmab.logs.cells import Reading, missing_option, number_in
 from rmab.logs.tables import TextTable
@@ -27,28 +30,69 @@ _MOST_DEVIATIONS = 4
 """A number counts as at most so many standard deviations from the mean."""
 
 
-def covariates_of(table: TextTable, rows: Ints, arms: Ints, reading: Reading) -> Floats:
-    """[arm, column] from each arm's earliest value, which no later action can have changed.
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """A column as it was known at each row's time. An empty cell keeps the arm's last value."""
 
-    The `rows` are sorted by their `arms`, and then by time.
-    """
-    count = int(arms.max()) + 1
-    parts = [np.empty((count, 0))]
-    for name in (name for name in table.columns if name.startswith(PREFIX)):
-        codes, texts = table.columns[name]
-        known = ~reading.is_missing(texts)[codes[rows]]
-        owners, firsts = np.unique(arms[known], return_index=True)
-        earliest = rows[known][firsts]
-        numbers = None if name.endswith(AS_CATEGORIES) else _numbers(table, name, earliest)
-        if numbers is None:
-            categories = np.full(count, -1)
-            categories[owners] = codes[earliest]
-            parts.append(indicators(categories))
+    heading: str
+    values: Floats
+    """[row] a number, or the code of a category; NaN before the arm's first value."""
+    is_blank: Bools
+    """[row]."""
+    is_category: bool
+
+    def at(self, rows: Ints | Bools) -> "Covariate":
+        return replace(self, values=self.values[rows], is_blank=self.is_blank[rows])
+
+    def features(self, rows: Ints) -> Floats:
+        """[row, feature] centred and scaled over all rows, whichever are asked for.
+
+        A missing number counts as the mean. Empty cells are marked in a feature of their own, since
+        they may also mean "no".
+        """
+        values, (mean, deviation, blanks) = self.values[rows], self._scale
+        if self.is_category:
+            categories, shares = self._categories
+            columns = (np.nan_to_num(values, nan=-1)[:, None] == categories) - shares
         else:
-            values = np.full(count, np.nan)
-            values[owners] = numbers
-            parts.append(_standardised(values))
-    return np.hstack(parts)
+            scores = np.nan_to_num((values - mean) / deviation)
+            columns = scores.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)[:, None]
+        return np.column_stack([columns, self.is_blank[rows] - blanks]) if blanks else columns
+
+    @cached_property
+    def _scale(self) -> tuple[float, float, float]:
+        """The mean, the standard deviation, and the share of empty cells."""
+        known, blanks = self.values[~np.isnan(self.values)], float(self.is_blank.mean())
+        if not len(known) or not np.ptp(known):
+            return 0.0, np.inf, blanks
+        return float(known.mean()), float(known.std()), blanks
+
+    @cached_property
+    def _categories(self) -> tuple[Floats, Floats]:
+        """The commonest, and their shares."""
+        found, counts = np.unique(np.nan_to_num(self.values, nan=-1), return_counts=True)
+        commonest = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]
+        return found[commonest], counts[commonest] / len(self.values)
+
+
+def covariate_of(
+    table: TextTable, name: str, rows: Ints, arms: Ints, reading: Reading
+) -> Covariate:
+    """A column in these `rows`, which are sorted by their `arms`, and then by time."""
+    codes, texts = table.columns[name]
+    is_blank = reading.is_missing(texts)[codes[rows]]
+    filled = rows[~is_blank]
+    numbers = None if name.endswith(AS_CATEGORIES) else _numbers(table, name, filled)
+    values = np.full(len(rows), np.nan)
+    values[~is_blank] = codes[filled] if numbers is None else numbers
+    is_first = np.diff(arms, prepend=-1) > 0
+    latest = np.maximum.accumulate(np.where(is_first | ~is_blank, np.arange(len(rows)), 0))
+    return Covariate(table.headings[name], values[latest], is_blank, numbers is None)
+
+
+def features_of(covariates: Sequence[Covariate], rows: Ints) -> Floats:
+    """[row, feature] of all the covariates, side by side."""
+    return np.hstack([np.empty((len(rows), 0)), *(own.features(rows) for own in covariates)])
 
 
 def _numbers(table: TextTable, name: str, rows: Ints) -> Floats | None:
@@ -107,13 +151,3 @@ def indicators(categories: Ints) -> Floats:
     found, counts = np.unique(categories, return_counts=True)
     columns = categories[:, None] == found[np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]]
     return columns - columns.mean(axis=0)
-
-
-def _standardised(values: Floats) -> Floats:
-    """A missing number counts as the mean, and has a column of its own."""
-    known = np.isfinite(values)
-    scores = np.zeros(len(values))
-    if known.any() and np.ptp(values[known]) > 0:
-        scores[known] = (values[known] - values[known].mean()) / values[known].std()
-    scores = scores.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
-    return scores[:, None] if known.all() else np.column_stack([scores, known - known.mean()])

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmab.arms.words import shown
+from rmab.arms.words import keyword, shown
 from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import InputError
 from rmab.files.limits import MAX_ARMS, require_within
 from rmab.logs.cells import Reading, actions_of, propensities_of, states_of
-from rmab.logs.covariates import AS_CATEGORIES, PREFIX, covariates_of
+from rmab.logs.covariates import AS_CATEGORIES, PREFIX, Covariate, covariate_of, features_of
 from rmab.logs.headings import Wanted
 from rmab.logs.names import number_arms, number_groups
 from rmab.logs.order import Order, sorted_rows, usable_rows
@@ -33,6 +33,8 @@ _HEADINGS = {
 }
 _HEADINGS |= {"next_state": ["next state"], "end": ["end", "stop", "until", "end date", "end time"]}
 _OPTIONAL = "group", "next_state", "end", "propensity", "year"
+
+_SCORE = "score:"
 
 MAX_COUNTS = 50_000_000
 """Entries of the array [arm, action, state, next state]."""
@@ -76,7 +78,11 @@ class Tally:
     groups: Ints
     group_names: list[str]
     covariates: Floats
-    """[arm, column]."""
+    """[arm, feature] from each arm's first row, which no action of the log can have changed."""
+    histories: list[Covariate]
+    """The covariates, for each of the moves."""
+    scores: dict[str, Floats]
+    """[move] other columns of numbers that were asked for, by heading."""
     moves: Moves
     propensities: Floats | None
     """[row] the chance that the arm had of being played, if the log gives it."""
@@ -90,6 +96,14 @@ class Tally:
     def counts(self) -> Ints:
         """[arm, action, state, next state]."""
         return self.counts_of(self.moves)
+
+    def row_covariates(self, rows: Ints) -> Floats:
+        """[row, feature] for these of the moves, as known at their times, and standardised."""
+        return features_of(self.histories, rows)
+
+    def column_by_row(self, name: str, rows: Ints) -> Floats:
+        """One of the `scores` for these of the moves, as known at their times, or else NaN."""
+        return self.scores[name][rows]
 
     def counts_of(self, moves: Moves) -> Ints:
         """The same for some of the transitions."""
@@ -107,9 +121,15 @@ def read_log(
     columns: Mapping[str, Any] | None,
     covariates: Sequence[str],
     sheet: str | None,
+    scores: Sequence[str] = (),
 ) -> Tally:
     """Sort the rows by arm and time, and find what happened between each and the next."""
     extra = {f"{PREFIX}{word}": word.removesuffix(AS_CATEGORIES) for word in covariates}
+    if isinstance(columns, Mapping | None):
+        # A score may be a column that is read anyway.
+        usual = {name: name for name in ("state", "propensity")}
+        read = {keyword(str(word)) for word in {**usual, **(columns or {}), **extra}.values()}
+        extra |= {f"{_SCORE}{word}": word for word in scores if keyword(word) not in read}
     given = columns if not isinstance(columns, Mapping | None) else {**(columns or {}), **extra}
     wanted = Wanted(_HEADINGS | {name: [] for name in extra}, _OPTIONAL, given)
     table = usable_rows(read_long(log, "the log", wanted, sheet), reading)
@@ -133,22 +153,39 @@ def read_log(
     unused = [
         name for name in ("year", "end") if name in table.headings and name not in wanted.given
     ]
+    is_move = adjacent & complete
+    histories = [
+        covariate_of(table, name, rows, order.arms, reading)
+        for name in table.columns
+        if name.startswith(PREFIX)
+    ]
+    firsts = np.flatnonzero(np.diff(order.arms, prepend=-1))
     return Tally(
         table.source,
         names,
         reading.states,
         reading.action_count,
         *number_groups(table, rows, order.arms, reading),
-        covariates=covariates_of(table, rows, order.arms, reading),
-        moves=Moves(order.arms, order.times, state, action, following, rows).where(
-            adjacent & complete
-        ),
+        covariates=features_of([own.at(firsts) for own in histories], np.arange(len(firsts))),
+        histories=[own.at(is_move) for own in histories],
+        scores={word: _scores(table, word, order, reading)[is_move] for word in scores},
+        moves=Moves(order.arms, order.times, state, action, following, rows).where(is_move),
         propensities=propensities_of(table, reading),
         spacing=spacing._replace(incomplete=int(np.count_nonzero(adjacent & ~complete))),
         span=order.span,
         repeats=len(table) - len(rows),
         ignored=table.ignored + [table.headings[name] for name in unused],
     )
+
+
+def _scores(table: TextTable, heading: str, order: Order, reading: Reading) -> Floats:
+    """The numbers under this heading, for each of the sorted rows."""
+    for name in table.columns:
+        if keyword(table.headings.get(name, "")) == keyword(heading):
+            column = covariate_of(table, name, order.rows, order.arms, reading)
+            if not column.is_category:
+                return column.values
+    raise InputError(f"{table.source}: the scores need a column {shown(heading)} of numbers")
 
 
 def _adjacent(table: TextTable, order: Order, reading: Reading) -> tuple[Bools, Spacing]:
