@@ -68,7 +68,7 @@ def test_the_command_and_the_warning_of_compare(cli):
     assert "ignored: 'notes'" in out
     cli("estimate", *common, "--out", "arms.csv")
     bandit = rmab.Bandit(rmab.load_arms("arms.csv")[:5], 1, 0.5)
-    with pytest.warns(rmab.RmabWarning, match="overstated; `rmab evaluate`"):
+    with pytest.raises(rmab.InputError, match="`rmab evaluate`"):
         rmab.compare(bandit, ["whittle"])
 
 

@@ -222,15 +222,12 @@ def test_a_row_of_totals_is_no_newcomer():
     assert len(plan(estimate(LOG, REWARDS), today, 2, 0.9, draws=0, new_arms=True)) == 20
 
 
-def test_a_log_as_today_must_reach_today_for_every_arm():
+def test_a_log_as_today_may_see_the_arms_on_different_days():
     arms = estimate(LOG, REWARDS)
 
-    def states(today, **options):
-        table = plan(arms, today, 2, 0.9, draws=0, **options)
+    def states(today):
+        table = plan(arms, today, 2, 0.9, draws=0)
         return dict(zip(table.arm.astype(int), table.state.astype(int), strict=True))
 
-    with pytest.raises(InputError, match=r"arm '0' is older.*--latest-rows"):
-        states(LOG.drop(5))
-    assert states(LOG.drop(5), latest_rows=True) == dict(LOG.drop(5).groupby("arm").state.last())
     on_different_days = LOG.assign(time=7 * LOG.time + LOG.arm % 5)
     assert states(on_different_days) == states(LOG)

@@ -294,6 +294,11 @@ def from_costs(arm: Arm) -> Arm:
     return _arm_of(arm._parts._replace(rewards=0.0 - arm.rewards))
 
 
+def as_estimated(arm: Arm) -> Arm:
+    """The same arm, marked as resting on estimates from a log."""
+    return _arm_of(arm._parts._replace(estimated=True))
+
+
 def renamed(arm: Arm, name: str) -> Arm:
     """The same arm under another name."""
     return _arm_of(arm._parts._replace(name=name))

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from rmab.arms.arm import Arm, require_arm
+from rmab.arms.arm import Arm, as_estimated, is_estimated, require_arm
 from rmab.arms.validation import whole_number
 from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import RmabWarning, TooLargeError
@@ -157,7 +157,8 @@ def arm_over(arm: Arm, chains: BeliefChains) -> Arm:
     else:
         labels += [f"settled {n + 1}" for n in range(size - in_chains)]
     rewards = chains.beliefs @ arm.rewards
-    return Arm(passive, active, rewards[:, 0], rewards[:, 1], name=arm.name, states=labels)
+    over = Arm(passive, active, rewards[:, 0], rewards[:, 1], name=arm.name, states=labels)
+    return as_estimated(over) if is_estimated(arm) else over
 
 
 def _limit_cycles(arm: Arm) -> Floats:

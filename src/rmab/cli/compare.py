@@ -10,7 +10,7 @@ from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
 from rmab.output import Row, write_text
 from rmab.plots.shown import estimate_text, reasons, shown
-from rmab.simulation.comparison import as_rows, compare
+from rmab.simulation.comparison import as_rows, compare, require_true_arms
 
 _BOUND_NAMES = {"lagrangian": "Lagrangian", "lp": "LP"}
 
@@ -20,10 +20,17 @@ def run(arguments: Namespace) -> int:
     names = [name for word in arguments.policies or () for name in word.split(",") if name]
     named = Named.of(arguments, arguments.files, names or ["rollout"])
     bandit = bandit_of(arguments, named)
+    require_true_arms(bandit, arguments.assume_true)
     names = names or default_names(bandit, arguments.runs, arguments.steps)
     policies = [named.policy(name) for name in names]
     settings = arguments.runs, arguments.steps, arguments.seed
-    table = compare(bandit, policies, *settings, yardstick=arguments.yardstick)
+    table = compare(
+        bandit,
+        policies,
+        *settings,
+        yardstick=arguments.yardstick,
+        assume_true=arguments.assume_true,
+    )
     baseline, *others = table.to_dict("records")
     rows = sorted([baseline, *others], key=_merit, reverse=True)
     setting = table.attrs["setting"]

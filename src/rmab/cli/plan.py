@@ -25,7 +25,7 @@ _CHANGED_BY_SPREADSHEETS = re.compile(r"0\d+|\d{12,}|[\d.]+[eE]\d+|\d\d?[-/]\d\d
 
 def run(arguments: Namespace) -> int:
     check_outputs([arguments.arms, arguments.states], arguments)
-    plays = _plays(arguments.plays)
+    plays, budget = _plays(arguments.plays), _budget(arguments.budget)
     named = Named.of(arguments, [arguments.arms], [arguments.policy])
     if named.models:
         members = Members.of_arms(named.arms(arguments.arms, arguments))
@@ -43,20 +43,23 @@ def run(arguments: Namespace) -> int:
         columns=arguments.column,
         draws=arguments.draws,
         seed=arguments.seed,
-        budget=arguments.budget,
+        budget=budget,
         new_arms=arguments.new_arms,
-        latest_rows=arguments.latest_rows,
+        rest=arguments.rest,
         bounds=arguments.bounds,
         sheet=arguments.sheet,
         date_format=arguments.date_format,
     )
-    settings = "policy", "budget", "discount", "periods", "at_most", "unobserved"
-    facts = {name: getattr(arguments, name) for name in settings} | {"plays": plays}
+    settings = "policy", "discount", "periods", "at_most", "unobserved", "rest"
+    facts = {name: getattr(arguments, name) for name in settings} | {
+        "plays": plays,
+        "budget": budget,
+    }
     deliver(
         arguments,
         rows=lambda: table,
         document=lambda: facts | {"list": table.to_dict("records")},
-        show=lambda: _show(table, arguments.policy, arguments.csv),
+        show=lambda: _show(table, arguments.policy, plays, arguments.csv),
     )
     return 0
 
@@ -71,7 +74,21 @@ def _plays(quotas: list[tuple[str | None, int]] | None) -> int | dict[Any, int] 
     return dict(quotas)
 
 
-def _show(table: pd.DataFrame, policy: str, file: str | None) -> None:
+def _budget(
+    limits: list[tuple[str | None, list[float]]] | None,
+) -> list[float] | dict[Any, list[float]] | None:
+    if limits is None:
+        return None
+    if all(group is None for group, _ in limits):
+        return [number for _, (number,) in limits]
+    if None in dict(limits) or len(dict(limits)) < len(limits):
+        raise InputError("--budget takes numbers, or GROUP=NUMBER once for each group")
+    return dict(limits)
+
+
+def _show(
+    table: pd.DataFrame, policy: str, plays: int | dict[Any, int] | None, file: str | None
+) -> None:
     played = table[table["play"]]
     say(f"The {policy} policy plays {len(played):,} of {counted(len(table), 'arm')}.")
     if "action" in table and len(played):
@@ -82,6 +99,7 @@ def _show(table: pd.DataFrame, policy: str, file: str | None) -> None:
             )
             + "."
         )
+    _report_left_out(table, plays)
     if table.attrs["ignored"]:
         say(f"Columns that are ignored: {listed(table.attrs['ignored'])}.")
     if len(played):
@@ -102,6 +120,23 @@ def _show(table: pd.DataFrame, policy: str, file: str | None) -> None:
         name = next(filter(_CHANGED_BY_SPREADSHEETS.fullmatch, table["arm"].tolist()), None)
         if name:
             say(f"A spreadsheet may change names like {shown(name)}; --csv FILE.xlsx keeps them.")
+
+
+def _report_left_out(table: pd.DataFrame, plays: int | dict[Any, int] | None) -> None:
+    if stopped := table.attrs["stopped"]:
+        say(f"Left out, since their rows stop before the log does: {counted(stopped, 'arm')}.")
+    if resting := table.attrs["resting"]:
+        say(f"Left out, to rest after a play: {counted(resting, 'arm')}.")
+    available = table[table["available"]] if "available" in table else table
+    if isinstance(plays, dict):
+        places = sum(min(n, (available["group"] == group).sum()) for group, n in plays.items())
+    else:
+        places = min(plays or 0, len(available))
+    if (unused := int(places - table["play"].sum())) > 0:
+        say(
+            f"Not used: {counted(unused, 'play')}, since the policy sees no gain in more. "
+            "--no-at-most uses them all."
+        )
 
 
 def _print_rows(rows: pd.DataFrame) -> None:

@@ -56,7 +56,7 @@ def chances(question: Question, members: Members, priorities: Floats | None, dra
         for draw in range(draws):
             with warnings.catch_warnings(action="ignore", category=RmabWarning):
                 bandit = question.bandit_of(members.with_transitions(posterior.draw(rng)))
-                if priorities is not None and is_whittle:
+                if priorities is not None and is_whittle and question.fills_places:
                     indices = _whittle_indices(bandit)
                     without_index += int(np.isnan(indices).sum())
                     total += _shares(
@@ -64,7 +64,10 @@ def chances(question: Question, members: Members, priorities: Floats | None, dra
                     )
                 else:
                     actions, drawn = decide_drawn(question, bandit)
-                    total += actions > 0 if drawn is None else _shares(question, bandit, drawn)
+                    if drawn is not None and question.fills_places:
+                        total += _shares(question, bandit, drawn)
+                    else:
+                        total += actions > 0
             report((draw + 1) / draws)
     if without_index > _RARE * draws * arms:
         warnings.warn(

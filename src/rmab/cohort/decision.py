@@ -6,26 +6,29 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rmab.arms.arm import Arm
 from rmab.arms.belief import arm_over, belief_chains, warn_if_cut_short
 from rmab.arms.usage import is_one_play
 from rmab.arrays import Bools, Floats, Ints
-from rmab.bandit.problem import Bandit
+from rmab.bandit.budget import TOLERANCE
+from rmab.bandit.problem import Bandit, flat_states, models_of, stated_usage
 from rmab.cohort.members import Members, Stacked
-from rmab.errors import RmabWarning
+from rmab.errors import InputError, RmabWarning
 from rmab.policies.adapters import PolicyLike
 from rmab.progress import progress
-from rmab.simulation.controllers import controller
+from rmab.simulation.controllers import Controller, controller
 
 
 class Pool(NamedTuple):
-    """Available arms that compete for some of the plays."""
+    """Available arms that compete for some plays, or for a budget."""
 
     arms: Ints
+    """With plays, those that must be played are left out, and so are their plays."""
     plays: int | None
-    """None if they share the budget instead."""
+    budget: Floats | None = None
+    where: str = ""
+    """Names the group in a message."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +39,10 @@ class Question:
     steps: Ints | None
     """If given, arms are unobserved, and `states` were seen this many steps ago."""
     forced: Bools
-    """The arms that must be played. They are in no pool."""
+    """The arms that must be played."""
     pools: list[Pool]
     plays: int | None
-    budget: ArrayLike | None
+    budget: Floats | None
     discount: float
     periods: int | None
     at_most: bool
@@ -50,44 +53,83 @@ class Question:
         """The bandit that starts where these arms are today."""
         if self.steps is not None:
             arms, start = _over_beliefs(members.arms(), self.states, self.steps)
-            return self._bandit(arms, self.plays, start)
-        return self._bandit(members.models, self.plays, self.states)
+            return self._bandit(arms, self.plays, self.budget, start)
+        return self._bandit(members.models, self.plays, self.budget, self.states)
 
     def decide(self, bandit: Bandit) -> tuple[Ints, Floats | None]:
         """Each arm's action, and the priorities if the policy has any."""
         choose = controller(bandit, self.policy, self.seed)
         priorities, actions = choose.priorities(bandit.start, 0), self.forced.astype(np.int64)
         for pool in (pool for pool in self.pools if len(pool.arms) and pool.plays != 0):
-            start, own = bandit.start[pool.arms], choose
-            if len(pool.arms) < len(bandit):
-                if priorities is not None and pool.plays is not None:
-                    candidates = self.candidates(pool, priorities)
-                    actions[
-                        candidates[np.argsort(-priorities[candidates], kind="stable")][: pool.plays]
-                    ] = 1
-                    continue
-                # A policy that does not rank arms is asked about a bandit without the others.
-                arms = [bandit[n] for n in pool.arms.tolist()]
-                smaller = self._bandit(arms, pool.plays and min(pool.plays, len(arms)), start)
-                own = controller(smaller, self.policy, self.seed)
-            if self.budget is None:
-                actions[pool.arms[own(start, 0)]] = 1
+            if pool.budget is not None:
+                actions[pool.arms] = self._spend(bandit, choose, pool)
+            elif priorities is not None and len(pool.arms) < len(bandit):
+                candidates = self.candidates(pool, priorities)
+                ranked = candidates[np.argsort(-priorities[candidates], kind="stable")]
+                actions[ranked[: pool.plays]] = 1
             else:
-                actions[pool.arms] = own(start, 0)
+                actions[pool.arms[self._ask(bandit, choose, pool)]] = 1
         return actions, priorities
+
+    @property
+    def fills_places(self) -> bool:
+        """Whether a policy that has priorities simply plays the first so many arms of each pool."""
+        return self.budget is None or (len(self.pools) == 1 and not self.forced.any())
 
     def candidates(self, pool: Pool, priorities: Floats) -> Ints:
         """The arms of the pool that a priority policy may play."""
         may_play_fewer = self.at_most or self.budget is not None
         return pool.arms[priorities[pool.arms] > 0] if may_play_fewer else pool.arms
 
-    def _bandit(self, models: list[Arm] | Stacked, plays: int | None, start: Ints) -> Bandit:
+    def _ask(self, bandit: Bandit, choose: Controller, pool: Pool) -> Ints:
+        """The policy's decision for a bandit that has only the pool's arms."""
+        start = bandit.start[pool.arms]
+        if len(pool.arms) < len(bandit) or (pool.budget is not None and len(self.pools) > 1):
+            arms = [bandit[n] for n in pool.arms.tolist()]
+            plays = None if pool.plays is None else min(pool.plays, len(arms))
+            smaller = self._bandit(arms, plays, pool.budget, start)
+            choose = controller(smaller, self.policy, self.seed)
+        return choose(start, 0)
+
+    def _spend(self, bandit: Bandit, choose: Controller, pool: Pool) -> Ints:
+        """The actions of a pool with a budget.
+
+        An arm that must be played keeps the policy's action, or gets its cheapest if the policy
+        would rest it. If that is too dear, all such arms get their cheapest. The others share what
+        is left.
+        """
+        assert pool.budget is not None
+        actions, forced = self._ask(bandit, choose, pool).copy(), self.forced[pool.arms]
+        if actions[forced].all():
+            return actions
+        states = flat_states(bandit, bandit.start)[pool.arms[forced]]
+        usage = stated_usage(bandit)  # [flat state, action, budget]
+        shares = (usage[states] / pool.budget.clip(TOLERANCE)).sum(axis=-1)
+        offered = models_of(bandit).offered[states]
+        cheapest = 1 + np.where(offered, shares, np.inf)[:, 1:].argmin(axis=1)
+        for own in np.where(actions[forced] > 0, actions[forced], cheapest), cheapest:
+            used = usage[states, own].sum(axis=0)
+            if (used <= pool.budget * (1 + TOLERANCE)).all():
+                actions[forced] = own
+                others = Pool(pool.arms[~forced], None, (pool.budget - used).clip(0))
+                if len(others.arms):
+                    actions[~forced] = self._ask(bandit, choose, others)
+                return actions
+        short = (used - pool.budget).argmax()
+        raise InputError(
+            f"the arms that must be played{pool.where} use at least {used[short]:,.10g}, and the "
+            f"budget is {pool.budget[short]:,.10g}"
+        )
+
+    def _bandit(
+        self, models: list[Arm] | Stacked, plays: int | None, budget: Floats | None, start: Ints
+    ) -> Bandit:
         options: dict[str, Any] = {"start": start, "periods": self.periods, "at_most": self.at_most}
         if isinstance(models, list):
-            return Bandit(models, plays, self.discount, budget=self.budget, **options)
-        usage = None if self.budget is None and is_one_play(models.usage) else models.usage
+            return Bandit(models, plays, self.discount, budget=budget, **options)
+        usage = None if budget is None and is_one_play(models.usage) else models.usage
         return Bandit.from_arrays(
-            *models[:2], plays, self.discount, usage=usage, budget=self.budget, **options
+            *models[:2], plays, self.discount, usage=usage, budget=budget, **options
         )
 
 

@@ -1,7 +1,6 @@
 """Today's list: which arms to play, in order."""
 
 import os
-import warnings
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -12,16 +11,16 @@ from numpy.typing import ArrayLike
 
 from rmab.arms.arm import Arm, require_arm
 from rmab.arms.validation import whole_number
-from rmab.arms.words import listed, shown
-from rmab.arrays import Bools, Floats, Ints
+from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit
 from rmab.cohort.chances import chances, decide_drawn, default_draws
-from rmab.cohort.decision import Pool, Question
+from rmab.cohort.decision import Question
 from rmab.cohort.estimation import Estimate, members_of_estimate
 from rmab.cohort.members import Members, Stacked, load_members
 from rmab.cohort.outlook import never_played, warn_of_assumptions
-from rmab.errors import InputError, NotIndexableError, RmabWarning
-from rmab.logs.tables import Source, as_text, counted
+from rmab.cohort.pools import pools_of_budget, pools_of_plays
+from rmab.errors import InputError, NotIndexableError
+from rmab.logs.tables import Source
 from rmab.logs.today import Asked, Today, read_today
 from rmab.policies.adapters import PolicyLike, name_of
 from rmab.policies.learner import Learner
@@ -43,17 +42,17 @@ def plan(
     *,
     policy: PolicyLike = "whittle",
     periods: int | None = None,
-    at_most: bool = False,
+    at_most: bool = True,
     unobserved: bool = False,
     columns: Mapping[str, Any] | None = None,
     draws: int | None = None,
     seed: int = 0,
-    budget: ArrayLike | None = None,
+    budget: ArrayLike | Mapping[Any, ArrayLike] | None = None,
     new_arms: bool = False,
     bounds: Sequence[float] | None = None,
     sheet: str | None = None,
     date_format: str | None = None,
-    latest_rows: bool = False,
+    rest: int = 0,
 ) -> pd.DataFrame:
     """Rank the arms in today's states, and say which to play.
 
@@ -61,32 +60,36 @@ def plan(
         arms: an arm file, a list of arms with distinct names, or the result of `estimate`.
         states: a CSV file, a workbook or a DataFrame with a row for each arm, in any order. Its
             columns are `arm`, `state` and perhaps `available`, `must_play` and `group`. Arms and
-            states go by name. Of a log, each arm's latest row is taken.
+            states go by name. Of a log, each arm's latest row is taken, and an arm whose rows
+            have stopped is unavailable.
         plays: how many arms to play, or how many in each group: `{"north": 40, "south": 60}`.
         discount: required, and in (0, 1]. With 1 and no `periods`, the criterion is average reward.
         policy: anything that `compare` takes. One that gives no priorities is asked about a
             bandit of the available arms alone. "thompson" ranks a draw from the posterior.
         periods: how many steps are left, today included. By default there is no end.
-        at_most: allow fewer than `plays`.
+        at_most: play no arm whose priority is 0 or less, even if plays are left over.
         unobserved: an arm is seen only when played. Then `state` is what its last play showed, and
             a column `steps` says how long ago that was: 1 for the previous step.
-        columns: the table's own headings, as in `{"arm": "patient_id"}`.
+        columns: the table's own headings, as in `{"arm": "patient_id"}`. A column that looks
+            like availability must be named under "available", "unavailable" or "ignore".
         draws: from the posterior of estimated arms, for the chances. With 0 there are none. The
             default is 200, and fewer for unobserved arms, which take longer.
         seed: of the draws, and of a policy that uses random numbers.
-        budget: in place of `plays`, for arms whose actions have a usage.
+        budget: in place of `plays`, for arms whose actions have a usage; or one for each group.
         new_arms: an arm that is only in `states` gets the cohort's estimate, and one that is not
             there is unavailable.
         bounds: as for `estimate`.
         sheet: of a workbook of states.
         date_format: as for `estimate`, if `states` is a log.
-        latest_rows: if `states` is a log, take each arm's latest row however old it is.
+        rest: play nobody who was played in so many last steps. `states` says when in a column
+            `steps` (1 for the previous step, empty for never), or is a log with its actions.
 
     Returns:
         A row for each arm, by `rank` from 1: first those to play, last the unavailable. Ties go to
         the earlier arm. The columns are `arm`, `state`, `priority` (NaN if the policy has none),
-        `rank` and `play`; then `steps` and `available` if `states` has them. Estimated arms also
-        have `chance`: the probability that the arm would be played if all true models were known.
+        `rank` and `play`; then `steps` if unobserved, and `available` if some may not be.
+        Estimated arms also have
+        `chance`: the probability that the arm would be played if all true models were known.
         With a budget there is `action`, and with "thompson" `propensity`, which `evaluate` reads.
 
     Raises:
@@ -113,21 +116,27 @@ def plan(
         draws = whole_number(draws, "draws", 0)
     members = _members_of(arms)
     asked = Asked(
-        unobserved,
-        isinstance(plays, Mapping),
-        new_arms,
-        columns,
-        sheet,
-        bounds,
-        date_format,
-        latest_rows,
+        unobserved=unobserved,
+        by_group=isinstance(plays, Mapping) or isinstance(budget, Mapping),
+        new_arms=new_arms,
+        columns=columns,
+        sheet=sheet,
+        bounds=bounds,
+        date_format=date_format,
+        rest=whole_number(rest, "rest", 0),
+        actions=members.actions_of(0),
     )
     today = read_today(states, members.names, members.labels, asked)
     members = members.with_newcomers(today.newcomers)
     explores = isinstance(policy, str | Configured) and name_of(policy) in _BAYESIAN
     if isinstance(policy, Learner) or (name_of(policy) in _LEARNERS and not explores):
         raise InputError(f"{name_of(policy)} learns step by step; with an estimate, use thompson")
-    forced, pools = _pools(today, plays, at_most)
+    forced = np.zeros(len(today.states), bool) if today.must_play is None else today.must_play
+    if plays is None:
+        pools = pools_of_budget(today, budget)
+        limits = np.sum([np.asarray(pool.budget) for pool in pools], axis=0)
+    else:
+        pools, limits = pools_of_plays(today, plays, forced), None
     question = Question(
         states=today.states.clip(0),
         steps=today.steps,
@@ -136,7 +145,7 @@ def plan(
         plays=min(len(forced), max(1, sum(plays.values())))
         if isinstance(plays, Mapping)
         else plays,
-        budget=budget,
+        budget=limits,
         discount=discount,
         periods=periods,
         at_most=at_most,
@@ -159,54 +168,14 @@ def plan(
     order = np.lexsort((-table["priority"].to_numpy(), ~available, -actions, ~forced))
     table = table.take(order).assign(rank=np.arange(1, len(table) + 1)).reset_index(drop=True)
     is_plain = not is_thompson and priorities is not None and not unobserved
+    is_plain = is_plain and not rest and not today.stopped
     table.attrs = {
+        "stopped": today.stopped,
+        "resting": today.resting,
         "ignored": today.ignored,
         "never_played": never_played(bandit, question) if is_plain else None,
     }
     return table
-
-
-def _pools(
-    today: Today, plays: int | Mapping[Any, int] | None, at_most: bool
-) -> tuple[Bools, list[Pool]]:
-    """The arms that must be played, and who competes for the rest."""
-    count = len(today.states)
-    available = np.ones(count, bool) if today.available is None else today.available
-    forced = np.zeros(count, bool) if today.must_play is None else today.must_play
-    if plays is None:
-        if forced.any():
-            raise InputError(
-                "must_play goes with plays; with a budget it would not say which action"
-            )
-        return forced, [Pool(np.flatnonzero(available), None)]
-    groups = np.array(today.groups or [""] * count, object)
-    quotas = (
-        {as_text(k): v for k, v in plays.items()} if isinstance(plays, Mapping) else {"": plays}
-    )
-    if unknown := sorted(set(groups[available]) - quotas.keys()):
-        raise InputError(
-            f"plays has no number for the group {listed(unknown)}; it has {listed([*quotas])}"
-        )
-    pools = []
-    for group, quota in quotas.items():
-        quota = whole_number(quota, "plays", 0 if today.groups else 1)
-        where, members = (
-            f" in the group {shown(group)}" * bool(today.groups),
-            available & (groups == group),
-        )
-        left = quota - int((members & forced).sum())
-        if left < 0:
-            raise InputError(
-                f"{quota - left:,} arms must be played{where}, and there are {quota:,} plays"
-            )
-        if members.sum() < quota <= (np.inf if today.groups else count) and not at_most:
-            message = (
-                f"the list has only {counted(int(members.sum()), 'arm')}{where}: no more are "
-                "available"
-            )
-            warnings.warn(message, RmabWarning, stacklevel=3)
-        pools.append(Pool(np.flatnonzero(members & ~forced), left))
-    return forced, pools
 
 
 def _table(

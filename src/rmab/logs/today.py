@@ -2,27 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rmab.arms.words import TOTALS, action_number, integer_in, keyword, listed, loosely, shown
+from rmab.arms.words import TOTALS, integer_in, keyword, listed, loosely, shown
 from rmab.arrays import Bools, Ints
 from rmab.errors import InputError, suggestion
+from rmab.logs.availability import (
+    SENSES,
+    answers,
+    availability,
+    refuse_unread_availability,
+    with_a_name_for_each,
+)
 from rmab.logs.cells import state_numbers
 from rmab.logs.headings import Wanted
+from rmab.logs.history import Latest, latest_rows
 from rmab.logs.names import refuse_damaged_ids
-from rmab.logs.order import times_of
 from rmab.logs.shapes import read_long
 from rmab.logs.tables import MISSING, Source, TextTable, counted
 
-_HEADINGS = {name: [name] for name in ("arm", "state", "available", "must_play", "group", "time")}
+_HEADINGS = {name: [name] for name in ("arm", "state", *SENSES, "must_play", "group", "time")}
+_HEADINGS["ignore"] = []  # it is never a heading itself
 _HEADINGS["steps"] = ["steps", "steps since", "since"]
-_YES_OR_NO = {"y": 1, "t": 1, "available": 1, "n": 0, "f": 0, "unavailable": 0}
-_NEARLY_A_STEP = 0.9
-"""Months differ in length, and clocks change."""
 _LONGEST_REST = 10**15
 
 
@@ -37,7 +41,9 @@ class Asked:
     sheet: str | None = None
     bounds: Sequence[float] | None = None
     date_format: str | None = None
-    latest_rows: bool = False
+    rest: int = 0
+    actions: Sequence[str] = ()
+    """The labels of the arms' actions, by which a log says who was played."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,47 +54,53 @@ class Today:
     states: Ints
     """-1 for an unavailable arm whose state is not given."""
     available: Bools | None
+    """No for an arm that has left or is resting, too."""
     must_play: Bools | None
     groups: list[str] | None
     steps: Ints | None
     """Since the play that showed the state, if the arms are unobserved."""
     ignored: list[str]
+    stopped: int
+    """The number of arms whose rows end before the log does."""
+    resting: int
+    """The number of arms that are unavailable only because of a recent play."""
 
 
 def read_today(
     source: Source, names: Sequence[str], labels: Sequence[tuple[str, ...]], asked: Asked
 ) -> Today:
     """The rows of `source`, for the arms that have these names and these labels of states."""
-    needed = {"arm", "state", *["steps"] * asked.unobserved, *["group"] * asked.by_group}
-    wanted = Wanted(
-        _HEADINGS, _HEADINGS.keys() - needed, {} if asked.columns is None else asked.columns
+    whole = _without_totals(
+        read_long(source, "today's table", _wanted(asked), asked.sheet, set(names)), names
     )
-    whole = read_long(source, "today's table", wanted, asked.sheet, set(names))
-    whole = _without_totals(whole, names)
-    _refuse_unused_columns(whole, asked.unobserved, asked.columns or {})
-    table = _latest_rows(whole, asked)
+    refuse_unread_availability(whole, asked.columns or {})
+    _refuse_unused_steps(whole, asked)
+    latest = latest_rows(whole, asked.date_format, asked.actions)
+    table = latest.table
     rows, newcomers = _rows_of_arms(table, names, asked.new_arms)
-    labels, present = [*labels, *[labels[0]] * len(newcomers)], rows >= 0
-    available = (
-        _answers(table, "available")[rows] & present if "available" in table.columns else None
-    )
-    if available is None and not present.all():
-        available = present
+    labels = [*labels, *[labels[0]] * len(newcomers)]
+    present = (rows >= 0) & ~latest.has_stopped[rows]
+    allowed = availability(table)
+    is_free = present if allowed is None else present & allowed[rows]
+    is_resting = is_free & _played_lately(latest, rows, is_free, asked.rest)
+    is_needed = is_free & ~is_resting
+    available = None if allowed is None and not asked.rest and present.all() else is_needed
     must_play = (
-        _answers(table, "must_play")[rows] & present if "must_play" in table.columns else None
+        answers(table, "must_play")[rows] & present if "must_play" in table.columns else None
     )
-    is_needed = present if available is None else available
     if must_play is not None and (must_play & ~is_needed).any():
-        row = int(rows[(must_play & ~is_needed).argmax()])
-        raise InputError(f"{table.place(row)}: the arm must be played, and is not available")
+        arm = int((must_play & ~is_needed).argmax())
+        cause = "is still resting" if is_resting[arm] else "is not available"
+        raise InputError(f"{table.place(int(rows[arm]))}: the arm must be played, and {cause}")
     states = np.where(present, _states(table, rows, labels, is_needed, asked.bounds), -1)
     groups = (
         [table.columns["group"].cell(row) if row >= 0 else "" for row in rows]
         if asked.by_group
         else None
     )
-    is_used = {"group": asked.by_group, "time": table is not whole, "steps": asked.unobserved}
-    unused = [name for name, used in is_used.items() if not used]
+    is_used = {"group": asked.by_group, "time": table is not whole, "ignore": False}
+    is_used |= {"steps": asked.unobserved or asked.rest > 0, "action": latest.steps is not None}
+    unused = [name for name in table.headings if not is_used.get(name.partition(":")[0], True)]
     return Today(
         newcomers,
         states,
@@ -96,8 +108,24 @@ def read_today(
         must_play,
         groups,
         steps=_steps(table, rows, states >= 0) if asked.unobserved else None,
-        ignored=table.ignored + [table.headings[name] for name in unused if name in table.headings],
+        ignored=table.ignored + [table.headings[name] for name in unused],
+        stopped=int(latest.has_stopped.sum()),
+        resting=int(is_resting.sum()),
     )
+
+
+def _wanted(asked: Asked) -> Wanted:
+    given = {} if asked.columns is None else asked.columns
+    usual = _HEADINGS | ({"action": ["action"]} if asked.rest else {})
+    if isinstance(given, Mapping):  # or else `Wanted` refuses it
+        given = with_a_name_for_each(given)
+        usual |= {name: [] for name in given if name.partition(":")[0] in SENSES and given[name]}
+    needed = {"arm", "state"}
+    if asked.unobserved:
+        needed.add("steps")
+    if asked.by_group:
+        needed.add("group")
+    return Wanted(usual, usual.keys() - needed, given)
 
 
 def _without_totals(table: TextTable, names: Sequence[str]) -> TextTable:
@@ -108,57 +136,34 @@ def _without_totals(table: TextTable, names: Sequence[str]) -> TextTable:
     return table
 
 
-def _latest_rows(table: TextTable, asked: Asked) -> TextTable:
-    """Of a log that is given as today's file, each arm's last row. Exact repeats count once."""
-    arms = table.columns["arm"]
-    if len(arms.texts) == len(table):
-        return table
-    frame = pd.DataFrame({name: own.codes for name, own in table.columns.items()}).drop_duplicates()
-    if "time" in frame:
-        positions, _, elapsed = times_of(table, asked.date_format)
-        frame["time"] = elapsed[positions[frame.index]]
-        if not asked.latest_rows:
-            _refuse_stale_rows(table, frame)
-        frame = frame[frame["time"] == frame.groupby("arm")["time"].transform("max")]
-    return table.take(frame.index.to_numpy())
-
-
-def _refuse_stale_rows(table: TextTable, frame: pd.DataFrame) -> None:
-    """An arm whose rows end a step or more before the log does may have moved on, or left."""
-    times = frame[["arm", "time"]].sort_values("time").groupby("arm")["time"]
-    intervals, latest = times.diff(), times.tail(1)
-    step = intervals[intervals > 0].median()
-    stale = latest.index[latest.max() - latest >= _NEARLY_A_STEP * step].to_numpy()
-    if len(stale) and "available" in table.columns:
-        stale = stale[_answers(table.take(stale), "available")]
-    if len(stale):
-        row = int(stale[0])
+def _played_lately(latest: Latest, rows: Ints, needed: Bools, rest: int) -> Bools:
+    """Whether each arm was played in the last `rest` steps."""
+    if not rest:
+        return np.zeros(len(rows), bool)
+    if latest.steps is not None:
+        return latest.steps[rows] <= rest
+    if "steps" not in latest.table.columns:
         raise InputError(
-            f"{table.place(row)}: the latest row of arm {shown(table.columns['arm'].cell(row))} is "
-            f"older than the log's last time ({counted(len(stale), 'such arm')} in all). Add a row "
-            "for today, or take such rows as today's with --latest-rows"
+            f"{latest.table.source}: --rest needs to know when each arm was last played. Add a "
+            "column `steps` (1 for the previous step, empty for never), or give the log, with its "
+            "columns `time` and `action`"
         )
+    is_never = latest.table.columns["steps"].map(lambda text: text.lower() in ("", "never"), bool)
+    was_played = needed & ~is_never[rows]
+    return was_played & (_steps(latest.table, rows, was_played) <= rest)
 
 
-def _refuse_unused_columns(table: TextTable, unobserved: bool, given: Mapping[str, object]) -> None:
+def _refuse_unused_steps(table: TextTable, asked: Asked) -> None:
     """A column that may have been meant to count is ignored only if the user says so."""
     has_steps = "steps" in table.columns and any(
         integer_in(text) is not None for text in table.columns["steps"].texts
     )
-    if has_steps and not unobserved:
+    if has_steps and not (asked.unobserved or asked.rest):
         raise InputError(
-            f"{table.source}: the column {shown(table.headings['steps'])} counts only for arms "
-            "that are seen when played. Give --unobserved, or ignore it with --column steps="
+            f"{table.source}: the column {shown(table.headings['steps'])} counts only for a rest, "
+            "or for arms that are seen when played. Give --rest or --unobserved, or ignore it "
+            "with --column steps="
         )
-    if "available" in table.columns or "available" in given:
-        return
-    for heading in table.ignored:
-        word = keyword(heading)
-        if "avail" in word or get_close_matches(word, ["available", "eligible"], cutoff=0.75):
-            raise InputError(
-                f"{table.source}: if the column {shown(heading)} says which arms may be played, "
-                f"give --column available={shown(heading)}; otherwise, --column available="
-            )
 
 
 def _rows_of_arms(table: TextTable, names: Sequence[str], new_arms: bool) -> tuple[Ints, list[str]]:
@@ -222,20 +227,6 @@ def _with_newcomers(table: TextTable, known: pd.Index, numbers: Ints, new_arms: 
             numbers[code] = len(known) + len(newcomers)
             newcomers.append(texts[code])
     return newcomers
-
-
-def _answers(table: TextTable, name: str) -> Bools:
-    """A column of yes and no. In `must_play`, an empty cell is a no."""
-    codes, texts = table.columns[name]
-    words = _YES_OR_NO | ({"": 0} if name == "must_play" else {})
-    answers = [words.get(text.lower(), action_number(text)) for text in texts]
-    if None in answers:
-        code = answers.index(None)
-        raise InputError(
-            f"{table.place(codes == code)}: {name} is {shown(texts[code])}; write yes or no, "
-            "or 1 or 0, for every arm"
-        )
-    return np.array(answers, bool)[codes]
 
 
 def _states(

@@ -75,14 +75,18 @@ def estimate_text(estimate: Estimate, form: str = "", sign: str = "") -> str:
 
 
 def reasons(rows: Iterable[Row]) -> list[str]:
-    """A sentence for each reason why some policies have no value."""
+    """A sentence for each reason why some policies have no value, and then the rows' caveat."""
     policies: dict[str, dict[str, None]] = {}
+    caveats: dict[str, None] = {}
     for row in rows:
+        if isinstance(row.get("caveat"), str) and row["caveat"]:
+            caveats[row["caveat"]] = None
         sentence = row.get("why_empty")
         if isinstance(sentence, str) and sentence:
             policy, _, reason = sentence.rpartition(HAS_NO_VALUE)
             policies.setdefault(reason, {})[policy] = None
-    return [f"No value for {', '.join(names)}: {reason}." for reason, names in policies.items()]
+    missing = [f"No value for {', '.join(names)}: {why}." for why, names in policies.items()]
+    return [*missing, *caveats]
 
 
 def _number(row: Row, column: str) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from rmab.arms.validation import whole_number
 from rmab.arrays import Ints
 from rmab.bandit.criterion import Average, Criterion, Finite
-from rmab.bandit.problem import Bandit, budget_of, criterion_of, has_estimated_arms
+from rmab.bandit.problem import Bandit, budget_of, criterion_of, has_estimated_arms, models_of
 from rmab.bandit.sampling import Key
 from rmab.errors import InputError, RmabWarning
 from rmab.output import Row
@@ -30,10 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CURVE_POINTS = 200
-_OVERSTATED = (
-    "these arms were estimated from a log, and the policies exploit the estimates' errors, so the "
-    "differences are overstated; `rmab evaluate` measures the gain on rows that a list has not seen"
-)
+_TAKEN_AS_TRUE = "Estimated arms are taken as true, so gains are overstated."
 _MANY_ARMS = 100
 """The total of this many arms is near to normal, so Student's interval holds for few runs too."""
 
@@ -56,6 +53,11 @@ class Comparison:
         if not budget_of(bandit).counts_plays:
             played = f"{len(bandit):,} arms with {budget_of(bandit)}"
         return f"{played}, {criterion_of(bandit)}, {runs:,} runs"
+
+    @property
+    def caveat(self) -> Row:
+        """A cell for every row of results, if the arms were estimated."""
+        return {"caveat": _TAKEN_AS_TRUE} if has_estimated_arms(self.bandit) else {}
 
     def difference(self, first: int, second: int) -> tuple[float, float, float]:
         """The value of the first policy minus that of the second, and its 95% interval."""
@@ -102,6 +104,7 @@ class Comparison:
             "exact_value": np.nan if outcome.exact_value is None else outcome.exact_value,
             "bound_method": best.bound_method,
             "why_empty": outcome.why_no_value or baseline.why_no_value,
+            **self.caveat,
         }
 
     def _curve_columns(self, baseline: int) -> dict[str, list[Any]]:
@@ -130,6 +133,7 @@ def compare(
     seed: int = 0,
     *,
     yardstick: Literal["auto", "bound", "lp"] = "auto",
+    assume_true: bool = False,
 ) -> "pd.DataFrame":
     """Simulate each policy on the same random numbers.
 
@@ -144,6 +148,8 @@ def compare(
         yardstick: "auto" measures gaps from the optimum where that takes only seconds to find,
             and else from the tightest affordable bound. "bound" always uses the Lagrangian bound,
             and "lp" the LP bound, so that gaps for different numbers of arms can be compared.
+        assume_true: needed for arms that were estimated from a log. Policies exploit the errors of
+            the estimates, so gains are overstated, and a column `caveat` says so. See `evaluate`.
 
     Returns:
         A row for each policy, in order: `policy`; `value` with its 95% interval `ci_low`,
@@ -155,7 +161,8 @@ def compare(
         Its gap and all differences from it are then empty too, and `why_empty` gives the reason.
 
     Raises:
-        InputError: if an argument is out of range, or a policy does not suit the bandit.
+        InputError: if an argument is out of range, a policy does not suit the bandit, or the arms
+            were estimated and `assume_true` is not given.
         TooLargeError: if the runs are too many or too long to fit in memory.
 
     Warns:
@@ -167,7 +174,7 @@ def compare(
         >>> table.yardstick.tolist(), table.exact_value.round(2).tolist()
         (['optimum', 'optimum'], [7.38, 7.42])
     """
-    return run_comparison(bandit, policies, runs, steps, seed, yardstick).table()
+    return run_comparison(bandit, policies, runs, steps, seed, yardstick, assume_true).table()
 
 
 def run_comparison(
@@ -177,10 +184,12 @@ def run_comparison(
     steps: int | None = None,
     seed: int = 0,
     yardstick: str = "auto",
+    assume_true: bool = False,
 ) -> Comparison:
     """The work of `compare`. A policy's outcome does not depend on the other policies."""
     if yardstick not in ("auto", "bound", "lp"):
         raise InputError(f"yardstick is {yardstick!r}; it must be 'auto', 'bound' or 'lp'")
+    require_true_arms(bandit, assume_true)
     runs = whole_number(runs, "runs", 2)
     keys = run_keys(seed, runs)
     prepared = prepare_each(bandit, policies)
@@ -203,9 +212,21 @@ def run_comparison(
         for policy in prepared
     ]
     _warn_of_few_runs(bandit, outcomes)
-    if has_estimated_arms(bandit):
-        warnings.warn(_OVERSTATED, RmabWarning, stacklevel=3)
     return Comparison(bandit, outcomes, best, experiment.times)
+
+
+def require_true_arms(bandit: Bandit, assume_true: bool) -> None:
+    """Refuse arms that were estimated, unless the user takes them as true."""
+    models_of(bandit)  # refuses what is not a bandit
+    if not isinstance(assume_true, bool | np.bool_):
+        raise InputError(f"assume_true is {assume_true!r}; give True or False")
+    if has_estimated_arms(bandit) and not assume_true:
+        raise InputError(
+            "these arms were estimated from a log. Policies would exploit the estimates' errors, "
+            "and show a gain even where plays do nothing; `rmab evaluate` measures the real gain. "
+            "To take the arms as true all the same, give --assume-true (assume_true in Python, "
+            "sweeps and configs)"
+        )
 
 
 def first_run_length(bandit: Bandit, steps: int | None) -> int:

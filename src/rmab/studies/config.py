@@ -92,6 +92,7 @@ class Comparisons(Strict):
     periods: Count | None = None
     plays: Count
     at_most: bool = False
+    assume_true: bool = False
     arms: Several[Count]
     horizons: Several[Count]
     trajectories: Count

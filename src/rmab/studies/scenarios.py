@@ -40,6 +40,7 @@ def run(
     seed: int,
     periods: int | None = None,
     at_most: bool = False,
+    assume_true: bool = False,
     rollout_base: str = "myopic",
     policy_settings: dict[str, Any] | None = None,
 ) -> None:
@@ -53,7 +54,9 @@ def run(
     settings = {"trajectories": trajectories, BASE: rollout_base, **(policy_settings or {})}
     listed = [configured(name, settings | ({"horizon": h} if h else {})) for name, h in variants]
     with own_errors():
-        comparison = run_comparison(bandit, listed, runs, seed=derived_seed(seed, scenario))
+        comparison = run_comparison(
+            bandit, listed, runs, seed=derived_seed(seed, scenario), assume_true=assume_true
+        )
 
     same_arms = paper.SCENARIO_MODELS.get(scenario) == tuple(recipe["model"])
     same_problem = discount < 1 and not (periods or at_most or recipe.get("unobserved"))
@@ -78,7 +81,7 @@ def run(
     tables["scenario_arms"] = [row for arm in dict.fromkeys(members) for row in _arm_rows(arm)]
     case = {"scenario": scenario, "arms": arms}
     for output in outputs:
-        write_table(output, [case | row for row in tables[output.stem]])
+        write_table(output, [case | row | comparison.caveat for row in tables[output.stem]])
 
 
 def _variant(policy: str, horizon: int) -> Variant:

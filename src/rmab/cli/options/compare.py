@@ -63,4 +63,9 @@ def add_options(parser: ArgumentParser) -> None:
         default="auto",
         help="measure gaps from the Lagrangian or the LP bound (the optimum, if it is affordable)",
     )
+    add(
+        "--assume-true",
+        action="store_true",
+        help="take estimated arms as true, which overstates gains; see rmab evaluate",
+    )
     add("--latex", metavar="FILE", help="write the table as LaTeX")

@@ -52,7 +52,7 @@ class _Studio:
     series: list[str]
     folder: Path
     note: str
-    """Says how many points failed and why some have no value, if there are such."""
+    """Says how many points failed, why some have no value, and whether arms were estimated."""
 
     def save(self, wish: Wish) -> None:
         """Write one figure, unless no point has the numbers for it."""

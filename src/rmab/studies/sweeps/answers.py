@@ -61,7 +61,7 @@ def policies(point: Point, seed: int) -> Row:
     """The policy's value, its paired difference from the baseline, its gap, and its cost."""
     bandit, policy = bandit_of(point, seed), policy_of(point, "policy")
     run_seed = derived_seed(seed, "runs", point.get("instance", 0))
-    settings = point["runs"], point["steps"], run_seed, point["gap_to"]
+    settings = point["runs"], point["steps"], run_seed, point["gap_to"], point["assume_true"]
     own = _simulated(bandit, policy, *settings)
     with blaming_the_baseline(point):
         other = _simulated(bandit, policy_of(point, "baseline"), *settings)
@@ -164,6 +164,7 @@ def _simulated(
     steps: int | None,
     seed: int,
     yardstick: str,
+    assume_true: bool,
 ) -> Comparison:
     seed_global_generators(seed)
-    return run_comparison(bandit, [policy], runs, steps, seed, yardstick)
+    return run_comparison(bandit, [policy], runs, steps, seed, yardstick, assume_true)

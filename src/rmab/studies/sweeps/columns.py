@@ -13,7 +13,7 @@ RESULTS = {
     "indexability": _INDEXABILITY.split(),
     "regret": _REGRET.split(),
 }
-TAKEN = {"case", "error", "warnings", "why_empty", "seconds"}.union(*RESULTS.values())
+TAKEN = {"case", "error", "warnings", "why_empty", "caveat", "seconds"}.union(*RESULTS.values())
 """No argument of a user's code gets a column of these names."""
 
 DETAILS = {"indexability": ["indices.csv"], "regret": ["regret.csv"]}

@@ -47,6 +47,7 @@ class PolicyPoint(BanditPoint):
     runs: Runs = 200
     steps: Count | None = None
     gap_to: Literal["auto", "bound", "lp"] = "auto"
+    assume_true: bool = False
 
 
 class RegretPoint(BanditPoint):

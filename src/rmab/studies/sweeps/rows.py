@@ -15,7 +15,7 @@ from rmab.studies.sweeps.columns import RESULTS
 from rmab.studies.sweeps.points import NAMING_KEYS, POINTS, Point
 from rmab.studies.sweeps.spec import Sweep
 
-_SWITCHES = "unobserved", "at_most", "exact"
+_SWITCHES = "unobserved", "at_most", "exact", "assume_true"
 """These get a column only in a sweep that turns them on."""
 
 
