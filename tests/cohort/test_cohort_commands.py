@@ -2,7 +2,6 @@
 
 import io
 import json
-import warnings
 from pathlib import Path
 
 import openpyxl
@@ -103,8 +102,8 @@ def test_other_commands_read_the_arm_file(run, cohort):
     listed = pd.read_csv(io.StringIO(run(f"{PLAN} --csv -"))).merge(indices)
     assert len(listed) == 30
     assert listed["priority"].to_numpy() == pytest.approx(listed["index"].to_numpy())
-    with warnings.catch_warnings(action="ignore"):
-        assert "5 of 30 arms" in run("compare arms.csv --plays 5 --discount 0.9 --policies whittle")
+    command = "compare arms.csv --plays 5 --discount 0.9 --policies whittle --assume-true"
+    assert "5 of 30 arms" in run(command)
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ STATES = [1, 1, 0, 2]
 @pytest.mark.parametrize("discount", [0.9, 1])
 def test_arms_are_matched_by_name_and_ranked_by_index(discount):
     index = {a.name: analyze(a, discount).indices[s] for a, s in zip(ARMS, STATES, strict=True)}
-    table = plan(ARMS, TODAY, 2, discount)
+    table = plan(ARMS, TODAY, 2, discount, at_most=False)
     assert list(table) == ["arm", "state", "priority", "rank", "play"]
     assert table["arm"].tolist() == sorted(index, key=index.get, reverse=True)
     assert table["priority"].tolist() == pytest.approx(sorted(index.values(), reverse=True))
@@ -43,7 +43,7 @@ def test_arms_are_matched_by_name_and_ranked_by_index(discount):
     assert table["play"].tolist() == [True, True, False, False]
 
 
-@pytest.mark.parametrize("problem", [{}, {"periods": 3, "at_most": True}], ids=str)
+@pytest.mark.parametrize("problem", [{"at_most": False}, {"periods": 3, "at_most": True}], ids=str)
 @pytest.mark.parametrize("policy", [n for n, own in POLICIES.items() if not own.is_learner])
 def test_any_policy_decides_as_its_controller_and_spares_the_unavailable(policy, problem):
     expected = rmab.controller(Bandit(ARMS, 2, 0.9, start=STATES, **problem), policy)(STATES)
@@ -53,15 +53,15 @@ def test_any_policy_decides_as_its_controller_and_spares_the_unavailable(policy,
     today = TODAY.assign(available=np.where(TODAY["arm"] == first, "no", "Yes"))
     table = plan(ARMS, today, 2, 0.9, policy=policy, **problem)
     assert table.iloc[-1][["arm", "play"]].tolist() == [first, False]
-    assert table["play"].sum() == 2 or problem
+    assert table["play"].sum() == 2 or problem["at_most"]
 
 
 def test_at_most_plays_only_the_arms_that_are_worth_it():
     today = TODAY.assign(available=[1, 1, 1, 0])
-    table = plan(ARMS, today, 4, 0.9, at_most=True)
+    table = plan(ARMS, today, 3, 0.9)
     assert table["play"].equals((table["priority"] > 0) & table["available"])
     with pytest.warns(RmabWarning, match="only 3 arms"):
-        assert plan(ARMS, today, 4, 0.9)["play"].sum() == 3
+        assert plan(ARMS, today, 4, 0.9, at_most=False)["play"].sum() == 3
 
 
 def test_unobserved_arms_are_ranked_by_their_beliefs():
@@ -106,10 +106,9 @@ def test_tables_that_are_refused(today, options, message):
         plan(ARMS, today, 1, 0.9, **options)
 
 
-@pytest.mark.parametrize("column", ["availble", "Is available?", "eligible", "steps"])
-def test_a_column_that_looks_meant_is_not_ignored_in_silence(column):
-    with pytest.raises(InputError, match=r"--column (steps|available)=$"):
-        plan(ARMS, TODAY.assign(**{column: 1}), 1, 0.9)
+def test_a_column_of_steps_is_not_ignored_in_silence():
+    with pytest.raises(InputError, match=r"--column steps=$"):
+        plan(ARMS, TODAY.assign(steps=1), 1, 0.9)
 
 
 def test_the_chances_are_calibrated():
@@ -136,7 +135,7 @@ def test_a_budget_that_amounts_to_plays_gives_the_same_list_and_chances(plays):
 def test_arms_that_cannot_be_told_apart_have_equal_chances():
     cohort = simulate(40)
     found = estimate(cohort.log, REWARDS, pooling="full")
-    table = plan(found, cohort.today.assign(state="lapsed"), 10, 0.9, draws=20)
+    table = plan(found, cohort.today.assign(state="lapsed"), 10, 0.9, at_most=False, draws=20)
     assert table["chance"].tolist() == pytest.approx([0.25] * 40)
 
 

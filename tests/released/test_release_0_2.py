@@ -22,6 +22,7 @@ import rmab
 STORED = Path(__file__).with_name("stored_0_2")
 INTERFACE = json.loads((STORED / "interface.json").read_text())
 REWARDS = {"low": 0, "mid": 0.5, "high": 1}
+NEW_DEFAULTS = {("plan", "at_most"): "True"}  # so that nobody is listed whom a play would harm
 
 
 def public(name):
@@ -42,7 +43,7 @@ def test_names_and_arguments(name):
         if kind != "KEYWORD_ONLY":
             assert (positions.index(argument), parameter.kind.name) == (position, kind)
         if default is not None:
-            assert repr(parameter.default) == default
+            assert repr(parameter.default) == NEW_DEFAULTS.get((name, argument), default)
     for added in parameters.values():
         assert added.default is not added.empty or added.kind is added.VAR_KEYWORD
 

@@ -39,7 +39,7 @@ def add_options(parser: ArgumentParser) -> None:
         nargs="+",
         type=_limits,
         metavar="B",
-        help="in place of --plays, the limit of each budget; or for each group: north=400 south=600",
+        help="in place of --plays, the most that actions may use; or by group: north=400 south=600",
     )
     add(
         "--new-arms",
