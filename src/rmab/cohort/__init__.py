@@ -2,6 +2,7 @@
 
 joint       the model of all actions together, and its fit
 prior       each pooling, as a Dirichlet prior for each row
+circumstances  the effects of a row's period and covariates, taken out of the counts
 assumptions what stands in for the moves that a log never shows
 evidence    how much evidence there is, in words
 programme   a log with its rewards and actions, from the arguments of `estimate`

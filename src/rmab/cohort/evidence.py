@@ -37,6 +37,7 @@ def describe(tally: Tally, prior: Prior, pooling: str, actions: Sequence[str]) -
         f"With none after acting: {np.count_nonzero(after_acting == 0):,}.",
         _rarest_case(tally, totals, actions),
         _pooling_in_words(prior, pooling, groups),
+        _circumstances_in_words(tally, pooling),
         _CAUSAL,
     ]
     return "\n".join(filter(None, lines))
@@ -45,7 +46,9 @@ def describe(tally: Tally, prior: Prior, pooling: str, actions: Sequence[str]) -
 def require_transitions(tally: Tally) -> None:
     """Refuse a log with no transition, and warn if most of it went unused."""
     used, spacing = len(tally.moves.arm), tally.spacing
-    if used >= spacing.gaps + spacing.too_soon + spacing.incomplete:
+    if spacing.unavailable and not used:
+        raise InputError(f"{tally.source}: no arm is ever available, so there is no transition")
+    if used + spacing.unavailable >= spacing.gaps + spacing.too_soon + spacing.incomplete:
         return
     if spacing.incomplete > spacing.gaps + spacing.too_soon:
         advice = "Estimating from a log in which resting arms are not seen is out of scope"
@@ -79,6 +82,8 @@ def _left_out(tally: Tally) -> str:
         reasons.append(f"{counted(spacing.too_soon, 'interval')} of half a step or less")
     if spacing.incomplete:
         reasons.append(f"{counted(spacing.incomplete, 'step')} with a missing state or action")
+    if spacing.unavailable:
+        reasons.append(f"{counted(spacing.unavailable, 'step')} of an arm that was not available")
     if tally.repeats:
         reasons.append(counted(tally.repeats, "repeated row"))
     sentence = f"Left out: {', '.join(reasons)}."
@@ -113,6 +118,18 @@ def _pooling_in_words(prior: Prior, pooling: str, groups: int) -> str:
         f"Partial pooling: arms differ from {others} by {rest:.2f} at rest, and by {acting:.2f} in "
         "the effect of acting (standard deviations of the tilt)."
     )
+
+
+def _circumstances_in_words(tally: Tally, pooling: str) -> str:
+    if pooling == "none":
+        return "Without pooling, a good period with many plays passes for an effect of acting."
+    sentence = "The arms have the level of the log's average period."
+    if changing := [own.heading for own in tally.changing_covariates]:
+        sentence += (
+            f" An arm is described by its first row; later values of {listed(changing)} count "
+            "only for the rows in which they were known."
+        )
+    return sentence
 
 
 def _unseen_cases(unseen: Bools, tally: Tally, actions: Sequence[str]) -> str:

@@ -91,7 +91,7 @@ class _Update(NamedTuple):
     expected: Floats  # [row, next state] the counts of all arms
 
 
-def fit(counts: Ints, tilt: Floats, covariates: Floats) -> tuple[Model, Floats]:
+def fit(counts: Floats | Ints, tilt: Floats, covariates: Floats) -> tuple[Model, Floats]:
     """The model, and each arm's posterior mean, from counts [arm, action, state, next state]."""
     arms, actions, size, _ = counts.shape
     rows = counts.reshape(arms, actions * size, size)
@@ -128,7 +128,7 @@ def marginal_precisions(covariance: Floats, information: Floats) -> Floats:
     return outer * np.linalg.inv(np.eye(len(covariance)) + outer * covariance)
 
 
-def _fitted(model: Model, rows: Ints, covariates: Floats) -> Model:
+def _fitted(model: Model, rows: Floats | Ints, covariates: Floats) -> Model:
     belief, observed = _first_belief(model, covariates), rows.sum(axis=0)
     for _ in range(_MOST_ROUNDS):
         update = _update(model, rows, covariates, belief)
@@ -145,7 +145,7 @@ def _fitted(model: Model, rows: Ints, covariates: Floats) -> Model:
     return model
 
 
-def _posterior_means(model: Model, rows: Ints, covariates: Floats) -> Floats:
+def _posterior_means(model: Model, rows: Floats | Ints, covariates: Floats) -> Floats:
     belief, unsettled = _first_belief(model, covariates), np.arange(len(rows))
     for _ in range(_MOST_ROUNDS):
         old = _Belief(*(part[unsettled] for part in belief))
@@ -170,7 +170,7 @@ def _at_nodes(model: Model, belief: _Belief) -> Floats:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _update(model: Model, rows: Ints, covariates: Floats, belief: _Belief) -> _Update:
+def _update(model: Model, rows: Floats | Ints, covariates: Floats, belief: _Belief) -> _Update:
     """One Newton step for every arm."""
     tilt, visits, probabilities = (
         model.tilt,
@@ -252,7 +252,7 @@ def _with_better_spreads(model: Model, update: _Update) -> Model:
     return with_values(now + step.clip(-longest, longest))
 
 
-def _better_base(model: Model, observed: Ints, update: _Update) -> Floats:
+def _better_base(model: Model, observed: Floats | Ints, update: _Update) -> Floats:
     """Proportional fitting, apart from the direction of the tilt, which b takes care of."""
     change = np.log((observed + 0.5) / (update.expected + 0.5))
     weights = update.expected / update.expected.sum(axis=1, keepdims=True).clip(1e-300)

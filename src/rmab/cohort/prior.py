@@ -37,7 +37,7 @@ class Prior(NamedTuple):
 
 
 def prior_of(
-    counts: Ints, groups: Ints, covariates: Floats, rewards: Floats, pooling: str
+    counts: Floats | Ints, groups: Ints, covariates: Floats, rewards: Floats, pooling: str
 ) -> Prior:
     """It is 0 for a state and action that the arm's group never had. `rewards` are by state."""
     arms, actions, size, _ = counts.shape
@@ -46,7 +46,7 @@ def prior_of(
     if pooling == "full" or actions * size > _MOST_ROWS:
         weight = _FULL_WEIGHT if pooling == "full" else _WEIGHT_WITHOUT_MODEL
         return Prior(weight * frequencies(pooled(counts, groups))[groups])
-    tilt = _tilt(counts.sum(axis=0), rewards)
+    tilt = tilt_of(counts.sum(axis=0), rewards)
     parameters, loadings = np.empty(counts.shape), np.empty((arms, actions, size, 2 * actions))
     fits = np.where(np.bincount(groups)[groups] >= _LEAST_ALONE, groups, -1)
     for members in (np.flatnonzero(fits == fit) for fit in np.unique(fits)):
@@ -74,7 +74,7 @@ def frequencies(weights: Floats | Ints) -> Floats:
     return weights / np.where(totals > 0, totals, 1)
 
 
-def _tilt(totals: Ints, rewards: Floats) -> Floats:
+def tilt_of(totals: Floats | Ints, rewards: Floats) -> Floats:
     """The rewards, scaled so that the next state's has a variance of 1 on average."""
     levels = rewards - rewards.mean() if np.ptp(rewards) else np.linspace(-1, 1, len(rewards))
     levels = levels / np.abs(levels).max()
@@ -83,7 +83,7 @@ def _tilt(totals: Ints, rewards: Floats) -> Floats:
     return levels / np.sqrt(variance) if variance > 1e-12 else levels
 
 
-def _best_weight(counts: Ints, means: Floats) -> float:
+def _best_weight(counts: Floats | Ints, means: Floats) -> float:
     """By the Dirichlet-multinomial likelihood."""
     chosen = slice(None, None, 1 + len(counts) // _ARMS_FOR_WEIGHT)
     counts, means = counts[chosen], means[chosen]

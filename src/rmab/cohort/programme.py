@@ -11,8 +11,9 @@ import numpy as np
 from rmab.arms.words import action_number, listed, shown
 from rmab.arrays import Bools, Floats, Ints
 from rmab.cohort.assumptions import posterior_means
+from rmab.cohort.circumstances import adjusted_counts
 from rmab.cohort.evidence import require_transitions
-from rmab.cohort.prior import POOLINGS, Prior, prior_of
+from rmab.cohort.prior import POOLINGS, Prior, frequencies, prior_of, tilt_of
 from rmab.errors import InputError, suggestion
 from rmab.logs.cells import Reading
 from rmab.logs.log import Tally, read_log
@@ -34,9 +35,21 @@ class Programme:
     pooling: str
 
     def fit(self, counts: Ints) -> tuple[Prior, Floats, dict[str, Bools]]:
-        """From all of the counts or some: the prior, the transitions, and what was assumed."""
-        tally = self.tally
-        prior = prior_of(counts, tally.groups, tally.covariates, self.rewards[:, 0], self.pooling)
+        """The prior, the transitions of an average period, and what was assumed.
+
+        The counts are of all the moves, or of each arm's earliest. No later row is looked at.
+        """
+        tally, rewards = self.tally, self.rewards[:, 0]
+        prior = prior_of(counts, tally.groups, tally.covariates, rewards, self.pooling)
+        if self.pooling != "none":
+            rows = tally.earliest_moves(counts.sum(axis=(1, 2, 3)))
+            means, tilt = frequencies(prior.parameters), tilt_of(counts.sum(axis=0), rewards)
+            adjusted = adjusted_counts(tally, rows, means, tilt)
+            if adjusted is not None:
+                prior = prior_of(adjusted, tally.groups, tally.covariates, rewards, self.pooling)
+            if adjusted is not None and prior.loadings is not None:
+                # The counts stay those of the log, so each arm's prior carries its adjustment.
+                prior = prior._replace(parameters=(prior.parameters + adjusted - counts).clip(0))
         return prior, *posterior_means(counts, prior.parameters, tally.groups)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from rmab.arrays import Floats, Ints
+from rmab.errors import InputError
 from rmab.logs.covariates import indicators
 from rmab.logs.log import Tally
 
@@ -13,6 +14,9 @@ _NEWTON_STEPS = 25
 _ROWS_OF_A_TIME = 30
 """A time's own share of an action is drawn towards the log's, by the weight of so many rows."""
 _ROWS_AT_ONCE = 100_000
+_BANDS = 10
+_MOST_DEVIATIONS, _LEEWAY = 4.0, 0.05
+"""The plays may miss their expected number by so many standard deviations, and this part of it."""
 
 
 def propensities(tally: Tally, rows: Ints, priorities: Floats) -> Floats:
@@ -54,10 +58,34 @@ def propensities(tally: Tally, rows: Ints, priorities: Floats) -> Floats:
     parts = np.array_split(np.arange(len(rows)), 1 + len(rows) // _ROWS_AT_ONCE)
     chances = expit(offsets + np.concatenate([features(part) @ slopes for part in parts]))
     if tally.propensities is not None:
+        _check_given(tally, tally.propensities[moves.row])
         given = tally.propensities[moves.row[rows]]
         known, kinds = ~np.isnan(given), chances[:, 1:] / chances[:, 1:].sum(axis=1, keepdims=True)
         chances[known] = np.column_stack([1 - given, given[:, None] * kinds])[known]
     return chances / chances.sum(axis=1, keepdims=True)
+
+
+def _check_given(tally: Tally, given: Floats) -> None:
+    """Refuse chances that the shares played contradict: in all, in a state, or in a band."""
+    known = ~np.isnan(given)
+    given, played = given[known], tally.moves.action[known] > 0
+    bands = (given * _BANDS).astype(np.int64)
+    for classes in bands, tally.moves.state[known], np.zeros_like(bands):
+        rows, plays, expected, variances = (
+            np.bincount(classes, own) for own in (None, played, given, given * (1 - given))
+        )
+        allowed = _MOST_DEVIATIONS * np.sqrt(variances + 1)
+        allowed += _LEEWAY * np.minimum(expected, rows - expected)
+        excess = np.abs(plays - expected) - allowed
+        if excess.max(initial=0) > 0:
+            at = excess.argmax()
+            raise InputError(
+                f"{tally.source}: the propensities do not fit the plays. In {rows[at]:,} rows "
+                f"they average {expected[at] / rows[at]:.1%}, but {plays[at] / rows[at]:.1%} were "
+                "played. A propensity is the chance of a play, not of the action that was taken. "
+                "If some arms could not be played, say so in a column 'available'. To have the "
+                "chances estimated instead, give --column propensity="
+            )
 
 
 def _logistic(x: Floats, y: Floats, offsets: Floats) -> Floats:

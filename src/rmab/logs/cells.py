@@ -1,4 +1,4 @@
-"""A log's states, actions and propensities, as numbers."""
+"""A log's states, actions, availability and propensities, as numbers."""
 
 import shlex
 from collections.abc import Collection, Mapping, Sequence
@@ -12,6 +12,7 @@ from rmab.errors import InputError
 from rmab.logs.tables import MISSING, TextTable, match_labels
 
 _LETTERS = {"n": 0, "f": 0, "y": 1, "t": 1}
+_AVAILABILITY = _LETTERS | {"available": 1, "unavailable": 0}
 _MANY_VALUES = 12
 
 
@@ -126,6 +127,27 @@ def actions_of(table: TextTable, reading: Reading) -> Ints:
             f"--action {blank}=0; if another word does, with --action WORD=0"
         )
     return numbers[codes]
+
+
+def availability_of(table: TextTable, rows: Ints, actions: Ints, needed: Bools) -> Bools:
+    """Whether the arm could be played in each of these `rows`, which have these `actions`."""
+    if "available" not in table.columns:
+        return np.ones(len(rows), bool)
+    codes, texts = table.columns["available"]
+    numbers = [_AVAILABILITY.get(text.lower(), action_number(text)) for text in texts]
+    answers = np.array([-1 if number is None else number for number in numbers])[codes[rows]]
+    faults = {
+        "; write yes or no, or 1 or 0": (answers < 0) & (actions == 0),
+        ", but the arm was played; correct the row": (answers == 0) & (actions > 0),
+    }
+    for advice, is_wrong in faults.items():
+        if (is_wrong & needed).any():
+            row = int(rows[(is_wrong & needed).argmax()])
+            raise InputError(
+                f"{table.place(row)}: available is {shown(texts[codes[row]])}{advice}, or ignore "
+                "the column with --column available="
+            )
+    return answers != 0
 
 
 def propensities_of(table: TextTable, reading: Reading) -> Floats | None:

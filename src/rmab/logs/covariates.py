@@ -26,6 +26,8 @@ _WITH_POINT = re.compile(r"-?([1-9]\d{0,2}([,'\s]\d{3})+|\d+)(\.\d+)?")
 _WITH_COMMA = re.compile(r"-?([1-9]\d{0,2}([.'\s]\d{3})+|\d+)(,\d+)?")
 """Numbers by their decimal mark, perhaps with separators of thousands."""
 _MOST_CATEGORIES = 50
+_FEWEST_ARRIVALS = 20
+"""Fewer first values may all come with a play by chance."""
 _MOST_DEVIATIONS = 4
 """A number counts as at most so many standard deviations from the mean."""
 
@@ -43,6 +45,11 @@ class Covariate:
 
     def at(self, rows: Ints | Bools) -> "Covariate":
         return replace(self, values=self.values[rows], is_blank=self.is_blank[rows])
+
+    def changes(self) -> Bools:
+        """For each row but the last, whether the next differs from it."""
+        is_known = ~np.isnan(self.values[1:])
+        return (is_known & (np.diff(self.values) != 0)) | np.diff(self.is_blank)
 
     def features(self, rows: Ints) -> Floats:
         """[row, feature] centred and scaled over all rows, whichever are asked for.
@@ -88,6 +95,18 @@ def covariate_of(
     is_first = np.diff(arms, prepend=-1) > 0
     latest = np.maximum.accumulate(np.where(is_first | ~is_blank, np.arange(len(rows)), 0))
     return Covariate(table.headings[name], values[latest], is_blank, numbers is None)
+
+
+def refuse_values_from_plays(covariate: Covariate, arms: Ints, played: Bools, source: str) -> None:
+    """A value that arms get only in the row of a play may tell how that play went."""
+    is_known = ~np.isnan(covariate.values)
+    arrives = is_known[1:] & ~is_known[:-1] & (np.diff(arms) == 0)
+    if arrives.sum() >= _FEWEST_ARRIVALS and played[1:][arrives].all():
+        raise InputError(
+            f"{source}: the covariate {shown(covariate.heading)} is first filled in rows with a "
+            "play, so it may not have been known before the play. Move such values to the arm's "
+            "next row, or leave the covariate out. If it was known, fill in the other rows too"
+        )
 
 
 def features_of(covariates: Sequence[Covariate], rows: Ints) -> Floats:

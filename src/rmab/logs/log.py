@@ -15,8 +15,15 @@ from rmab.arms.words import keyword, shown
 from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import InputError
 from rmab.files.limits import MAX_ARMS, require_within
-from rmab.logs.cells import Reading, actions_of, propensities_of, states_of
-from rmab.logs.covariates import AS_CATEGORIES, PREFIX, Covariate, covariate_of, features_of
+from rmab.logs.cells import Reading, actions_of, availability_of, propensities_of, states_of
+from rmab.logs.covariates import (
+    AS_CATEGORIES,
+    PREFIX,
+    Covariate,
+    covariate_of,
+    features_of,
+    refuse_values_from_plays,
+)
 from rmab.logs.headings import Wanted
 from rmab.logs.names import number_arms, number_groups
 from rmab.logs.order import Order, sorted_rows, usable_rows
@@ -31,8 +38,9 @@ from rmab.memory import require_memory
 _HEADINGS = {
     name: [name] for name in ("arm", "time", "state", "action", "group", "propensity", "year")
 }
+_HEADINGS["available"] = ["available"]
 _HEADINGS |= {"next_state": ["next state"], "end": ["end", "stop", "until", "end date", "end time"]}
-_OPTIONAL = "group", "next_state", "end", "propensity", "year"
+_OPTIONAL = "group", "next_state", "end", "propensity", "year", "available"
 
 _SCORE = "score:"
 
@@ -65,6 +73,8 @@ class Spacing(NamedTuple):
     too_soon: int = 0
     incomplete: int = 0
     """Pairs one step apart that lack a state or the action."""
+    unavailable: int = 0
+    """Steps in which the arm could not be played, and so was not rested by choice."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +114,17 @@ class Tally:
     def column_by_row(self, name: str, rows: Ints) -> Floats:
         """One of the `scores` for these of the moves, as known at their times, or else NaN."""
         return self.scores[name][rows]
+
+    @cached_property
+    def changing_covariates(self) -> list[Covariate]:
+        """Those that differ between two moves of some arm."""
+        is_same_arm = np.diff(self.moves.arm) == 0
+        return [own for own in self.histories if (own.changes() & is_same_arm).any()]
+
+    def earliest_moves(self, numbers: Ints) -> Ints:
+        """The positions of so many [arm] of each arm's first moves."""
+        ends = np.searchsorted(self.moves.arm, np.arange(len(self.names))) + numbers
+        return np.flatnonzero(np.arange(len(self.moves.arm)) < ends[self.moves.arm])
 
     def counts_of(self, moves: Moves) -> Ints:
         """The same for some of the transitions."""
@@ -153,12 +174,15 @@ def read_log(
     unused = [
         name for name in ("year", "end") if name in table.headings and name not in wanted.given
     ]
-    is_move = adjacent & complete
+    is_step = adjacent & complete
+    is_move = is_step & availability_of(table, rows, action, is_step)
     histories = [
         covariate_of(table, name, rows, order.arms, reading)
         for name in table.columns
         if name.startswith(PREFIX)
     ]
+    for own in histories:
+        refuse_values_from_plays(own, order.arms, action > 0, table.source)
     firsts = np.flatnonzero(np.diff(order.arms, prepend=-1))
     return Tally(
         table.source,
@@ -171,7 +195,10 @@ def read_log(
         scores={word: _scores(table, word, order, reading)[is_move] for word in scores},
         moves=Moves(order.arms, order.times, state, action, following, rows).where(is_move),
         propensities=propensities_of(table, reading),
-        spacing=spacing._replace(incomplete=int(np.count_nonzero(adjacent & ~complete))),
+        spacing=spacing._replace(
+            incomplete=int(np.count_nonzero(adjacent & ~complete)),
+            unavailable=int(np.count_nonzero(is_step & ~is_move)),
+        ),
         span=order.span,
         repeats=len(table) - len(rows),
         ignored=table.ignored + [table.headings[name] for name in unused],
