@@ -99,7 +99,8 @@ def test_what_was_learned_after_a_play_does_not_foretell_it():
     log = with_answers(log_with(lambda week, draws: False), delay=1)
     found = rmab.estimate(log, REWARDS, covariates=["answer"])
     assert np.std([np.diff(arm.transitions[:, 0, 1]) for arm in found.arms]) < 0.04
-    assert not (evaluated(log, covariates=["answer"]).gain_low > 0).any()
+    told, plain = (evaluated(log, covariates=names).iloc[0] for names in (["answer"], []))
+    assert told.gain == pytest.approx(plain.gain, abs=(plain.gain_high - plain.gain_low) / 8)
 
 
 def test_a_covariate_that_comes_only_with_plays_is_refused():
