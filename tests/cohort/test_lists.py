@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from simulated import REWARDS, simulate
 
-from rmab import Arm, InputError, estimate, plan
+from rmab import Arm, InputError, RmabWarning, estimate, plan
 
 
 def arm(name, gain):
@@ -148,3 +148,42 @@ def test_the_command_says_who_is_left_out(cli):
         assert text in out
     assert "plays 3 of 5" in cli(*words, "--plays", 3, "--no-at-most")[1]
     assert "plays 1 of 5" in cli(*words, "--budget", "n=1", "s=4")[1]
+
+
+@pytest.fixture(scope="module")
+def responders():
+    """A play lifts an arm with the chance 0.2, 0.5 or 0.8, by its dose. At rest that is 0.2."""
+    rng, dose = np.random.default_rng(0), np.arange(300).repeat(21) % 3
+    played = rng.random(len(dose)) < 0.5
+    lifted = rng.random(len(dose)) < 0.2 + 0.3 * dose * played
+    return pd.DataFrame(
+        {
+            "arm": np.arange(300).repeat(21),
+            "time": np.tile(np.arange(21), 300),
+            "state": np.roll(lifted, 1).astype(int),
+            "action": played,
+            "dose": dose + 0.125,
+            "site": np.array(["=east", "007", "West"])[dose],
+        }
+    )
+
+
+@pytest.mark.parametrize("covariate", ["dose", "site"])
+def test_a_newcomers_covariates_count(responders, covariate, tmp_path):
+    found = estimate(responders, {0: 0, 1: 1}, covariates=[covariate])
+    found.save(tmp_path / "arms.csv")
+    today = responders.groupby("arm").head(1)[:3].assign(arm=list("xyz"))
+    options = {"plays": 1, "discount": 0.9, "new_arms": True, "draws": 20}
+    table, stored = (plan(arms, today, **options)[:3] for arms in (found, tmp_path / "arms.csv"))
+    assert table["arm"].tolist() == list("zyx")
+    # The next state does not depend on this one, so the index is the discounted lift.
+    assert table["priority"].tolist() == pytest.approx([0.54, 0.27, 0], abs=0.06)
+    assert table["chance"][0] > 0.9
+    assert stored["priority"].tolist() == pytest.approx(table["priority"].tolist())
+    assert covariate not in table.attrs["ignored"]
+    as_log = pd.concat([today.assign(time=1, **{covariate: None}), today])
+    assert plan(found, as_log, **options)["priority"][:3].equals(table["priority"])
+    for without in today.drop(columns=covariate), today.assign(**{covariate: None}):
+        with pytest.warns(RmabWarning, match="for 3 newcomers; the average stands in"):
+            priorities = plan(found, without, **options)["priority"][:3]
+        assert priorities.tolist() == pytest.approx([0.27] * 3, abs=0.06)

@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> int:
     if named.models:
         members = Members.of_arms(named.arms(arguments.arms, arguments))
     else:
-        members = load_members(arguments.arms, arguments.layout)
+        members = load_members(arguments.arms, arguments.layout, arguments.new_arms)
     table = plan(
         members.from_costs() if arguments.costs else members,
         arguments.states,

@@ -19,6 +19,7 @@ from rmab.cohort.prior import Prior
 from rmab.cohort.programme import Programme, read_programme
 from rmab.errors import InputError
 from rmab.files.limits import MAX_TEXT_BYTES, require_within
+from rmab.logs.newcomers import stored_heading
 from rmab.logs.tables import Source, counted
 from rmab.output import atomic
 from rmab.tables import is_workbook, save_table
@@ -85,6 +86,8 @@ class Estimate:
             frame["tilt"] = self._fit.tilt[following].round(_JOINT_DECIMALS)
             for k, loadings in enumerate(self._fit.loadings[arm, action, state].T, 1):
                 frame[f"spread_{k}"] = loadings.round(_JOINT_DECIMALS)
+        for heading, values in programme.tally.first_values.items():
+            frame[stored_heading(heading, values)] = values[arm]
         with atomic(Path(path)) as scratch:
             save_table(frame.take(order), scratch, is_workbook(Path(path)), digits=15)
             size = scratch.stat().st_size
@@ -203,7 +206,11 @@ def members_of_estimate(found: Estimate) -> Members:
     usage = np.broadcast_to(programme.usage, (count, 1, *programme.rewards.shape))
     stacked = Stacked(found._transitions, rewards, usage, programme.actions)
     return Members(
-        programme.tally.names, [found.states] * count, stacked, Evidence(found.counts, found._fit)
+        programme.tally.names,
+        [found.states] * count,
+        stacked,
+        Evidence(found.counts, found._fit),
+        programme.tally.first_values,
     )
 
 

@@ -2,8 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,12 @@ from rmab.arrays import Floats
 from rmab.cohort.posterior import Evidence
 from rmab.cohort.prior import Prior, frequencies
 from rmab.cohort.programme import MOST_ACTIONS
+from rmab.cohort.resemblance import predicted_transitions
 from rmab.errors import InputError, RmabWarning
 from rmab.files import load_stacks
 from rmab.files.stack import FileStack, arms_of
+from rmab.logs.covariates import Values
+from rmab.logs.newcomers import stored_covariates
 
 _SPREADS = [f"spread_{k}" for k in range(1, 2 * MOST_ACTIONS + 1)]
 
@@ -39,6 +42,8 @@ class Members:
     labels: Sequence[tuple[str, ...]]
     models: list[Arm] | Stacked
     evidence: Evidence | None = None
+    covariates: Mapping[str, Values] = field(default_factory=dict)
+    """By heading. They serve only to judge newcomers."""
 
     @classmethod
     def of_arms(cls, arms: list[Arm]) -> "Members":
@@ -70,8 +75,8 @@ class Members:
             return replace(self, models=list(map(from_costs, self.models)))
         return replace(self, models=self.models._replace(rewards=0.0 - self.models.rewards))
 
-    def with_newcomers(self, names: list[str]) -> "Members":
-        """Each newcomer is the mean of the arms, and has no counts of its own."""
+    def with_newcomers(self, names: list[str], covariates: Mapping[str, Values]) -> "Members":
+        """Each newcomer is like the arms that have its covariates, and has no counts of its own."""
         if not names:
             return self
         models, evidence = self.models, self.evidence
@@ -83,12 +88,20 @@ class Members:
         def extended(table: Floats, row: Floats) -> Floats:
             return np.concatenate([table, np.broadcast_to(row, (len(names), *table.shape[1:]))])
 
-        transitions, rewards, usage = (extended(table, table.mean(axis=0)) for table in models[:3])
+        predicted = predicted_transitions(
+            models.transitions, self.covariates, covariates, len(names)
+        )
+        transitions = extended(models.transitions, predicted)
+        rewards, usage = (extended(table, table.mean(axis=0)) for table in models[1:3])
         if evidence is not None:
             parameters, tilt, loadings = evidence.prior
             weights = np.median(parameters.sum(axis=-1, keepdims=True), axis=0)
-            usual = weights * frequencies(frequencies(parameters).mean(axis=0))
-            loadings = None if loadings is None else extended(loadings, loadings.mean(axis=0))
+            usual = weights * (
+                predicted if covariates else frequencies(frequencies(parameters).mean(axis=0))
+            )
+            if loadings is not None:  # equal loadings mark a fit, and newcomers join the largest
+                fits, sizes = np.unique(loadings, axis=0, return_counts=True)
+                loadings = extended(loadings, fits[sizes.argmax()])
             counts = extended(evidence.counts.astype(np.float64), np.zeros(1))
             evidence = Evidence(counts, Prior(extended(parameters, usual), tilt, loadings))
         labels = [*self.labels, *[self.labels[0]] * len(names)]
@@ -100,7 +113,9 @@ class Members:
         )
 
 
-def load_members(path: str | os.PathLike[str], layout: str | None = None) -> Members:
+def load_members(
+    path: str | os.PathLike[str], layout: str | None = None, for_newcomers: bool = False
+) -> Members:
     """From any arm file. The columns `count`, `prior`, `tilt` and `spread_k` are the evidence."""
     stacks = load_stacks(path, layout, extra=("count", "prior", "tilt", *_SPREADS))
     stack, evidence = stacks[0], None
@@ -118,7 +133,9 @@ def load_members(path: str | os.PathLike[str], layout: str | None = None) -> Mem
     models = Stacked(
         stack.transitions, stack.rewards, usage, kinds.pop() or tuple(map(str, range(actions)))
     )
-    return Members(stack.names, [own or numbered for own in stack.labels], models, evidence)
+    covariates = stored_covariates(path, stack.names) if for_newcomers and stack.estimated else {}
+    labels = [own or numbered for own in stack.labels]
+    return Members(stack.names, labels, models, evidence, covariates)
 
 
 def _prior(stack: FileStack) -> Prior:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from rmab.arms.arm import Arm, require_arm
 from rmab.arms.validation import whole_number
+from rmab.arms.words import keyword
 from rmab.arrays import Floats, Ints
 from rmab.bandit.problem import Bandit
 from rmab.cohort.chances import chances, decide_drawn, default_draws
@@ -20,6 +21,7 @@ from rmab.cohort.members import Members, Stacked, load_members
 from rmab.cohort.outlook import never_played, warn_of_assumptions
 from rmab.cohort.pools import pools_of_budget, pools_of_plays
 from rmab.errors import InputError, NotIndexableError
+from rmab.logs.newcomers import covariates_of_newcomers
 from rmab.logs.tables import Source
 from rmab.logs.today import Asked, Today, read_today
 from rmab.policies.adapters import PolicyLike, name_of
@@ -76,8 +78,8 @@ def plan(
             default is 200, and fewer for unobserved arms, which take longer.
         seed: of the draws, and of a policy that uses random numbers.
         budget: in place of `plays`, for arms whose actions have a usage; or one for each group.
-        new_arms: an arm that is only in `states` gets the cohort's estimate, and one that is not
-            there is unavailable.
+        new_arms: an arm that is only in `states` gets the cohort's estimate for its covariates,
+            and one that is not there is unavailable.
         bounds: as for `estimate`.
         sheet: of a workbook of states.
         date_format: as for `estimate`, if `states` is a log.
@@ -114,7 +116,7 @@ def plan(
         raise InputError("plan needs a discount, and either plays or a budget but not both")
     if draws is not None:
         draws = whole_number(draws, "draws", 0)
-    members = _members_of(arms)
+    members = _members_of(arms, new_arms)
     asked = Asked(
         unobserved=unobserved,
         by_group=isinstance(plays, Mapping) or isinstance(budget, Mapping),
@@ -127,7 +129,8 @@ def plan(
         actions=members.actions_of(0),
     )
     today = read_today(states, members.names, members.labels, asked)
-    members = members.with_newcomers(today.newcomers)
+    covariates = covariates_of_newcomers(states, today.newcomers, members.covariates, asked)
+    members = members.with_newcomers(today.newcomers, covariates)
     explores = isinstance(policy, str | Configured) and name_of(policy) in _BAYESIAN
     if isinstance(policy, Learner) or (name_of(policy) in _LEARNERS and not explores):
         raise InputError(f"{name_of(policy)} learns step by step; with an estimate, use thompson")
@@ -172,7 +175,9 @@ def plan(
     table.attrs = {
         "stopped": today.stopped,
         "resting": today.resting,
-        "ignored": today.ignored,
+        "ignored": [
+            word for word in today.ignored if keyword(word) not in map(keyword, covariates)
+        ],
         "never_played": never_played(bandit, question) if is_plain else None,
     }
     return table
@@ -202,13 +207,13 @@ def _table(
     return pd.DataFrame({name: column for name, column in columns.items() if column is not None})
 
 
-def _members_of(arms: ArmsLike) -> Members:
+def _members_of(arms: ArmsLike, new_arms: bool) -> Members:
     if isinstance(arms, Members):
         return arms
     if isinstance(arms, Estimate):
         return members_of_estimate(arms)
     if isinstance(arms, str | os.PathLike):
-        return load_members(arms)
+        return load_members(arms, for_newcomers=new_arms)
     if not isinstance(arms, Iterable):
         raise InputError(
             f"arms must be a path, a list of rmab.Arm or an Estimate, not a {type(arms).__name__}"

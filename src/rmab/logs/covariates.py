@@ -4,14 +4,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rmab.arms.words import listed, shown
 from rmab.arrays import Bools, Floats, Ints
 from rmab.errors import InputError
 from rmab.logs.cells import Reading, missing_option, number_in
 from rmab.logs.tables import TextTable
+
+Values: TypeAlias = NDArray[Any]
+"""A covariate for each arm: floats with NaN for a gap, or texts (objects) with "" for one."""
 
 PREFIX = "covariate:"
 """What the name of such a column starts with."""
@@ -42,6 +47,8 @@ class Covariate:
     is_blank: Bools
     """[row]."""
     is_category: bool
+    texts: Sequence[str] = ()
+    """Of the categories, by their codes."""
 
     def at(self, rows: Ints | Bools) -> "Covariate":
         return replace(self, values=self.values[rows], is_blank=self.is_blank[rows])
@@ -50,6 +57,13 @@ class Covariate:
         """For each row but the last, whether the next differs from it."""
         is_known = ~np.isnan(self.values[1:])
         return (is_known & (np.diff(self.values) != 0)) | np.diff(self.is_blank)
+
+    def as_written(self, rows: Ints) -> Values:
+        """The numbers or the texts in these rows."""
+        if not self.is_category:
+            return self.values[rows]
+        codes = np.nan_to_num(self.values[rows], nan=-1).astype(np.int64)
+        return np.array([*self.texts, ""], object)[codes]
 
     def features(self, rows: Ints) -> Floats:
         """[row, feature] centred and scaled over all rows, whichever are asked for.
@@ -89,12 +103,12 @@ def covariate_of(
     codes, texts = table.columns[name]
     is_blank = reading.is_missing(texts)[codes[rows]]
     filled = rows[~is_blank]
-    numbers = None if name.endswith(AS_CATEGORIES) else _numbers(table, name, filled)
+    numbers = None if name.endswith(AS_CATEGORIES) else numbers_of(table, name, filled)
     values = np.full(len(rows), np.nan)
     values[~is_blank] = codes[filled] if numbers is None else numbers
     is_first = np.diff(arms, prepend=-1) > 0
     latest = np.maximum.accumulate(np.where(is_first | ~is_blank, np.arange(len(rows)), 0))
-    return Covariate(table.headings[name], values[latest], is_blank, numbers is None)
+    return Covariate(table.headings[name], values[latest], is_blank, numbers is None, texts)
 
 
 def refuse_values_from_plays(covariate: Covariate, arms: Ints, played: Bools, source: str) -> None:
@@ -114,7 +128,7 @@ def features_of(covariates: Sequence[Covariate], rows: Ints) -> Floats:
     return np.hstack([np.empty((len(rows), 0)), *(own.features(rows) for own in covariates)])
 
 
-def _numbers(table: TextTable, name: str, rows: Ints) -> Floats | None:
+def numbers_of(table: TextTable, name: str, rows: Ints) -> Floats | None:
     """The numbers in these rows, or None if they hold categories. What may be either is refused."""
     column, heading = table.columns[name], table.headings[name]
     used, firsts, which = np.unique(column.codes[rows], return_index=True, return_inverse=True)

@@ -20,6 +20,7 @@ from rmab.logs.covariates import (
     AS_CATEGORIES,
     PREFIX,
     Covariate,
+    Values,
     covariate_of,
     features_of,
     refuse_values_from_plays,
@@ -89,6 +90,8 @@ class Tally:
     group_names: list[str]
     covariates: Floats
     """[arm, feature] from each arm's first row, which no action of the log can have changed."""
+    first_values: dict[str, Values]
+    """The same as they were written, by heading."""
     histories: list[Covariate]
     """The covariates, for each of the moves."""
     scores: dict[str, Floats]
@@ -191,6 +194,7 @@ def read_log(
         reading.action_count,
         *number_groups(table, rows, order.arms, reading),
         covariates=features_of([own.at(firsts) for own in histories], np.arange(len(firsts))),
+        first_values={own.heading: own.as_written(firsts) for own in histories},
         histories=[own.at(is_move) for own in histories],
         scores={word: _scores(table, word, order, reading)[is_move] for word in scores},
         moves=Moves(order.arms, order.times, state, action, following, rows).where(is_move),
