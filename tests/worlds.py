@@ -122,18 +122,26 @@ class Cohort(NamedTuple):
         arms, _, states, _ = self.transitions.shape
         return np.tile(-np.arange(states), (arms, 1))
 
-    def gain(self, priorities, runs=2, weeks=90):
-        """Over random calls. Each call counts at its exact worth against never calling."""
+    def gain(self, priorities, runs=2, weeks=90, rest=0):
+        """Over random calls. Each call counts at its exact worth against never calling.
+
+        Nobody is called whose priority is -inf, or who was called in the last `rest` weeks.
+        """
         p, arms = self.transitions, np.arange(len(self.transitions))
         rewards = np.array([*self.rewards.values()])[None, :, None]
         at_rest = np.linalg.solve(np.eye(p.shape[-1]) - DISCOUNT * p[:, 0], rewards)
         worth, total = DISCOUNT * ((p[:, 1] - p[:, 0]) @ at_rest)[..., 0], 0.0
-        for sign, table in (1, priorities), (-1, 0 * priorities):
+        calls = self.log.action.to_numpy().reshape(-1, len(p))[::-1]
+        for sign, table, pause in (1, priorities, rest), (-1, np.zeros(priorities.shape), 0):
             rng = np.random.default_rng(1)
             for _ in range(runs):
                 states = self.today["state"].to_numpy()
+                since = np.where(calls.any(axis=0), calls.argmax(axis=0) + 1, np.inf)
                 for week in range(weeks):
-                    actions = _highest(table[arms, states] + 1e-12 * rng.random(len(p)), self.plays)
+                    ranks = np.where(since > pause, table[arms, states], -np.inf)
+                    actions = _highest(ranks + 1e-12 * rng.random(len(p)), self.plays)
+                    actions *= ranks > -np.inf
+                    since = np.where(actions, 1, since + 1)
                     total += sign * DISCOUNT**week * worth[arms, states] @ actions / runs
                     states = _move(rng, p, states, actions)
         return total

@@ -1,4 +1,4 @@
-"""The lists that `evaluate` judges, and what a model expects of them."""
+"""The lists that `evaluate` judges, and what a model expects of a play."""
 
 from typing import NamedTuple
 
@@ -6,66 +6,91 @@ import numpy as np
 
 from rmab.arrays import Floats, Ints
 from rmab.cohort.assumptions import posterior_means
-from rmab.cohort.posterior import DirichletPosterior, JointPosterior
 from rmab.cohort.programme import Programme
 from rmab.policies.whittle import indices_or_gains
 
-NAMES = "whittle", "one_model", "lowest_first"
+NAMES = "whittle", "one_model", "lowest_first", "whittle_rested", "no_plays"
 _NEARLY_ONE = 0.999
 """The discount that stands for average reward."""
-_RUNS, _STEPS, _ARMS = 6, 60, 2000
-"""Of the simulation that shows how a list's gain lasts."""
 
 
 class Forecast(NamedTuple):
-    """A fitted model, in which every arm is played at random."""
+    """A fitted model, in which no arm is played after this step."""
 
     transitions: Floats  # [arm, action, state, next state]
     later: Floats  # [arm, state] the discounted value of being there at the next step
     action_values: Floats  # [arm, state, action]
     variances: Floats  # [arm, state, action] of the outcome whose mean that is
-    at_random: Floats  # [action] the chance of each
 
     @classmethod
-    def of(
-        cls, transitions: Floats, programme: Programme, share: float, discount: float
-    ) -> "Forecast":
-        """`share` is the budget for each arm."""
-        usage, discount = programme.usage, min(discount, _NEARLY_ONE)
-        at_random = np.full(len(usage), min(share / (usage.sum() or 1), 1 / (len(usage) - 1)))
-        at_random[0] = 1 - at_random[1:].sum()
-        system = np.eye(transitions.shape[-1]) - discount * np.einsum(
-            "a,nasj->nsj", at_random, transitions
-        )
-        values = np.linalg.solve(system, (programme.rewards @ at_random)[None, :, None])[..., 0]
+    def of(cls, transitions: Floats, rewards: Floats, discount: float) -> "Forecast":
+        """`rewards` are [state, action]."""
+        discount = min(discount, _NEARLY_ONE)
+        system = np.eye(transitions.shape[-1]) - discount * transitions[:, 0]
+        values = np.linalg.solve(system, rewards[None, :, :1])[..., 0]
         later = discount * (values - values.mean(axis=1, keepdims=True))
         mean, square = (np.einsum("nasj,nj->nsa", transitions, x) for x in (later, later**2))
-        return cls(transitions, later, programme.rewards + mean, square - mean**2, at_random)
+        return cls(transitions, later, rewards + mean, square - mean**2)
 
 
-def priorities(
-    programme: Programme, counts: Ints, transitions: Floats, discount: float, at_most: bool
-) -> dict[str, Floats]:
-    """For each rule, [arm, state, action - 1] the priority of going up to that action.
+class Rule(NamedTuple):
+    """A list. It takes the highest priorities, but none that is -inf."""
 
-    With `at_most`, a step that the model takes to do harm has the priority -inf, and is never made.
+    table: Floats  # [arm, state, action - 1] the priority of going up to that action
+    rest: int = 0
+    scores: Floats | None = None  # [row] added to the table
+
+    def priorities(self, arms: Ints, states: Ints, rows: Ints) -> Floats:
+        """[row, action - 1]."""
+        own = self.table[arms, states]
+        return own if self.scores is None else own + self.scores[rows, None]
+
+
+def rules_of(
+    programme: Programme,
+    counts: Ints,
+    transitions: Floats,
+    discount: float,
+    rest: int,
+    scores: dict[str, Floats],
+) -> dict[str, Rule]:
+    """By their names. Those with a model make no play that it takes to do harm.
+
+    The others give everyone the cheapest action before anyone gets a dearer one.
     """
     usage, rewards, discount = programme.usage, programme.rewards, min(discount, _NEARLY_ONE)
+
+    def indices(models: Floats) -> Floats:
+        tiled = np.tile(rewards, (len(models), 1, 1))
+        found = indices_or_gains(models, tiled, usage, discount, charge_skips=False)
+        return np.where(found > 0, found, -np.inf)
+
     totals = counts.sum(axis=0, keepdims=True)
     average = posterior_means(totals, np.zeros(totals.shape), np.zeros(1, np.int64))[0]
-    by_state = -np.argsort(np.argsort(rewards[:, 0], kind="stable"))[:, None] - len(
-        rewards
-    ) * np.arange(len(usage) - 1)
-    tables = [
-        indices_or_gains(
-            own, np.tile(rewards, (len(own), 1, 1)), usage, discount, charge_skips=False
-        )
-        for own in (transitions, average)
-    ]
-    if at_most:
-        tables = [np.where(table > 0, table, -np.inf) for table in tables]
-    pairs = zip(NAMES, [*tables, by_state], strict=True)
-    return {name: np.broadcast_to(table, tables[0].shape) for name, table in pairs}
+    own = indices(transitions)
+    cheapest_first = np.broadcast_to(-np.arange(len(usage) - 1.0), own.shape)
+    return {
+        "whittle": Rule(own),
+        "one_model": Rule(np.broadcast_to(indices(average), own.shape)),
+        "lowest_first": Rule(cheapest_first - _places(rewards[:, 0])[:, None]),
+        "whittle_rested": Rule(own, rest),
+        **{name: Rule(cheapest_first, scores=_places(x)) for name, x in scores.items()},
+        "no_plays": Rule(np.broadcast_to(-np.inf, own.shape)),
+    }
+
+
+def _places(values: Floats) -> Floats:
+    """Numbers in [0, 1) that are in the same order, with the same ties."""
+    levels, which = np.unique(values, return_inverse=True)
+    return which / len(levels)
+
+
+def random_shares(programme: Programme, share: float) -> Floats:
+    """[action] the chances that use `share` for each arm, with the actions mixed as in the log."""
+    made = programme.tally.counts.sum(axis=(0, 2, 3))[1:].astype(float)
+    mix = made / made.sum() if made.any() else np.full(len(made), 1 / len(made))
+    played = share / max(share, mix @ programme.usage[1:])
+    return np.append(1 - played, played * mix)
 
 
 def action_shares(ranks: Floats, usage: Floats, share: float) -> Floats:
@@ -82,33 +107,3 @@ def action_shares(ranks: Floats, usage: Floats, share: float) -> Floats:
         (left / sizes.clip(1e-300)).clip(0, 1)[which.reshape(ranks.shape)], axis=1
     )
     return -np.diff(reached, prepend=1, append=0)
-
-
-def lasting_gains(
-    programme: Programme,
-    posterior: JointPosterior | DirichletPosterior,
-    tables: dict[str, Floats],
-    share: float,
-    discount: float,
-) -> dict[str, float]:
-    """What each list gains for an arm and a step from the log's end, on arms from the posterior.
-
-    It is often less than at first, since the arms that gain most are moved out of those states.
-    """
-    rng, moves = np.random.default_rng(0), programme.tally.moves
-    latest = np.zeros(len(programme.tally.names), np.int64)
-    latest[moves.arm] = moves.following
-    weights = discount ** np.arange(_STEPS)
-    gains = dict.fromkeys(tables, 0.0)
-    for _ in range(_RUNS):
-        world = Forecast.of(posterior.draw(rng), programme, share, discount)
-        arms = np.resize(rng.permutation(len(latest)), _ARMS)
-        for name, table in tables.items():
-            states = latest[arms]
-            for weight in weights / (_RUNS * _ARMS * weights.sum()):
-                shares = action_shares(table[arms, states], programme.usage, share)
-                advantages = (shares - world.at_random) * world.action_values[arms, states]
-                gains[name] += weight * advantages.sum()
-                rows = np.einsum("na,naj->nj", shares, world.transitions[arms, :, states])
-                states = (rows.cumsum(axis=1)[:, :-1] < rng.random((_ARMS, 1))).sum(axis=1)
-    return gains

@@ -1,0 +1,246 @@
+"""What each list gains over random plays, measured on rows that its ranking has not seen.
+
+The log is cut at a quarter, a half and three quarters of its transitions. A model is fitted to all
+that comes before a cut, and judged on the rows up to the next. With V the model's value of an arm
+that is left alone and Q(s, a) its prediction of the outcome Y = r + discount V(next state), one row
+with the action A and the propensities e gives the doubly robust estimate
+
+    sum_a (list(a) - random(a)) [Q(s, a) + 1{A = a} (Y - Q(s, a)) / e(a)],
+
+where list(a) and random(a) are those of `weights`. Its mean, times the number of arms, is the gain
+of one step. The rows of one arm count as a cluster. That is the gain of earlier lists, by the
+model's V. The model of the whole log says by what factor the final list's gain differs. The
+estimate takes that factor, and the interval spans the results with it and without.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from rmab.arrays import Bools, Floats, Ints
+from rmab.cohort import surprises, weights
+from rmab.cohort.history import History
+from rmab.cohort.posterior import Evidence
+from rmab.cohort.programme import Programme
+from rmab.cohort.propensity import propensities
+from rmab.cohort.rules import Forecast, Rule, action_shares, random_shares, rules_of
+from rmab.logs.log import Moves, Tally
+
+_CUTS = 0.25, 0.5, 0.75
+_RUNS = 4
+_FEWEST_ARMS = 30
+_FEWEST_PLAYS = 30
+"""Of the log's own, among the rows that a list would play."""
+_LEAST_CHANCE = 0.01
+"""An action with a lower propensity is not weighted up. The model's prediction stands in for it."""
+_MOST_PREDICTED = 0.2
+"""The share of a list's plays for which that is allowed."""
+
+
+class CannotTell(Exception):  # noqa: N818
+    """Why the log gives no number."""
+
+
+class Question(NamedTuple):
+    """What is asked of a log."""
+
+    programme: Programme
+    observed: Tally  # the same log, with the scores among its covariates
+    history: History
+    share: float  # the budget for each arm that is present
+    discount: float
+    rest: int
+    scores: dict[str, Floats]  # [row]
+
+    def rules(self, counts: Ints, transitions: Floats) -> dict[str, Rule]:
+        return rules_of(self.programme, counts, transitions, self.discount, self.rest, self.scores)
+
+
+class _Fold(NamedTuple):
+    rows: Ints
+    rules: dict[str, Rule]  # made from the rows before these
+
+
+class _HeldOut(NamedTuple):
+    """The rows after the first cut, fold by fold."""
+
+    moves: Moves
+    since: Ints
+    chances: Floats  # [row, action] the propensities
+    predictions: Floats  # [row, action] Q
+    variances: Floats  # [row, action] of the surprise, by the model
+    hindsight: Floats  # [row, action] the outcome that the model of the whole log expects
+    surprises: Floats
+
+
+def judge(question: Question) -> tuple[list[dict[str, Any]], int]:
+    """A row for each list, and for how many further steps the effect of a play was followed."""
+    programme, history, discount = question.programme, question.history, question.discount
+    tally, moves = programme.tally, programme.tally.moves
+    cuts = np.unique(np.quantile(moves.time, _CUTS, method="higher"))
+    cuts = cuts[cuts > moves.time.min()]
+    if not len(cuts):
+        raise CannotTell("it has no later transitions on which to try a list")
+    if len(tally.names) < _FEWEST_ARMS:
+        raise CannotTell(f"it has fewer than {_FEWEST_ARMS} arms")
+    prior, final, _ = programme.fit(tally.counts)
+    echo = _checked(question, Forecast.of(final, programme.rewards, discount))
+    folds, held = _held_out(question, cuts, final, echo)
+    rng, posterior = np.random.default_rng(0), Evidence(tally.counts, prior).posterior(final)
+    worlds = [Forecast.of(posterior.draw(rng), programme.rewards, discount) for _ in range(_RUNS)]
+
+    def habits_of(rule: Rule | None) -> weights.Habits:
+        runs = [
+            weights.simulate(programme, history, world, rule, question.share, discount, seed)
+            for seed, world in enumerate(worlds)
+        ]
+        return weights.mean_habits(runs)
+
+    at_random = habits_of(None)
+    even = np.broadcast_to(random_shares(programme, question.share), held.chances.shape)
+    baseline, unmatched = weights.weighted(even, held.since, at_random, programme.usage)
+    results = []
+    for name, rule in question.rules(tally.counts, final).items():
+        habits = habits_of(rule)
+        shares = [_shares(question, own.rows, own.rules[name], rule, habits) for own in folds]
+        listed, missing = weights.weighted(np.vstack(shares), held.since, habits, programme.usage)
+        try:
+            if max(missing, unmatched) > _MOST_PREDICTED * question.share:
+                raise CannotTell("it has no rows like those that would be played")
+            found = _gain(question, held, listed - baseline, habits.worth - at_random.worth)
+        except CannotTell as cause:
+            found = without_number(cause)
+        results.append({"policy": name} | found)
+    return results, echo
+
+
+def without_number(cause: CannotTell) -> dict[str, Any]:
+    """The cells of such a row."""
+    return {"note": f"the log cannot tell, since {cause}"}
+
+
+def _checked(question: Question, forecast: Forecast) -> int:
+    """The echo of a play. If its effect changes over time, the past says nothing of the future."""
+    tally, history = question.observed, question.history
+    moves, rows = tally.moves, np.arange(len(tally.moves.arm))
+    values = forecast.action_values[moves.arm, moves.state]
+    luck = propensities(tally, rows, values[:, 1] - values[:, 0])[:, 0] - (moves.action == 0)
+    raw = surprises.surprises_of(moves, forecast, question.programme.rewards)
+    left = surprises.adjusted(raw, tally, rows)
+    echo = surprises.echo_of(left, luck, moves, history)
+    trend = surprises.trend_of(left, luck, moves)
+    if echo and not trend:
+        # The last rows have no later ones to show their echo, so they are left out.
+        followed = np.ones(len(rows))
+        for _ in range(echo):
+            followed = history.of_next_row(followed)
+        whole = surprises.with_echo(left, history, echo, question.discount)
+        trend = surprises.trend_of(whole, luck * followed, moves)
+    if trend:
+        raise CannotTell(
+            f"the effect of a play {'rises' if trend > 0 else 'falls'} over its time; "
+            "if that has stopped, give only the rows since then"
+        )
+    return echo
+
+
+def _held_out(
+    question: Question, cuts: Ints, final: Floats, echo: int
+) -> tuple[list[_Fold], _HeldOut]:
+    programme, history, discount = question.programme, question.history, question.discount
+    tally, moves, rewards = programme.tally, programme.tally.moves, programme.rewards
+    folds, parts = [], []
+    for cut, end in zip(cuts, [*cuts[1:], np.inf], strict=True):
+        counts = tally.counts_of(moves.where(moves.time < cut))
+        forecast = Forecast.of(programme.fit(counts)[1], rewards, discount)
+        rules = question.rules(counts, forecast.transitions)
+        later = np.flatnonzero(moves.time >= cut)
+        left = surprises.surprises_of(moves, forecast, rewards)
+        left[later] = surprises.adjusted(left[later], question.observed, later)
+        rows = later[moves.time[later] < end]
+        places = moves.arm[rows], moves.state[rows]
+        folds.append(_Fold(rows, rules))
+        parts.append(
+            (
+                propensities(question.observed, rows, rules["whittle"].table[places][:, 0]),
+                forecast.action_values[places],
+                forecast.variances[places] * (discount ** (2 * np.arange(echo + 1))).sum(),
+                (rewards + np.einsum("nasj,nj->nsa", final, forecast.later))[places],
+                surprises.with_echo(left, history, echo, discount)[rows],
+            )
+        )
+    rows = np.concatenate([fold.rows for fold in folds])
+    own = Moves(*(column[rows] for column in moves))
+    return folds, _HeldOut(own, history.since[rows], *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _shares(
+    question: Question, rows: Ints, early: Rule, final: Rule, habits: weights.Habits
+) -> Floats:
+    """[row, action] how the early list plays these rows, going as far down as the final one does.
+
+    That is further than the budget, if the arms at its top are often resting or have moved on.
+    """
+    moves, usage = question.programme.tally.moves, question.programme.usage
+    places = moves.arm[rows], moves.state[rows], rows
+    reach = ((final.priorities(*places) > habits.cutoff) @ np.diff(usage)).mean()
+    return action_shares(early.priorities(*places), usage, max(reach, question.share))
+
+
+def _gain(question: Question, held: _HeldOut, contrast: Floats, lasting: float) -> dict[str, Any]:
+    """`contrast` [row, action] is the list's weight, less that of random play.
+
+    `lasting` is what the model expects the final list to gain, for each arm and step.
+    """
+    moves, rows = held.moves, np.arange(len(contrast))
+    if np.abs(contrast).mean() < 1e-9:
+        return {"gain": 0.0, "gain_low": 0.0, "gain_high": 0.0, "note": ""}  # it is random play
+    is_possible = held.chances >= min(_LEAST_CHANCE, np.mean(moves.action > 0) / 10)
+    is_possible &= held.chances > 0
+    note = _caveat(question.programme.tally, moves, contrast, is_possible)
+    inverse = np.divide(contrast, held.chances, out=np.zeros(contrast.shape), where=is_possible)
+    gains = (contrast * held.predictions).sum(axis=1) + inverse[rows, moves.action] * held.surprises
+    mean = gains.mean()
+    by_arm = np.bincount(moves.arm, gains - mean)[np.unique(moves.arm)]
+    # A rare and costly move, such as dropping out, may be missing from the few rows that weigh
+    # most. Their own spread is then too small, and the model's is the better guide.
+    by_model = (held.chances * inverse**2 * held.variances).sum()
+    variance = max(len(by_arm) * by_arm.var(ddof=1), by_model)
+    radius = stdtrit(len(by_arm) - 1, 0.975) * np.sqrt(variance) / len(rows)
+    # This is lasting / expected, or nearer to 1 where `expected` is lost in the noise.
+    expected = (contrast * held.hindsight).sum(axis=1).mean()
+    factor = 1 + (lasting - expected) * expected / (expected**2 + radius**2 or 1)
+    arms, discount = len(question.history.lasts), question.discount
+    scale = arms / (1 - discount) if discount < 1 else arms
+    ends = scale * np.outer([1, factor], [mean - radius, mean + radius])
+    gain = scale * factor * mean
+    return {"gain": gain, "gain_low": ends.min(), "gain_high": ends.max(), "note": note}
+
+
+def _caveat(tally: Tally, moves: Moves, contrast: Floats, is_possible: Bools) -> str:
+    """Raises `CannotTell` if too much would rest on the model's word."""
+    totals = tally.counts.sum(axis=0)
+    # In a state that no arm has ever left, no action is taken to matter.
+    is_final = np.diag(totals.sum(axis=0)) == totals.sum(axis=(0, 2))
+    is_blind = ~(is_possible[:, 1:] & is_possible[:, :1]) & ~is_final[moves.state, None]
+    is_rare = (totals.sum(axis=2).T < _FEWEST_PLAYS)[moves.state]
+    more, less = contrast[:, 1:].clip(0), (-contrast[:, 1:]).clip(0)
+    allowed = _MOST_PREDICTED * max(more.sum(), less.sum())
+    modelled = less * is_blind
+    # Plays by known chances hide no cause, so the model may speak for the arms that had none.
+    is_unknown = True if tally.propensities is None else is_rare[:, 1:] | is_rare[:, :1]
+    if max((more * is_blind).sum(), (modelled * is_unknown).sum()) > allowed:
+        raise CannotTell(
+            "some arms were always or never played in their state; give a part of the plays at "
+            "random for some weeks"
+        )
+    made = contrast[np.arange(len(contrast)), moves.action][moves.action > 0]
+    if np.count_nonzero(made > 0 if more.sum() > allowed else made) < _FEWEST_PLAYS:
+        raise CannotTell(f"it made fewer than {_FEWEST_PLAYS} of the plays in question")
+    if modelled.sum() > allowed:
+        return (
+            "many arms had no chance of a play, so what random plays would earn comes from the "
+            "model, and the interval leaves out its error"
+        )
+    return ""
