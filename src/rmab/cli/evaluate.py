@@ -8,17 +8,22 @@ from rmab.cli.estimate import log_settings
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cohort.evaluation import evaluate
+from rmab.cohort.verdict import verdict
+from rmab.logs.tables import counted
 from rmab.output import Row
-from rmab.plots.gains import finding, save_gains, unit_of_gain
+from rmab.plots.gains import save_gains, unit_of_gain
 
 
 def run(arguments: Namespace) -> int:
     check_outputs(arguments.log, arguments)
     problem = arguments.log, arguments.reward, arguments.plays, arguments.discount
-    table = evaluate(*problem, budget=arguments.budget, **log_settings(arguments))
+    options = {"budget": arguments.budget, "rest": arguments.rest, "scores": arguments.scores}
+    table = evaluate(*problem, **options, **log_settings(arguments))
     rows, unit = table.to_dict("records"), unit_of_gain(arguments.discount)
+    rest, echo = table.attrs["rest"], table.attrs["echo"]
+    sentences = verdict(rows, rest)
     if arguments.plot:
-        save_gains(rows, unit, [arguments.plot])
+        save_gains(rows, unit, sentences[0].removesuffix("."), rest, [arguments.plot])
 
     def show() -> None:
         if table.attrs["ignored"]:
@@ -27,9 +32,14 @@ def run(arguments: Namespace) -> int:
         say()
         print_table(["policy", "gain", "95% interval"], list(map(_cells, rows)))
         say()
-        say(f"{finding(rows)}.")
+        say(f"With {table.attrs['arms']:,} arms present, and a rest of {counted(rest, 'step')}.")
+        if echo:
+            say(f"A play goes on acting for {counted(echo, 'more step')}, and the gains count that.")
+        for sentence in sentences:
+            say(sentence)
 
-    deliver(arguments, rows=lambda: rows, document=lambda: {"policies": rows}, show=show)
+    document = {"policies": rows, "rest": rest, "verdict": table.attrs["verdict"]}
+    deliver(arguments, rows=lambda: rows, document=lambda: document, show=show)
     return 0
 
 

@@ -9,6 +9,11 @@ programme   a log with its rewards and actions, from the arguments of `estimate`
 estimation  `estimate`, and the arm file that it writes
 propensity  the chances that the log's actions had
 rules       the lists that `evaluate` judges
+history     each row's steps since a play, and the arms that are present
+weights     how a list would play, and weights that make the log resemble it
+surprises   what a model did not expect, and checks for an echo and a trend
+judging     each list's gain, with its interval
+verdict     what those show, in words
 evaluation  `evaluate`
 members     a cohort's arms, with the counts behind them
 decision    one decision of a policy, among the available arms

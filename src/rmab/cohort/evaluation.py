@@ -77,7 +77,7 @@ def evaluate(
         raise InputError(f"the score {shown(heading)} has the name of another list; rename it")
     covariates = _headings(options.pop("covariates", ()))
     programme = read_programme(
-        log, rewards, with_propensities=True, covariates=covariates, **options
+        log, rewards, with_propensities=True, covariates=covariates, scores=headings, **options
     )
     observed = programme.tally
     if further := [heading for heading in headings if heading not in covariates]:
@@ -97,7 +97,7 @@ def evaluate(
         played = random_shares(programme, limit / arms)[1:].sum()
         rest = round(1 / (3 * played)) if played else 0
     every_row = np.arange(len(observed.moves.arm))
-    by_row = {heading: observed.column_by_row(heading, every_row) for heading in headings}
+    by_row = {heading: programme.tally.column_by_row(heading, every_row) for heading in headings}
     question = Question(programme, observed, history, limit / arms, discount, rest, by_row)
     try:
         rows, echo = judge(question)

@@ -80,8 +80,8 @@ def rules_of(
 
 
 def _places(values: Floats) -> Floats:
-    """Numbers in [0, 1) that are in the same order, with the same ties."""
-    levels, which = np.unique(values, return_inverse=True)
+    """Numbers in [0, 1) that are in the same order, with the same ties. NaN is lowest."""
+    levels, which = np.unique(np.nan_to_num(values, nan=-np.inf), return_inverse=True)
     return which / len(levels)
 
 

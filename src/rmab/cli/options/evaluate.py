@@ -20,4 +20,18 @@ def add_options(parser: ArgumentParser) -> None:
     add("--plays", type=at_least(1), metavar="M", help="arms played at each step")
     add("--budget", type=float, metavar="B", help="in place of --plays, with --usage")
     add("--discount", type=float, required=True, metavar="B", help="above 0 and at most 1")
+    add(
+        "--rest",
+        type=at_least(0),
+        metavar="STEPS",
+        help="between an arm's plays, for whittle_rested (default: a third of arms / plays)",
+    )
+    add(
+        "--scores",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="HEADING",
+        help="columns of numbers; each is judged as a list of your own, with the highest first",
+    )
     result_options(parser)
