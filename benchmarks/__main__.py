@@ -23,7 +23,7 @@ PARTS = {
     "log_to_list": cohort.log_to_list,
     "estimate": cohort.against_the_release,
     "gains": gains.gains,
-    "false_gains": gains.false_gains,
+    "habits": gains.habits,
     "actions_speed": actions.actions_speed,
     "actions_quotas": actions.actions_quotas,
     "actions_gaps": actions.actions_gaps,

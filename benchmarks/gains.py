@@ -6,56 +6,69 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+import rmab
 from rmab.output import Row
+from tests.habits import HABITS, Programme, indices_of
 from tests.worlds import WORLDS, Cohort
 
-_SEEDS = range(1000, 1020)
+_SEEDS = range(2000, 2010)
+_LEANING = "unrelated, calls lean to low states"
 
 
 def gains() -> Iterator[Row]:
-    """3,000 people, 26 weeks and 225 calls a week: means over 20 cohorts of each world."""
-    cases = [(world, 0.0) for world in WORLDS if world != "no effect"] + [("unrelated", 0.5)]
-    for world, bias in cases:
-        with warnings.catch_warnings(action="ignore"):
-            found = pd.DataFrame([_one_cohort(Cohort.of(world, s, bias=bias)) for s in _SEEDS])
-        mean = found.mean()
-        yield {
-            "world": world + ", calls lean to low states" * (bias > 0),
-            "share of the oracle's gain": f"{mean.true / mean.oracle:.0%}",
-            "true gain": f"{mean.true:z,.0f}",
-            "evaluate": f"{mean.said:z,.0f} ({mean.low:z,.0f} to {mean.high:z,.0f})",
-            "covers": f"{found.covers.sum()}",
-            "claims a gain": f"{found.claims.sum()}",
-            "covers, lowest_first": f"{found.covers_simple.sum()}",
-            "expected to belong / do": f"{mean.expected:.0f} / {mean.belong:.0f}",
+    """Markov chains. 3,000 people, 26 weeks and 225 calls a week: 10 cohorts of each world."""
+    return _report({w: [_of_cohort(w, seed) for seed in _SEEDS] for w in [*WORLDS, _LEANING]})
+
+
+def habits() -> Iterator[Row]:
+    """No Markov chains. 2,000 people, 26 weeks and 150 calls a week: 10 logs of each world."""
+    return _report({w: [_of_programme(w, seed) for seed in _SEEDS] for w in HABITS})
+
+
+def _of_cohort(world: str, seed: int) -> pd.DataFrame:
+    cohort = Cohort.of("unrelated", seed, bias=0.5) if world == _LEANING else Cohort.of(world, seed)
+    with warnings.catch_warnings(action="ignore"):
+        table, indices = cohort.evaluate(), indices_of(cohort.estimate())
+        one_model = indices_of(rmab.estimate(cohort.log, cohort.rewards, pooling="full"))
+    true = {
+        "whittle": cohort.gain(indices, runs=1),
+        "one_model": cohort.gain(one_model, runs=1),
+        "lowest_first": cohort.gain(cohort.lowest_first(), runs=1),
+        "whittle_rested": cohort.gain(indices, runs=1, rest=table.attrs["rest"]),
+        "no_plays": cohort.gain(indices - np.inf, runs=1),
+    }
+    return table.assign(true=table.policy.map(true))
+
+
+def _of_programme(world: str, seed: int) -> pd.DataFrame:
+    programme = Programme(world, seed)
+    with warnings.catch_warnings(action="ignore"):
+        table = programme.evaluate(scores=["score"])
+        return table.assign(true=table.policy.map(programme.true_gains(table.attrs["rest"])))
+
+
+def _report(tables: dict[str, list[pd.DataFrame]]) -> Iterator[Row]:
+    for world, own in tables.items():
+        rows = pd.concat(own)
+        means = rows.groupby("policy")[["true", "gain", "gain_low", "gain_high"]].mean()
+        said = {
+            name: f"{row.true:z,.0f}: "
+            + ("none" if np.isnan(row.gain) else f"{row.gain_low:z,.0f} to {row.gain_high:z,.0f}")
+            for name, row in means.loc[["whittle", "whittle_rested"]].iterrows()
         }
+        yield {"world": world} | said | _counts(own)
+    yield {"world": "all", "whittle": "", "whittle_rested": ""} | _counts(
+        [table for own in tables.values() for table in own]
+    )
 
 
-def false_gains() -> Iterator[Row]:
-    """What evaluate says of 200 such cohorts in which calls do nothing."""
-    for calls, bias in ("at random", 0.0), ("lean to low states", 0.5):
-        cohorts = (Cohort.of("no effect", seed, bias=bias) for seed in range(1000, 1200))
-        found = pd.DataFrame([cohort.evaluate().iloc[0] for cohort in cohorts])
-        yield {
-            "calls": calls,
-            "covers 0": f"{((found.gain_low <= 0) & (found.gain_high >= 0)).mean():.1%}",
-            "claims a gain": f"{(found.gain_low > 0).mean():.1%}",
-        }
-
-
-def _one_cohort(cohort: Cohort) -> Row:
-    found, (row, _, simple) = cohort.estimate(), cohort.evaluate().itertuples()
-    true_simple = cohort.gain(cohort.lowest_first(), runs=1)
-    true, (expected, belong) = cohort.gain(cohort.indices(found), runs=1), cohort.belonging(found)
+def _counts(tables: list[pd.DataFrame]) -> Row:
+    rows = pd.concat(tables)
+    true = rows.true.round(6)
+    covers, claims = true.between(rows.gain_low, rows.gain_high), rows.gain_low > 0
+    found = sum(" is shown to gain." in table.attrs["verdict"] for table in tables)
     return {
-        "true": true,
-        "oracle": cohort.gain(cohort.indices(), runs=1),
-        "said": row.gain,
-        "low": row.gain_low,
-        "high": row.gain_high,
-        "covers": row.gain_low <= np.round(true, 6) <= row.gain_high,
-        "covers_simple": simple.gain_low <= np.round(true_simple, 6) <= simple.gain_high,
-        "claims": row.gain_low > 0,
-        "expected": expected,
-        "belong": belong,
+        "cover": f"{covers.sum()} of {rows.gain.count()}",
+        "false claims": f"{claims[true <= 0].sum()} of {(true <= 0).sum()}",
+        "gain found": f"{found} of {len(tables)}",
     }

@@ -28,7 +28,7 @@ from rmab.cohort.rules import Forecast, Rule, action_shares, random_shares, rule
 from rmab.logs.log import Moves, Tally
 
 _CUTS = 0.25, 0.5, 0.75
-_RUNS = 4
+_RUNS = 3
 _FEWEST_ARMS = 30
 _FEWEST_PLAYS = 30
 """Of the log's own, among the rows that a list would play."""
