@@ -72,6 +72,7 @@ class _HeldOut(NamedTuple):
     variances: Floats  # [row, action] of the surprise, by the model
     hindsight: Floats  # [row, action] the outcome that the model of the whole log expects
     surprises: Floats
+    longer: Floats  # the same, over one more step
 
 
 def judge(question: Question) -> tuple[list[dict[str, Any]], int]:
@@ -103,12 +104,16 @@ def judge(question: Question) -> tuple[list[dict[str, Any]], int]:
     results = []
     for name, rule in question.rules(tally.counts, final).items():
         habits = habits_of(rule)
-        shares = [_shares(question, own.rows, own.rules[name], rule, habits) for own in folds]
-        listed, missing = weights.weighted(np.vstack(shares), held.since, habits, programme.usage)
+        shares = np.vstack([_shares(question, f.rows, f.rules[name], rule, habits) for f in folds])
+        listed, missing = weights.weighted(shares, held.since, habits, programme.usage)
+        # Against few plays or none, the error of V does not cancel, so less is left to V.
+        is_sparing = habits.spent.sum() < at_random.spent.sum() / 2
+        own = held._replace(surprises=held.longer) if is_sparing else held
         try:
             if max(missing, unmatched) > _MOST_PREDICTED * question.share:
                 raise CannotTell("it has no rows like those that would be played")
-            found = _gain(question, held, listed - baseline, habits.worth - at_random.worth)
+            found = _gain(question, own, listed - baseline, habits.worth - at_random.worth)
+            _require_plays(held.moves, even if is_sparing else shares)
         except CannotTell as cause:
             found = without_number(cause)
         results.append({"policy": name} | found)
@@ -168,6 +173,7 @@ def _held_out(
                 forecast.variances[places] * (discount ** (2 * np.arange(echo + 1))).sum(),
                 (rewards + np.einsum("nasj,nj->nsa", final, forecast.later))[places],
                 surprises.with_echo(left, history, echo, discount)[rows],
+                surprises.with_echo(left, history, echo + 1, discount)[rows],
             )
         )
     rows = np.concatenate([fold.rows for fold in folds])
@@ -218,6 +224,12 @@ def _gain(question: Question, held: _HeldOut, contrast: Floats, lasting: float) 
     return {"gain": gain, "gain_low": ends.min(), "gain_high": ends.max(), "note": note}
 
 
+def _require_plays(moves: Moves, shares: Floats) -> None:
+    made = shares[np.arange(len(shares)), moves.action][moves.action > 0]
+    if np.count_nonzero(made) < _FEWEST_PLAYS:
+        raise CannotTell(f"it made fewer than {_FEWEST_PLAYS} of the plays in question")
+
+
 def _caveat(tally: Tally, moves: Moves, contrast: Floats, is_possible: Bools) -> str:
     """Raises `CannotTell` if too much would rest on the model's word."""
     totals = tally.counts.sum(axis=0)
@@ -235,9 +247,6 @@ def _caveat(tally: Tally, moves: Moves, contrast: Floats, is_possible: Bools) ->
             "some arms were always or never played in their state; give a part of the plays at "
             "random for some weeks"
         )
-    made = contrast[np.arange(len(contrast)), moves.action][moves.action > 0]
-    if np.count_nonzero(made > 0 if more.sum() > allowed else made) < _FEWEST_PLAYS:
-        raise CannotTell(f"it made fewer than {_FEWEST_PLAYS} of the plays in question")
     if modelled.sum() > allowed:
         return (
             "many arms had no chance of a play, so what random plays would earn comes from the "
