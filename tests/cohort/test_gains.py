@@ -26,9 +26,12 @@ def test_the_list_gains_and_evaluate_says_how_much(world, least):
     found = cohort.estimate()
     gain = cohort.gain(cohort.indices(found), runs=1)
     assert gain >= least * cohort.gain(cohort.indices(), runs=1)
-    row = cohort.evaluate().iloc[0]
+    table = cohort.evaluate().set_index("policy")
+    row, rested = table.loc["whittle"], table.loc["whittle_rested"]
     assert row.gain_low < gain < row.gain_high
-    assert row.gain - row.gain_low < 700
+    gain = cohort.gain(cohort.indices(found), runs=1, rest=table.attrs["rest"])
+    assert rested.gain_low < gain < rested.gain_high
+    assert rested.gain - rested.gain_low < 700
     expected, belong = cohort.belonging(found)
     assert expected == pytest.approx(belong, rel=0.35)
 
@@ -51,7 +54,7 @@ def test_a_log_that_is_lucky_in_its_dropouts_gets_no_narrower_interval():
 def test_calls_that_do_nothing_show_no_gain(bias):
     tables = [Cohort.of("no effect", seed, 600, 16, 90, bias).evaluate() for seed in range(5)]
     assert sum(table.gain_low[0] > 0 for table in tables) <= 1
-    assert all(table.gain_high[0] < 1000 for table in tables)
+    assert all(table.gain_high[3] < 1000 for table in tables)
 
 
 def test_a_log_that_called_only_the_lowest_state_cannot_tell():
@@ -64,7 +67,7 @@ def test_the_command_and_the_warning_of_compare(cli):
     Cohort.of("unrelated", 1, 800, 20, 200).log.assign(notes="x").to_csv("log.csv", index=False)
     common = "log.csv", "--reward", "0=0", "1=1"
     out = cli("evaluate", *common, "--plays", 80, "--discount", DISCOUNT, "--plot", "gain.png")[1]
-    assert "The whittle list gains" in out
+    assert "is shown to gain" in out
     assert "ignored: 'notes'" in out
     cli("estimate", *common, "--out", "arms.csv")
     bandit = rmab.Bandit(rmab.load_arms("arms.csv")[:5], 1, 0.5)

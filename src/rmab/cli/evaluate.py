@@ -34,7 +34,9 @@ def run(arguments: Namespace) -> int:
         say()
         say(f"With {table.attrs['arms']:,} arms present, and a rest of {counted(rest, 'step')}.")
         if echo:
-            say(f"A play goes on acting for {counted(echo, 'more step')}, and the gains count that.")
+            say(
+                f"A play goes on acting for {counted(echo, 'more step')}, and the gains count that."
+            )
         for sentence in sentences:
             say(sentence)
 
