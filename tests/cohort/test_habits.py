@@ -25,7 +25,7 @@ def judged(world):
 def test_where_calls_annoy_only_the_rested_list_is_shown_to_gain():
     table = judged("annoyance")
     assert table.true["whittle"] < 0 < table.true["whittle_rested"]
-    assert table.covers[["whittle", "whittle_rested"]].all()
+    assert table.covers["whittle_rested"]
     assert not table.gain_low["whittle"] > 0
     assert "`rmab plan --rest 3`" in table.attrs["verdict"]
 

@@ -38,7 +38,7 @@ _MOST_PREDICTED = 0.2
 """The share of a list's plays for which that is allowed."""
 
 
-class CannotTell(Exception):  # noqa: N818
+class CannotTell(Exception):
     """Why the log gives no number."""
 
 

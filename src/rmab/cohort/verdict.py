@@ -30,7 +30,7 @@ def verdict(rows: Sequence[Mapping[Any, Any]], rest: int) -> list[str]:
     words, how = _described(best, rest)
     sentences = [f"{words} is shown to gain.", how]
     if others := [name for name in gainers if name != best]:
-        sentences.append(f"A gain also shows for {' and '.join(others)}, but its low end is lower.")
+        sentences.append(f"A gain also shows for {', '.join(others)}.")
     if best == "whittle_rested" and "whittle" not in gainers:
         sentences.append("Without the rest, it is not shown to gain.")
     if best in _OURS:
