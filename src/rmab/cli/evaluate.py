@@ -17,8 +17,13 @@ from rmab.plots.gains import save_gains, unit_of_gain
 def run(arguments: Namespace) -> int:
     check_outputs(arguments.log, arguments)
     problem = arguments.log, arguments.reward, arguments.plays, arguments.discount
-    options = {"budget": arguments.budget, "rest": arguments.rest, "scores": arguments.scores}
-    table = evaluate(*problem, **options, **log_settings(arguments))
+    table = evaluate(
+        *problem,
+        budget=arguments.budget,
+        rest=arguments.rest,
+        scores=arguments.scores,
+        **log_settings(arguments),
+    )
     rows, unit = table.to_dict("records"), unit_of_gain(arguments.discount)
     rest, echo = table.attrs["rest"], table.attrs["echo"]
     sentences = verdict(rows, rest)
