@@ -11,7 +11,7 @@ from rmab.output import Row
 from tests.habits import HABITS, Programme, indices_of
 from tests.worlds import WORLDS, Cohort
 
-_SEEDS = range(2000, 2010)
+_SEEDS = range(3000, 3010)
 _LEANING = "unrelated, calls lean to low states"
 
 

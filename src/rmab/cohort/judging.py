@@ -29,6 +29,7 @@ from rmab.logs.log import Moves, Tally
 
 _CUTS = 0.25, 0.5, 0.75
 _RUNS = 3
+_FURTHER = 3
 _FEWEST_ARMS = 30
 _FEWEST_PLAYS = 30
 """Of the log's own, among the rows that a list would play."""
@@ -72,7 +73,7 @@ class _HeldOut(NamedTuple):
     variances: Floats  # [row, action] of the surprise, by the model
     hindsight: Floats  # [row, action] the outcome that the model of the whole log expects
     surprises: Floats
-    longer: Floats  # the same, over one more step
+    longer: Floats  # the same, over `_FURTHER` more steps
 
 
 def judge(question: Question) -> tuple[list[dict[str, Any]], int]:
@@ -86,8 +87,8 @@ def judge(question: Question) -> tuple[list[dict[str, Any]], int]:
     if len(tally.names) < _FEWEST_ARMS:
         raise CannotTell(f"it has fewer than {_FEWEST_ARMS} arms")
     prior, final, _ = programme.fit(tally.counts)
-    echo = _checked(question, Forecast.of(final, programme.rewards, discount))
-    folds, held = _held_out(question, cuts, final, echo)
+    echo, onward = _checked(question, Forecast.of(final, programme.rewards, discount))
+    folds, held = _held_out(question, cuts, final, echo, onward)
     rng, posterior = np.random.default_rng(0), Evidence(tally.counts, prior).posterior(final)
     worlds = [Forecast.of(posterior.draw(rng), programme.rewards, discount) for _ in range(_RUNS)]
 
@@ -125,12 +126,16 @@ def without_number(cause: CannotTell) -> dict[str, Any]:
     return {"note": f"the log cannot tell, since {cause}"}
 
 
-def _checked(question: Question, forecast: Forecast) -> int:
-    """The echo of a play. If its effect changes over time, the past says nothing of the future."""
+def _checked(question: Question, forecast: Forecast) -> tuple[int, Floats]:
+    """The echo of a play, and [row] the weights that follow an arm as if it were left alone.
+
+    If the effect changes over time, the past says nothing of the future.
+    """
     tally, history = question.observed, question.history
     moves, rows = tally.moves, np.arange(len(tally.moves.arm))
     values = forecast.action_values[moves.arm, moves.state]
-    luck = propensities(tally, rows, values[:, 1] - values[:, 0])[:, 0] - (moves.action == 0)
+    to_rest, rests = propensities(tally, rows, values[:, 1] - values[:, 0])[:, 0], moves.action == 0
+    luck, onward = to_rest - rests, question.discount * rests / to_rest.clip(_LEAST_CHANCE)
     raw = surprises.surprises_of(moves, forecast, question.programme.rewards)
     left = surprises.adjusted(raw, tally, rows)
     echo = surprises.echo_of(left, luck, moves, history)
@@ -140,18 +145,18 @@ def _checked(question: Question, forecast: Forecast) -> int:
         followed = np.ones(len(rows))
         for _ in range(echo):
             followed = history.of_next_row(followed)
-        whole = surprises.with_echo(left, history, echo, question.discount)
+        whole = surprises.with_echo(left, history, echo, onward)
         trend = surprises.trend_of(whole, luck * followed, moves)
     if trend:
         raise CannotTell(
             f"the effect of a play {'rises' if trend > 0 else 'falls'} over its time; "
             "if that has stopped, give only the rows since then"
         )
-    return echo
+    return echo, onward
 
 
 def _held_out(
-    question: Question, cuts: Ints, final: Floats, echo: int
+    question: Question, cuts: Ints, final: Floats, echo: int, onward: Floats
 ) -> tuple[list[_Fold], _HeldOut]:
     programme, history, discount = question.programme, question.history, question.discount
     tally, moves, rewards = programme.tally, programme.tally.moves, programme.rewards
@@ -160,10 +165,10 @@ def _held_out(
         counts = tally.counts_of(moves.where(moves.time < cut))
         forecast = Forecast.of(programme.fit(counts)[1], rewards, discount)
         rules = question.rules(counts, forecast.transitions)
-        later = np.flatnonzero(moves.time >= cut)
-        left = surprises.surprises_of(moves, forecast, rewards)
-        left[later] = surprises.adjusted(left[later], question.observed, later)
-        rows = later[moves.time[later] < end]
+        rows = np.flatnonzero((cut <= moves.time) & (moves.time < end))
+        raw = surprises.surprises_of(moves, forecast, rewards)
+        # Adjust after summing: the state that a play leads to is part of its effect.
+        sums = [surprises.with_echo(raw, history, n, onward)[rows] for n in (echo, echo + _FURTHER)]
         places = moves.arm[rows], moves.state[rows]
         folds.append(_Fold(rows, rules))
         parts.append(
@@ -172,8 +177,7 @@ def _held_out(
                 forecast.action_values[places],
                 forecast.variances[places] * (discount ** (2 * np.arange(echo + 1))).sum(),
                 (rewards + np.einsum("nasj,nj->nsa", final, forecast.later))[places],
-                surprises.with_echo(left, history, echo, discount)[rows],
-                surprises.with_echo(left, history, echo + 1, discount)[rows],
+                *(surprises.adjusted(own, question.observed, rows) for own in sums),
             )
         )
     rows = np.concatenate([fold.rows for fold in folds])

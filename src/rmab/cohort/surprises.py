@@ -55,11 +55,11 @@ def echo_of(surprises: Floats, luck: Floats, moves: Moves, history: History) -> 
     return echo
 
 
-def with_echo(surprises: Floats, history: History, echo: int, discount: float) -> Floats:
-    """Each with those of the arm's next `echo` steps, discounted."""
+def with_echo(surprises: Floats, history: History, echo: int, onward: Floats) -> Floats:
+    """Each with those of the arm's next `echo` steps. `onward` [row] weighs a step to that row."""
     total = surprises
     for _ in range(echo):
-        total = surprises + discount * history.of_next_row(total)
+        total = surprises + history.of_next_row(onward * total)
     return total
 
 
