@@ -24,6 +24,7 @@ PARTS = {
     "estimate": cohort.against_the_release,
     "gains": gains.gains,
     "habits": gains.habits,
+    "lists": gains.lists,
     "actions_speed": actions.actions_speed,
     "actions_quotas": actions.actions_quotas,
     "actions_gaps": actions.actions_gaps,

@@ -25,6 +25,26 @@ def habits() -> Iterator[Row]:
     return _report({w: [_of_programme(w, seed) for seed in _SEEDS] for w in HABITS})
 
 
+def lists() -> Iterator[Row]:
+    """How near the list comes to that of an oracle: means over 20 cohorts of each world."""
+    cases = [(world, 0.0) for world in WORLDS if world != "no effect"] + [("unrelated", 0.5)]
+    for world, bias in cases:
+        with warnings.catch_warnings(action="ignore"):
+            found = [_quality(Cohort.of(world, seed, bias=bias)) for seed in range(1000, 1020)]
+        true, oracle, expected, belong = np.mean(found, axis=0)
+        yield {
+            "world": _LEANING if bias else world,
+            "share of the oracle's gain": f"{true / oracle:.0%}",
+            "expected to belong / do": f"{expected:.0f} / {belong:.0f}",
+        }
+
+
+def _quality(cohort: Cohort) -> list[float]:
+    found = cohort.estimate()
+    true, oracle = (cohort.gain(own, runs=1) for own in (cohort.indices(found), cohort.indices()))
+    return [true, oracle, *cohort.belonging(found)]
+
+
 def _of_cohort(world: str, seed: int) -> pd.DataFrame:
     cohort = Cohort.of("unrelated", seed, bias=0.5) if world == _LEANING else Cohort.of(world, seed)
     with warnings.catch_warnings(action="ignore"):
