@@ -31,7 +31,7 @@ def test_the_list_gains_and_evaluate_says_how_much(world, least):
     assert row.gain_low < gain < row.gain_high
     gain = cohort.gain(cohort.indices(found), runs=1, rest=table.attrs["rest"])
     assert rested.gain_low < gain < rested.gain_high
-    assert rested.gain - rested.gain_low < 700
+    assert rested.gain_high - rested.gain_low < row.gain_high - row.gain_low
     expected, belong = cohort.belonging(found)
     assert expected == pytest.approx(belong, rel=0.35)
 

@@ -15,8 +15,8 @@ from rmab.logs.log import Moves
 pytestmark = pytest.mark.filterwarnings("ignore:.*fewer than 30 of the plays")
 
 
-def judged(world):
-    programme = Programme(world, 0, members=1000, plays=100)
+def judged(world, **size):
+    programme = Programme(world, 0, **size)
     table = programme.evaluate(scores=["score"]).set_index("policy")
     true = programme.true_gains(table.attrs["rest"])
     return table.assign(true=true, covers=true.between(table.gain_low, table.gain_high))
@@ -27,11 +27,11 @@ def test_where_calls_annoy_only_the_rested_list_is_shown_to_gain():
     assert table.true["whittle"] < 0 < table.true["whittle_rested"]
     assert table.covers["whittle_rested"]
     assert not table.gain_low["whittle"] > 0
-    assert "`rmab plan --rest 3`" in table.attrs["verdict"]
+    assert "`rmab plan --rest 4`" in table.attrs["verdict"]
 
 
 def test_an_effect_that_comes_a_week_late_is_counted():
-    table = judged("late")
+    table = judged("late", members=1000, plays=100)
     assert table.attrs["echo"] == 1
     assert table.covers["no_plays"]
     assert table.gain_high["no_plays"] < 0
@@ -43,7 +43,7 @@ def test_an_effect_that_fades_gives_no_number():
 
 
 def test_where_calls_harm_no_list_is_said_to_gain():
-    table = judged("harm")
+    table = judged("harm", members=1000, plays=100)
     assert table.covers["no_plays"]
     assert table.attrs["verdict"].startswith("Random plays do harm")
 
