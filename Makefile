@@ -36,8 +36,8 @@ test-wheel: .venv/.dev
 	$(RUN) pytest -m wheel
 
 # The lowest versions that pyproject.toml allows and, given NEWER_PYTHON, the newest ones there.
-NEAR_LIBRARIES := tests/files tests/logs tests/native tests/plots tests/policies/test_lp_update.py \
-	tests/bounds/test_lp_bound.py::test_each_solver_over_a_finite_horizon
+NEAR_LIBRARIES := tests/readers tests/_support tests/report tests/policies/test_lp_update.py \
+	tests/solve/test_lp_bound.py::test_each_solver_over_a_finite_horizon
 test-versions: .venv/lowest/.done $(if $(NEWER_PYTHON),.venv/newest/.done)
 	for made in $^; do \
 		PYTHONDONTWRITEBYTECODE= $$(dirname $$made)/bin/python -m pytest -n 2 --dist loadgroup \

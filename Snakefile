@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from rmab.pipeline.lock import hold_lock
-from rmab.pipeline.reproduction import Reproduction
+from rmab.sweeps.pipeline.lock import hold_lock
+from rmab.paper.reproduction import Reproduction
 
 PLAN = Reproduction.from_snakemake(config, Path(workflow.basedir))
 OUT, CONFIG = PLAN.out, PLAN.config

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 import rmab
 from benchmarks.measure import duration, race
-from rmab.output import Row
+from rmab._support.output import Row
 
 _ROOT = Path(__file__).parent.parent
 _DISCOUNT = 0.95

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import rmab
-from rmab.output import Row
+from rmab._support.output import Row
 from tests.habits import HABITS, Programme, indices_of
 from tests.worlds import WORLDS, Cohort
 

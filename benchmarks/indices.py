@@ -12,10 +12,10 @@ from quantecon.markov import DiscreteDP
 
 import rmab
 from benchmarks.measure import duration, peak_bytes, race
-from rmab.arrays import Floats, Ints
+from rmab._support.arrays import Floats, Ints
+from rmab._support.compiled import running_as
+from rmab._support.output import Row
 from rmab.models import families
-from rmab.native.compiled import running_as
-from rmab.output import Row
 
 with np.errstate():  # the peer changes NumPy's error mode on import
     from markovianbandit.whittle_computation import compute_whittle_indices

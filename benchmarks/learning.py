@@ -10,7 +10,7 @@ import pandas as pd
 
 import rmab
 from benchmarks.measure import duration, peak_bytes, race
-from rmab.output import Row
+from rmab._support.output import Row
 
 _cohort = runpy.run_path(str(Path(__file__).parent.parent / "sweeps/arms/learning.py"))["cohort"]
 _NAMES = "random", "thompson", "posterior_mean", "uc_whittle", "wiql", "qwi"

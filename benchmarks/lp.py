@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 
 import rmab
 from benchmarks.measure import duration, peak_bytes, race
-from rmab.arrays import Floats, Ints
+from rmab._support.arrays import Floats, Ints
+from rmab._support.output import Row
 from rmab.models import families
-from rmab.output import Row
 
 PERIODS, SHARE, DISCOUNT = 30, 0.4, 0.9
 

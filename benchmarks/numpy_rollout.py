@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmab.arrays import Floats, Ints
+from rmab._support.arrays import Floats, Ints
 
 
 def rollout_values(

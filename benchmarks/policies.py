@@ -10,9 +10,9 @@ import numpy as np
 import rmab
 from benchmarks.measure import Work, duration, peak_bytes, race
 from benchmarks.numpy_rollout import rollout_values
-from rmab.bandit.criterion import Discounted
+from rmab._support.output import Row
 from rmab.models import families
-from rmab.output import Row
+from rmab.problem.criterion import Discounted
 from tests.oracles import joint_mdp
 
 DISCOUNT = 0.99

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 
 import rmab
 from benchmarks.measure import duration, peak_bytes, race
-from rmab.arrays import Floats
-from rmab.output import Row
+from rmab._support.arrays import Floats
+from rmab._support.output import Row
 
 with np.errstate():  # the peer changes NumPy's error mode on import
     from markovianbandit.whittle_computation import compute_whittle_indices

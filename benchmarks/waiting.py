@@ -19,9 +19,9 @@ import numpy as np
 
 import rmab
 from benchmarks.measure import duration
+from rmab._support.output import Row
+from rmab._support.result_tables import read_table
 from rmab.models import families
-from rmab.output import Row
-from rmab.tables import read_table
 
 ROOT = Path(__file__).parent.parent
 RELEASE_COMMIT = "805e886"

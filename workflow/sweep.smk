@@ -17,7 +17,7 @@ include: "rules/common.smk"
 
 rule batch:
     input:
-        ancient(settings("batch", "rmab.studies.sweeps.batch")),
+        ancient(settings("batch", "rmab.sweeps.batch_job")),
         ancient("batches/{batch}.json"),
     output:
         "points/{batch}.jsonl",
@@ -33,7 +33,7 @@ rule batch:
 
 rule table:
     input:
-        settings("table", "rmab.studies.sweeps.table"),
+        settings("table", "rmab.sweeps.table_job"),
         "rows.json",
         expand("points/{batch}.jsonl", batch=PLAN["batches"]),
     output:
@@ -51,7 +51,7 @@ rule figures:
     input:
         settings(
             "figures",
-            "rmab.plots.sweeps.figures",
+            "rmab.report.sweeps.figures",
             axes=PLAN["axes"],
             series=PLAN["series"],
             figures=PLAN["figures"],
@@ -69,7 +69,7 @@ rule figures:
 
 rule provenance:
     input:
-        settings("provenance", "rmab.pipeline.sweep_provenance", **PLAN["provenance"]),
+        settings("provenance", "rmab.sweeps.pipeline.sweep_provenance", **PLAN["provenance"]),
         "table.csv",
     output:
         "provenance.json",
@@ -84,7 +84,7 @@ rule page:
     input:
         settings(
             "page",
-            "rmab.plots.sweeps.report",
+            "rmab.report.sweeps.sweep_page",
             after=["figures", "provenance"],
             name=PLAN["name"],
             axes=PLAN["axes"],

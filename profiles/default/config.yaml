@@ -1,8 +1,8 @@
 # Read on every run. Snakemake lets it override --profile, so its keys give way by themselves.
 __use_yte__: true
 __definitions__:
-  - from rmab.native.compiled import usable_cores
-  - from rmab.pipeline.profiles import unless_chosen
+  - from rmab._support.compiled import usable_cores
+  - from rmab.sweeps.pipeline.profiles import unless_chosen
 cores: ?unless_chosen(usable_cores(), "cores", "jobs")
 scheduler: ?unless_chosen("greedy", "scheduler")
 rerun-incomplete: ?unless_chosen(True, "rerun-incomplete")

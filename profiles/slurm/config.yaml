@@ -1,7 +1,7 @@
 # rmab reproduce --profile slurm, or rmab sweep FILE --profile slurm. See docs/clusters.md.
 __use_yte__: true
 __definitions__:
-  - from rmab.pipeline.profiles import slurm_status_command
+  - from rmab.sweeps.pipeline.profiles import slurm_status_command
 executor: slurm
 jobs: 50
 retries: 2 # memory and run time double with each attempt

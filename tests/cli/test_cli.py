@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 
 import rmab
+from rmab._support.output import atomic
 from rmab.models import families
-from rmab.output import atomic
-from rmab.plots.latex import longtable
+from rmab.report.latex import longtable
 
-INPUTS = Path(__file__).parents[1] / "files" / "inputs"
+INPUTS = Path(__file__).parents[1] / "readers" / "inputs"
 CASES = [json.loads(line) for line in (INPUTS / "expected.jsonl").read_text().splitlines()]
 MACHINE = INPUTS / "machine.yaml"
-pytestmark = pytest.mark.filterwarnings("default::rmab.errors.RmabWarning")
+pytestmark = pytest.mark.filterwarnings("default::rmab._support.errors.RmabWarning")
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])

@@ -7,8 +7,8 @@ import pytest
 from scipy.io import savemat
 
 import rmab
-from rmab.arms.arm import matrices
-from rmab.index.precise import long_floats
+from rmab.index.precise import multiprecision as long_floats
+from rmab.problem.arm import matrices
 
 MENDED_FOR_GOOD = {"P0": [[1, 0], [0, 1]], "P1": [[0, 1], [0, 1]], "R0": [0, 1], "R1": [0, 1]}
 
@@ -26,7 +26,7 @@ def test_an_infinite_index_is_explained(cli, copies):
     assert "-inf" not in out
 
 
-@pytest.mark.filterwarnings("default::rmab.errors.RmabWarning")
+@pytest.mark.filterwarnings("default::rmab._support.errors.RmabWarning")
 def test_a_close_call_is_marked_beside_the_verdict(cli, monkeypatch):
     monkeypatch.setattr(long_floats, "MOST_SECONDS", 0)
     status, out, err = cli("index", "deadline", "--discount", 1)

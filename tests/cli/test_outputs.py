@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 import rmab
-from rmab.tables import read_rows, write_table
+from rmab._support.result_tables import read_rows, write_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::rmab.errors.RmabWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::rmab._support.errors.RmabWarning")
 
-INPUTS = Path(__file__).parents[1] / "files" / "inputs"
+INPUTS = Path(__file__).parents[1] / "readers" / "inputs"
 LOG = "log.csv --reward 0=0 1=1"
 INDEX = "index circular --discount 0.9"
 COMPARE = "compare circular --copies 2 --discount 0.9 --runs 4 --steps 5 --policies myopic"

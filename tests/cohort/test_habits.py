@@ -10,7 +10,7 @@ from rmab.cohort.history import NEVER, History
 from rmab.cohort.programme import read_programme
 from rmab.cohort.rules import random_shares
 from rmab.cohort.verdict import verdict
-from rmab.logs.log import Moves
+from rmab.readers.logs.log import Moves
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fewer than 30 of the plays")
 

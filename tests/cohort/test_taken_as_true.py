@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 from simulated import REWARDS, simulate
 
 import rmab
-from rmab.plots.sweeps.report import latex
-from rmab.plots.sweeps.results import read_results
-from rmab.plots.sweeps.summary import summarise
-from rmab.studies import scenarios
-from rmab.studies.sweeps import answers
-from rmab.studies.sweeps.points import PolicyPoint, point_of
-from rmab.tables import write_table
+from rmab._support.result_tables import write_table
+from rmab.paper import scenarios
+from rmab.report.sweeps.results import read_results
+from rmab.report.sweeps.summary import summarise
+from rmab.report.sweeps.sweep_page import latex
+from rmab.sweeps import answers
+from rmab.sweeps.points import PolicyPoint, point_of
 
 SAID = "Estimated arms are taken as true"
 

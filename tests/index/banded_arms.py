@@ -5,7 +5,7 @@ from scipy import sparse
 
 import rmab
 from rmab import models
-from rmab.arms.arm import sparse_matrices
+from rmab.problem.arm import sparse_matrices
 
 DISCOUNTS = 0.5, 0.9, 0.99, 0.9999, 1.0, 1.0
 

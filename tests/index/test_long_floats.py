@@ -4,8 +4,8 @@ import gmpy2
 import numpy as np
 from numpy.testing import assert_array_equal
 
+from rmab._support.compiled import kernel
 from rmab.index.banded.long_floats import as_doubles, long_floats
-from rmab.native.compiled import kernel
 
 SPECIAL = [0.0, 1.0, -1.0, np.inf, -np.inf, 5e-324, 2.0**256, -(2.0**-256), 1.7e308]
 

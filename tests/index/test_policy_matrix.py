@@ -3,10 +3,10 @@ import pytest
 from oracles import advantage, make_arm, reference
 
 import rmab
-from rmab.arms.examples import EXAMPLES
-from rmab.index import matrix
+from rmab.index import policy_matrix as matrix
 from rmab.index.structure import threshold_sentence
 from rmab.models import families
+from rmab.models.examples import EXAMPLES
 
 GRID = np.linspace(-1, 1, 41)
 

@@ -8,7 +8,7 @@ from scipy import io, sparse
 
 import rmab
 from rmab import models
-from rmab.arms.arm import is_sparse, matrices
+from rmab.problem.arm import is_sparse, matrices
 
 SIZE = 3000
 
@@ -18,9 +18,9 @@ def never_dense(monkeypatch):
     def refuse(*_, **__):
         raise AssertionError("a dense copy was made")
 
-    monkeypatch.setattr("rmab.arms.arm.dense_copy", refuse)
-    monkeypatch.setattr("rmab.arms.storage.dense_copy", refuse)
-    monkeypatch.setattr("rmab.index.banded.estimate.dense_estimate", refuse)
+    monkeypatch.setattr("rmab.problem.arm.dense_copy", refuse)
+    monkeypatch.setattr("rmab.problem.arm_storage.dense_copy", refuse)
+    monkeypatch.setattr("rmab.index.banded.double_precision.dense_estimate", refuse)
 
 
 @pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.coo_array, sparse.lil_array])

@@ -8,7 +8,8 @@ from oracles import arm_of, brute_force_indices, make_arm, reference, tied_array
 import rmab
 from rmab import models
 from rmab.index import analysis, blas, residuals
-from rmab.index.precise import escalation, long_floats
+from rmab.index.precise import escalation
+from rmab.index.precise import multiprecision as long_floats
 from rmab.models import families
 
 REFERENCE = reference("structured.jsonl")

@@ -13,8 +13,8 @@ from worlds import Cohort
 
 import rmab
 from rmab.policies.registry import POLICIES
-from rmab.studies.sweeps import answers
-from rmab.studies.sweeps.spec import load_sweep
+from rmab.sweeps import answers
+from rmab.sweeps.spec import load_sweep
 
 LEARNERS = [name for name, entry in POLICIES.items() if entry.is_learner]
 cohort = runpy.run_path(str(ROOT / "sweeps/arms/learning.py"))["cohort"]

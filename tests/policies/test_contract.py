@@ -7,9 +7,9 @@ import pytest
 from joint_chain import policy_value
 
 import rmab
-from rmab.accelerated.choice import switched_off
-from rmab.policies.named import configured
 from rmab.policies.registry import POLICIES
+from rmab.policies.rollout.choice import switched_off
+from rmab.sweeps.named_policies import configured
 
 CRITERIA = {
     "discounted": {"discount": 0.6},

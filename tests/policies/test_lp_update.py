@@ -10,10 +10,10 @@ from oracles import make_arm, tied_arrays
 
 import rmab
 from rmab import models
-from rmab.bandit.budget import Budget
 from rmab.models import families
 from rmab.policies import lp_update_planners
 from rmab.policies.lp_update import hand_out, round_plays
+from rmab.problem.budget import Budget
 
 CRITERIA = [{"discount": 0.8}, {"discount": 1}, {"discount": 1, "periods": 25}]
 

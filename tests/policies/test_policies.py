@@ -5,9 +5,9 @@ import pytest
 from oracles import highest, joint_mdp, make_arm
 
 import rmab
-from rmab.accelerated import players
 from rmab.models import families
 from rmab.policies.registry import POLICIES
+from rmab.simulation import players
 
 
 def uneven_bandit(count, plays, seed=0):

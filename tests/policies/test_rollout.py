@@ -5,8 +5,8 @@ import pytest
 from joint_chain import policy_value
 
 import rmab
-from rmab.accelerated import players
-from rmab.accelerated.choice import switched_off
+from rmab.policies.rollout.choice import switched_off
+from rmab.simulation import players
 
 
 def uneven_arm(rng):

@@ -64,7 +64,7 @@ def test_commands_and_flags(cli, command):
     assert set(INTERFACE["flags"][command]) <= set(re.findall(r"(?<!\w)--?[a-z][a-z-]*", out))
 
 
-@pytest.mark.filterwarnings("ignore::rmab.errors.RmabWarning")
+@pytest.mark.filterwarnings("ignore::rmab._support.errors.RmabWarning")
 @pytest.mark.parametrize(
     ("estimate", "today", "expected", "options"),
     [
@@ -87,7 +87,7 @@ def test_a_stored_estimate_gives_its_stored_list(cli, estimate, today, expected,
         np.testing.assert_allclose(*values, rtol=0, atol=numbers[column])
 
 
-@pytest.mark.filterwarnings("ignore::rmab.errors.RmabWarning")
+@pytest.mark.filterwarnings("ignore::rmab._support.errors.RmabWarning")
 @pytest.mark.parametrize("pooling", ["partial", "full", "none"])
 def test_a_stored_log_gives_its_stored_counts(pooling):
     found = rmab.estimate(

@@ -6,8 +6,8 @@ from joint_chain import policy_value
 from oracles import highest
 
 import rmab
-from rmab.bandit.problem import models_of
 from rmab.models import families
+from rmab.problem.bandit import models_of
 from rmab.simulation import estimates
 
 MIXED = [rmab.example(name) for name in ("circular", "akbarzadeh", "nino_mora_indexable")]

@@ -8,11 +8,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import rmab
-from rmab.plots import latex, overview
-from rmab.plots.sweeps import figures
-from rmab.plots.sweeps.results import read_results
-from rmab.plots.sweeps.summary import summarise
-from rmab.tables import read_rows, write_table
+from rmab._support.result_tables import read_rows, write_table
+from rmab.report import latex, overview
+from rmab.report.sweeps import figures
+from rmab.report.sweeps.results import read_results
+from rmab.report.sweeps.summary import summarise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no value")
 

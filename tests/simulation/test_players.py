@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import rmab
+from rmab._support.compiled import running_as
 from rmab.models import families
-from rmab.native.compiled import running_as
-from rmab.policies.plain_rollout import PlainRollout
+from rmab.policies.rollout.plain_scorer import PlainRollout
 
 pytestmark = pytest.mark.filterwarnings("ignore:the interval of")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import rmab
-from rmab.bandit.criterion import Average, Discounted, Finite
 from rmab.models import age, maintenance
+from rmab.problem.criterion import Average, Discounted, Finite
 from rmab.simulation.comparison import run_comparison
 from rmab.simulation.strata import planned_strata
 

@@ -3,13 +3,13 @@
 
 import sys
 
-from rmab.pipeline.messages import quieten_snakemake
-from rmab.pipeline.settings import SettingsFiles
+from rmab.sweeps.pipeline.messages import quieten_snakemake
+from rmab.sweeps.pipeline.settings import SettingsFiles
 
 PYTHON = sys.executable
 FOLDER = OUT or "."
 RUN = (
-    "{PYTHON:q} -m rmab.pipeline.job {FOLDER:q} {threads} {input:q} -- {output:q} "
+    "{PYTHON:q} -m rmab.sweeps.pipeline.job {FOLDER:q} {threads} {input:q} -- {output:q} "
     "</dev/null 2>{log:q}"
 )
 settings = SettingsFiles(FOLDER)

@@ -11,7 +11,7 @@ ALL_TABLES = [
 
 rule latex:
     input:
-        settings("latex", "rmab.plots.latex", after=["claims"]),
+        settings("latex", "rmab.report.latex", after=["claims"]),
         tables(*MAIN_TABLES),
     output:
         expand(f"{OUT}tables/{{table}}.tex", table=MAIN_TABLES),
@@ -24,7 +24,7 @@ rule latex:
 
 rule provenance:
     input:
-        settings("provenance", "rmab.pipeline.provenance", after=["claims"], **PLAN.provenance()),
+        settings("provenance", "rmab.sweeps.pipeline.provenance", after=["claims"], **PLAN.provenance()),
         ALL_TABLES,
     output:
         f"{OUT}provenance.json",
@@ -39,7 +39,7 @@ rule page:
     input:
         settings(
             "page",
-            "rmab.plots.report",
+            "rmab.report.paper_page",
             after=["provenance", "arm_figures", "bandit_figures"],
             figures=ARM_FIGURES | BANDIT_FIGURES,
         ),

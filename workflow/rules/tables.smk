@@ -3,7 +3,7 @@
 SCENARIO_TABLES = ["comparisons", "differences", "curves", "scenario_arms"]
 SIMULATIONS = {
     f"simulate_{name}": settings(
-        f"simulate_{name}", "rmab.pipeline.simulations", **PLAN.scenario(name)
+        f"simulate_{name}", "rmab.paper.simulations", **PLAN.scenario(name)
     )
     for name in PLAN.scenarios()
 }
@@ -23,7 +23,7 @@ def parts(scenario):
 
 rule single_arms:
     input:
-        settings("single_arms", "rmab.studies.single_arms", **PLAN.single_arms()),
+        settings("single_arms", "rmab.paper.single_arms", **PLAN.single_arms()),
     output:
         tables("indices", "switches", "policy_matrices", "conditions"),
     log:
@@ -39,7 +39,7 @@ rule single_arms:
 
 rule prevalence:
     input:
-        settings("prevalence", "rmab.studies.prevalence", **PLAN.prevalence()),
+        settings("prevalence", "rmab.paper.prevalence", **PLAN.prevalence()),
     output:
         tables("prevalence"),
     log:
@@ -71,7 +71,7 @@ rule simulate:
 
 rule gather:
     input:
-        settings("gather", "rmab.studies.gather", after=SIMULATIONS),
+        settings("gather", "rmab.paper.gather", after=SIMULATIONS),
         [parts(scenario) for scenario in PLAN.scenarios()],
     output:
         tables(*SCENARIO_TABLES),
@@ -87,7 +87,7 @@ rule claims:
     input:
         settings(
             "claims",
-            "rmab.studies.claims.table",
+            "rmab.paper.claims.claims_table",
             after=["single_arms", "prevalence", "gather"],
             equal_within=CONFIG.claims.equal_within,
             rare_below=CONFIG.claims.rare_below,

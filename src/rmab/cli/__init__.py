@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from rmab._support.errors import InputError
 from rmab.cli.parser import parse
-from rmab.errors import InputError
 
 _GO_ON = "; the same command goes on from here"
 
@@ -28,8 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
-        from rmab.own_code import own_errors
-        from rmab.own_code.script import apart_from_results
+        from rmab.sweeps.own_code import own_errors
+        from rmab.sweeps.own_code.script import apart_from_results
 
         with warnings.catch_warnings(), own_errors(), apart_from_results():
             warnings.showwarning = _show_warning

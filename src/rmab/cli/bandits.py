@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 
-from rmab.arms.arm import Arm
-from rmab.bandit.problem import Bandit, start_states
+from rmab._support.errors import InputError
+from rmab._support.memory import require_room_for
+from rmab._support.progress import note
 from rmab.cli.named import Named
 from rmab.cli.sources import read_arms
-from rmab.errors import InputError
-from rmab.memory import require_room_for
-from rmab.progress import note
+from rmab.problem.arm import Arm
+from rmab.problem.bandit import Bandit, start_states
 
 
 def bandit_of(arguments: Namespace, named: Named) -> Bandit:

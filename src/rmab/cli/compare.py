@@ -3,13 +3,13 @@
 import math
 from argparse import Namespace
 
+from rmab._support.output import Row, write_text
 from rmab.cli.bandits import bandit_of
 from rmab.cli.default_policies import default_names
 from rmab.cli.named import Named
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
-from rmab.output import Row, write_text
-from rmab.plots.shown import estimate_text, reasons, shown
+from rmab.report.shown import estimate_text, reasons, shown
 from rmab.simulation.comparison import as_rows, compare, require_true_arms
 
 _BOUND_NAMES = {"lagrangian": "Lagrangian", "lp": "LP"}
@@ -37,13 +37,13 @@ def run(arguments: Namespace) -> int:
     if arguments.costs:
         setting += "; values are minus costs"
     if arguments.plot:
-        from rmab.plots.comparison import save_comparison
+        from rmab.report.comparison_figure import save_comparison
 
         curves = as_rows(table.attrs["curves"])
         paths, label = [arguments.plot], table.attrs["curve_label"]
         save_comparison(rows, curves, baseline["policy"], setting, paths, curve_label=label)
     if arguments.latex:
-        from rmab.plots.sweeps.report import comparison_latex
+        from rmab.report.sweeps.sweep_page import comparison_latex
 
         write_text(arguments.latex, comparison_latex(table, len(bandit)))
     document = {

@@ -1,10 +1,10 @@
 """The policies that `rmab compare` runs if none are named: the best that the bandit affords."""
 
-from rmab.bandit.problem import Bandit, budget_of
-from rmab.errors import NotIndexableError
+from rmab._support.errors import NotIndexableError
+from rmab._support.progress import note
 from rmab.policies.adapters import prepare
 from rmab.policies.whittle import whittle_values
-from rmab.progress import note
+from rmab.problem.bandit import Bandit, budget_of
 from rmab.simulation.comparison import first_run_length
 from rmab.simulation.waiting import work_seconds
 

@@ -3,15 +3,15 @@
 import math
 from argparse import Namespace
 
-from rmab.arms.words import listed
+from rmab._support.output import Row
 from rmab.cli.estimate import log_settings
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cohort.evaluation import evaluate
 from rmab.cohort.verdict import verdict
-from rmab.logs.tables import counted
-from rmab.output import Row
-from rmab.plots.gains import save_gains, unit_of_gain
+from rmab.problem.labels.words import listed
+from rmab.readers.logs.log_table import counted
+from rmab.report.gains import save_gains, unit_of_gain
 
 
 def run(arguments: Namespace) -> int:

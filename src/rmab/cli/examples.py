@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from rmab import models
-from rmab.arms.arm import Arm
-from rmab.arms.examples import EXAMPLES, example
+from rmab._support.errors import InputError, suggestion
+from rmab._support.output import write_text
+from rmab._support.result_tables import is_workbook, write_table
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import print_table, say
-from rmab.errors import InputError, suggestion
-from rmab.files.template import arm_to_table, arm_to_yaml
-from rmab.output import write_text
-from rmab.studies.paper import ARM_FIGURES
-from rmab.tables import is_workbook, write_table
+from rmab.models.examples import EXAMPLES, example
+from rmab.paper.figure_list import ARM_FIGURES
+from rmab.problem.arm import Arm
+from rmab.readers.arm_files.template import arm_to_table, arm_to_yaml
 
 
 def run(arguments: Namespace) -> int:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rmab.arms.arm import Arm, is_binary
-from rmab.arrays import Floats
+from rmab._support.arrays import Floats
+from rmab._support.output import Row
 from rmab.cli.named import Named
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
@@ -15,7 +15,7 @@ from rmab.cli.sources import read_arms
 from rmab.index.analysis import Analysis, Witness, analyze, check_discount
 from rmab.index.rows import index_rows
 from rmab.index.structure import threshold_conditions, threshold_sentence
-from rmab.output import Row
+from rmab.problem.arm import Arm, is_binary
 
 _MOST_ARMS_IN_FULL = 5
 """Past this many arms, a summary is printed."""
@@ -170,17 +170,17 @@ def _show_summary(results: Results, criterion: str) -> None:
 
 def _plot(results: Results, arguments: Namespace) -> None:
     if not all(is_binary(arm) for arm, _ in results):
-        from rmab.plots.actions import save_actions
+        from rmab.report.actions_figure import save_actions
 
         save_actions([arm for arm, _ in results], arguments.discount, [arguments.plot])
         return
     if len(results) > 1:
-        from rmab.plots.fleet import save_fleet
+        from rmab.report.fleet import save_fleet
 
         save_fleet(_rows(results), arguments.discount, [arguments.plot])
         return
-    from rmab.plots.arm import save_picture
-    from rmab.plots.picture import Picture
+    from rmab.report.arm_figure import save_picture
+    from rmab.report.picture import Picture
 
     arm, _ = results[0]
     save_picture(Picture.of_arm(arm, arguments.discount, arguments.exact), [arguments.plot])

@@ -4,9 +4,9 @@ from argparse import Namespace
 from functools import partial
 
 from rmab import models
+from rmab._support.errors import InputError
 from rmab.cli.examples import model_parameters
 from rmab.cli.printing import deliver, print_table, say
-from rmab.errors import InputError
 from rmab.index.truncation import limiting_indices
 
 _UNBOUNDED = "age", "queue", "maintenance"

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from rmab.arms.arm import Arm
+from rmab._support.errors import InputError
 from rmab.cli.outputs import refuse_inputs
-from rmab.errors import InputError
-from rmab.models.named import arms_from, model_code
-from rmab.own_code import Code, share_out
-from rmab.own_code.loading import loaded
-from rmab.own_code.script import seed_global_generators
-from rmab.own_code.watching import watching
-from rmab.policies.named import BASE, Configured, configured, full_name, policy_codes
+from rmab.problem.arm import Arm
+from rmab.sweeps.named_models import arms_from, model_code
+from rmab.sweeps.named_policies import BASE, Configured, configured, full_name, policy_codes
+from rmab.sweeps.own_code import Code, share_out
+from rmab.sweeps.own_code.importing import loaded
+from rmab.sweeps.own_code.script import seed_global_generators
+from rmab.sweeps.own_code.watching import watching
 
 _FLAGS = "horizon", "trajectories", "candidates"
 
@@ -72,7 +72,7 @@ class Named:
 def _settings(assignments: list[str]) -> dict[str, Any]:
     settings = {}
     for assignment in assignments:
-        from rmab.files.documents import parse_setting
+        from rmab.readers.documents import parse_setting
 
         key, equals, text = assignment.partition("=")
         if not equals:

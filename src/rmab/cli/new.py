@@ -4,10 +4,10 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
+from rmab._support.errors import InputError
+from rmab._support.output import write_text
 from rmab.cli.printing import say
-from rmab.errors import InputError
-from rmab.output import write_text
-from rmab.pipeline.project import PROJECT
+from rmab.sweeps.pipeline.project import PROJECT
 
 
 def run(arguments: Namespace) -> int:

@@ -10,8 +10,8 @@ from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from rmab.errors import InputError
-from rmab.tables import headings_of
+from rmab._support.errors import InputError
+from rmab._support.result_tables import headings_of
 
 _FIGURE_SUFFIXES = ".png", ".pdf", ".svg"
 _WORKBOOK_SUFFIXES = ".xlsx", ".xls", ".xlsm", ".xlsb", ".ods"

@@ -6,16 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from rmab.arms.words import listed, shown
+from rmab._support.errors import InputError
+from rmab._support.result_tables import is_workbook
 from rmab.cli.named import Named
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cohort.members import Members, load_members
 from rmab.cohort.outlook import STEPS_AHEAD
 from rmab.cohort.planning import plan
-from rmab.errors import InputError
-from rmab.logs.tables import counted
-from rmab.tables import is_workbook
+from rmab.problem.labels.words import listed, shown
+from rmab.readers.logs.log_table import counted
 
 _SHOWN = 10
 """Rows on the screen when the list goes to a file."""

@@ -7,8 +7,8 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from rmab.output import Row
-from rmab.tables import frame_of, to_csv, write_table
+from rmab._support.output import Row
+from rmab._support.result_tables import frame_of, to_csv, write_table
 
 if TYPE_CHECKING:
     import pandas as pd

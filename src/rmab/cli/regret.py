@@ -2,15 +2,15 @@
 
 from argparse import Namespace
 
-from rmab.bandit.problem import budget_of
+from rmab._support.output import Row
 from rmab.cli.bandits import bandit_of
 from rmab.cli.named import Named
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
-from rmab.output import Row
-from rmab.plots.regret import save_regret
-from rmab.plots.shown import Estimate, estimate_text
 from rmab.policies.registry import POLICIES
+from rmab.problem.bandit import budget_of
+from rmab.report.regret_figure import save_regret
+from rmab.report.shown import Estimate, estimate_text
 from rmab.simulation.regret import regret
 
 _USUAL = "random", "thompson", "posterior_mean", "uc_whittle", "wiql", "qwi"

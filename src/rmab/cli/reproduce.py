@@ -6,19 +6,19 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from rmab.errors import InputError
-from rmab.files import load_arms
-from rmab.output import may_write_page, write_text
-from rmab.pipeline import messages
-from rmab.pipeline.launch import run_snakemake, snakemake_options
-from rmab.pipeline.lock import hold_lock
-from rmab.pipeline.project import PROJECT
-from rmab.pipeline.reproduction import Reproduction
-from rmab.studies.claims.claim import tally
-from rmab.studies.config import Config, load_config
-from rmab.studies.recipe import is_file, refuse_files_under
-from rmab.studies.schema import parse_assignments, read_settings
-from rmab.tables import read_rows
+from rmab._support.errors import InputError
+from rmab._support.output import may_write_page, write_text
+from rmab._support.result_tables import read_rows
+from rmab.paper.claims.claim import tally
+from rmab.paper.config import Config, load_config
+from rmab.paper.reproduction import Reproduction
+from rmab.readers.arm_files.loading import load_arms
+from rmab.sweeps.pipeline import messages
+from rmab.sweeps.pipeline.launch import run_snakemake, snakemake_options
+from rmab.sweeps.pipeline.lock import hold_lock
+from rmab.sweeps.pipeline.project import PROJECT
+from rmab.sweeps.recipe import is_file, refuse_files_under
+from rmab.sweeps.schema import parse_assignments, read_settings
 
 _OUTPUTS = "tables", "figures", "parts", "logs", "report.html", "provenance.json"
 

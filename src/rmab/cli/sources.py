@@ -4,12 +4,12 @@ import os
 from argparse import Namespace
 
 from rmab import models
-from rmab.arms.arm import Arm, from_costs
-from rmab.arms.belief import belief_arm
-from rmab.arms.examples import EXAMPLES, example
+from rmab._support.errors import InputError, suggestion
 from rmab.cli.named import Named
-from rmab.errors import InputError, suggestion
-from rmab.files import load_arms
+from rmab.models.examples import EXAMPLES, example
+from rmab.problem.arm import Arm, from_costs
+from rmab.problem.belief import belief_arm
+from rmab.readers.arm_files.loading import load_arms
 
 
 def read_arms(source: str, arguments: Namespace, named: Named) -> list[Arm]:

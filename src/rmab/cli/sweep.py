@@ -6,13 +6,13 @@ from argparse import Namespace
 from collections.abc import Callable
 
 from rmab.cli.sweep_files import chosen_sweeps
-from rmab.pipeline import messages
-from rmab.pipeline.launch import jobs_wanted, run_snakemake, snakemake_options
-from rmab.pipeline.lock import hold_lock
-from rmab.studies.recipe import refuse_files_under
-from rmab.studies.schema import parse_assignments, read_settings
-from rmab.studies.sweeps.plan import Plan, make_plan
-from rmab.studies.sweeps.spec import load_sweep
+from rmab.sweeps.missing_points import Plan, make_plan
+from rmab.sweeps.pipeline import messages
+from rmab.sweeps.pipeline.launch import jobs_wanted, run_snakemake, snakemake_options
+from rmab.sweeps.pipeline.lock import hold_lock
+from rmab.sweeps.recipe import refuse_files_under
+from rmab.sweeps.schema import parse_assignments, read_settings
+from rmab.sweeps.spec import load_sweep
 
 _SECONDS_BETWEEN_LINES = 5
 
@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> int:
     for out in dict.fromkeys(outs.values()):
         folders = {folder.name: folder for folder in sweeps if folder.parent == out / "sweeps"}
         if study or len(folders) > 1:
-            from rmab.plots.sweeps.report import write_index
+            from rmab.report.sweeps.sweep_page import write_index
 
             title = study.resolve().name if study else "Sweeps"
             print("All reports:", write_index(out, title, folders))

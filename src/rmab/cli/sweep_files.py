@@ -4,8 +4,8 @@ import re
 from argparse import Namespace
 from pathlib import Path
 
-from rmab.errors import InputError, suggestion
-from rmab.pipeline.project import PROJECT
+from rmab._support.errors import InputError, suggestion
+from rmab.sweeps.pipeline.project import PROJECT
 
 _SUFFIXES = ".yaml", ".yml"
 _OPENS_A_SWEEP = re.compile(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
+from rmab._support.arrays import Bools, Floats, Ints
 from rmab.cohort.prior import frequencies, pooled
 
 _SURPRISE = 0.02

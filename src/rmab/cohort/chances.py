@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, flat_states
+from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import NotIndexableError, RmabWarning
+from rmab._support.progress import progress
 from rmab.cohort.decision import Question
 from rmab.cohort.members import Members, Stacked
-from rmab.errors import NotIndexableError, RmabWarning
 from rmab.policies.adapters import name_of
-from rmab.policies.named import Configured
 from rmab.policies.whittle import values_where_indexable
-from rmab.progress import progress
+from rmab.problem.bandit import Bandit, flat_states
+from rmab.sweeps.named_policies import Configured
 
 _RARE = 0.01
 _USUAL_DRAWS = 200

@@ -16,10 +16,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import chdtrc
 
-from rmab.arrays import Floats, Ints
+from rmab._support.arrays import Floats, Ints
 from rmab.cohort.prior import frequencies
-from rmab.logs.covariates import features_of
-from rmab.logs.log import Tally
+from rmab.readers.logs.covariates import features_of
+from rmab.readers.logs.log import Tally
 
 _FEWEST_ROWS, _MOST_PERIODS = 30, 400
 """Of one state. Neighbouring times are joined into periods that keep to both."""

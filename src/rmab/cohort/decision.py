@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmab.arms.arm import Arm
-from rmab.arms.belief import arm_over, belief_chains, warn_if_cut_short
-from rmab.arms.usage import is_one_play
-from rmab.arrays import Bools, Floats, Ints
-from rmab.bandit.budget import TOLERANCE
-from rmab.bandit.problem import Bandit, flat_states, models_of, stated_usage
+from rmab._support.arrays import Bools, Floats, Ints
+from rmab._support.errors import InputError, RmabWarning
+from rmab._support.progress import progress
 from rmab.cohort.members import Members, Stacked
-from rmab.errors import InputError, RmabWarning
 from rmab.policies.adapters import PolicyLike
-from rmab.progress import progress
+from rmab.problem.arm import Arm
+from rmab.problem.bandit import Bandit, flat_states, models_of, stated_usage
+from rmab.problem.belief import arm_over, belief_chains, warn_if_cut_short
+from rmab.problem.budget import TOLERANCE
+from rmab.problem.usage import is_one_play
 from rmab.simulation.controllers import Controller, controller
 
 

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rmab.arms.arm import Arm
-from rmab.arrays import Floats, Ints
+from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import InputError
+from rmab._support.output import atomic
+from rmab._support.result_tables import is_workbook, save_table
 from rmab.cohort.evidence import describe, warn_of_assumptions
 from rmab.cohort.members import Members, Stacked
 from rmab.cohort.posterior import Evidence
 from rmab.cohort.prior import Prior
 from rmab.cohort.programme import Programme, read_programme
-from rmab.errors import InputError
-from rmab.files.limits import MAX_TEXT_BYTES, require_within
-from rmab.logs.newcomers import stored_heading
-from rmab.logs.tables import Source, counted
-from rmab.output import atomic
-from rmab.tables import is_workbook, save_table
+from rmab.problem.arm import Arm
+from rmab.readers.file_limits import MAX_TEXT_BYTES, require_within
+from rmab.readers.logs.log_table import Source, counted
+from rmab.readers.logs.newcomers import stored_heading
 
 _JOINT_DECIMALS = 4
 _DRAWS = 100

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rmab.arms.validation import check_discount, whole_number
-from rmab.arms.words import shown
-from rmab.bandit.budget import checked_limits
+from rmab._support.errors import InputError, RmabWarning
 from rmab.cohort.history import History
 from rmab.cohort.judging import CannotTell, Question, judge, without_number
 from rmab.cohort.programme import read_programme
 from rmab.cohort.rules import NAMES, random_shares
 from rmab.cohort.verdict import verdict
-from rmab.errors import InputError, RmabWarning
-from rmab.logs.tables import Source
+from rmab.problem.budget import checked_limits
+from rmab.problem.labels.words import shown
+from rmab.problem.validation import check_discount, whole_number
+from rmab.readers.logs.log_table import Source
 
 
 def evaluate(

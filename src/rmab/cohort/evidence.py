@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rmab.arms.words import listed, shown
-from rmab.arrays import Bools, Ints
+from rmab._support.arrays import Bools, Ints
+from rmab._support.errors import InputError, RmabWarning
 from rmab.cohort.prior import Prior, pooled
-from rmab.errors import InputError, RmabWarning
-from rmab.logs.log import Tally
-from rmab.logs.tables import counted
+from rmab.problem.labels.words import listed, shown
+from rmab.readers.logs.log import Tally
+from rmab.readers.logs.log_table import counted
 
 _MOST_CASES_NAMED = 8
 _CAUSAL = (

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
-from rmab.logs.log import Moves
+from rmab._support.arrays import Bools, Floats, Ints
+from rmab.readers.logs.log import Moves
 
 NEVER = 10**9
 """The steps since the last play, for an arm that has had none."""

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arms.arm import Arm, checked_arm, from_costs
-from rmab.arms.usage import ONE_PLAY
-from rmab.arms.words import shown
-from rmab.arrays import Floats
+from rmab._support.arrays import Floats
+from rmab._support.errors import InputError, RmabWarning
 from rmab.cohort.posterior import Evidence
 from rmab.cohort.prior import Prior, frequencies
 from rmab.cohort.programme import MOST_ACTIONS
 from rmab.cohort.resemblance import predicted_transitions
-from rmab.errors import InputError, RmabWarning
-from rmab.files import load_stacks
-from rmab.files.stack import FileStack, arms_of
-from rmab.logs.covariates import Values
-from rmab.logs.newcomers import stored_covariates
+from rmab.problem.arm import Arm, checked_arm, from_costs
+from rmab.problem.labels.words import shown
+from rmab.problem.usage import ONE_PLAY
+from rmab.readers.arm_files.labelled_arrays import FileStack, arms_of
+from rmab.readers.arm_files.loading import load_stacks
+from rmab.readers.logs.covariates import Values
+from rmab.readers.logs.newcomers import stored_covariates
 
 _SPREADS = [f"spread_{k}" for k in range(1, 2 * MOST_ACTIONS + 1)]
 

@@ -5,14 +5,14 @@ import warnings
 
 import numpy as np
 
-from rmab.bandit.problem import Bandit
+from rmab._support.errors import RmabWarning
 from rmab.cohort.decision import Question
 from rmab.cohort.evidence import case_in_words
 from rmab.cohort.members import Members, Stacked
-from rmab.errors import RmabWarning
-from rmab.logs.tables import counted
-from rmab.logs.today import Today
 from rmab.policies.adapters import prepare
+from rmab.problem.bandit import Bandit
+from rmab.readers.logs.log_table import counted
+from rmab.readers.logs.today import Today
 from rmab.simulation.loop import play, run_keys
 
 STEPS_AHEAD = 13

@@ -9,25 +9,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rmab.arms.arm import Arm, require_arm
-from rmab.arms.validation import whole_number
-from rmab.arms.words import keyword
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit
+from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import InputError, NotIndexableError
 from rmab.cohort.chances import chances, decide_drawn, default_draws
 from rmab.cohort.decision import Question
 from rmab.cohort.estimation import Estimate, members_of_estimate
 from rmab.cohort.members import Members, Stacked, load_members
 from rmab.cohort.outlook import never_played, warn_of_assumptions
 from rmab.cohort.pools import pools_of_budget, pools_of_plays
-from rmab.errors import InputError, NotIndexableError
-from rmab.logs.newcomers import covariates_of_newcomers
-from rmab.logs.tables import Source
-from rmab.logs.today import Asked, Today, read_today
 from rmab.policies.adapters import PolicyLike, name_of
 from rmab.policies.learner import Learner
-from rmab.policies.named import Configured
 from rmab.policies.registry import POLICIES
+from rmab.problem.arm import Arm, require_arm
+from rmab.problem.bandit import Bandit
+from rmab.problem.labels.words import keyword
+from rmab.problem.validation import whole_number
+from rmab.readers.logs.log_table import Source
+from rmab.readers.logs.newcomers import covariates_of_newcomers
+from rmab.readers.logs.today import Asked, Today, read_today
+from rmab.sweeps.named_policies import Configured
 
 ArmsLike: TypeAlias = "str | os.PathLike[str] | Iterable[Arm] | Estimate | Members"
 

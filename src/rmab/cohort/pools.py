@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from rmab.arms.validation import whole_number
-from rmab.arms.words import listed, shown
-from rmab.arrays import Bools
-from rmab.bandit.budget import checked_limits
+from rmab._support.arrays import Bools
+from rmab._support.errors import InputError, RmabWarning
 from rmab.cohort.decision import Pool
-from rmab.errors import InputError, RmabWarning
-from rmab.logs.tables import as_text, counted
-from rmab.logs.today import Today
+from rmab.problem.budget import checked_limits
+from rmab.problem.labels.words import listed, shown
+from rmab.problem.validation import whole_number
+from rmab.readers.logs.log_table import as_text, counted
+from rmab.readers.logs.today import Today
 
 
 def pools_of_plays(today: Today, plays: int | Mapping[Any, int], forced: Bools) -> list[Pool]:

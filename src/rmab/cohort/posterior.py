@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma
 
-from rmab.arrays import Floats, Ints
-from rmab.cohort.joint import covariance_of, marginal_precisions
+from rmab._support.arrays import Floats, Ints
+from rmab.cohort.joint_model import covariance_of, marginal_precisions
 from rmab.cohort.prior import HEAVY, Prior, frequencies, pooled
 
 _NEGLIGIBLE = 1e-18

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from rmab.arrays import Floats, Ints
-from rmab.cohort import joint
-from rmab.logs.covariates import indicators
+from rmab._support.arrays import Floats, Ints
+from rmab.cohort import joint_model as joint
+from rmab.readers.logs.covariates import indicators
 
 POOLINGS = "partial", "full", "none"
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from rmab.arms.words import action_number, listed, shown
-from rmab.arrays import Bools, Floats, Ints
+from rmab._support.arrays import Bools, Floats, Ints
+from rmab._support.errors import InputError, suggestion
 from rmab.cohort.assumptions import posterior_means
 from rmab.cohort.circumstances import adjusted_counts
 from rmab.cohort.evidence import require_transitions
 from rmab.cohort.prior import POOLINGS, Prior, frequencies, prior_of, tilt_of
-from rmab.errors import InputError, suggestion
-from rmab.logs.cells import Reading
-from rmab.logs.log import Tally, read_log
-from rmab.logs.tables import Source, as_text
+from rmab.problem.labels.words import action_number, listed, shown
+from rmab.readers.logs.cells import Reading
+from rmab.readers.logs.log import Tally, read_log
+from rmab.readers.logs.log_table import Source, as_text
 
 MOST_ACTIONS = 8
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import expit
 
-from rmab.arrays import Floats, Ints
-from rmab.errors import InputError
-from rmab.logs.covariates import indicators
-from rmab.logs.log import Tally
+from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import InputError
+from rmab.readers.logs.covariates import indicators
+from rmab.readers.logs.log import Tally
 
 _MOST_ROWS = 200_000
 _RIDGE = 0.05

@@ -11,12 +11,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from rmab.arms.words import loosely, shown
-from rmab.arrays import Bools, Floats
+from rmab._support.arrays import Bools, Floats
+from rmab._support.errors import RmabWarning
 from rmab.cohort.prior import frequencies
-from rmab.errors import RmabWarning
-from rmab.logs.covariates import Covariate, Values
-from rmab.logs.tables import counted
+from rmab.problem.labels.words import loosely, shown
+from rmab.readers.logs.covariates import Covariate, Values
+from rmab.readers.logs.log_table import counted
 
 _SMALLEST = 1e-6
 """A smaller probability counts as this, so that its logarithm does not decide the fit."""

@@ -7,10 +7,10 @@ check is a score test of that, with the rows of one arm as a cluster.
 
 import numpy as np
 
-from rmab.arrays import Floats, Ints
+from rmab._support.arrays import Floats, Ints
 from rmab.cohort.history import History
 from rmab.cohort.rules import Forecast
-from rmab.logs.log import Moves, Tally
+from rmab.readers.logs.log import Moves, Tally
 
 _LONGEST_ECHO = 4
 _CLEAR = 3.0

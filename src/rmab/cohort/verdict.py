@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rmab.arms.words import shown
-from rmab.logs.tables import counted
+from rmab.problem.labels.words import shown
+from rmab.readers.logs.log_table import counted
 
 _OURS = "whittle", "whittle_rested"
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Floats, Ints
+from rmab._support.arrays import Floats, Ints
 from rmab.cohort.history import History
 from rmab.cohort.programme import Programme
 from rmab.cohort.rules import Forecast, Rule, action_shares, random_shares

@@ -8,17 +8,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rmab.arms.arm import Arm, is_binary, require_arm, require_binary, sparse_matrices
-from rmab.arrays import Floats
-from rmab.errors import ConvergenceError, InputError, MultichainError, RmabWarning, TooLargeError
+from rmab._support.arrays import Floats
+from rmab._support.errors import (
+    ConvergenceError,
+    InputError,
+    MultichainError,
+    RmabWarning,
+    TooLargeError,
+)
 from rmab.index.checks import SMALL_ARM, TINY_ARM, inaccurate, verified_path
 from rmab.index.mirror import is_clearly_indexable, mirror_image, with_second_opinion
 from rmab.index.path import PathEstimate, SubsidyPath, Violation
 from rmab.index.rested import is_rested, rested_estimate
 from rmab.index.walk import count_moves, dense_estimate
+from rmab.problem.arm import Arm, is_binary, require_arm, require_binary, sparse_matrices
 
 if TYPE_CHECKING:
-    from rmab.index.actions import PricePaths
+    from rmab.index.price_paths import PricePaths
 
 _LEAST_BANDED = 200
 """With fewer states, even more precision is quicker than compiling the banded walk."""
@@ -154,14 +160,14 @@ def price_path(
     arm: Arm, discount: float, exact: bool = False, lowest_price: float = -np.inf
 ) -> "PricePaths":
     """The best action of each state at every price, for an arm with a usage of its own."""
-    from rmab.index.actions import price_paths
-    from rmab.mdp.transitions import transitions_of
+    from rmab.index.price_paths import price_paths
+    from rmab.problem.transitions import transitions_of
 
     discount = check_discount(discount)
     if len(arm.usage) > 1:
         raise InputError(f"an index is a price of one budget, and {arm.name} uses {len(arm.usage)}")
     if exact:
-        from rmab.index.precise.actions import exact_price_paths
+        from rmab.index.precise.rational_prices import exact_price_paths
 
         return exact_price_paths(arm, discount)._replace(lowest_price=lowest_price)
     tables = arm.rewards.T[..., None], arm.usage[0].T[..., None]
@@ -250,7 +256,7 @@ def _estimates(arm: Arm, discount: float, whole: bool) -> Iterator[PathEstimate]
 def _walk(arm: Arm, discount: float, whole: bool) -> PathEstimate:
     if arm.size < _LEAST_BANDED:
         return dense_estimate(arm, discount, whole)
-    from rmab.index.banded.estimate import banded_or_dense_estimate
+    from rmab.index.banded.double_precision import banded_or_dense_estimate
 
     return banded_or_dense_estimate(arm, discount, whole)
 
@@ -264,7 +270,7 @@ def _suits_residuals(arm: Arm) -> bool:
 
 def _more_precision(arm: Arm, discount: float, whole: bool) -> SubsidyPath | None:
     from rmab.index.precise.escalation import precise_path
-    from rmab.index.precise.long_floats import OutOfReachError
+    from rmab.index.precise.multiprecision import OutOfReachError
 
     try:
         return precise_path(arm, discount, whole)

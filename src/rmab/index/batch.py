@@ -7,14 +7,20 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.arm import Arm, by_size, checked_arm, is_binary
-from rmab.arms.validation import Places, as_numbers, check_stack, check_stack_shapes, warn_rescaled
-from rmab.arrays import Bools, Floats, Ints
-from rmab.errors import InputError
+from rmab._support.arrays import Bools, Floats, Ints
+from rmab._support.compiled import in_threads
+from rmab._support.errors import InputError
+from rmab._support.progress import progress
 from rmab.index.analysis import Analysis, analyze, check_discount
 from rmab.index.lanes import INDEXABLE, UNDECIDED, analyze_lanes
-from rmab.native.compiled import in_threads
-from rmab.progress import progress
+from rmab.problem.arm import Arm, by_size, checked_arm, is_binary
+from rmab.problem.validation import (
+    Places,
+    as_numbers,
+    check_stack,
+    check_stack_shapes,
+    warn_rescaled,
+)
 
 LANE_LIMIT = 32
 """Arms with more states are faster one at a time."""

@@ -10,7 +10,7 @@ from numba.extending import get_cython_function_address
 from scipy.linalg.blas import dswap, dtrsm
 from scipy.linalg.lapack import dgetrf
 
-from rmab.arrays import Floats
+from rmab._support.arrays import Floats
 
 _LEAF = 96
 

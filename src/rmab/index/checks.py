@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmab.arrays import Bools
+from rmab._support.arrays import Bools
 from rmab.index.path import PathEstimate, SubsidyPath
 
 EPSILON = 2.0**-52

@@ -10,12 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arms.validation import ROUNDING_SLACK
-from rmab.arrays import Floats, Ints, aligned
-from rmab.index.checks import ACCURACY, EPSILON, NEGLIGIBLE, SMALL_ARM_ACCURACY
-from rmab.index.steps import MARGIN
-from rmab.native.compiled import inlined, kernel
-from rmab.native.vectors import (
+from rmab._support.arrays import Floats, Ints, aligned
+from rmab._support.compiled import inlined, kernel
+from rmab._support.vectors import (
     REAL_LANES,
     Vector,
     bits,
@@ -27,6 +24,9 @@ from rmab.native.vectors import (
     store,
     where,
 )
+from rmab.index.checks import ACCURACY, EPSILON, NEGLIGIBLE, SMALL_ARM_ACCURACY
+from rmab.index.pivots import MARGIN
+from rmab.problem.validation import ROUNDING_SLACK
 
 NOT_INDEXABLE, INDEXABLE, UNDECIDED = range(3)
 

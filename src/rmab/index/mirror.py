@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmab.arms.arm import Arm, checked_arm, is_sparse, matrices
 from rmab.index.path import PathEstimate
+from rmab.problem.arm import Arm, checked_arm, is_sparse, matrices
 
 _MOST_GAIN = 10
 """Two walks can share an error, so their agreement lowers an estimate by at most this factor."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
+from rmab._support.arrays import Bools, Floats, Ints
 
 _GRID_ROUNDING = 1e-13
 """How far, for its size, a computed grid point may lie from the decimal that it stands for."""

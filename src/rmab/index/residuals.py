@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import dger
 
-from rmab.arms.arm import Arm
-from rmab.arrays import Bools, Floats
+from rmab._support.arrays import Bools, Floats
+from rmab._support.memory import require_memory
+from rmab._support.progress import progress
 from rmab.index.checks import EPSILON, MOST_SWITCHES
 from rmab.index.path import PathEstimate, SubsidyPath
 from rmab.index.walk import dense_transitions
-from rmab.memory import require_memory
-from rmab.progress import progress
+from rmab.problem.arm import Arm
 
 _MARGIN = 16
 """A quantity is trusted to differ from 0 when it is this many times the bound on its error."""

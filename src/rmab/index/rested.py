@@ -8,11 +8,11 @@ multiplied, so double precision serves at any discount, 1 included.
 
 import numpy as np
 
-from rmab.arms.arm import Arm, matrices, sparse_matrices
-from rmab.arrays import Floats, Ints
+from rmab._support.arrays import Floats, Ints
+from rmab._support.memory import require_memory
 from rmab.index.checks import EPSILON
 from rmab.index.path import PathEstimate, SubsidyPath
-from rmab.memory import require_memory
+from rmab.problem.arm import Arm, matrices, sparse_matrices
 
 _REWARD, _REWARD_SIZE, _TIME = range(3)
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from rmab.arms.arm import Arm
+from rmab._support.output import Row
 from rmab.index.analysis import Analysis
-from rmab.output import Row
+from rmab.problem.arm import Arm
 
 
 def index_rows(arm: Arm, analysis: Analysis) -> list[Row]:

@@ -6,9 +6,10 @@ residual X (A v) - D v should be 0. It costs K² operations, and shows what the 
 
 import numpy as np
 
-from rmab.arrays import Floats
+from rmab._support.arrays import Floats
+from rmab._support.compiled import inlined, kernel
 from rmab.index.checks import EPSILON
-from rmab.index.steps import (
+from rmab.index.pivots import (
     ERROR_FACTOR,
     GROWTH_CAP,
     KNOWN_UNTIL,
@@ -20,7 +21,6 @@ from rmab.index.steps import (
     SUBSIDY,
     Walk,
 )
-from rmab.native.compiled import inlined, kernel
 
 _GOLDEN_RATIO = 0.6180339887498949
 

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmab.arms.arm import Arm, is_sparse, matrices, require_arm
-from rmab.arrays import Floats, Ints
+from rmab._support.arrays import Floats, Ints
 from rmab.index.analysis import Analysis
 from rmab.index.checks import ACCURACY
+from rmab.problem.arm import Arm, is_sparse, matrices, require_arm
 
 _ACTIONS = "passive", "active"
 _FALLS, _RISES = -1, 1

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arms.arm import Arm, require_arm
-from rmab.arms.validation import whole_number
-from rmab.arrays import Floats
-from rmab.errors import ConvergenceError, InputError, NotIndexableError
+from rmab._support.arrays import Floats
+from rmab._support.errors import ConvergenceError, InputError, NotIndexableError
 from rmab.index.analysis import check_discount, trace, verdict
 from rmab.index.path import SubsidyPath
+from rmab.problem.arm import Arm, require_arm
+from rmab.problem.validation import whole_number
 
 _FIRST_MARGIN = 16
 """How much larger than the states asked for the first truncation is. This doubles each time."""

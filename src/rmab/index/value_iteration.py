@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmab.arms.arm import Arm, matrices
-from rmab.arms.validation import whole_number
-from rmab.arrays import Bools, Floats, Ints
-from rmab.errors import ConvergenceError, InputError, RmabWarning
-from rmab.memory import require_memory
+from rmab._support.arrays import Bools, Floats, Ints
+from rmab._support.errors import ConvergenceError, InputError, RmabWarning
+from rmab._support.memory import require_memory
+from rmab.problem.arm import Arm, matrices
+from rmab.problem.validation import whole_number
 
 TOLERANCE = 1e-9
 MAX_ITERATIONS = 100_000

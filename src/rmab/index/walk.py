@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from rmab.arms.arm import Arm, is_sparse, matrices, sparse_matrices
-from rmab.arrays import Floats
-from rmab.index import start, steps
+from rmab._support.arrays import Floats
+from rmab._support.memory import require_memory
+from rmab.index import pivots as steps
+from rmab.index import start
 from rmab.index.checks import MOST_SWITCHES, SMALL_ARM
 from rmab.index.path import PathEstimate, SubsidyPath
-from rmab.memory import require_memory
+from rmab.problem.arm import Arm, is_sparse, matrices, sparse_matrices
 
 _WITHOUT_LAPACK = 20
 """Up to this many states, SciPy is neither needed nor imported."""

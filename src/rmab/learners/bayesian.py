@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rmab.arms.validation import whole_number
-from rmab.arrays import Floats
-from rmab.errors import InputError
-from rmab.learners.models import count, indices_of_models, no_counts, with_noise
-from rmab.learners.prior import fitted_prior
-from rmab.learners.ranking import IndexLearner, Observed
+from rmab._support.arrays import Floats
+from rmab._support.errors import InputError
+from rmab.learners.counted_moves import count, indices_of_models, no_counts, with_noise
+from rmab.learners.fitted_prior import fitted_prior
+from rmab.learners.index_learner import IndexLearner, Observed
 from rmab.policies.learner import ArmsOfOneShape
+from rmab.problem.validation import whole_number
 
 if TYPE_CHECKING:
     from rmab.cohort.estimation import Estimate

@@ -8,9 +8,9 @@ It never explores on purpose, so it can keep away from a good arm whose first mo
 
 import numpy as np
 
-from rmab.arrays import Floats
+from rmab._support.arrays import Floats
 from rmab.learners.bayesian import BayesianLearner
-from rmab.learners.models import normalized
+from rmab.learners.counted_moves import normalized
 
 
 class PosteriorMean(BayesianLearner):

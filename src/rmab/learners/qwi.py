@@ -19,10 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arms.validation import whole_number
-from rmab.arrays import Floats
-from rmab.learners.ranking import IndexLearner, Observed, number_within
+from rmab._support.arrays import Floats
+from rmab.learners.index_learner import IndexLearner, Observed, number_within
 from rmab.policies.learner import ArmsOfOneShape
+from rmab.problem.validation import whole_number
 
 
 class SubsidizedValues(NamedTuple):

@@ -9,9 +9,9 @@ Restless Bandits with Scalable Regret" (2023). Their episodes grow; these have a
 
 import numpy as np
 
-from rmab.arrays import Floats
+from rmab._support.arrays import Floats
 from rmab.learners.bayesian import BayesianLearner
-from rmab.learners.models import normalized
+from rmab.learners.counted_moves import normalized
 
 _SMALLEST = np.finfo(float).tiny
 """Added to each draw, since all of a row can underflow if its parameters are small."""

@@ -14,12 +14,12 @@ that it may from the worst next states to the best one (Jaksch, Ortner and Auer 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.validation import whole_number
-from rmab.arrays import Floats, Ints
-from rmab.errors import ConvergenceError
-from rmab.learners.models import count, indices_of_models, no_counts, with_noise
-from rmab.learners.ranking import IndexLearner, Observed, number_within
+from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import ConvergenceError
+from rmab.learners.counted_moves import count, indices_of_models, no_counts, with_noise
+from rmab.learners.index_learner import IndexLearner, Observed, number_within
 from rmab.policies.learner import ArmsOfOneShape
+from rmab.problem.validation import whole_number
 
 _AVERAGE_DISCOUNT = 1 - 1e-6
 """Stands for average reward, under which a hopeful model may have several closed classes."""

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rmab.arms.arm import Arm
-from rmab.arms.validation import whole_number
-from rmab.arrays import Floats, Ints
-from rmab.errors import InputError
-from rmab.memory import require_memory
+from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import InputError
+from rmab._support.memory import require_memory
+from rmab.problem.arm import Arm
+from rmab.problem.validation import whole_number
 
 Move = tuple[Ints, Ints | int, Fraction | Floats | int]
 """States, the next state of each, and the chance of that move."""

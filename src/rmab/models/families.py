@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rmab.arms.families import Arrays
-from rmab.arms.ranges import Count
+from rmab.models.paper_families import Arrays
+from rmab.problem.ranges import Count
 
 
 def dense(rng: np.random.Generator, count: int, states: Count = 5) -> Arrays:

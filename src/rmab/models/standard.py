@@ -8,12 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from rmab.arms.arm import Arm
-from rmab.arms.belief import belief_arm
-from rmab.arms.ranges import Count, NonNegative, Positive, Probability, Whole
-from rmab.arms.validation import whole_number
-from rmab.errors import InputError
-from rmab.memory import require_memory
+from rmab._support.errors import InputError
+from rmab._support.memory import require_memory
 from rmab.models.building import (
     Move,
     arm_from_moves,
@@ -23,6 +19,10 @@ from rmab.models.building import (
     real_number,
     state_numbers,
 )
+from rmab.problem.arm import Arm
+from rmab.problem.belief import belief_arm
+from rmab.problem.ranges import Count, NonNegative, Positive, Probability, Whole
+from rmab.problem.validation import whole_number
 
 
 def age(

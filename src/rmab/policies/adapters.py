@@ -7,17 +7,17 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arrays import Ints
-from rmab.bandit.problem import Bandit, allows, budget_of, models_of
-from rmab.errors import InputError
+from rmab._support.arrays import Ints
+from rmab._support.errors import InputError
+from rmab.policies.action_values import Values
 from rmab.policies.choosers import policy_of
 from rmab.policies.learner import Blindfolded, Learner
-from rmab.policies.named import Configured, configured
 from rmab.policies.priority import Priority, PriorityPolicy
 from rmab.policies.protocol import Policy
 from rmab.policies.registry import entry_of
-from rmab.policies.rollout import Rollout, RolloutPolicy
-from rmab.policies.values import Values
+from rmab.policies.rollout.policy import Rollout, RolloutPolicy
+from rmab.problem.bandit import Bandit, allows, budget_of, models_of
+from rmab.sweeps.named_policies import Configured, configured
 
 Function: TypeAlias = Callable[[Ints], ArrayLike]
 """From the arms' states to the arms to play or, given a `budget`, to each arm's action."""

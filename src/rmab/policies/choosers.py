@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, budget_of, flat_states, models_of
-from rmab.bandit.sampling import Key, uniform
+from rmab._support.arrays import Floats, Ints
+from rmab.policies.action_values import Values, rounding_errors
 from rmab.policies.keyed import KeyedPolicy, Random
 from rmab.policies.packing import Packer
 from rmab.policies.priority import PriorityPolicy
-from rmab.policies.values import Values, rounding_errors
+from rmab.problem.bandit import Bandit, budget_of, flat_states, models_of
+from rmab.problem.sampling import Key, uniform
 
 _USUAL_RUNS = 1000
 """About so many runs, or trajectories of a rollout, are decided at once."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rmab.arrays import Ints
-from rmab.bandit.problem import Bandit, allows, budget_of
-from rmab.errors import InputError
+from rmab._support.arrays import Ints
+from rmab._support.errors import InputError
 from rmab.policies.protocol import Policy
 from rmab.policies.registry import POLICIES
+from rmab.problem.bandit import Bandit, allows, budget_of
 
 
 def checked_decision(policy: Policy, states: Ints, step: int, rng: np.random.Generator) -> Ints:

@@ -4,12 +4,12 @@ from abc import abstractmethod
 
 import numpy as np
 
-from rmab.arrays import Bools, Ints
-from rmab.bandit.problem import Bandit, flat_states
-from rmab.bandit.sampling import Key, derive
-from rmab.policies.lookahead import Lookahead
+from rmab._support.arrays import Bools, Ints
 from rmab.policies.protocol import Policy
 from rmab.policies.ranking import Ranking, highest
+from rmab.policies.rollout.lookahead import Lookahead
+from rmab.problem.bandit import Bandit, flat_states
+from rmab.problem.sampling import Key, derive
 
 
 class KeyedPolicy(Policy):

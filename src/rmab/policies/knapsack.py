@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rmab.arrays import Bools, Floats, Ints
+from rmab._support.arrays import Bools, Floats, Ints
 
 _COMBINATIONS = 256
 _CORE_IN_UNITS, _MOST_UNITS = 24, 50

@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, budget_of, models_of, stated_usage
+from rmab._support.arrays import Floats, Ints
 from rmab.policies.protocol import Policy
+from rmab.problem.bandit import Bandit, budget_of, models_of, stated_usage
 
 _HIDDEN = "transitions", "p_passive", "p_active"
 

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
-from rmab.bandit.budget import Budget
-from rmab.bandit.problem import Bandit, budget_of, criterion_of, flat_states, models_of
-from rmab.bounds.lagrangian import relax
+from rmab._support.arrays import Bools, Floats, Ints
 from rmab.policies.choosers import KnapsackPolicy
 from rmab.policies.lp_update_planners import Planner, decision_seconds, planner_for
 from rmab.policies.protocol import Policy
+from rmab.problem.bandit import Bandit, budget_of, criterion_of, flat_states, models_of
+from rmab.problem.budget import Budget
+from rmab.solve.lagrangian.relaxation import relax
 
 _DECIMALS = 6
 """A number of arms is known to so many decimals. Beyond them is the solver's noise."""

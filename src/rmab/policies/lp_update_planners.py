@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import rmab.accelerated.choice as choice
-from rmab.arrays import Floats
-from rmab.bandit.problem import Bandit, budget_of, criterion_of, models_of, once_per_bandit
-from rmab.bounds.lagrangian import best_prices, relax, relax_at
-from rmab.bounds.lp.effort import Effort, compiled_seconds
-from rmab.bounds.lp.program import (
+import rmab.policies.rollout.choice as choice
+from rmab._support.arrays import Floats
+from rmab.problem.bandit import Bandit, budget_of, criterion_of, models_of, once_per_bandit
+from rmab.solve.lagrangian.relaxation import best_prices, relax, relax_at
+from rmab.solve.lp.effort import Effort, compiled_seconds
+from rmab.solve.lp.program import (
     Program,
     best_shares,
     best_values,
@@ -24,9 +24,9 @@ from rmab.bounds.lp.program import (
     program_of,
     regrets_at,
 )
-from rmab.bounds.lp.scale import scale_of
-from rmab.bounds.lp.solve import Aim, solve, solvers_for
-from rmab.bounds.lp.tail import counts_at, with_tail
+from rmab.solve.lp.scale import scale_of
+from rmab.solve.lp.solvers import Aim, solve, solvers_for
+from rmab.solve.lp.tail import counts_at, with_tail
 
 _LOOKAHEAD, _SHORTEST_LOOKAHEAD = 20, 2
 _MOST_COLUMNS = 4000
@@ -73,7 +73,7 @@ class SimplexPlanner(Planner):
     """Only the program's right-hand side changes with the states, so a few pivots restore it."""
 
     def __init__(self, outlook: Outlook) -> None:
-        from rmab.bounds.lp.simplex import Simplex
+        from rmab.solve.lp.simplex import Simplex
 
         super().__init__(outlook)
         self._regrets = regrets_at(self.program, self.prices)

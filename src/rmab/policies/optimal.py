@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rmab.arrays import Bools, Ints
-from rmab.bandit.problem import Bandit
-from rmab.errors import ConvergenceError, TooLargeError
-from rmab.exact.optimum import optimum_of
+from rmab._support.arrays import Bools, Ints
+from rmab._support.errors import ConvergenceError, TooLargeError
 from rmab.policies.protocol import Policy
+from rmab.problem.bandit import Bandit
+from rmab.solve.joint.optimum import optimum_of
 
 
 class Optimal(Policy):

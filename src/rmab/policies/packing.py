@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, budget_of, models_of
+from rmab._support.arrays import Floats, Ints
 from rmab.policies.knapsack import Options, best_actions, filled, size_weights, usage_unit
+from rmab.problem.bandit import Bandit, budget_of, models_of
 
 _MOST_RUNS, _MOST_ENTRIES = 512, 2**19
 """So many runs are packed at once, with so many entries of usage in all."""

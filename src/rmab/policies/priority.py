@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.validation import as_numbers
-from rmab.arrays import Bools, Floats, Ints
-from rmab.bandit.problem import Bandit, flat_states, models_of
-from rmab.bandit.sampling import Key
-from rmab.errors import InputError
+from rmab._support.arrays import Bools, Floats, Ints
+from rmab._support.errors import InputError
+from rmab.policies.action_values import rounding_errors
 from rmab.policies.decisions import require_plays
 from rmab.policies.keyed import KeyedPolicy
 from rmab.policies.ranking import Ranking, highest, ranks_in
-from rmab.policies.values import rounding_errors
+from rmab.problem.bandit import Bandit, flat_states, models_of
+from rmab.problem.sampling import Key
+from rmab.problem.validation import as_numbers
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit
+from rmab._support.arrays import Floats, Ints
+from rmab.problem.bandit import Bandit
 
 
 class Policy(ABC):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Bools, Ints
+from rmab._support.arrays import Bools, Ints
 
 LAST_ARM = 2**31 - 1
 """A key is a rank times 2 ** 31, plus this, minus the arm's number. So no two keys are equal."""

@@ -5,7 +5,7 @@ An entry names its code and does not import it, so that `--help` and the schemas
 
 from dataclasses import dataclass
 
-from rmab.errors import InputError, suggestion
+from rmab._support.errors import InputError, suggestion
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,16 @@ class Entry:
 
 
 _ENTRIES = (
-    Entry("random", "rmab.policies.values:random", "#CC79A7"),
+    Entry("random", "rmab.policies.action_values:random", "#CC79A7"),
     Entry("round_robin", "rmab.policies.round_robin:RoundRobin", "#999999", needs_plays=True),
-    Entry("myopic", "rmab.policies.values:myopic", "#4d4d4d", is_priority=True),
-    Entry("myopic_active", "rmab.policies.values:myopic_active", "#E69F00", is_priority=True),
-    Entry("whittle", "rmab.policies.values:whittle", "#0072B2", is_priority=True),
-    Entry("lagrangian", "rmab.policies.values:lagrangian", "#56B4E9", is_priority=True),
-    Entry("rollout", "rmab.policies.rollout:rollout", "#D55E00"),
-    Entry("lagrangian_rollout", "rmab.policies.rollout:lagrangian_rollout", "#009E73"),
+    Entry("myopic", "rmab.policies.action_values:myopic", "#4d4d4d", is_priority=True),
+    Entry(
+        "myopic_active", "rmab.policies.action_values:myopic_active", "#E69F00", is_priority=True
+    ),
+    Entry("whittle", "rmab.policies.action_values:whittle", "#0072B2", is_priority=True),
+    Entry("lagrangian", "rmab.policies.action_values:lagrangian", "#56B4E9", is_priority=True),
+    Entry("rollout", "rmab.policies.rollout.policy:rollout", "#D55E00"),
+    Entry("lagrangian_rollout", "rmab.policies.rollout.policy:lagrangian_rollout", "#009E73"),
     Entry("lp_update", "rmab.policies.lp_update:LpUpdate", "#882255"),
     Entry("optimal", "rmab.policies.optimal:Optimal", "#000000"),
     Entry("thompson", "rmab.learners.thompson:Thompson", "#117733", is_learner=True),

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rmab.arrays import Bools, Ints
-from rmab.bandit.problem import Bandit
+from rmab._support.arrays import Bools, Ints
 from rmab.policies.decisions import require_plays
 from rmab.policies.protocol import Policy
+from rmab.problem.bandit import Bandit
 
 
 class RoundRobin(Policy):

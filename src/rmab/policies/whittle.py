@@ -6,15 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from rmab.arms.arm import Arm, is_binary
-from rmab.arms.usage import is_one_play
-from rmab.arms.validation import Places
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, budget_of, models_of, once_per_bandit
-from rmab.bandit.stacks import flatten
-from rmab.bandit.storage import DenseStack, Stack
-from rmab.errors import InputError, NotIndexableError, RmabWarning
-from rmab.index.actions import PricePaths, price_paths
+from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import InputError, NotIndexableError, RmabWarning
 from rmab.index.analysis import (
     ActionWitness,
     Analysis,
@@ -24,7 +17,14 @@ from rmab.index.analysis import (
     verdict_under_budget,
 )
 from rmab.index.batch import analyze_stack
-from rmab.mdp.transitions import DenseTransitions
+from rmab.index.price_paths import PricePaths, price_paths
+from rmab.problem.arm import Arm, is_binary
+from rmab.problem.bandit import Bandit, budget_of, models_of, once_per_bandit
+from rmab.problem.distinct_arms import flatten
+from rmab.problem.stacks import DenseStack, Stack
+from rmab.problem.transitions import DenseTransitions
+from rmab.problem.usage import is_one_play
+from rmab.problem.validation import Places
 
 _NEARLY_ONE = 0.999
 """The discount that stands for average reward in a rough guess."""

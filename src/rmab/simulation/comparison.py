@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from rmab.arms.validation import whole_number
-from rmab.arrays import Ints
-from rmab.bandit.criterion import Average, Criterion, Finite
-from rmab.bandit.problem import Bandit, budget_of, criterion_of, has_estimated_arms, models_of
-from rmab.bandit.sampling import Key
-from rmab.errors import InputError, RmabWarning
-from rmab.output import Row
+from rmab._support.arrays import Ints
+from rmab._support.errors import InputError, RmabWarning
+from rmab._support.output import Row
 from rmab.policies.adapters import PolicyLike, prepare_each
-from rmab.policies.evaluation import affordable_value
+from rmab.policies.exact_values import affordable_value
 from rmab.policies.learner import Blindfolded
 from rmab.policies.protocol import Policy
+from rmab.problem.bandit import Bandit, budget_of, criterion_of, has_estimated_arms, models_of
+from rmab.problem.criterion import Average, Criterion, Finite
+from rmab.problem.sampling import Key
+from rmab.problem.validation import whole_number
 from rmab.simulation.loop import run_keys
 from rmab.simulation.outcome import FEWEST_RUNS, Outcome, outcome_of
 from rmab.simulation.simulator import Experiment, dynamics_of, require_room_for_steps

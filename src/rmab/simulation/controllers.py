@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmab.arms.validation import whole_number
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, check_states, flat_states, models_of
-from rmab.errors import InputError
+from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import InputError
 from rmab.policies.adapters import PolicyLike, prepare
 from rmab.policies.decisions import checked_decision
 from rmab.policies.protocol import Policy
+from rmab.problem.bandit import Bandit, check_states, flat_states, models_of
+from rmab.problem.validation import whole_number
 
 
 class Controller:

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from rmab.bandit.problem import Bandit
+from rmab.problem.bandit import Bandit
 
 if TYPE_CHECKING:
     from rmab.simulation.gymnasium_env import BanditEnvironment

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Floats
+from rmab._support.arrays import Floats
 from rmab.simulation.segments import CONTROL, REGRET, REWARD
 from rmab.simulation.simulator import Experiment, Runs
 

@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.spaces import MultiDiscrete
 from numpy.typing import ArrayLike
 
-from rmab.arrays import Ints
-from rmab.bandit.problem import Bandit, budget_of, check_states, flat_states, models_of
-from rmab.bandit.sampling import chain_of, draw_next
-from rmab.errors import InputError
+from rmab._support.arrays import Ints
+from rmab._support.errors import InputError
+from rmab.problem.bandit import Bandit, budget_of, check_states, flat_states, models_of
+from rmab.problem.sampling import chain_of, draw_next
 from rmab.simulation.loop import checked_steps
 
 

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
-from rmab.bandit.problem import models_of
-from rmab.bandit.stacks import Models
+from rmab._support.arrays import Bools, Floats, Ints
 from rmab.policies.decisions import checked_decision
 from rmab.policies.protocol import Policy
-from rmab.simulation.groups import Groups, groups_of
+from rmab.problem.bandit import models_of
+from rmab.problem.distinct_arms import Models
+from rmab.simulation.pooled_visits import Groups, groups_of
 from rmab.simulation.simulator import Runs
 
 if TYPE_CHECKING:

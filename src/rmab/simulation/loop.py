@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmab.arms.validation import whole_number
-from rmab.arrays import Floats, Ints
-from rmab.bandit.problem import Bandit, models_of
-from rmab.bandit.sampling import Key, chain_of, derive, draw_next, uniform
-from rmab.errors import InputError
-from rmab.memory import require_memory
+from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import InputError
+from rmab._support.memory import require_memory
 from rmab.policies.decisions import checked_decision, observes
 from rmab.policies.keyed import KeyedPolicy
 from rmab.policies.protocol import Policy
+from rmab.problem.bandit import Bandit, models_of
+from rmab.problem.sampling import Key, chain_of, derive, draw_next, uniform
+from rmab.problem.validation import whole_number
 
 ENVIRONMENT, DECISIONS = 0, 1
 """A run's two streams. Every policy meets the same first one, so comparisons are paired."""

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rmab.arrays import Floats
-from rmab.bandit.criterion import Average
-from rmab.bandit.problem import Bandit, models_of
-from rmab.errors import RmabWarning
+from rmab._support.arrays import Floats
+from rmab._support.errors import RmabWarning
 from rmab.policies.protocol import Policy
+from rmab.problem.bandit import Bandit, models_of
+from rmab.problem.criterion import Average
 from rmab.simulation.estimates import Estimates, estimates_of
 from rmab.simulation.rare_events import rare_event_error
 from rmab.simulation.run_length import LengthCheck, check_length

@@ -10,8 +10,8 @@ A sample cannot show what it missed, but the model can. There are two signs:
 
 import numpy as np
 
-from rmab.arrays import Floats
-from rmab.bandit.problem import models_of
+from rmab._support.arrays import Floats
+from rmab.problem.bandit import models_of
 from rmab.simulation.simulator import Experiment, Runs
 from rmab.simulation.statistics import student_radius
 

@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import stdtrit
 
-from rmab.arms.validation import whole_number
-from rmab.arrays import Floats
-from rmab.bandit.problem import Bandit
-from rmab.bandit.sampling import Key
-from rmab.errors import InputError
-from rmab.memory import require_memory
+from rmab._support.arrays import Floats
+from rmab._support.errors import InputError
+from rmab._support.memory import require_memory
+from rmab._support.progress import progress
 from rmab.policies.adapters import PolicyLike, prepare, prepare_each
 from rmab.policies.protocol import Policy
-from rmab.progress import progress
+from rmab.problem.bandit import Bandit
+from rmab.problem.sampling import Key
+from rmab.problem.validation import whole_number
 from rmab.simulation.loop import batches, checked_steps, play, run_keys
 
 if TYPE_CHECKING:

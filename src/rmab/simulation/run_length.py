@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Floats
-from rmab.bandit.criterion import NEGLIGIBLE, Average, Discounted
-from rmab.bandit.problem import models_of
+from rmab._support.arrays import Floats
 from rmab.policies.protocol import Policy
+from rmab.problem.bandit import models_of
+from rmab.problem.criterion import NEGLIGIBLE, Average, Discounted
 from rmab.simulation.estimates import Estimates
 from rmab.simulation.long_run import long_run, reward_ranges
 from rmab.simulation.segments import REWARD

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rmab.arrays import Floats, Ints
-from rmab.bandit.sampling import Chain, Key, States
+from rmab._support.arrays import Floats, Ints
 from rmab.policies.protocol import Policy
+from rmab.problem.sampling import Chain, Key, States
 from rmab.simulation.loop import Step, play
 
 REWARD, CONTROL, REGRET = 0, 1, 2

@@ -10,17 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-import rmab.accelerated.choice as choice
-from rmab.arrays import Floats, Ints, aligned
-from rmab.bandit.criterion import Criterion
-from rmab.bandit.problem import Bandit, flat_states, models_of
-from rmab.bandit.sampling import Key, chain_of
-from rmab.bounds.lagrangian import relax
-from rmab.errors import ConvergenceError, TooLargeError
-from rmab.exact.interface import Optimum
-from rmab.memory import require_memory
-from rmab.native.compiled import in_threads, thread_count
+import rmab.policies.rollout.choice as choice
+from rmab._support.arrays import Floats, Ints, aligned
+from rmab._support.compiled import in_threads, thread_count
+from rmab._support.errors import ConvergenceError, TooLargeError
+from rmab._support.memory import require_memory
 from rmab.policies.protocol import Policy
+from rmab.problem.bandit import Bandit, flat_states, models_of
+from rmab.problem.criterion import Criterion
+from rmab.problem.sampling import Key, chain_of
 from rmab.simulation.loop import batch_size
 from rmab.simulation.segments import (
     CONTROL,
@@ -35,6 +33,8 @@ from rmab.simulation.segments import (
 )
 from rmab.simulation.statistics import deviation
 from rmab.simulation.strata import Stratum, pooled, shares_reaching
+from rmab.solve.joint.interface import Optimum
+from rmab.solve.lagrangian.relaxation import relax
 
 _SEGMENT_NUMBERS = 2**18
 _BYTES_PER_STEP = 56

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from rmab.arrays import Floats
+from rmab._support.arrays import Floats
 
 
 def deviation(samples: Floats, axis: int = 0) -> Floats:

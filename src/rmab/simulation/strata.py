@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Floats
-from rmab.bandit.criterion import Criterion, Discounted
+from rmab._support.arrays import Floats
+from rmab.problem.criterion import Criterion, Discounted
 from rmab.simulation.statistics import deviation
 
 _HALVINGS = 4

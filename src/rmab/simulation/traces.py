@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rmab.bandit.problem import Bandit
-from rmab.memory import require_memory
+from rmab._support.memory import require_memory
 from rmab.policies.adapters import PolicyLike, prepare
+from rmab.problem.bandit import Bandit
 from rmab.simulation.loop import checked_steps, play, run_keys
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rmab.accelerated.choice import is_compiled
-from rmab.native.compiled import thread_count
+from rmab._support.compiled import thread_count
+from rmab._support.progress import progress
 from rmab.policies.protocol import Policy
-from rmab.progress import progress
+from rmab.policies.rollout.choice import is_compiled
 
 _LONG_SECONDS = 60
 _TRIAL_SECONDS = 1

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmab.arrays import Floats
-from rmab.bandit.criterion import Criterion, Discounted
-from rmab.bandit.problem import Bandit, criterion_of, models_of
-from rmab.bounds import tightest_bound, upper_bound
-from rmab.errors import RmabWarning
-from rmab.exact.interface import Optimum
-from rmab.exact.optimum import affordable_optimum
+from rmab._support.arrays import Floats
+from rmab._support.errors import RmabWarning
+from rmab.problem.bandit import Bandit, criterion_of, models_of
+from rmab.problem.criterion import Criterion, Discounted
+from rmab.solve.bounds import tightest_bound, upper_bound
+from rmab.solve.joint.interface import Optimum
+from rmab.solve.joint.optimum import affordable_optimum
 
 _PRECISION = 1e-9
 """The relative error of the optimum, which estimates by regrets inherit."""

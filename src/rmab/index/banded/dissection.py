@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arms.arm import Arm, is_sparse, matrices
-from rmab.arrays import Floats, Ints
+from rmab._support.arrays import Floats, Ints
+from rmab.problem.arm import Arm, is_sparse, matrices
 
 _NARROW = 4
 """An order this narrow is not worth improving."""

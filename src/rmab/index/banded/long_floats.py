@@ -24,8 +24,8 @@ from numba.extending import (
     typeof_impl,
 )
 
-from rmab.arrays import Floats
-from rmab.native.compiled import inlined
+from rmab._support.arrays import Floats
+from rmab._support.compiled import inlined
 
 _LARGEST, _SMALLEST, _STEP = 2.0**256, 2.0**-256, 2.0**512
 _TOP_LEVEL = 2.0**60

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Index, Ints
+from rmab._support.arrays import Bools, Floats, Index, Ints
+from rmab._support.compiled import inlined, subroutine
 from rmab.index.banded.dissection import Tree
-from rmab.native.compiled import inlined, subroutine
 
 # The columns of a front. Those from MOVES on are the chances of ending in each of its states.
 REWARD, REWARD_SIZE, WORK, REST, MOVES = range(5)

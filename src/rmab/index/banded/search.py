@@ -11,11 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Floats, Index, Ints
+from rmab._support.arrays import Floats, Index, Ints
+from rmab._support.compiled import inlined, subroutine
 from rmab.index.banded.dissection import Tree
+from rmab.index.banded.policy_values import (
+    A,
+    Values,
+    W,
+    find_boundary,
+    line_of,
+    open_root,
+    solve_part,
+)
 from rmab.index.banded.reduction import REWARD, WORK, ReducedChain, rows_of, states_of
-from rmab.index.banded.values import A, Values, W, find_boundary, line_of, open_root, solve_part
-from rmab.native.compiled import inlined, subroutine
 
 # The advantage of acting is f - subsidy g. Both have an estimate of their rounding error.
 F, G, F_ERROR, G_ERROR = range(4)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Index, Ints
+from rmab._support.arrays import Bools, Floats, Index, Ints
+from rmab._support.compiled import inlined, kernel, subroutine
 from rmab.index.banded.dissection import Tree
 from rmab.index.banded.reduction import ReducedChain, reduce_part, states_of
 from rmab.index.banded.search import F_ERROR, G_ERROR, MARGIN, F, G, Search, next_switch
-from rmab.native.compiled import inlined, kernel, subroutine
 
 PAUSED, FINISHED, VIOLATION, INACCURATE, MULTICHAIN = range(5)
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmab.arms.arm import Arm
-from rmab.arrays import Floats
+from rmab._support.arrays import Floats
+from rmab._support.memory import require_memory
 from rmab.index.banded.dissection import Links, Tree
+from rmab.index.banded.policy_values import Values
 from rmab.index.banded.reduction import MOVES, ReducedChain
 from rmab.index.banded.search import Search
 from rmab.index.banded.switching import STALE, BandedWalk
-from rmab.index.banded.values import Values
 from rmab.index.checks import EPSILON
-from rmab.memory import require_memory
+from rmab.problem.arm import Arm
 
 _ROUNDING = 16 * EPSILON
 """The error of a number whose terms have a total size of 1, with room to spare."""

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from gmpy2 import mpfr, mpq
 
-from rmab.index.precise.numbers import ExactArm, Number, Numbers, Row
+from rmab.index.precise.arithmetic import ExactArm, Number, Numbers, Row
 
 _LONG_ROW = 8
 """A shorter row is not worth a junction."""

@@ -11,7 +11,9 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpq, mpz
 
-from rmab.index.precise.long_floats import (
+from rmab._support.progress import progress
+from rmab.index.precise.arithmetic import ExactArm, Number
+from rmab.index.precise.multiprecision import (
     MARGIN_BITS,
     Arithmetic,
     PreparedArm,
@@ -19,9 +21,7 @@ from rmab.index.precise.long_floats import (
     confirmed_events,
     evaluating,
 )
-from rmab.index.precise.numbers import ExactArm, Number
 from rmab.index.precise.switches import Event, UnresolvedError
-from rmab.progress import progress
 
 _NEARER_BITS = 64
 """The second e is smaller than the first by this power of 2."""

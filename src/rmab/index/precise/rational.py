@@ -15,11 +15,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from gmpy2 import divexact, lcm, mpq, mpz
 
-from rmab.arrays import Floats
+from rmab._support.arrays import Floats
+from rmab._support.progress import progress
 from rmab.index.path import SubsidyPath
-from rmab.index.precise.numbers import ExactArm, Number, Numbers, decimal, each, log2_ceiling
+from rmab.index.precise.arithmetic import ExactArm, Number, Numbers, decimal, each, log2_ceiling
 from rmab.index.precise.switches import Event, UnresolvedError, events, path_of
-from rmab.progress import progress
 
 _quotient = np.frompyfunc(divexact, 2, 1)
 

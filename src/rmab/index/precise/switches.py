@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rmab.arrays import Bools, Floats, Ints
+from rmab._support.arrays import Bools, Floats, Ints
 from rmab.index.checks import EPSILON, MOST_SWITCHES
 from rmab.index.path import SubsidyPath, lasting_switches
-from rmab.index.precise.numbers import Number, Numbers
+from rmab.index.precise.arithmetic import Number, Numbers
 
 
 class Evaluator(Protocol):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from gmpy2 import mpfr
 
-from rmab.index.precise.numbers import ExactArm, Number, Numbers, each
+from rmab.index.precise.arithmetic import ExactArm, Number, Numbers, each
 
 
 class Tableau:

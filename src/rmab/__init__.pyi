@@ -1,0 +1,49 @@
+"""The public interface."""
+
+from . import learners as learners
+from . import models as models
+from ._support.errors import ConvergenceError as ConvergenceError
+from ._support.errors import InputError as InputError
+from ._support.errors import MultichainError as MultichainError
+from ._support.errors import NotIndexableError as NotIndexableError
+from ._support.errors import RmabWarning as RmabWarning
+from ._support.errors import TooLargeError as TooLargeError
+from .cohort.estimation import Estimate as Estimate
+from .cohort.estimation import estimate as estimate
+from .cohort.evaluation import evaluate as evaluate
+from .cohort.planning import plan as plan
+from .index.analysis import Analysis as Analysis
+from .index.analysis import Witness as Witness
+from .index.analysis import analyze as analyze
+from .index.batch import BatchAnalysis as BatchAnalysis
+from .index.batch import analyze_many as analyze_many
+from .index.policy_matrix import policy_matrix as policy_matrix
+from .index.structure import Condition as Condition
+from .index.structure import threshold_conditions as threshold_conditions
+from .index.truncation import limiting_indices as limiting_indices
+from .models.examples import example as example
+from .policies.exact_values import exact_value as exact_value
+from .policies.learner import Learner as Learner
+from .policies.priority import Priority as Priority
+from .policies.protocol import Policy as Policy
+from .policies.rollout.policy import Rollout as Rollout
+from .problem.arm import Arm as Arm
+from .problem.bandit import Bandit as Bandit
+from .problem.belief import belief_arm as belief_arm
+from .readers.arm_files.loading import load_arms as load_arms
+from .report.arm_figure import plot_arm as plot_arm
+from .report.comparison_figure import plot_comparison as plot_comparison
+from .report.fleet import plot_indices as plot_indices
+from .report.regret_figure import plot_regret as plot_regret
+from .report.trace_figure import plot_trace as plot_trace
+from .simulation.comparison import compare as compare
+from .simulation.controllers import Controller as Controller
+from .simulation.controllers import controller as controller
+from .simulation.environment import environment as environment
+from .simulation.regret import regret as regret
+from .simulation.traces import trace as trace
+from .solve.bounds import prices as prices
+from .solve.bounds import upper_bound as upper_bound
+from .solve.joint.optimum import optimal_value as optimal_value
+
+__version__: str

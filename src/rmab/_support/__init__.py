@@ -1,0 +1,1 @@
+"""What any program needs: errors, progress, memory, output, compiling and SIMD."""

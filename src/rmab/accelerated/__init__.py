@@ -1,1 +1,0 @@
-"""Tuned kernels for two actions. The core gives the same answers without them."""

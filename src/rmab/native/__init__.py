@@ -1,1 +1,0 @@
-"""Compiling, caching, threads, SIMD values, and the machine's limits."""

@@ -1,0 +1,1 @@
+"""The reproduction: its config, its tables and the paper's claims."""

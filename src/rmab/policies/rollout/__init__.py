@@ -1,0 +1,1 @@
+"""Rollout: its plain scorer, and the kernels that make the same decisions."""

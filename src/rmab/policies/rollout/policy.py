@@ -1,0 +1,155 @@
+"""Online rollout: try each candidate choice of actions by simulating a base policy after it."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import rmab.policies.rollout.choice as choice
+from rmab._support.arrays import Bools, Ints
+from rmab._support.errors import InputError
+from rmab.policies.action_values import lagrangian, myopic
+from rmab.policies.decisions import has_memory, observes
+from rmab.policies.keyed import KeyedPolicy
+from rmab.policies.priority import PriorityPolicy
+from rmab.policies.protocol import Policy
+from rmab.policies.registry import entry_of
+from rmab.policies.rollout.lookahead import Lookahead, lookahead_of
+from rmab.policies.rollout.plain_scorer import PlainRollout, is_table
+from rmab.problem.bandit import Bandit, flat_states
+from rmab.problem.ranges import Count
+from rmab.problem.sampling import Key
+from rmab.problem.validation import whole_number
+
+if TYPE_CHECKING:
+    from rmab.policies.adapters import PolicyLike
+
+_SECONDS_PER_MOVE = 4e-8
+_SECONDS_PER_CALL = 2e-5
+"""About what NumPy takes to move one arm of one trajectory, and Python to ask a base policy."""
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """Online rollout (the paper's Eq. 9 and 12).
+
+    A candidate choice of actions scores its immediate reward, plus the discounted mean of
+    `trajectories` simulations of `horizon` further steps of the base policy.
+
+    Args:
+        horizon: how many steps to look ahead. It never looks past the bandit's last period.
+        trajectories: the number of simulations of each candidate.
+        base: any policy. A priority policy, given by name or as a `Priority`, is far the quickest.
+        shaped: score with Q(s, a) - V(s) of the Lagrangian relaxation in place of the rewards,
+            which accounts for what follows the horizon.
+        candidates: try all allowed choices if there are at most this many, or a single play.
+            Otherwise score each action of each arm alone, and take the best that fit together.
+        common_random_numbers: let all candidates meet the same simulated randomness.
+        name: what tables call the policy.
+
+    Raises:
+        InputError: if a number is out of range, or there is no policy of the base's name.
+
+    Example:
+        >>> bandit = rmab.Bandit([rmab.example("akbarzadeh")] * 3, plays=1, discount=0.9)
+        >>> rmab.controller(bandit, rmab.Rollout(3, 100, base="whittle"))([0, 1, 2])
+        array([1])
+    """
+
+    horizon: int = 4
+    trajectories: int = 30
+    _: KW_ONLY
+    base: "PolicyLike" = "myopic"
+    shaped: bool = False
+    candidates: int = 64
+    common_random_numbers: bool = True
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        whole_number(self.horizon, "horizon", 0)
+        whole_number(self.trajectories, "trajectories", 1)
+        whole_number(self.candidates, "candidates", 1)
+        if isinstance(self.base, str):
+            entry_of(self.base)
+
+
+def rollout(
+    horizon: Count = 4,
+    trajectories: Count = 30,
+    candidates: Count = 64,
+    common_random_numbers: bool = True,
+    rollout_base: "PolicyLike" = "myopic",
+    shaped: bool = False,
+) -> Rollout:
+    """The policy `rollout`, with the parameters that sweeps and commands give it."""
+    return Rollout(
+        horizon,
+        trajectories,
+        base=rollout_base,
+        shaped=shaped,
+        candidates=candidates,
+        common_random_numbers=common_random_numbers,
+    )
+
+
+def lagrangian_rollout(
+    horizon: Count = 4,
+    trajectories: Count = 30,
+    candidates: Count = 64,
+    common_random_numbers: bool = True,
+) -> Rollout:
+    """Rollout on the `lagrangian` policy, scored by the relaxation's values."""
+    return rollout(horizon, trajectories, candidates, common_random_numbers, "lagrangian", True)
+
+
+class RolloutPolicy(KeyedPolicy):
+    """A `Rollout`, as a `Policy`."""
+
+    lookahead: Lookahead
+
+    def __init__(self, settings: Rollout, prepare_base: Callable[[Bandit], Policy]) -> None:
+        self._settings, self._prepare_base = settings, prepare_base
+
+    def prepare(self, bandit: Bandit) -> None:
+        settings, base = self._settings, self._prepare_base(bandit)
+        if observes(base):
+            raise InputError(
+                f"{base.name} learns from what it observes, so it cannot be a rollout's base"
+            )
+        rewards, prices = lagrangian(bandit) if settings.shaped else myopic(bandit)
+        assert rewards is not None
+        look = lookahead_of(
+            bandit,
+            rewards,
+            horizon=int(settings.horizon),
+            trajectories=int(settings.trajectories),
+            most_candidates=int(settings.candidates),
+            common=bool(settings.common_random_numbers),
+        )
+        self._base, self.lookahead, self._plain = base, look, PlainRollout(base, look, prices)
+        self.ranking = base.ranking if isinstance(base, PriorityPolicy) else None
+        self.runs_together = is_table(base)
+        self.is_markov = not has_memory(base)
+        self.steps_per_decision = look.candidates * look.horizon * look.trajectories
+        each = _SECONDS_PER_MOVE * len(bandit) + base.decision_seconds
+        each += 0 if self.runs_together or base.vectorized else _SECONDS_PER_CALL
+        self.plain_seconds = self.steps_per_decision * each
+        self.decision_seconds = choice.rollout_seconds(self) or self.plain_seconds
+
+    def reset(self) -> None:
+        self._base.reset()
+
+    def choose(self, states: Ints, step: int, streams: Key) -> Ints:
+        return self._plain.choose(states, step, streams)
+
+    def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools | Ints:
+        if self._kernel is None:
+            return super().decide(states, step, rng)
+        stream = rng.integers(2**64, dtype=np.uint64)
+        return self._kernel(flat_states(self.bandit, states), step, stream)
+
+    @cached_property
+    def _kernel(self) -> Callable[[Ints, int, Key], Bools] | None:
+        return choice.decision_kernel(self)

@@ -1,0 +1,366 @@
+"""One arm: a Markov decision process in which action 0 rests and the others use a budget."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmab._support.arrays import Floats
+from rmab._support.errors import InputError
+from rmab.problem.arm_storage import SparseMatrices, Stored, dense_copy, frozen, stored_copy
+from rmab.problem.labels.frames import as_list, has_labels, matched
+from rmab.problem.labels.matching import numbered
+from rmab.problem.usage import ONE_PLAY, checked_usage, is_one_play
+from rmab.problem.validation import Places, as_numbers, check_sparse, check_stack, warn_rescaled
+
+_FIELDS = "P0", "P1", "R0", "R1"
+_ARGUMENTS = "p_passive (P0)", "p_active (P1)", "r_passive (R0)", "r_active (R1)"
+
+
+class _Parts(NamedTuple):
+    """All that an arm is. None stands for the default."""
+
+    stored: Stored
+    rewards: Floats
+    name: str
+    states: tuple[str, ...] | None
+    usage: Floats | None = None
+    actions: tuple[str, ...] | None = None
+    estimated: bool = False
+
+
+class Arm:
+    """A validated, immutable arm with K states, which is either rested or played.
+
+    `Arm.from_actions` makes an arm with more actions, or with plays that use different amounts.
+
+    Args:
+        p_passive, p_active: K x K transition matrices, in which a row is the current state. A row
+            within 0.01 of summing to 1 is rescaled, with a warning. Two SciPy sparse matrices stay
+            sparse; the attributes `transitions`, `p_passive` and `p_active` are always dense, and
+            are built when first asked for.
+        r_passive, r_active: the K rewards under each action.
+        name: what messages and tables call the arm.
+        states: K distinct labels; "1", "2", ... by default. Mappings and pandas objects are
+            matched by their labels, which then name the states.
+
+    Raises:
+        InputError: if a shape, a probability or a reward is not valid. It names the place.
+
+    Example:
+        >>> rmab.Arm([[0.8, 0.2], [0, 1]], [[1, 0], [1, 0]], [1, 0], [0.5, 0], name="machine")
+        <Arm 'machine' with 2 states>
+    """
+
+    __slots__ = ("_dense", "_parts")
+
+    def __init__(
+        self,
+        p_passive: ArrayLike,
+        p_active: ArrayLike,
+        r_passive: ArrayLike,
+        r_active: ArrayLike,
+        *,
+        name: str = "arm",
+        states: Iterable[object] | None = None,
+    ) -> None:
+        arrays = p_passive, p_active, r_passive, r_active
+        if any(map(has_labels, arrays)):
+            fields = dict(zip(_FIELDS, arrays, strict=True))
+            names = dict(zip(_FIELDS, _ARGUMENTS, strict=True))
+            found, states, _ = matched(fields, names, as_list(states))
+            p_passive, p_active, r_passive, r_active = (found[field] for field in _FIELDS)
+        stored = stored_copy((p_passive, p_active), _ARGUMENTS[:2])
+        size = stored[0].shape[0]
+        rewards = np.empty((size, 2))
+        rewards[:, 0] = _reward_vector(r_passive, _ARGUMENTS[2], size)
+        rewards[:, 1] = _reward_vector(r_active, _ARGUMENTS[3], size)
+        labels = None if states is None else state_labels(states, size)
+        parts = _Parts(stored, rewards, str(name), labels)
+        warn_rescaled(_check(parts))
+        self._adopt(parts)
+
+    @staticmethod
+    def from_actions(
+        transitions: Any,
+        rewards: Any,
+        usage: Any = None,
+        *,
+        name: str = "arm",
+        states: Iterable[object] | None = None,
+        actions: Iterable[object] | None = None,
+    ) -> "Arm":
+        """An arm with A actions, each of which uses some of a bandit's `budget`.
+
+        Each argument may be a mapping by action. Mappings and pandas objects are matched by their
+        labels, which then name the states and the actions.
+
+        Args:
+            transitions: [action, state, next state], or a list of A matrices, which may be sparse.
+            rewards: [state, action].
+            usage: [action], [state, action] or, for several budgets, [budget, state, action].
+                Action 0 is resting, and uses nothing. For two actions it is [0, 1] by default.
+            name: what messages and tables call the arm.
+            states: K distinct labels; "1", "2", ... by default.
+            actions: A distinct labels; "0", "1", ... by default.
+
+        Returns:
+            The arm.
+
+        Raises:
+            InputError: if a shape, a probability, a reward or a usage is not valid.
+
+        Example:
+            >>> moves = [[[1, 0], [0.3, 0.7]], [[0.6, 0.4], [0.2, 0.8]], [[0.1, 0.9], [0, 1]]]
+            >>> rewards = [[0, 0, 0], [1, 1, 1]]
+            >>> rmab.Arm.from_actions(moves, rewards, [0, 1, 5], actions=["none", "sms", "visit"])
+            <Arm 'arm' with 2 states and 3 actions>
+        """
+        given: Any = transitions if isinstance(transitions, Mapping) else as_list(transitions)
+        is_one_matrix = hasattr(transitions, "tocsr") or hasattr(transitions, "iloc")
+        if is_one_matrix or not isinstance(given, list | Mapping) or len(given) < 2:
+            raise InputError("transitions must hold a matrix for each of at least two actions")
+        if usage is None and len(given) > 2:
+            raise InputError(f"{_prefix(name)}more than two actions need a usage")
+        if any(map(has_labels, (given, rewards, usage))):
+            fields = {"P": given, "R": rewards} | ({} if usage is None else {"usage": usage})
+            names = {"P": "transitions (P)", "R": "rewards"}
+            found, states, actions = matched(fields, names, as_list(states), as_list(actions))
+            given, usage = [found[field] for field in numbered(found, "P")], found.get("usage")
+            columns = [found[field] for field in numbered(found, "R")]
+            rewards = as_numbers(columns, "rewards").T if columns else found["R"]
+        stored = stored_copy(given, [f"transitions[{a}] (P{a})" for a in range(len(given))])
+        size, count = stored[0].shape[0], len(given)
+        table = np.array(as_numbers(rewards, "rewards"), order="C")
+        if table.shape != (size, count):
+            raise InputError(
+                f"rewards has shape {table.shape}; it must be {size, count}, by state and action"
+            )
+        parts = _Parts(
+            stored,
+            table,
+            str(name),
+            None if states is None else state_labels(states, size),
+            checked_usage(ONE_PLAY if usage is None else usage, size, count, _prefix(name)),
+            None if actions is None else state_labels(actions, count, "actions", "actions"),
+        )
+        warn_rescaled(_check(parts))
+        return _arm_of(parts)
+
+    def _adopt(self, parts: _Parts) -> None:
+        stored, rewards, name, states, usage, actions, estimated = parts
+        rewards.flags.writeable = False
+        if usage is not None:
+            usage.flags.writeable = False
+            usage = None if is_one_play(usage) else usage
+        self._parts: _Parts = _Parts(
+            frozen(stored), rewards, name, states, usage, actions, estimated
+        )
+        self._dense = None if isinstance(self._parts.stored, tuple) else self._parts.stored
+
+    @property
+    def transitions(self) -> Floats:
+        """[action, state, next state]."""
+        if self._dense is None:
+            self._dense = dense_copy(self._parts.stored)
+            self._dense.flags.writeable = False
+        return self._dense
+
+    @property
+    def rewards(self) -> Floats:
+        """[state, action]."""
+        return self._parts.rewards
+
+    @property
+    def usage(self) -> Floats:
+        """[budget, state, action]. A play of an ordinary arm uses 1."""
+        usage = self._parts.usage
+        return np.broadcast_to(ONE_PLAY, (1, self.size, 2)) if usage is None else usage
+
+    @property
+    def p_passive(self) -> Floats:
+        return self._with_two_actions().transitions[0]
+
+    @property
+    def p_active(self) -> Floats:
+        return self._with_two_actions().transitions[1]
+
+    @property
+    def r_passive(self) -> Floats:
+        return self._with_two_actions().rewards[:, 0]
+
+    @property
+    def r_active(self) -> Floats:
+        return self._with_two_actions().rewards[:, 1]
+
+    def _with_two_actions(self) -> "Arm":
+        if self.rewards.shape[1] != 2:
+            raise InputError(
+                f"{self.name} has {len(self.actions)} actions, not a passive and an active one; "
+                "read its transitions and rewards"
+            )
+        return self
+
+    @property
+    def name(self) -> str:
+        return self._parts.name
+
+    @property
+    def size(self) -> int:
+        """The number of states, K."""
+        return len(self._parts.rewards)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The label of each state."""
+        return self._parts.states or tuple(map(str, range(1, self.size + 1)))
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        """The label of each action."""
+        numbers = tuple(map(str, range(self.rewards.shape[1])))
+        return self._parts.actions or (("passive", "active") if is_binary(self) else numbers)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arm_of, (self._parts,)
+
+    def __repr__(self) -> str:
+        states = "1 state" if self.size == 1 else f"{self.size} states"
+        actions = "" if is_binary(self) else f" and {len(self.actions)} actions"
+        return f"<Arm {self.name!r} with {states}{actions}>"
+
+
+def checked_arm(
+    transitions: Stored,
+    rewards: Floats,
+    name: str = "arm",
+    labels: tuple[str, ...] | None = None,
+    *,
+    usage: Floats | None = None,
+    actions: tuple[str, ...] | None = None,
+    estimated: bool = False,
+) -> Arm:
+    """An `Arm` over arrays that are known to be valid, with no copy.
+
+    `usage` is [budget, state, action], and may be left out only if there are two actions.
+    """
+    rewards = np.ascontiguousarray(rewards)
+    if usage is None and rewards.shape[1] != 2:
+        raise InputError(f"{name} has {rewards.shape[1]} actions, so it needs a usage for each")
+    return _arm_of(_Parts(transitions, rewards, name, labels, usage, actions, estimated))
+
+
+def is_binary(arm: Arm) -> bool:
+    """Whether the arm is either rested or played, and a play uses 1 of a single budget."""
+    return arm._parts.usage is None
+
+
+def require_binary(arm: Arm, what: str) -> None:
+    """Refuse an arm with more actions, or with a usage of its own."""
+    if not is_binary(arm):
+        count = len(arm.actions)
+        fault = f"{count} actions" if count > 2 else "another usage"
+        raise InputError(f"{what} needs two actions with usage [0, 1], and {arm.name} has {fault}")
+
+
+def is_estimated(arm: Arm) -> bool:
+    """Whether the arm was estimated from a log, so that its numbers carry sampling error."""
+    return arm._parts.estimated
+
+
+def matrices(arm: Arm) -> tuple[Any, ...]:
+    """Each action's matrix as it is stored: a NumPy array, or a SciPy CSR array."""
+    return tuple(arm._parts.stored)
+
+
+def is_sparse(arm: Arm) -> bool:
+    """Whether the arm is stored as sparse matrices."""
+    return isinstance(arm._parts.stored, tuple)
+
+
+def sparse_matrices(arm: Arm) -> SparseMatrices:
+    """Each action's matrix as a CSR array, however it is stored."""
+    if isinstance(arm._parts.stored, tuple):
+        return arm._parts.stored
+    from scipy.sparse import csr_array
+
+    return tuple(map(csr_array, arm._parts.stored))
+
+
+def from_costs(arm: Arm) -> Arm:
+    """The arm whose rewards are minus the numbers of this one."""
+    return _arm_of(arm._parts._replace(rewards=0.0 - arm.rewards))
+
+
+def as_estimated(arm: Arm) -> Arm:
+    """The same arm, marked as resting on estimates from a log."""
+    return _arm_of(arm._parts._replace(estimated=True))
+
+
+def renamed(arm: Arm, name: str) -> Arm:
+    """The same arm under another name."""
+    return _arm_of(arm._parts._replace(name=name))
+
+
+def with_actions(arm: Arm, actions: Sequence[int]) -> Arm:
+    """The arm that has these of the actions, in this order. One may be listed more than once."""
+    stored, order = arm._parts.stored, list(actions)
+    if order == list(range(len(stored))):
+        return arm
+    chosen = tuple(stored[a] for a in order) if isinstance(stored, tuple) else stored[order]
+    return checked_arm(chosen, arm.rewards[:, order], arm.name, usage=arm.usage[..., order])
+
+
+def by_size(arms: Iterable[Arm]) -> list[list[Arm]]:
+    """The distinct objects among `arms`, grouped by their number of states."""
+    groups: dict[int, list[Arm]] = {}
+    for arm in dict.fromkeys(arms):
+        groups.setdefault(arm.size, []).append(arm)
+    return list(groups.values())
+
+
+def require_arm(arm: object, what: str = "arm") -> None:
+    """Refuse anything but an `Arm`."""
+    if not isinstance(arm, Arm):
+        raise InputError(f"{what} must be an rmab.Arm, not a {type(arm).__name__}")
+
+
+def state_labels(
+    states: Iterable[object], size: int, what: str = "states", of: str = "states"
+) -> tuple[str, ...]:
+    """`size` distinct labels, as text."""
+    if isinstance(states, str) or not isinstance(states, Iterable):
+        raise InputError(f"{what} must be a list of {size} labels, not {states!r}")
+    labels = tuple(map(str, states))
+    if len(labels) != size:
+        raise InputError(f"{what} has {len(labels)} labels, but the arm has {size} {of}")
+    if len(set(labels)) < size:
+        raise InputError(f"{what} lists {Counter(labels).most_common(1)[0][0]!r} twice")
+    return labels
+
+
+def _arm_of(parts: _Parts) -> Arm:
+    arm = Arm.__new__(Arm)
+    arm._adopt(parts)
+    return arm
+
+
+def _prefix(name: str) -> str:
+    return "" if name == "arm" else f"{name}: "
+
+
+def _check(parts: _Parts) -> str | None:
+    """Validate the probabilities and rewards, as `check_stack` does."""
+    places = Places(lambda _: _prefix(parts.name), lambda _: parts.states)
+    if isinstance(parts.stored, tuple):
+        return check_sparse(parts.stored, parts.rewards, places)
+    return check_stack(parts.stored[None], parts.rewards[None], places)
+
+
+def _reward_vector(values: ArrayLike, what: str, size: int) -> Floats:
+    vector = as_numbers(values, what)
+    if vector.size != size or (vector.ndim > 1 and size not in vector.shape):
+        raise InputError(f"{what} has shape {vector.shape}; it needs {size} rewards, one a state")
+    return vector.ravel()

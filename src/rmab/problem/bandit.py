@@ -1,0 +1,346 @@
+"""A restless bandit: arms, a budget, a criterion and a start."""
+
+import functools
+import itertools
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rmab._support.arrays import Bools, Floats, Ints
+from rmab._support.errors import InputError, suggestion
+from rmab._support.memory import require_room_for
+from rmab.problem.arm import Arm, is_binary, is_estimated, require_arm
+from rmab.problem.budget import Budget, checked_limits, standard_form
+from rmab.problem.criterion import Criterion, make_criterion
+from rmab.problem.distinct_arms import Models
+from rmab.problem.stacks import DenseStack
+from rmab.problem.usage import ONE_PLAY, check_usage_stack, checked_usage, is_one_play
+from rmab.problem.validation import (
+    Places,
+    as_numbers,
+    check_stack,
+    check_stack_shapes,
+    warn_rescaled,
+    whole_number,
+)
+from rmab.problem.worked_out import Result, WorkedOut
+
+
+class _Default(int):
+    """A number that can be told from the same number given by the caller."""
+
+
+_DEFAULT_PLAYS = _Default(1)
+
+
+class Bandit:
+    """N arms, which may differ in size and in their actions, and share a budget at each step.
+
+    `len(bandit)` and `bandit[n]` give the arms back, and the other arguments are attributes.
+
+    Args:
+        arms: a list of `Arm`. Identical arms share their tables, so copies cost little.
+        plays: M, the number of arms played at each step.
+        discount: in (0, 1]. Without `periods`, 1 stands for the average reward per step.
+        start: each arm's first state, counted from 0, or one state for all.
+        periods: if given, the value is the sum over steps 0 to `periods` - 1.
+        at_most: allow any number of plays up to M.
+        budget: in place of `plays`, the most that the actions of one step may use together. With
+            several budgets, a list. Arms from `Arm.from_actions` need this.
+
+    Raises:
+        InputError: if there are no arms, or an argument is out of range.
+
+    Example:
+        >>> rmab.Bandit([rmab.example("circular")] * 5, plays=2, discount=1, at_most=True)
+        <Bandit playing at most 2 of 5 arms, average reward>
+    """
+
+    def __init__(
+        self,
+        arms: Iterable[Arm],
+        plays: int | None = _DEFAULT_PLAYS,
+        discount: float = 0.99,
+        *,
+        start: ArrayLike = 0,
+        periods: int | None = None,
+        at_most: bool = False,
+        budget: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(arms, Iterable):
+            raise InputError(f"arms must be a list of rmab.Arm, not a {type(arms).__name__}")
+        self._arms = tuple(arms)
+        for n, arm in enumerate(self._arms):
+            require_arm(arm, f"arm {n + 1}")
+        if not self._arms:
+            raise InputError("a bandit needs at least one arm")
+        limits = None if budget is None else checked_limits(budget)
+        for n, arm in enumerate(self._arms):
+            if not is_binary(arm) or (limits is not None and len(limits) > 1):
+                _check_budgets(f"arm {n + 1}", arm.usage, limits)
+        self._stated_models = Models.of_arms(self._arms)
+        self._set_budget(plays, at_most, limits)
+        self._set_up(discount, periods, start)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        transitions: ArrayLike,
+        rewards: ArrayLike,
+        plays: int | None = _DEFAULT_PLAYS,
+        discount: float = 0.99,
+        *,
+        copies: ArrayLike = 1,
+        start: ArrayLike = 0,
+        periods: int | None = None,
+        at_most: bool = False,
+        usage: ArrayLike | None = None,
+        budget: ArrayLike | None = None,
+    ) -> "Bandit":
+        """A bandit from stacked arrays, which is much quicker than making an `Arm` of each.
+
+        Args:
+            transitions: [arm, action, state, next state].
+            rewards: [arm, state, action].
+            plays: as for `Bandit`.
+            discount: as for `Bandit`.
+            copies: how many of each arm stand in a row: one number, or one for each.
+            start: as for `Bandit`, with a state for each copy.
+            periods: as for `Bandit`.
+            at_most: as for `Bandit`.
+            usage: as for `Arm.from_actions` if all arms share it. Otherwise [arm, state, action]
+                for one budget, and [arm, budget, state, action] for any number.
+            budget: as for `Bandit`.
+
+        Returns:
+            The bandit.
+
+        Raises:
+            InputError: if the arrays are not valid arms, or an argument is out of range.
+
+        Example:
+            >>> arm = rmab.example("circular")
+            >>> rmab.Bandit.from_arrays([arm.transitions], [arm.rewards], 4, 0.9, copies=10)
+            <Bandit playing 4 of 10 arms, discount 0.9>
+        """
+        p = np.array(as_numbers(transitions, "transitions"), order="C")
+        r = np.array(as_numbers(rewards, "rewards"), order="C")
+        actions = max(p.shape[1], 2) if p.ndim == 4 and usage is not None else 2
+        if usage is None and budget is not None and p.ndim == 4 and p.shape[1] > 2:
+            raise InputError(f"the arms have {p.shape[1]} actions, so give the usage of each")
+        check_stack_shapes(p.shape, r.shape, actions)
+        warn_rescaled(check_stack(p, r, Places()))
+        counts = _one_per_arm(copies, len(r), "copies")
+        if (counts < 0).any() or not counts.any():
+            raise InputError("a bandit needs at least one arm, and copies cannot be negative")
+        require_room_for(counts.sum(dtype=float))
+        limits = None if budget is None else checked_limits(budget)
+        table = _usage_by_arm(ONE_PLAY if usage is None else usage, r.shape, limits)
+        bandit = cls.__new__(cls)
+        bandit._arms = ()
+        bandit._stated_models = Models.of_stack(DenseStack(p, r, table, actions), counts)
+        bandit._set_budget(plays, at_most, limits)
+        bandit._set_up(discount, periods, start)
+        return bandit
+
+    def _set_budget(self, plays: int | None, at_most: bool, limits: Floats | None) -> None:
+        if not isinstance(at_most, bool | np.bool_):
+            raise InputError(f"at_most is {at_most!r}; give True or False, and the number as plays")
+        if limits is None:
+            plays = whole_number(1 if plays is None else plays, "plays", 1)
+            if plays > len(self):
+                raise InputError(f"plays is {plays}, which is more than the {len(self)} arms")
+            self._models, self._budget = self._stated_models, Budget.of_plays(plays, bool(at_most))
+        elif plays is None or plays is _DEFAULT_PLAYS:
+            self._models, self._budget = standard_form(self._stated_models, limits)
+        else:
+            raise InputError("give plays or budget, not both: a budget takes the place of plays")
+
+    def _set_up(self, discount: float, periods: int | None, start: ArrayLike) -> None:
+        self._criterion = make_criterion(discount, periods)
+        self._periods = None if periods is None else int(periods)
+        self._start = check_states(self, _one_per_arm(start, len(self), "start"), "start")
+        self._worked_out = WorkedOut()
+
+    @property
+    def plays(self) -> int:
+        """M. Raises `InputError` if the budget is not a number of plays."""
+        return self._budget.plays
+
+    @property
+    def budget(self) -> tuple[float, ...] | None:
+        """The limit of each budget, or None if the bandit was given `plays`."""
+        stated = self._budget.stated
+        return None if stated is None else tuple(stated.limits.tolist())
+
+    @property
+    def discount(self) -> float:
+        return self._criterion.discount
+
+    @property
+    def periods(self) -> int | None:
+        return self._periods
+
+    @property
+    def at_most(self) -> bool:
+        return self._budget.at_most
+
+    @property
+    def start(self) -> Ints:
+        return self._start.copy()
+
+    def __len__(self) -> int:
+        return len(self._stated_models.of_arm)
+
+    def __iter__(self) -> Iterator[Arm]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, n: int) -> Arm:
+        n = operator.index(n)
+        if self._arms:
+            return self._arms[n]
+        return self._stated_models.arm(self._models.of_arm[n])
+
+    def __repr__(self) -> str:
+        if not self._budget.counts_plays:
+            return f"<Bandit of {len(self)} arms with {self._budget}, {self._criterion}>"
+        return f"<Bandit playing {self._budget} of {len(self)} arms, {self._criterion}>"
+
+
+def models_of(bandit: Bandit) -> Models:
+    """The bandit's distinct models, with their usage in the budget's standard form."""
+    if not isinstance(bandit, Bandit):
+        raise InputError(f"bandit must be an rmab.Bandit, not a {type(bandit).__name__}")
+    return bandit._models
+
+
+def stated_usage(bandit: Bandit) -> Floats:
+    """[flat state, action, budget] for all the user's budgets, and in the user's units."""
+    return bandit._stated_models.usage
+
+
+def criterion_of(bandit: Bandit) -> Criterion:
+    """What the bandit maximises."""
+    return bandit._criterion
+
+
+def budget_of(bandit: Bandit) -> Budget:
+    """What the bandit may do at one step."""
+    return bandit._budget
+
+
+def once_per_bandit(function: Callable[[Bandit], Result]) -> Callable[[Bandit], Result]:
+    """Keep a function's result with the bandit, so that it is worked out only once."""
+
+    @functools.wraps(function)
+    def remembering(bandit: Bandit) -> Result:
+        models_of(bandit)  # refuses what is not a bandit
+        return bandit._worked_out.get(function, lambda: function(bandit))
+
+    return remembering
+
+
+def has_estimated_arms(bandit: Bandit) -> bool:
+    """Whether some arm was estimated from a log."""
+    return any(map(is_estimated, bandit._arms))
+
+
+def usage_of(bandit: Bandit, states: Ints, actions: Ints) -> Floats:
+    """[..., budget] what these actions use together, in the arms' own states [..., arm]."""
+    usage = models_of(bandit).usage[flat_states(bandit, states), actions.astype(np.intp)]
+    return usage.sum(axis=-2)
+
+
+def allows(bandit: Bandit, states: Ints, actions: Ints) -> Bools:
+    """[...] whether each arm has its action [..., arm], and the budget allows them together."""
+    models, budget = models_of(bandit), bandit._budget
+    if budget.counts_plays:  # far quicker, and asked at every step of a user's policy
+        counted = budget.allows(actions.astype(bool).sum(axis=-1, keepdims=True))
+        if actions.dtype == bool:
+            return counted
+        return counted & ((actions == 0) | (actions == 1)).all(axis=-1)
+    known = np.clip(actions, 0, models.action_count - 1).astype(np.intp)
+    exist = (known == actions) & models.offered[flat_states(bandit, states), known]
+    return exist.all(axis=-1) & budget.allows(usage_of(bandit, states, known))
+
+
+def flat_states(bandit: Bandit, states: Ints) -> Ints:
+    """Each arm's state in the flat numbering."""
+    models = models_of(bandit)
+    return models.origins[models.of_arm] + states
+
+
+def start_counts(bandit: Bandit) -> Floats:
+    """[flat state] how many arms start there."""
+    states = flat_states(bandit, bandit.start)
+    return np.bincount(states, minlength=len(models_of(bandit).rewards)).astype(np.float64)
+
+
+def check_states(bandit: Bandit, states: ArrayLike, what: str) -> Ints:
+    """One valid state for each arm."""
+    models = models_of(bandit)
+    values, sizes = _integers(states, what), models.sizes[models.of_arm]
+    if values.shape != sizes.shape:
+        raise InputError(f"{what} has shape {values.shape}; it needs a state for {len(sizes)} arms")
+    outside = (values < 0) | (values >= sizes)
+    if outside.any():
+        n = int(np.argmax(outside))
+        raise InputError(f"{what}[{n}] is {values[n]}; that arm's states are 0 to {sizes[n] - 1}")
+    return values
+
+
+def start_states(arms: Sequence[Arm], labels: Sequence[str], what: str = "start") -> list[int]:
+    """Each arm's first state, by its label. The labels are taken in turn, round and round."""
+    pairs = list(zip(arms, itertools.cycle(labels)))
+    numbers = {}
+    for arm, label in dict.fromkeys(pairs):
+        if label not in arm.states:
+            hint = suggestion(label, arm.states[:50])
+            raise InputError(f"{what}: {arm.name} has no state {label!r}; {hint}")
+        numbers[arm, label] = arm.states.index(label)
+    return [numbers[pair] for pair in pairs]
+
+
+def _check_budgets(whose: str, usage: Floats, limits: Floats | None) -> None:
+    """Refuse a usage [..., budget, state, action] that the limits, or `plays`, do not cover."""
+    if limits is None and not is_one_play(usage):
+        raise InputError(
+            f"the actions of {whose} have a usage other than [0, 1], so give a budget, not plays"
+        )
+    if limits is not None and usage.shape[-3] != len(limits):
+        raise InputError(
+            f"budget lists {len(limits)}, but the usage of {whose} is for {usage.shape[-3]}; "
+            "with several budgets, usage has the axes budget, state, action"
+        )
+
+
+def _usage_by_arm(usage: ArrayLike, shape: tuple[int, ...], limits: Floats | None) -> Floats:
+    """[arm, state, action, budget] for rewards of this shape."""
+    table, (count, size, actions) = as_numbers(usage, "usage"), shape
+    if table.shape == shape and (limits is None or len(limits) == 1):
+        table = table[:, None]
+    if table.ndim < 4:
+        table = checked_usage(table, size, actions)[None]
+    elif table.shape != (count, table.shape[1], size, actions):
+        raise InputError(
+            f"usage has shape {table.shape}; it must be ({count}, budgets, {size}, {actions})"
+        )
+    check_usage_stack(table, Places().arm)
+    _check_budgets("the arms", table, limits)
+    return np.broadcast_to(np.moveaxis(table, 1, -1).copy(), (*shape, table.shape[1]))
+
+
+def _integers(values: ArrayLike, what: str) -> Ints:
+    numbers = as_numbers(values, what)
+    if not ((np.abs(numbers) < 2**53) & (numbers == np.round(numbers))).all():
+        raise InputError(f"{what} must hold whole numbers")
+    return numbers.astype(np.int64)
+
+
+def _one_per_arm(values: ArrayLike, count: int, what: str) -> Ints:
+    numbers = _integers(values, what)
+    if numbers.shape not in ((), (count,)):
+        raise InputError(f"{what} has shape {numbers.shape}; give one number, or {count}")
+    return np.full(count, numbers)

@@ -1,0 +1,1 @@
+"""Matching the labels of states and actions across the parts of an arm."""

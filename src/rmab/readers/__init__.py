@@ -1,0 +1,1 @@
+"""From files to arms and logs, over one table of cells."""

@@ -1,0 +1,236 @@
+"""Named columns of text, from files, sheets or a DataFrame."""
+
+import os
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from rmab._support.arrays import Bools, Ints
+from rmab._support.errors import InputError
+from rmab.problem.labels.words import loosely, shown
+from rmab.readers.columns import Column, read_text_columns
+from rmab.readers.file_limits import reading
+from rmab.readers.header import Header, find_headers, only_one
+from rmab.readers.logs.headings import ADVICE, Wanted
+from rmab.readers.sheets import sheets_of
+from rmab.readers.text import cell_label, lines_of, records
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "."})
+"""How spreadsheets, R, pandas, SQL and Stata write a missing value, in lower case."""
+UNUSED = "unused:"
+"""In a sample, this stands before the heading of a column that is ignored."""
+_SAMPLE_ROWS = 500
+_SAMPLE_CHARACTERS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class TextTable:
+    """The columns that were found, under rmab's names for them."""
+
+    columns: dict[str, Column]
+    headings: dict[str, str]
+    """Of those columns, as written."""
+    ignored: list[str]
+    """The headings of the others."""
+    source: str
+    row_word: str
+    row_labels: pd.Index
+    origins: Column | None = None
+    """Where each row came from, if there are several files or sheets."""
+    samples: tuple["TextTable", ...] = ()
+    """The first and last rows of each file or sheet, with the ignored columns too."""
+
+    def __len__(self) -> int:
+        return len(self.row_labels)
+
+    def row(self, at: int) -> str:
+        """Words for a row, such as "line 7"."""
+        where = f" of {self.origins.cell(at)}" if self.origins else ""
+        return f"{self.row_word} {self.row_labels[at]}{where}"
+
+    def place(self, rows: int | Bools) -> str:
+        """The source and a row, or the first of some rows."""
+        at = int(rows.argmax()) if isinstance(rows, np.ndarray) else rows
+        source = self.origins.cell(at) if self.origins else self.source
+        return f"{source}, {self.row_word} {self.row_labels[at]}"
+
+    def take(self, rows: Ints) -> "TextTable":
+        """These rows, with only the texts that they hold."""
+        return replace(
+            self,
+            columns={name: taken(column, rows) for name, column in self.columns.items()},
+            row_labels=self.row_labels[rows],
+            origins=self.origins and taken(self.origins, rows),
+        )
+
+
+def read_tables(
+    source: Source,
+    what: str,
+    wanted: Wanted,
+    sheet: str | None,
+    names: Collection[str] | None = None,
+) -> Iterator[TextTable]:
+    """The table of each sheet that has one. Given the arms' `names`, there must be only one."""
+    if isinstance(source, pd.DataFrame):
+        yield _of_frame(source, what, wanted)
+        return
+    if not isinstance(source, str | os.PathLike) or not str(source):
+        raise InputError(f"{what} must be a path or a DataFrame, not {shown(source)}")
+    with reading(Path(source)):
+        headers = find_headers(sheets_of(Path(source), sheet), [wanted], ADVICE)
+        for header in headers if names is None else [only_one(headers)]:
+            block = read_text_columns(header, names or ())
+            headings = _headings(header.cells, header.columns)
+            table = TextTable(block.columns, *headings, block.source, "line", pd.Index(block.lines))
+            yield (
+                _with_sample(table, _ends_of(header), header.cells, header.columns)
+                if table.ignored
+                else table
+            )
+
+
+def _ends_of(header: Header) -> pd.DataFrame:
+    """The first and the last rows of a sheet. Rows that are cut short do no harm in a sample."""
+    content = header.sheet.read()
+    if isinstance(content, str):
+        first = [*lines_of(content[:_SAMPLE_CHARACTERS])][:_SAMPLE_ROWS]
+        last = [*lines_of(content[-_SAMPLE_CHARACTERS:])][-_SAMPLE_ROWS:]
+        rows = [next(records([line], header.delimiter, ""))[1] for line in first + last]
+    else:
+        rows = content[:_SAMPLE_ROWS] + content[-_SAMPLE_ROWS:]
+    width = len(header.cells)
+    return pd.DataFrame([row[:width] for row in rows]).reindex(columns=range(width))
+
+
+def _with_sample(
+    table: TextTable, rows: pd.DataFrame, headings: list[str], places: dict[str, int]
+) -> TextTable:
+    unused = {
+        UNUSED + text.strip(): at
+        for at, text in enumerate(headings)
+        if text.strip() in table.ignored
+    }
+    columns = {name: _text_column(rows.iloc[:, at]) for name, at in (places | unused).items()}
+    return replace(table, samples=(replace(table, columns=columns, row_labels=rows.index),))
+
+
+def stacked(tables: Sequence[TextTable]) -> TextTable:
+    """One under the other. A column that a table lacks is empty there."""
+    first = tables[0]
+    if not sum(map(len, tables)):
+        raise InputError(f"{first.source}: has no rows below the header")
+    if len(tables) == 1:
+        return first
+    names = dict.fromkeys(name for table in tables for name in table.columns)
+    return TextTable(
+        {n: chained([t.columns.get(n) or constant("", len(t)) for t in tables]) for n in names},
+        {name: heading for table in tables for name, heading in table.headings.items()},
+        list(dict.fromkeys(heading for table in tables for heading in table.ignored)),
+        f"{first.source} and {len(tables) - 1:,} more",
+        first.row_word,
+        first.row_labels.append([table.row_labels for table in tables[1:]]),
+        chained([constant(table.source, len(table)) for table in tables]),
+        tuple(sample for table in tables for sample in table.samples),
+    )
+
+
+def constant(text: str, rows: int) -> Column:
+    """A column with one text throughout."""
+    return Column(np.zeros(rows, np.int32), [text])
+
+
+def chained(columns: Sequence[Column]) -> Column:
+    """One under the other."""
+    merged, texts = pd.factorize(np.array([t for column in columns for t in column.texts], object))
+    firsts = np.cumsum([0, *(len(column.texts) for column in columns)])
+    codes = [merged[first + own.codes] for first, own in zip(firsts, columns, strict=False)]
+    return Column(np.concatenate(codes), list(texts))
+
+
+def taken(column: Column, rows: Ints) -> Column:
+    """These rows of a column, with only the texts that they hold."""
+    codes, used = pd.factorize(column.codes[rows])
+    return Column(codes, [column.texts[code] for code in used.tolist()])
+
+
+def as_text(value: Any) -> str:
+    """A Python value as the cell that a CSV file would have."""
+    if isinstance(value, str):
+        return cell_label(value)
+    if isinstance(value, pd.Period):
+        value = value.start_time
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        value = value / timedelta(days=1)
+    if isinstance(value, float | np.floating) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else str(value)
+
+
+def match_labels(texts: Sequence[str], labels: Sequence[str]) -> Ints:
+    """The position of each text in `labels`, or -1.
+
+    `Good` matches `good`, and `2.0` matches `2`, if no other label is as near.
+    """
+    exact = {label: at for at, label in enumerate(labels)}
+    near: dict[float | str, int] = {}
+    for at, key in enumerate(map(loosely, labels)):
+        near[key] = -1 if key in near else at
+    return np.array([exact.get(text, near.get(loosely(text), -1)) for text in texts], np.int64)
+
+
+def counted(number: int, noun: str) -> str:
+    """Words like "1 gap" and "1,200 gaps"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def _headings(cells: list[str], columns: dict[str, int]) -> tuple[dict[str, str], list[str]]:
+    """Those of the columns that are used, by name, and those of the others."""
+    used = set(columns.values())
+    others = [cell.strip() for at, cell in enumerate(cells) if at not in used and cell.strip()]
+    return {name: cells[at].strip() for name, at in columns.items()}, others
+
+
+def _of_frame(frame: pd.DataFrame, what: str, wanted: Wanted) -> TextTable:
+    """Named levels of the index count as columns, as they do for panel data."""
+    candidates = [(str(heading), frame.iloc[:, at]) for at, heading in enumerate(frame.columns)]
+    for level in frame.index.names:
+        if level is not None and level not in frame.columns:
+            candidates.append((str(level), frame.index.get_level_values(level)))
+    written = [heading for heading, _ in candidates]
+    places, missing, repeated = wanted(written)
+    if repeated:
+        raise InputError(f"{what}: has several columns for {repeated}; keep one")
+    if missing:
+        advice = "" if ":" in missing[0] else f"; name it with columns={{{missing[0]!r}: HEADING}}"
+        raise InputError(
+            f"{what}: has no column {shown(wanted.heading(missing[0]))} among "
+            f"{', '.join(map(shown, written))}{advice}"
+        )
+    columns = {name: _text_column(candidates[at][1]) for name, at in places.items()}
+    table = TextTable(columns, *_headings(written, places), what, "row", frame.index)
+    if not table.ignored:
+        return table
+    rows = np.arange(len(frame))
+    ends = np.union1d(rows[:_SAMPLE_ROWS], rows[-_SAMPLE_ROWS:])
+    # As text, since an ignored column may hold anything, such as lists.
+    cells = [list(map(as_text, values.take(ends))) for _, values in candidates]
+    return _with_sample(table, pd.DataFrame(cells).T, written, places)
+
+
+def _text_column(values: pd.Series | pd.Index) -> Column:
+    codes, distinct = pd.factorize(values)
+    texts = [as_text(value) for value in distinct]
+    if codes.min(initial=0) < 0:
+        texts.append("")  # a missing value has the code -1, which picks the last text
+    merged, texts = pd.factorize(np.array(texts, object))
+    return Column(merged[codes], list(texts))

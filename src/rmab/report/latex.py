@@ -1,0 +1,128 @@
+"""The main tables as LaTeX. They need the packages booktabs and longtable, and T1 fonts."""
+
+import itertools
+import re
+import textwrap
+import unicodedata
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from pylatexenc.latexencode import unicode_to_latex
+
+from rmab._support.errors import RmabWarning
+from rmab._support.output import Row, write_text
+from rmab._support.result_tables import read_rows
+from rmab.report.shown import estimate_text, reasons, shown
+
+_ESCAPES = {"[": "{[}", "]": "{]}", "*": "{*}", "|": r"\textbar{}", '"': r"\textquotedbl{}"}
+"""Characters that pylatexenc leaves alone or changes. After a row's end, [ and * are options."""
+_STANDARD = re.compile(
+    "[ -~¡-·¹-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-žΑ-ΡΣ-Ωα-ωϑϕϖϱϵ–—‘’“”„†‡•…‰€™ℓ₀-₉←-↓⇒⇔∀∂∃∇∈∉∏∑−∗√∝∞∧-∫∼≈≠≡≤≥≪≫⊂⊃⊆⊇⋅]"
+)
+"""For these, pylatexenc's commands need no further package."""
+_OTHER = (
+    r"\providecommand{\rmabchar}[2]{\ifdefined\Umathchar#1\else"
+    r"\ifcsname u8:\detokenize{#1}\endcsname#1\else{[U+#2]}\fi\fi}"
+)
+"""Any other character is set as it is if the document can do so, and else as its number."""
+_MINUS = re.compile(r"(?<![^ (])-(?=\d)")
+_HEADING_WIDTH, _FOOT_WIDTH = 14, 80
+_FITTED = (
+    r"\footnotesize\setlength{\tabcolsep}{4pt}"
+    r"\setlength{\LTleft}{0pt plus 1fill minus 1fill}\setlength{\LTright}{\LTleft}"
+)
+
+
+def run(inputs: list[Path], outputs: list[Path]) -> None:
+    """Write each table as the .tex file of the same name."""
+    layouts = {"indices": _indices, "comparisons": _comparisons, "claims": _claims}
+    for table, output in zip(inputs, outputs, strict=True):
+        write_text(output, layouts[table.stem](read_rows(table)))
+
+
+def longtable(
+    columns: str,
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    fitted: bool = False,
+    foot: str = "",
+) -> str:
+    """Every cell is text, whatever characters it holds.
+
+    A `fitted` table has small type and broken headings, and is centred even if it is too wide.
+    """
+    headings = map(_stacked if fitted else _cell, header)
+    lines = [" & ".join(cells) + r" \\" for cells in (headings, *(map(_cell, r) for r in rows))]
+    head = [rf"\begin{{longtable}}{{{columns}}}", r"\toprule", lines[0], r"\midrule", r"\endhead"]
+    span = max(len(header), 1)
+    below = [
+        rf"\multicolumn{{{span}}}{{l}}{{{_cell(line)}}} \\"
+        for line in textwrap.wrap(foot, _FOOT_WIDTH)
+    ]
+    table = "\n".join([*head, *lines[1:], r"\bottomrule", *below, r"\end{longtable}", ""])
+    if others := "".join(dict.fromkeys(re.findall(r"\\rmabchar\{(.)\}", table))):
+        warnings.warn(
+            f"pdflatex may print numbers in place of {others[:20]!r} in the LaTeX table; "
+            "use xelatex or lualatex, with a font that has them",
+            RmabWarning,
+            stacklevel=2,
+        )
+        table = f"{_OTHER}\n{table}"
+    return f"{{{_FITTED}\n{table}}}\n" if fitted else table
+
+
+def _cell(value: object) -> str:
+    text = "" if value is None else unicodedata.normalize("NFC", str(value))
+    return _MINUS.sub("$-$", "".join(map(_character, text)))
+
+
+def _character(character: str) -> str:
+    if not character.isprintable():
+        return " "
+    if character in _ESCAPES:
+        return _ESCAPES[character]
+    if _STANDARD.match(character):
+        return unicode_to_latex(character)
+    return rf"\rmabchar{{{character}}}{{{ord(character):04X}}}"
+
+
+def _stacked(heading: str) -> str:
+    lines = textwrap.wrap(heading, _HEADING_WIDTH, break_long_words=False)
+    return r"\shortstack{" + r"\\".join(_cell(line) + r"\strut" for line in lines) + "}"
+
+
+def _indices(table: list[Row]) -> str:
+    rows = []
+    for case, group in itertools.groupby(
+        table, lambda r: (r["figure"], r["example"], r["discount"])
+    ):
+        indices = [f"{row['index']:.4f}" for row in group if row["indexable"]]
+        listed = [*indices[:4], "...", indices[-1]] if len(indices) > 10 else indices
+        rows.append([*case, ", ".join(listed) or "not indexable"])
+    return longtable(r"rlrp{0.42\linewidth}", ["Fig.", "Arm", "Discount", "Whittle indices"], rows)
+
+
+def _comparisons(table: list[Row]) -> str:
+    rows = []
+    for row in table:
+        own = shown(row)
+        value, gap = "no value", ""
+        if not own.value.is_missing:
+            value = estimate_text(own.value, ".2f")
+            gap = f"{own.gap_percent:.2f}{'*' if row['yardstick'] == 'bound' else ''}"
+        rows.append([row["scenario"], row["arms"], row["horizon"], row["policy"], value, gap])
+    note = "% Gaps are to the optimum or, where starred, to the upper bound.\n"
+    header = ["Scenario", "N", "H", "Policy", "Value (95%)", "Gap (%)"]
+    return note + longtable("lrrlrr", header, rows, foot=" ".join(reasons(table)))
+
+
+def _claims(table: list[Row]) -> str:
+    rows = []
+    for row in table:
+        kind = f" ({row['contradiction']})" if row["contradiction"] else ""
+        rows.append(
+            [row["source"], row["claim"], row["paper"], row["measured"], row["verdict"] + kind]
+        )
+    columns = "".join(rf"p{{{share}\linewidth}}" for share in (0.09, 0.24, 0.11, 0.24, 0.15))
+    return longtable(columns, ["Source", "Claim", "Paper", "Measured", "Verdict"], rows)

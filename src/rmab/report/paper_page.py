@@ -1,0 +1,52 @@
+"""report.html: one offline page, with the findings first and then each figure by its claims."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from rmab._support.output import Row, own_files
+from rmab._support.result_tables import read_tables
+from rmab.paper.claims.claim import tally
+from rmab.report.gaps import Gaps
+from rmab.report.pages import write_page
+from rmab.report.shown import reasons, shown
+
+
+def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str, Any]]) -> None:
+    """`figures` gives, by file name, the values that pick a figure's rows out of the tables."""
+    folder = outputs[0].parent
+    tables = read_tables(inputs)
+    claims = tables["claims"]
+    sections = [_section(name, case, tables) for name, case in sorted(figures.items())]
+    write_page(
+        "report.html",
+        outputs[0],
+        claims=claims,
+        tally=tally(claims),
+        counts=Counter((claim["kind"], claim["verdict"]) for claim in claims),
+        gaps=Gaps.of(tables["comparisons"]),
+        numbers_of=shown,
+        reasons=reasons,
+        sections=sections,
+        more=[
+            f"more/{path.stem}"
+            for path in own_files(folder / "figures/more")
+            if path.suffix == ".png"
+        ],
+        tables=sorted(tables),
+        provenance=json.loads((folder / "provenance.json").read_text(encoding="utf-8")),
+    )
+
+
+def _section(name: str, case: dict[str, Any], tables: dict[str, list[Row]]) -> dict[str, Any]:
+    """A figure, such as fig04_..., with its claims and its rows of the tables."""
+    number = int(name[3:5])
+    claims = [claim for claim in tables["claims"] if claim["figure"] == number]
+    names = ["comparisons"] if "scenario" in case else ["indices", "switches", "conditions"]
+    rows = {table: _matching(tables[table], case) for table in names}
+    return {"number": number, "name": name, "case": case, "claims": claims, **rows}
+
+
+def _matching(table: list[Row], case: dict[str, Any]) -> list[Row]:
+    return [row for row in table if all(row.get(key, v) == v for key, v in case.items())]

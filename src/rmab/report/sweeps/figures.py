@@ -1,0 +1,134 @@
+"""A sweep's tables in, a folder of figures out."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rmab._support.output import replacing_own_files
+from rmab.report.shown import reasons
+from rmab.report.sweeps.indices import save_indices
+from rmab.report.sweeps.layout import Layout, is_numeric
+from rmab.report.sweeps.measures import save_measure
+from rmab.report.sweeps.results import as_percent, measure_of, read_results, with_derived_columns
+from rmab.report.sweeps.verdicts import save_map, save_verdicts
+
+Wish = dict[str, Any]
+"""`name` and `y`, and whatever else is chosen of `x`, `hue`, `col`, `log` and `title`."""
+
+_MOST_ARMS = 12
+"""By default, indices are drawn for at most so many arms of one point."""
+
+
+def run(
+    inputs: list[Path],
+    outputs: list[Path],
+    *,
+    axes: list[str],
+    series: list[str],
+    figures: list[Wish],
+) -> None:
+    """`axes` are the parameters that the sweep varies, and `series` the usual ones for lines."""
+    table, failed = read_results(inputs[0])
+    details = read_results(inputs[1])[0] if inputs[1:] else pd.DataFrame()
+    note = f" Failed points left out: {failed}." if failed else ""
+    missing = reasons(table.to_dict("records"))
+    note += "".join(f" {reason}" for reason in missing)
+    axes = [axis for axis in axes if axis in table]
+    with replacing_own_files(outputs[0].parent) as folder:
+        studio = _Studio(table, details, axes, series, folder, note)
+        for wish in figures or _defaults(studio):
+            studio.save(wish)
+
+
+@dataclass(frozen=True)
+class _Studio:
+    """What all figures of one sweep share."""
+
+    table: pd.DataFrame
+    details: pd.DataFrame
+    axes: list[str]
+    series: list[str]
+    folder: Path
+    note: str
+    """Says how many points failed, why some have no value, and whether arms were estimated."""
+
+    def save(self, wish: Wish) -> None:
+        """Write one figure, unless no point has the numbers for it."""
+        column, stem = wish["y"], self.folder / wish["name"]
+        table, axes = self.table, self.axes
+        if column == "index" or wish.get("x") == "step":
+            table, axes = self.details, [*axes, *_varying(self.details, axes)]
+        if column not in table or wish.get("x", column) not in table:
+            return
+        if column in ("share", "indexable", "index"):  # on which the grid's step has no effect
+            axes = [axis for axis in axes if axis != "grid_step"]
+            table = table.drop_duplicates(["model", *axes])
+        if column == "gap_percent":
+            table = _with_published_gaps(table)
+        layout = Layout.of(
+            table, axes, ["state", "action"] if column == "index" else self.series, wish
+        )
+        layout = replace(
+            layout, has_failures=bool(self.note), lacks_values="why_empty" in self.table
+        )
+        if column == "index" and layout.series[:1] == ["state"] and is_numeric(table[layout.x]):
+            panels = layout.panels + ["instance"] * layout.pooled
+            save_indices(table, replace(layout, panels=panels), stem, self.note)
+        elif column == "indexable" and (table["samples"] == 1).all() and not layout.pooled:
+            self._save_verdicts(table, layout, stem)
+        elif table[column].notna().any():
+            shown = table.dropna(subset=column)
+            save_measure(shown, measure_of(column, shown), layout, stem, self.note)
+
+    def _save_verdicts(self, table: pd.DataFrame, layout: Layout, stem: Path) -> None:
+        numeric = [axis for axis in layout.series + layout.panels if is_numeric(table[axis])]
+        if layout.x and numeric and table[[layout.x, numeric[0]]].notna().all(axis=None):
+            save_map(table, layout, numeric[0], stem, self.note)
+        else:
+            save_verdicts(table, layout, stem, self.note)
+
+
+def _defaults(studio: _Studio) -> list[Wish]:
+    table, axes = studio.table, studio.axes
+    if "regret" in table:
+        return [{"name": "regret", "x": "step", "y": "regret"}]
+    if "value" in table:
+        first = ("gap", "gap_percent") if "gap_percent" in table else ("value", "value")
+        columns = [first, ("difference", "difference")]
+        columns += [("cost", "steps_per_decision")] * bool({"horizon", "trajectories"} & set(axes))
+        return [{"name": name, "y": column} for name, column in columns]
+    if "share" not in table:
+        return []
+    single = (table["samples"] == 1).all() and "instance" not in axes
+    wishes: list[Wish] = [
+        {"name": "missed", "y": "missed_share"},
+        {"name": "indexable", "y": "indexable" if single else "share"},
+    ]
+    x = Layout.of(table, [axis for axis in axes if axis != "grid_step"], ["model"], {}).x
+    if x and "instance" not in axes and table["samples"].max() <= _MOST_ARMS:
+        wishes.append({"name": "indices", "x": x, "y": "index"})
+    return wishes
+
+
+def _varying(details: pd.DataFrame, axes: list[str]) -> list[str]:
+    """The columns that tell one point's rows of the details apart."""
+    found = [key for key in ("state", "action", "step") if key in details]
+    if "arm" in details and details.duplicated(["model", *axes, *found]).any():
+        found.append("arm")
+    return found
+
+
+def _with_published_gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """Where the published number is the plain mean of a run, ours is drawn from that too."""
+    columns = "published_value_per_arm", "published_run_mean_per_arm", "run_mean_per_arm"
+    totals = table.reindex(columns=columns).mul(table["arms"], axis="index")
+    their_value, their_run_mean, our_run_mean = (totals[column] for column in columns)
+    published = their_run_mean.fillna(their_value)
+    if published.isna().all():
+        return table
+    ours = our_run_mean.where(their_run_mean.notna())
+    table = table.assign(**{key: ours.fillna(table[key]) for key in ("value", "ci_low", "ci_high")})
+    gaps = as_percent(table, table["yardstick_value"] - published)
+    return with_derived_columns(table).assign(published_gap_percent=gaps)

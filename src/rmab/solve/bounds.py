@@ -1,0 +1,104 @@
+"""Upper bounds on the value of every policy, from relaxations of the budget."""
+
+import warnings
+from typing import Literal, NamedTuple
+
+from rmab._support.arrays import Floats
+from rmab._support.errors import InputError, RmabWarning, suggestion
+from rmab.problem.bandit import Bandit, budget_of, models_of, once_per_bandit
+from rmab.solve.lagrangian.relaxation import lagrangian_bound, relax
+
+METHODS = ("lagrangian", "lp")
+
+
+class Bound(NamedTuple):
+    """An upper bound, and the method that gave it."""
+
+    value: float
+    method: str
+    next_values: Floats | None = None
+    """[stage, flat state] an arm's value after each step at the LP's prices, if that was kept."""
+    caveat: str = ""
+    """What to warn of, if the LP is unfinished."""
+
+
+def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangian") -> float:
+    """A value that no policy exceeds, for any number of arms, indexable or not.
+
+    Args:
+        bandit: with any criterion and either budget.
+        method: "lagrangian" holds the budget only on average over time. "lp" holds it in
+            expectation at every step. That is never looser, and becomes tight as the arms grow in
+            number. Under average reward it is the stationary LP, and the two bounds are equal.
+
+    Returns:
+        The bound, in the units of the bandit's criterion.
+
+    Raises:
+        InputError: if `bandit` is not a bandit, or there is no such method.
+        TooLargeError: if the linear program is too large.
+
+    Warns:
+        RmabWarning: if the "lp" bound is not known to be within a relative 1e-5 of the LP's value.
+
+    Example:
+        >>> bandit = rmab.Bandit([rmab.example("random_walk")] * 1000, plays=400, discount=0.9)
+        >>> round(rmab.upper_bound(bandit)), round(rmab.upper_bound(bandit, method="lp"))
+        (3284, 2988)
+    """
+    models_of(bandit)  # refuses what is not a bandit
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r}; {suggestion(str(method), METHODS)}")
+    if method == "lagrangian":
+        return lagrangian_bound(bandit)
+
+    bound = lp_bound(bandit)
+    if bound.caveat:
+        warnings.warn(bound.caveat, RmabWarning, stacklevel=2)
+    return bound.value
+
+
+@once_per_bandit
+def lp_bound(bandit: Bandit) -> Bound:
+    """The LP bound, with all the effort that it needs."""
+    from rmab.solve.lp.enclosure import enclose
+
+    enclosure = enclose(bandit)
+    return Bound(enclosure.upper, "lp", enclosure.next_values, enclosure.caveat)
+
+
+def tightest_bound(bandit: Bandit, simulated_steps: int) -> Bound:
+    """The tightest bound that is affordable beside a simulation of so many steps in all its runs.
+
+    Work is counted, not timed, so the answer is the same on every machine.
+    """
+    from rmab.solve.lp.enclosure import affordable_enclosure, is_affordable
+
+    enclosure = affordable_enclosure(bandit) if is_affordable(bandit, simulated_steps) else None
+    if enclosure is None:
+        return Bound(lagrangian_bound(bandit), "lagrangian")
+    return Bound(enclosure.upper, "lp", enclosure.next_values, enclosure.caveat)
+
+
+def prices(bandit: Bandit) -> Floats:
+    """The price of each budget in the Lagrangian relaxation.
+
+    A price is what one more unit of that budget at each step adds to the bound, per step. A budget
+    that does not bind has the price 0. With `plays`, the price is the subsidy for resting.
+
+    Args:
+        bandit: with any criterion and any budgets.
+
+    Returns:
+        A price for each budget.
+
+    Raises:
+        InputError: if `bandit` is not a bandit.
+
+    Example:
+        >>> arm = rmab.Arm.from_actions([[[1]], [[1]], [[1]]], [[0, 3, 4]], [0, 1, 2])
+        >>> rmab.prices(rmab.Bandit([arm] * 4, budget=2.5, discount=0.9)).round(6).tolist()
+        [3.0]
+    """
+    models_of(bandit)  # refuses what is not a bandit
+    return budget_of(bandit).stated_prices(relax(bandit).prices)

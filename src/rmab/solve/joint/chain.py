@@ -1,0 +1,150 @@
+"""The joint chain of all arms, without its matrix.
+
+A function of the joint state is a tensor with an axis for each group of interchangeable arms. Its
+expectation under an action takes one contraction for each arm, and actions that treat the last
+groups alike share those contractions.
+
+A split says how many arms of each group are played. An entry is a joint state with an action: a
+split and, for each group, the multisets of the states of its played and of its resting arms.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, reduce
+
+import numpy as np
+
+from rmab._support.arrays import Floats, Ints
+from rmab.problem.bandit import Bandit, budget_of, criterion_of
+from rmab.problem.budget import Budget
+from rmab.solve.joint.groups import common_reward, groups_of
+
+Split = tuple[int, ...]
+
+_MOST_CACHED = 3e7
+"""Tables of more numbers than this are built again in each sweep."""
+
+
+class JointChain:
+    """A bandit whose arms are partitioned into groups of one model each."""
+
+    def __init__(self, bandit: Bandit, partition: list[Ints]) -> None:
+        self.budget, self.criterion = budget_of(bandit), criterion_of(bandit)
+        self.groups, self.arms = groups_of(bandit, partition), len(bandit)
+        self.size = math.prod(group.size for group in self.groups)
+        self.start = int(self.joint_states(bandit.start))
+        self.offset = sum(group.count * common_reward(group.rewards) for group in self.groups)
+        """The part of each step's reward that no action changes."""
+        self._places: dict[Split, Ints] = {}
+        self._rewards: dict[tuple[Split, bool], tuple[Floats, Floats]] = {}
+
+    def joint_states(self, states: Ints) -> Ints:
+        """The number of the joint state, from the arms' own states [..., arm]."""
+        numbers = np.zeros(states.shape[:-1], np.int64)
+        for group in self.groups:
+            multisets = np.zeros_like(numbers)
+            for arm in group.members:
+                multisets = group.sets.with_state(multisets, states[..., arm])
+            numbers = numbers * group.size + multisets - group.sets.firsts[group.count]
+        return numbers
+
+    @cached_property
+    def splits(self) -> dict[Split, slice]:
+        """Each split, with the numbers of its entries, in the order of `action_values`."""
+        splits: list[Split] = [()]
+        for _ in self.groups:
+            splits = [(m, *split) for split in splits for m in reversed(self._choices(split))]
+        ends = np.cumsum([0, *(self._entry_count(split) for split in splits)]).tolist()
+        return {split: slice(ends[k], ends[k + 1]) for k, split in enumerate(splits)}
+
+    @property
+    def entry_count(self) -> int:
+        return next(reversed(self.splits.values())).stop
+
+    def places(self, split: Split) -> Ints | slice:
+        """The joint state of each entry of the split."""
+        if all(m in (0, group.count) for group, m in zip(self.groups, split, strict=True)):
+            return slice(None)
+        if split in self._places:
+            return self._places[split]
+        places = np.zeros(1, np.int64)
+        for group, m in zip(self.groups, split, strict=True):
+            places = np.add.outer(places * group.size, group.unions(m)).ravel()
+        if self.entry_count < _MOST_CACHED:
+            self._places[split] = places
+        return places
+
+    def action_values(
+        self, later: Floats, magnitudes: bool = False
+    ) -> Iterator[tuple[Split, Floats]]:
+        """For each split and its entries, the reward plus the discounted mean of `later`.
+
+        With `magnitudes`, each arm's reward r counts as -|r|.
+        """
+        for split, values in self._descend(self.criterion.discount * later.reshape(-1, 1), ()):
+            first, second = self._reward_parts(split, magnitudes)
+            table = values.reshape(len(first), len(second))
+            table += first[:, None]
+            table += second
+            yield split, table.ravel()
+
+    def rewards(self, split: Split) -> Floats:
+        """The reward of each entry of the split."""
+        return np.add.outer(*self._reward_parts(split, False)).ravel()
+
+    def _reward_parts(self, split: Split, magnitudes: bool) -> tuple[Floats, Floats]:
+        """The rewards of the first groups and of the others, which take little room apart."""
+        if (split, magnitudes) in self._rewards:
+            return self._rewards[split, magnitudes]
+        totals = [
+            group.totals(-np.abs(group.rewards) if magnitudes else group.rewards, m)
+            for group, m in zip(self.groups, split, strict=True)
+        ]
+        half = len(totals) // 2
+        parts = outer(np.add, [np.zeros(1), *totals[:half]]), outer(np.add, totals[half:])
+        if len(parts[1]) * len(self.splits) < _MOST_CACHED:
+            self._rewards[split, magnitudes] = parts
+        return parts
+
+    def _entry_count(self, split: Split) -> int:
+        return math.prod(group.entries(m) for group, m in zip(self.groups, split, strict=True))
+
+    def _choices(self, last: Split) -> range:
+        """How many arms of a group can be played, given the numbers for the groups after it."""
+        *earlier, group = self.groups[: len(self.groups) - len(last)]
+        return choices(self.budget, sum(last), group.count, sum(own.count for own in earlier))
+
+    def _descend(self, tensor: Floats, last: Split) -> Iterator[tuple[Split, Floats]]:
+        """`tensor` is [the groups to do, the groups that are done].
+
+        The last group goes first, so that the contractions that are repeated most often have the
+        longest contiguous rows.
+        """
+        if len(last) == len(self.groups):
+            yield last, tensor
+            return
+        group, allowed = self.groups[-1 - len(last)], self._choices(last)
+        if group.size == 1:  # arms with one state never move
+            for m in reversed(allowed):
+                yield from self._descend(tensor.copy(), (m, *last))
+            return
+        rows = len(tensor) // group.size
+        tensor = tensor.reshape(rows, group.size, -1)
+        for m in range(group.count, allowed[0] - 1, -1):
+            if m in allowed:
+                played = tensor
+                for k in range(m):
+                    played = group.step_back(played, 1, m - k, k)
+                yield from self._descend(played.reshape(rows, -1), (m, *last))
+            if m > allowed[0]:
+                tensor = group.step_back(tensor, 0, m, group.count - m)
+
+
+def choices(budget: Budget, played: int, count: int, arms_left: int) -> range:
+    """How many of `count` arms can be played, after `played` and before `arms_left` others."""
+    return range(max(0, budget.fewest - played - arms_left), min(count, budget.plays - played) + 1)
+
+
+def outer(combine: np.ufunc, vectors: Sequence[Floats]) -> Floats:
+    """`combine` over one element of each vector, for every choice of the elements."""
+    return reduce(lambda first, second: combine.outer(first, second).ravel(), vectors)

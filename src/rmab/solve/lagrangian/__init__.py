@@ -1,0 +1,1 @@
+"""The Lagrangian relaxation, and the search for its prices."""

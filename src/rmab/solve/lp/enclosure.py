@@ -1,0 +1,198 @@
+"""The LP bound of a bandit, with a certificate of how near it is to the program's value."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rmab._support.arrays import Floats
+from rmab._support.errors import TooLargeError
+from rmab._support.progress import progress
+from rmab.problem.bandit import Bandit, criterion_of, models_of, once_per_bandit
+from rmab.problem.criterion import Average
+from rmab.solve.lagrangian.one_price import Line
+from rmab.solve.lagrangian.relaxation import best_prices, relax, relax_at
+from rmab.solve.lp.effort import Effort, compiled_seconds, numpy_seconds, pivot_seconds
+from rmab.solve.lp.greedy_flows import fill_budget, gains_at
+from rmab.solve.lp.program import Program, action_values, best_values, follow, program_of
+from rmab.solve.lp.scale import Scale, scale_of
+from rmab.solve.lp.solvers import (
+    MOST_ENTRIES,
+    Aim,
+    CheckedFlow,
+    has_many_models,
+    solve,
+    solvers_for,
+)
+from rmab.solve.lp.tail import LONG_STEPS, continued, counts_at, with_tail
+
+ACCURACY = 1e-5
+_FIRST_STEPS = 16
+
+_FULL_SECONDS, _FULL_PASSES = 30.0, 400
+"""The effort for a bound that is asked for: seconds, and passes so that any size is solved."""
+
+_YARDSTICK_SECONDS, _FEWEST_PASSES = 4.0, 60
+"""The effort for the yardstick of a comparison, and the passes that it must pay for to be tried."""
+
+_LARGE_ROWS, _LONG_SIMULATION = 500_000, 2000
+"""A program with more rows takes longer than simulating this many steps in all."""
+
+_MOST_KEPT_VALUES = 2**17
+
+
+class Enclosure(NamedTuple):
+    """The value of the LP lies between `lower` and `upper`."""
+
+    lower: float
+    upper: float
+    scale: Scale
+    next_values: Floats | None = None
+    """[stage, state] as in a `Relaxation`, but at the LP's prices. Kept for small programs."""
+
+    @property
+    def error(self) -> float:
+        """The width, relative to the value's scale."""
+        return (self.upper - self.lower) / self.scale.of(self.upper)
+
+    @property
+    def caveat(self) -> str:
+        """What the user should be told if the enclosure is not narrow enough."""
+        if self.error <= ACCURACY:
+            return ""
+        return (
+            f"{self.upper:.8g} is a valid bound, but it may not be the tightest: the value of "
+            f"the linear program is only known to lie between that and {self.lower:.8g}"
+        )
+
+
+def enclose(bandit: Bandit) -> Enclosure:
+    """Enclose the value of the bandit's LP, to `ACCURACY` if that is within reach."""
+    if isinstance(criterion_of(bandit), Average):
+        return _stationary(bandit)
+    program = program_of(bandit, criterion_of(bandit).periods or _FIRST_STEPS)
+    if not solvers_for(program):
+        raise TooLargeError(
+            f"with a budget, the LP may have {MOST_ENTRIES:,} entries, and this one has "
+            f"{program.entries:,}; the Lagrangian bound has no limit"
+        )
+    return _enclose(bandit, program, _FULL_SECONDS + _FULL_PASSES * compiled_seconds(program))
+
+
+def is_affordable(bandit: Bandit, simulated_steps: int) -> bool:
+    """Whether the LP is worth trying, beside a simulation of so many steps in all its runs."""
+    rows = len(models_of(bandit).rewards) * (criterion_of(bandit).periods or _FIRST_STEPS)
+    return rows <= _LARGE_ROWS or simulated_steps >= _LONG_SIMULATION
+
+
+@once_per_bandit
+def affordable_enclosure(bandit: Bandit) -> Enclosure | None:
+    """The enclosure that a few seconds of work give, or None if they add nothing."""
+    if isinstance(criterion_of(bandit), Average):
+        return _stationary(bandit)
+    program = program_of(bandit, criterion_of(bandit).periods or _FIRST_STEPS)
+    if not solvers_for(program) or _least_seconds(program) > _YARDSTICK_SECONDS:
+        return None
+    enclosure = _enclose(bandit, program, _YARDSTICK_SECONDS)
+    if enclosure.error > ACCURACY and enclosure.upper >= relax(bandit).bound:
+        return None
+    return enclosure
+
+
+def _least_seconds(program: Program) -> float:
+    """What it takes to get anywhere with the program."""
+    if program.counts_plays:
+        return _FEWEST_PASSES * compiled_seconds(program) + 8 * numpy_seconds(program)
+    return program.steps * program.models * pivot_seconds(program)
+
+
+def _stationary(bandit: Bandit) -> Enclosure:
+    """The stationary program is the dual of the Lagrangian relaxation, and has its value."""
+    return Enclosure(relax(bandit).bound, relax(bandit).bound, scale_of(bandit))
+
+
+def _enclose(bandit: Bandit, program: Program, seconds: float) -> Enclosure:
+    method = _over_all_time if criterion_of(bandit).periods is None else _over_periods
+    with progress("Tightening the LP bound") as report:
+        return method(bandit, program, Effort(seconds, report))
+
+
+def _over_periods(bandit: Bandit, program: Program, effort: Effort) -> Enclosure:
+    scale, is_large = scale_of(bandit), has_many_models(program)
+    guess = _myopic_price(program) if is_large else relax(bandit).prices
+    solution = solve(program, np.tile(guess, (program.steps, 1)), Aim(scale), effort)
+    upper = solution.ceiling
+    # The Lagrangian bound may be the same number with less error, but it can take longer than this.
+    if not (is_large and _lagrangian_exceeds(program, solution)):
+        upper = min(upper, relax(bandit).bound)
+    return Enclosure(float(solution.earned[-1]), upper, scale, _next_values(program, solution))
+
+
+def _next_values(
+    program: Program, solution: CheckedFlow, tail: Floats | float = 0.0
+) -> Floats | None:
+    """The value of an arm after each step, if it pays the solution's prices."""
+    if program.steps * len(program.counts) > _MOST_KEPT_VALUES:
+        return None
+    backwards = [best_values(q) for q in action_values(program, solution.prices[1:])]
+    return np.array([*backwards[::-1], program.terminal]) + tail
+
+
+def _myopic_price(program: Program) -> float:
+    """What the last play of the first step gains at that step."""
+    gains = program.rewards[:, 1] - program.rewards[:, 0]
+    occupied = np.flatnonzero(program.counts)
+    _, last_played = fill_budget(program, program.counts[occupied], gains[occupied])
+    return max(gains[occupied[last_played]], program.lowest_price)
+
+
+def _lagrangian_exceeds(program: Program, solution: CheckedFlow) -> bool:
+    """Whether two tangents prove that no constant price gives a ceiling as low as this one."""
+    prices = solution.prices[:, 0]
+    mean = np.average(prices, weights=program.weights)
+    spread = np.average(np.abs(prices - mean), weights=program.weights)
+    falling, rising = _tangent(program, mean - spread), _tangent(program, mean + spread)
+    if not falling.slope < 0 < rising.slope:
+        return False
+    crossing = (falling.height - rising.height) / (rising.slope - falling.slope)
+    return rising.at(crossing) > solution.ceiling
+
+
+def _tangent(program: Program, price: float) -> Line:
+    """Of the ceiling, as a function of one price for all steps: the line of the best flow there."""
+    plays = gains_at(program, np.full(program.steps, price)) > 0
+    by_step = [((x * program.rewards).sum(), x[:, 1].sum()) for x in follow(program, plays)]
+    earned, played = program.weights @ np.array(by_step)
+    return Line(earned + program.constant, program.plays * program.weights.sum() - played)
+
+
+def _over_all_time(bandit: Bandit, plain: Program, effort: Effort) -> Enclosure:
+    """Lengthen the program until its tail is known to give away next to nothing."""
+    relaxation, discount, steps = relax(bandit), bandit.discount, plain.steps
+    enclosure = Enclosure(-np.inf, relaxation.bound, scale_of(bandit))
+    while True:
+        program, spent_before = with_tail(plain, relaxation, steps), effort.spent
+        # What the solver gives away in these steps is given away again if they are repeated.
+        aim = Aim(enclosure.scale, max(0.3 * ACCURACY * (1 - discount**steps), 1e-9))
+        solution = solve(program, np.zeros((steps, len(program.limits))), aim, effort)
+        # The advantages are differences of values, and carry their rounding errors.
+        rounding = 1e-14 / (1 - discount) * (abs(program.constant) + abs(solution.ceiling))
+        if solution.ceiling + rounding < enclosure.upper:
+            next_values = _next_values(program, solution, relaxation.next_values[0])
+            enclosure = enclosure._replace(
+                upper=solution.ceiling + rounding, next_values=next_values
+            )
+        scale = aim.scale.of(enclosure.upper)
+        lower = continued(program, solution, relaxation, scale, ACCURACY, effort)
+        enclosure = enclosure._replace(lower=max(lower, enclosure.lower))
+        affordable_growth = effort.left / (effort.spent - spent_before)
+        has_failed = solution.width > 100 * ACCURACY * scale  # as it would on a longer program
+        is_far = steps >= LONG_STEPS and enclosure.error > 100 * ACCURACY
+        longer = steps * (4 if is_far and affordable_growth > 5 else 2)
+        can_grow = affordable_growth >= 2 and solvers_for(replace(plain, steps=longer))
+        if enclosure.error <= 0.8 * ACCURACY or has_failed or not can_grow:
+            return enclosure
+        prices = best_prices(bandit, counts_at(program, solution, 3 * steps // 4))
+        if (prices != relaxation.prices).any():
+            relaxation = relax_at(bandit, prices)
+        steps = longer

@@ -1,1 +1,0 @@
-"""Settings in, tidy tables out: the reproduction, its claims, and sweeps."""

@@ -1,0 +1,170 @@
+"""The numbers of one point."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from rmab._support.errors import InputError
+from rmab._support.output import Row
+from rmab.index.analysis import analyze
+from rmab.index.rows import index_rows
+from rmab.paper.prevalence import count_verdicts, grid_misses, survey
+from rmab.policies.adapters import prepare
+from rmab.problem.bandit import Bandit, criterion_of, start_states
+from rmab.problem.criterion import Average
+from rmab.simulation.comparison import Comparison, run_comparison
+from rmab.simulation.regret import regret as regret_table
+from rmab.sweeps.arguments import in_role
+from rmab.sweeps.instances import build_arms, derived_seed
+from rmab.sweeps.named_policies import BASE, Configured, configured, short_name
+from rmab.sweeps.own_code import own_errors
+from rmab.sweeps.own_code.script import seed_global_generators
+from rmab.sweeps.points import BanditPoint, Point, is_rollout
+from rmab.sweeps.recipe import ArmSettings, Recipe
+
+_CURVE_POINTS = 101
+
+
+def indexability(point: Point, seed: int) -> Row:
+    """Counts over the point's arms and, unless they are a sample, their indices."""
+    recipe = _recipe(point)
+    discount, step = point["discount"], point["grid_step"]
+    if point.get("samples", 1) > 1:
+        for key in ("unobserved", "exact"):
+            if point[key]:
+                raise InputError(
+                    f"{key} arms are analyzed one by one; use `instance`, not `samples`"
+                )
+        return survey(recipe, point["samples"], discount, seed, step)
+    arms = build_arms(recipe, None, discount, seed)
+    results = [analyze(arm, discount, point["exact"]) for arm in arms]
+    others = [arm for arm, result in zip(arms, results, strict=True) if not result.indexable]
+    misses = [grid_misses(arm, discount, step) for arm in others if step]
+    row = count_verdicts(len(arms), len(arms) - len(others), misses)
+    # These arms are all that there is, and not a sample, so the shares have no interval.
+    row = {key: value for key, value in row.items() if not key.endswith(("_low", "_high"))}
+    if len(arms) == 1:
+        indices, witness = results[0].indices, results[0].witness
+        row["indices"] = (
+            None if indices is None else f"[{', '.join(f'{x:.10g}' for x in indices.ravel())}]"
+        )
+        row["witness"] = witness and witness.sentence(arms[0])
+    pairs = zip(arms, results, strict=True)
+    return row | {"details": [line for pair in pairs for line in index_rows(*pair)]}
+
+
+def policies(point: Point, seed: int) -> Row:
+    """The policy's value, its paired difference from the baseline, its gap, and its cost."""
+    bandit, policy = bandit_of(point, seed), policy_of(point, "policy")
+    run_seed = derived_seed(seed, "runs", point.get("instance", 0))
+    settings = point["runs"], point["steps"], run_seed, point["gap_to"], point["assume_true"]
+    own = _simulated(bandit, policy, *settings)
+    with blaming_the_baseline(point):
+        other = _simulated(bandit, policy_of(point, "baseline"), *settings)
+    row, baseline = replace(own, outcomes=own.outcomes + other.outcomes).rows(baseline=1)
+    del row["policy"]  # the table has its own name for it
+    row["exact_difference"] = row["exact_value"] - baseline["exact_value"]
+    row["baseline_exact_value"] = baseline["exact_value"]
+    best = row["yardstick_value"]
+    for end, value in (("low", row["ci_high"]), ("high", row["ci_low"])):
+        gap = max(best - value, 0.0) if row["yardstick"] == "optimum" else best - value
+        row[f"gap_percent_{end}"] = 100 * gap / abs(best) if best else None
+    row["steps_per_decision"] = 0
+    if is_rollout(point["policy"]):
+        row["steps_per_decision"] = getattr(prepare(bandit, policy), "steps_per_decision", 0)
+    row["value_per_arm"] = row["value"] / len(bandit)
+    row["yardstick_per_arm"] = best / len(bandit)
+    if isinstance(criterion_of(bandit), Average):
+        # Papers often report the plain mean over a run, with no burn-in.
+        row["run_mean_per_arm"] = own.curves()[-1]["value"] / len(bandit)
+    return row | size_of(bandit)
+
+
+def regret(point: Point, seed: int) -> Row:
+    """The policy's regret at the last step, and its course."""
+    bandit, baseline = bandit_of(point, seed), policy_of(point, "baseline")
+    seed_global_generators(derived_seed(seed, "runs", point.get("instance", 0)))
+    with blaming_the_baseline(point):
+        prepare(bandit, baseline)
+    settings = point["steps"], point["runs"], derived_seed(seed, "runs", point.get("instance", 0))
+    table = regret_table(bandit, [policy_of(point, "policy")], *settings, baseline=baseline)
+    kept = np.unique(np.linspace(0, len(table) - 1, _CURVE_POINTS).round().astype(int))
+    curve = table.iloc[kept].drop(columns="policy").to_dict("records")
+    last = {key: value for key, value in curve[-1].items() if key != "step"}
+    return last | size_of(bandit) | {"details": curve}
+
+
+def size_of(bandit: Bandit) -> Row:
+    """The cells that a point may have left to be worked out."""
+    return {"arms": len(bandit), "plays": bandit.plays if bandit.budget is None else None}
+
+
+def policy_of(point: Point, key: str) -> Configured:
+    """The point's "policy" or "baseline"."""
+    return configured(point[key], in_role(point, "policy") | {BASE: point.get(BASE, "myopic")})
+
+
+@contextmanager
+def blaming_the_baseline(point: Point) -> Iterator[None]:
+    """Say that an error within is the baseline's, and not that of the point's own policy."""
+    try:
+        with own_errors():
+            yield
+    except InputError as error:
+        name = short_name(point["baseline"])
+        raise InputError(
+            f"the baseline {name} failed; choose another `baseline`: {error}"
+        ) from error
+
+
+def bandit_of(point: Point, seed: int) -> Bandit:
+    """Neighbouring points share a bandit, and with it the yardstick and the baseline."""
+    own = {k: v for k, v in point.items() if k.partition(".")[0] in BanditPoint.model_fields}
+    return _bandit(json.dumps(own), seed)
+
+
+def forget_shared_work() -> None:
+    """Let the next point build its bandit and simulate its baseline itself."""
+    _bandit.cache_clear()
+    _simulated.cache_clear()
+
+
+def _recipe(point: Point) -> Recipe:
+    own = {k: v for k, v in point.items() if k.partition(".")[0] in ArmSettings.model_fields}
+    return Recipe.model_validate(own)
+
+
+@lru_cache(maxsize=1)
+def _bandit(text: str, seed: int) -> Bandit:
+    point = json.loads(text)
+    arms = build_arms(_recipe(point), point["arms"], point["discount"], seed)
+    if point["arms"] is None and len(arms) == 1:
+        raise InputError("the model is a single arm; say how many to use, with `arms`")
+    share = point["share_played"]
+    return Bandit(
+        arms,
+        max(1, round(share * len(arms))) if share else point.get("plays"),
+        point["discount"],
+        start=start_states(arms, point["start"]) if point["start"] else 0,
+        periods=point["periods"],
+        at_most=point["at_most"],
+        budget=point["budget"],
+    )
+
+
+@lru_cache(maxsize=4)
+def _simulated(
+    bandit: Bandit,
+    policy: Configured,
+    runs: int,
+    steps: int | None,
+    seed: int,
+    yardstick: str,
+    assume_true: bool,
+) -> Comparison:
+    seed_global_generators(seed)
+    return run_comparison(bandit, [policy], runs, steps, seed, yardstick, assume_true)

@@ -1,0 +1,43 @@
+"""provenance.json: what made these results."""
+
+import hashlib
+import json
+import platform
+import subprocess
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from rmab._support.output import write_text
+from rmab.sweeps.pipeline.project import PROJECT
+
+_PACKAGES = "rmab numpy scipy numba gmpy2 highspy pandas matplotlib seaborn pydantic snakemake"
+
+
+def run(
+    inputs: list[Path], outputs: list[Path], *, config: dict[str, Any], own_code: dict[str, str]
+) -> None:
+    """Write the versions, the settings, and a checksum of each table and of the user's code."""
+    record = {
+        "versions": {"python": platform.python_version()}
+        | {name: metadata.version(name) for name in _PACKAGES.split()},
+        "platform": f"{platform.system()} {platform.machine()}",
+        "commit": _commit(),
+        "seed": config["seed"],
+        "config": config,
+        "own_code": own_code,
+        "sha256": {table.name: hashlib.sha256(table.read_bytes()).hexdigest() for table in inputs},
+    }
+    write_text(outputs[0], json.dumps(record, indent=2) + "\n")
+
+
+def _commit() -> str | None:
+    """The checkout's commit, marked if it has edits; or the commit that pip installed."""
+    if (PROJECT / ".git").exists():
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+        try:
+            return subprocess.check_output(command, cwd=PROJECT, text=True).strip()
+        except (OSError, subprocess.CalledProcessError):
+            return None
+    origin = json.loads(metadata.distribution("rmab").read_text("direct_url.json") or "{}")
+    return origin.get("vcs_info", {}).get("commit_id")

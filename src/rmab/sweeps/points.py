@@ -1,0 +1,103 @@
+"""The parameters of one point of a sweep, and which of them have an effect on it."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from rmab.sweeps.arguments import in_role, with_defaults
+from rmab.sweeps.named_policies import BASE, policy_code, policy_codes
+from rmab.sweeps.own_code import Code
+from rmab.sweeps.recipe import ArmSettings, codes_of, is_random, recipe_keys
+from rmab.sweeps.schema import Count, Discount, OneOrMore, PolicyName, Positive, Runs, SharePlayed
+
+Point = dict[str, Any]
+"""The parameters that have an effect on one row of the table. An argument of its models or
+policies has the key model.NAME or policy.NAME."""
+
+Label = Annotated[str, BeforeValidator(str)]
+
+NAMING_KEYS = "model", "policy", "baseline", BASE
+"""The parameters whose values can name code or files."""
+
+
+class IndexabilityPoint(ArmSettings):
+    discount: Discount
+    samples: Count = 1
+    grid_step: Positive | None = None
+    exact: bool = False
+
+
+class BanditPoint(ArmSettings):
+    """The parameters that define a bandit."""
+
+    discount: Discount = 0.99
+    periods: Count | None = None
+    arms: Count | None = None
+    plays: Count = 1
+    share_played: SharePlayed | None = None
+    budget: OneOrMore[Annotated[float, Field(ge=0)]] | None = None
+    at_most: bool = False
+    start: OneOrMore[Label] | None = None
+
+
+class PolicyPoint(BanditPoint):
+    policy: PolicyName
+    rollout_base: PolicyName = "myopic"
+    baseline: PolicyName = "myopic"
+    runs: Runs = 200
+    steps: Count | None = None
+    gap_to: Literal["auto", "bound", "lp"] = "auto"
+    assume_true: bool = False
+
+
+class RegretPoint(BanditPoint):
+    policy: PolicyName
+    rollout_base: PolicyName = "myopic"
+    baseline: PolicyName = "whittle"
+    runs: Runs = 100
+    steps: Count
+
+
+POINTS: dict[str, type[ArmSettings]] = {
+    "indexability": IndexabilityPoint,
+    "policies": PolicyPoint,
+    "regret": RegretPoint,
+}
+
+
+def codes_by_role(given: Point) -> dict[str, list[Code]]:
+    """The code of a point's models, and that of its policy, its baseline and their base."""
+    names = [given[key] for key in ("policy", "baseline") if key in given]
+    policies = [code for name in names for code in policy_codes(name, given.get(BASE, "myopic"))]
+    return {"model": codes_of(given["model"]), "policy": policies}
+
+
+def point_of(ask: str, given: Point) -> Point:
+    """The point with only the parameters that matter, and with the defaults of its code."""
+    model, codes = given["model"], codes_by_role(given)
+    idle = ArmSettings.model_fields.keys() - recipe_keys(model)
+    if not any(BASE in code.parameters for code in codes["policy"]):
+        idle.add(BASE)
+    if given.get("share_played") is not None or given.get("budget") is not None:
+        idle.add("plays")
+    if len(model) > 1 or not is_random(model[0]):
+        idle.add("samples")
+    point = {}
+    for key in POINTS[ask].model_fields:
+        if key not in idle:
+            point[key] = given[key]
+        if key in codes:
+            arguments = with_defaults(codes[key], in_role(given, key))
+            point |= {f"{key}.{name}": value for name, value in arguments.items()}
+    return point
+
+
+def names_in(point: Point) -> list[str]:
+    """The point's models and policies."""
+    return [*point["model"], *(point[key] for key in NAMING_KEYS[1:] if key in point)]
+
+
+def is_rollout(policy: str) -> bool:
+    """Whether the policy is one of the built-in rollouts."""
+    code = policy_code(policy)
+    return code.address.is_built_in and "trajectories" in code.parameters
