@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 import rmab
 from rmab.problem.arm import checked_arm, from_costs, is_binary, is_estimated, is_sparse, renamed
-from rmab.problem.bandit import allows, budget_of, has_estimated_arms, models_of, once_per_bandit
+from rmab.problem.bandit import allows, has_estimated_arms, once_per_bandit
 
 MOVES = np.array([[[1, 0], [0.3, 0.7]], [[0.6, 0.4], [0.2, 0.8]], [[0.1, 0.9], [0, 1]]])
 REWARDS = np.array([[0, 0.1, 0.2], [1, 1, 1]])
@@ -67,7 +67,7 @@ def test_fractions_fit_but_nothing_more_and_padding_is_no_action():
     actions = np.array([[1, 2, 0], [2, 2, 0], [0, 0, 1], [0, 0, 2], [-1, 0, 0], [3, 0, 0]])
     assert allows(bandit, np.zeros_like(actions), actions).tolist() == [True] + [False] * 5
     assert bandit[2] is PLAIN
-    assert len(models_of(bandit).arm(1).actions) == 2
+    assert len(bandit.models.arm(1).actions) == 2
 
 
 def test_a_whole_budget_for_plain_arms_is_at_most_so_many_plays():
@@ -88,13 +88,13 @@ def test_a_budget_that_amounts_to_plays_is_a_number_of_plays(usage, budget, play
 
 def test_usage_that_differs_by_state_is_no_number_of_plays():
     arm = rmab.Arm.from_actions(PLAIN.transitions, PLAIN.rewards, [[0, 1], [0, 2]])
-    assert not budget_of(rmab.Bandit([arm] * 5, budget=4)).counts_plays
+    assert not rmab.Bandit([arm] * 5, budget=4).constraint.counts_plays
 
 
 def test_arms_that_differ_only_in_usage_are_different_models():
     usage = np.ones((3, 2, 1)) * np.array([[0, 1, 2], [0, 1, 3], [0, 1, 2]])[:, None]
     bandit = rmab.Bandit.from_arrays([MOVES] * 3, [REWARDS] * 3, usage=usage, budget=3)
-    assert models_of(bandit).of_arm.tolist() == [0, 1, 0]
+    assert bandit.models.of_arm.tolist() == [0, 1, 0]
     np.testing.assert_array_equal(bandit[1].usage, usage[1:2])
     shared = rmab.Bandit.from_arrays([MOVES] * 3, [REWARDS] * 3, usage=usage, budget=[3, 3, 3])
     np.testing.assert_array_equal(shared[1].usage, usage)

@@ -6,7 +6,6 @@ from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 import rmab
-from rmab.problem.bandit import models_of
 from rmab.problem.distinct_arms import Models
 from rmab.problem.stacks import DenseStack, SparseStack
 
@@ -55,6 +54,6 @@ def test_a_batch_and_a_part_hold_the_chosen_arms(which):
 def test_repeated_arrays_are_one_model_in_order_of_appearance():
     arms = [rmab.models.queue(4, arrival) for arrival in (0.3, 0.1, 0.3, 0.2, 0.1, 0.4)]
     arrays = np.array([arm.transitions for arm in arms]), np.array([arm.rewards for arm in arms])
-    models = models_of(rmab.Bandit.from_arrays(*arrays, copies=[1, 2, 1, 0, 1, 1]))
+    models = rmab.Bandit.from_arrays(*arrays, copies=[1, 2, 1, 0, 1, 1]).models
     assert models.of_arm.tolist() == [0, 1, 1, 0, 1, 2]
     np.testing.assert_array_equal(models.arm(2).transitions, arms[5].transitions)

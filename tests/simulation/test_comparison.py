@@ -7,7 +7,6 @@ from oracles import highest
 
 import rmab
 from rmab.models import families
-from rmab.problem.bandit import models_of
 from rmab.simulation import estimates
 
 MIXED = [rmab.example(name) for name in ("circular", "akbarzadeh", "nino_mora_indexable")]
@@ -55,7 +54,7 @@ def test_steps_cut_the_sum_short_and_leave_no_yardstick():
 
 def test_many_identical_arms_share_one_model_and_are_measured_against_the_bound():
     bandit = rmab.Bandit.from_arrays(*RANDOM, 1000, 0.9, copies=[5000, 0, 4999, 1])
-    assert (len(bandit), len(models_of(bandit).sizes)) == (10_000, 3)
+    assert (len(bandit), len(bandit.models.sizes)) == (10_000, 3)
     np.testing.assert_array_equal(bandit[-1].rewards, RANDOM[1][3])
     row = rmab.compare(bandit, ["whittle"], 20).iloc[0]
     assert row.yardstick == "bound"

@@ -13,7 +13,6 @@ import precise_oracle
 
 import rmab
 from rmab import models
-from rmab.problem.bandit import models_of
 from rmab.solve.joint.bellman import BestSweep
 from rmab.solve.joint.chain import JointChain
 from rmab.solve.joint.groups import partition_by
@@ -141,7 +140,7 @@ def value_pairs(bandit, policies):
         pairs["regrets"] = by_regrets
     if bandit.periods is None:
         # Small chains soon pass to policy iteration. Large ones rely on value iteration alone.
-        chain = JointChain(bandit, partition_by(models_of(bandit).of_arm))
+        chain = JointChain(bandit, partition_by(bandit.models.of_arm))
         iterated = iterate(BestSweep(chain), 600).value
         if iterated is not None:
             pairs["value iteration"] = iterated, best

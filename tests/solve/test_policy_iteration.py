@@ -5,14 +5,13 @@ import pytest
 
 import rmab
 from rmab.problem import linear_systems as systems
-from rmab.problem.bandit import models_of
 from rmab.problem.transitions import DenseTransitions
 from rmab.solve.mdp import policy_iteration
 from rmab.solve.mdp.policy_iteration import Problem, solve
 
 
 def problem_of(arm, subsidy, discount):
-    stack = models_of(rmab.Bandit([arm])).stacks[0]
+    stack = rmab.Bandit([arm]).models.stacks[0]
     rewards = (arm.rewards + np.array([subsidy, 0])).T
     return Problem(stack.batch(np.arange(1)), rewards[None, ..., None], np.ones(1), discount)
 

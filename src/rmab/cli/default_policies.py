@@ -4,7 +4,7 @@ from rmab._support.errors import NotIndexableError
 from rmab._support.progress import note
 from rmab.policies.adapters import prepare
 from rmab.policies.whittle import whittle_values
-from rmab.problem.bandit import Bandit, budget_of
+from rmab.problem.bandit import Bandit
 from rmab.simulation.comparison import first_run_length
 from rmab.simulation.waiting import work_seconds
 
@@ -24,7 +24,7 @@ def default_names(bandit: Bandit, runs: int, steps: int | None) -> list[str]:
         names.append("lp_update")
     else:
         note("lp_update is left out, as too slow for these runs, unless --policies names it")
-    if not budget_of(bandit).counts_plays:
+    if not bandit.constraint.counts_plays:
         return names
     if len(bandit) <= _MOST_ARMS_FOR_ROLLOUT:
         names += ["rollout", "lagrangian_rollout"]
@@ -37,7 +37,7 @@ def default_names(bandit: Bandit, runs: int, steps: int | None) -> list[str]:
 
 
 def _has_indices(bandit: Bandit) -> bool:
-    if len(budget_of(bandit).limits) > 1:
+    if len(bandit.constraint.limits) > 1:
         return False
     try:
         whittle_values(bandit)

@@ -8,7 +8,6 @@ from rmab.cli.named import Named
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
 from rmab.policies.registry import POLICIES
-from rmab.problem.bandit import budget_of
 from rmab.report.regret_figure import save_regret
 from rmab.report.shown import Estimate, estimate_text
 from rmab.simulation.regret import regret
@@ -21,7 +20,7 @@ def run(arguments: Namespace) -> int:
     names = [name for word in arguments.policies or () for name in word.split(",") if name]
     named = Named.of(arguments, arguments.files, [*(names or _USUAL), arguments.baseline])
     bandit = bandit_of(arguments, named)
-    has_plays = budget_of(bandit).counts_plays
+    has_plays = bandit.constraint.counts_plays
     names = names or [name for name in _USUAL if has_plays or not POLICIES[name].needs_plays]
     baseline, settings = (
         named.policy(arguments.baseline),

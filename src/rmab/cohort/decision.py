@@ -13,7 +13,7 @@ from rmab._support.progress import progress
 from rmab.cohort.members import Members, Stacked
 from rmab.policies.adapters import PolicyLike
 from rmab.problem.arm import Arm
-from rmab.problem.bandit import Bandit, flat_states, models_of, stated_usage
+from rmab.problem.bandit import Bandit, flat_states, stated_usage
 from rmab.problem.belief import arm_over, belief_chains, warn_if_cut_short
 from rmab.problem.budget import TOLERANCE
 from rmab.problem.usage import is_one_play
@@ -105,7 +105,7 @@ class Question:
         states = flat_states(bandit, bandit.start)[pool.arms[forced]]
         usage = stated_usage(bandit)  # [flat state, action, budget]
         shares = (usage[states] / pool.budget.clip(TOLERANCE)).sum(axis=-1)
-        offered = models_of(bandit).offered[states]
+        offered = bandit.models.offered[states]
         cheapest = 1 + np.where(offered, shares, np.inf)[:, 1:].argmin(axis=1)
         for own in np.where(actions[forced] > 0, actions[forced], cheapest), cheapest:
             used = usage[states, own].sum(axis=0)

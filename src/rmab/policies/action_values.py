@@ -6,7 +6,7 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab.policies.whittle import whittle_values
-from rmab.problem.bandit import Bandit, models_of
+from rmab.problem.bandit import Bandit
 from rmab.solve.lagrangian.relaxation import relax
 
 
@@ -30,12 +30,12 @@ def random() -> Values:
 
 def myopic(bandit: Bandit) -> Values:
     """r(s, a), which maximises the total reward of the step."""
-    return Values(models_of(bandit).rewards[None])
+    return Values(bandit.models.rewards[None])
 
 
 def myopic_active(bandit: Bandit) -> Values:
     """r(s, a), but 0 for resting: the other reading of the paper's "highest immediate reward"."""
-    rewards = models_of(bandit).rewards.copy()
+    rewards = bandit.models.rewards.copy()
     rewards[:, 0] = 0
     return Values(rewards[None])
 
@@ -57,7 +57,7 @@ def rounding_errors(bandit: Bandit, differences: Floats, sizes: Floats) -> Float
     Each is judged by the size [flat state, ...] of its own rewards. So 0.3 - 0.1 ties with 0.2, and
     a huge cost in one place blurs no difference between others.
     """
-    models = models_of(bandit)
+    models = bandit.models
     # A state without rewards takes its value from the others, and so at least their errors.
     positive = np.where(sizes > 0, sizes, np.inf).reshape(len(sizes), -1).min(axis=1)
     smallest = np.nan_to_num(np.minimum.reduceat(positive, models.origins), posinf=0)

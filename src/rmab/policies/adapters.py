@@ -16,7 +16,7 @@ from rmab.policies.priority import Priority, PriorityPolicy
 from rmab.policies.protocol import Policy
 from rmab.policies.registry import entry_of
 from rmab.policies.rollout.policy import Rollout, RolloutPolicy
-from rmab.problem.bandit import Bandit, allows, budget_of, models_of
+from rmab.problem.bandit import Bandit, allows, require_bandit
 from rmab.sweeps.named_policies import Configured, configured
 
 Function: TypeAlias = Callable[[Ints], ArrayLike]
@@ -32,7 +32,7 @@ _FORMS = (
 
 def prepare(bandit: Bandit, policy: PolicyLike) -> Policy:
     """A new `Policy` that is ready to play this bandit."""
-    models_of(bandit)  # refuses what is not a bandit
+    require_bandit(bandit)
     prepared = _adapt(policy, bandit)
     # object's own method, so that a user's policy may be a frozen dataclass
     object.__setattr__(prepared, "name", name_of(policy))
@@ -106,7 +106,7 @@ class _FunctionPolicy(Policy):
         if self.bandit.budget is not None:
             return answer
         arms = np.ravel(sorted(answer) if isinstance(answer, set | frozenset) else answer)
-        budget, played = budget_of(self.bandit), np.zeros(len(states), bool)
+        budget, played = self.bandit.constraint, np.zeros(len(states), bool)
         listed = arms.tolist()
         if arms.dtype.kind in "iu" and listed and min(listed) >= 0 and max(listed) < len(states):
             played[arms] = True

@@ -13,7 +13,7 @@ from rmab.policies.action_values import Values, rounding_errors
 from rmab.policies.keyed import KeyedPolicy, Random
 from rmab.policies.packing import Packer
 from rmab.policies.priority import PriorityPolicy
-from rmab.problem.bandit import Bandit, budget_of, flat_states, models_of
+from rmab.problem.bandit import Bandit, flat_states
 from rmab.problem.sampling import Key, uniform
 
 _USUAL_RUNS = 1000
@@ -22,7 +22,7 @@ _USUAL_RUNS = 1000
 
 def policy_of(bandit: Bandit, values: Values) -> KeyedPolicy:
     """The policy that takes the most value that the bandit's budget allows."""
-    if budget_of(bandit).counts_plays:
+    if bandit.constraint.counts_plays:
         return Random() if values.table is None else PriorityPolicy(values.table)
     return RandomActions() if values.table is None else KnapsackPolicy(values.table, values.prices)
 
@@ -43,7 +43,7 @@ class KnapsackPolicy(KeyedPolicy):
         # Measured from the best action, so that a penalty on another costs the rest no digits.
         possible = np.where(self._packer.is_possible, self._table, -np.inf)
         self._values = possible - possible.max(axis=-1, keepdims=True)
-        self._errors = rounding_errors(bandit, self._values, np.abs(models_of(bandit).rewards))
+        self._errors = rounding_errors(bandit, self._values, np.abs(bandit.models.rewards))
         self._errors += 2e-14 * np.abs(self._table)
 
     def choose(self, states: Ints, step: int, streams: Key) -> Ints:
@@ -91,7 +91,7 @@ class RandomActions(KeyedPolicy):
 
 def _share_distinct(bandit: Bandit) -> float:
     """A guess at the share of the runs that repeat no other, but for the order of copies."""
-    models, joint_states = models_of(bandit), 1
+    models, joint_states = bandit.models, 1
     for size, copies in zip(models.sizes, np.bincount(models.of_arm), strict=True):
         joint_states *= math.comb(copies + size - 1, copies)
         if joint_states >= _USUAL_RUNS:

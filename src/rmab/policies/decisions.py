@@ -6,14 +6,14 @@ from rmab._support.arrays import Ints
 from rmab._support.errors import InputError
 from rmab.policies.protocol import Policy
 from rmab.policies.registry import POLICIES
-from rmab.problem.bandit import Bandit, allows, budget_of
+from rmab.problem.bandit import Bandit, allows
 
 
 def checked_decision(policy: Policy, states: Ints, step: int, rng: np.random.Generator) -> Ints:
     """The policy's actions in states [run, arm]. Refuses an answer that is not allowed."""
     asked = states if policy.vectorized else states[0]
     answer = policy.decide(asked.copy(), step, rng)
-    actions, budget = np.asarray(answer), budget_of(policy.bandit)
+    actions, budget = np.asarray(answer), policy.bandit.constraint
     is_shaped = actions.shape == asked.shape and actions.dtype.kind in "biuf"
     if is_shaped and allows(policy.bandit, asked, actions).all():
         return actions.astype(np.int64, order="C").reshape(states.shape)
@@ -26,11 +26,11 @@ def checked_decision(policy: Policy, states: Ints, step: int, rng: np.random.Gen
 
 def require_plays(bandit: Bandit, name: str) -> None:
     """For the policy of this name, refuse a budget that is not a number of plays."""
-    if not budget_of(bandit).counts_plays:
+    if not bandit.constraint.counts_plays:
         others = ", ".join(entry.name for entry in POLICIES.values() if not entry.needs_plays)
         raise InputError(
             f"{name} needs arms that are rested or played, and a whole number of plays; with "
-            f"{budget_of(bandit)}, choose from {others}, or write a Policy"
+            f"{bandit.constraint}, choose from {others}, or write a Policy"
         )
 
 

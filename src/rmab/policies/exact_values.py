@@ -15,7 +15,7 @@ from rmab.policies.priority import Priority, PriorityPolicy
 from rmab.policies.protocol import Policy
 from rmab.policies.ranking import Ranking
 from rmab.policies.registry import PRIORITY_NAMES, entry_of
-from rmab.problem.bandit import Bandit, budget_of, models_of
+from rmab.problem.bandit import Bandit, require_bandit
 from rmab.solve.joint.chain_values import priority_value, random_cost, random_value
 from rmab.solve.joint.interface import Optimum
 from rmab.solve.joint.optimum import affordable_optimum, count_optimum_of, optimal_value, optimum_of
@@ -47,11 +47,11 @@ def exact_value(bandit: Bandit, policy: PolicyLike) -> float:
         >>> [round(rmab.exact_value(bandit, name), 3) for name in ("myopic", "whittle")]
         [204.535, 212.757]
     """
-    models_of(bandit)  # refuses what is not a bandit
+    require_bandit(bandit)
     name = entry_of(policy).name if isinstance(policy, str) else None
     if name == "optimal":
         return optimal_value(bandit)
-    if (name in PRIORITY_NAMES or isinstance(policy, Priority)) and budget_of(bandit).counts_plays:
+    if (name in PRIORITY_NAMES or isinstance(policy, Priority)) and bandit.constraint.counts_plays:
         partition_within_reach(bandit, EFFORT_LIMIT)  # refuses before any index is sought
     prepared = prepare(bandit, policy)
     if isinstance(prepared, Random):
@@ -91,7 +91,7 @@ def _chain_value(
     if isinstance(policy, Optimal):
         optimum = solved(bandit)
         return None if optimum is None else optimum.value
-    is_packed = isinstance(policy, KnapsackPolicy | LpUpdate) and not budget_of(bandit).counts_plays
+    is_packed = isinstance(policy, KnapsackPolicy | LpUpdate) and not bandit.constraint.counts_plays
     if not is_packed or (optimum := solved(bandit)) is None:
         return None
     return _decided_value(policy, optimum)
@@ -105,6 +105,6 @@ def _decided_value(policy: Policy, optimum: Optimum) -> float | None:
 
 def _ranks_by_arm(bandit: Bandit, order: Ranking) -> list[Ints]:
     """For each arm, [stage, state]."""
-    models = models_of(bandit)
+    models = bandit.models
     firsts, sizes = models.origins[models.of_arm] + order.shifts, models.sizes[models.of_arm]
     return [order.ranks[:, first : first + size] for first, size in zip(firsts, sizes, strict=True)]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rmab._support.arrays import Floats, Ints
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import Bandit, budget_of, models_of, stated_usage
+from rmab.problem.bandit import Bandit, stated_usage
 
 _HIDDEN = "transitions", "p_passive", "p_active"
 
@@ -47,14 +47,14 @@ class BanditOutline:
     """
 
     def __init__(self, bandit: Bandit) -> None:
-        models = models_of(bandit)
+        models = bandit.models
         self.sizes: Ints = models.sizes[models.of_arm]
         self.start = bandit.start
         self.discount = bandit.discount
         self.periods = bandit.periods
         self.at_most = bandit.at_most
         self.budget = bandit.budget
-        self._budget = budget_of(bandit)
+        self._budget = bandit.constraint
 
         origins = models.origins[models.of_arm]
         shapes = np.column_stack([self.sizes, models.offered[origins].sum(axis=1)])

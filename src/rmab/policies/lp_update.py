@@ -11,7 +11,7 @@ from rmab._support.arrays import Bools, Floats, Ints
 from rmab.policies.choosers import KnapsackPolicy
 from rmab.policies.lp_update_planners import Planner, decision_seconds, planner_for
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import Bandit, budget_of, criterion_of, flat_states, models_of
+from rmab.problem.bandit import Bandit, flat_states
 from rmab.problem.budget import Budget
 from rmab.solve.lagrangian.relaxation import relax
 
@@ -47,16 +47,16 @@ class LpUpdate(Policy):
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools | Ints:
         flat = self._origins + np.atleast_2d(states)
-        stage = step if criterion_of(self.bandit).periods else 0
+        stage = step if self.bandit.criterion.periods else 0
         actions = np.array([hand_out(self._whole_arms(own, stage), own) for own in flat])
-        if budget_of(self.bandit).counts_plays:
+        if self.bandit.constraint.counts_plays:
             return actions.astype(bool).reshape(states.shape)
         # Rounding down leaves some of the budgets, which goes by the relaxation's values.
         return self._knapsack.completed(flat, actions.astype(np.int64), stage).reshape(states.shape)
 
     def _whole_arms(self, flat: Ints, stage: int) -> Ints:
         """[flat state, action] for one run. With identical arms, the same counts come again."""
-        models, budget = models_of(self.bandit), budget_of(self.bandit)
+        models, budget = self.bandit.models, self.bandit.constraint
         counts = np.bincount(flat, minlength=len(models.rewards))
         key = stage, counts.tobytes()
         if key not in self._remembered:

@@ -12,7 +12,7 @@ import numpy as np
 
 import rmab.policies.rollout.choice as choice
 from rmab._support.arrays import Floats
-from rmab.problem.bandit import Bandit, budget_of, criterion_of, models_of, once_per_bandit
+from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.solve.lagrangian.relaxation import best_prices, relax, relax_at
 from rmab.solve.lp.effort import Effort, compiled_seconds
 from rmab.solve.lp.program import (
@@ -124,31 +124,29 @@ def planner_for(bandit: Bandit) -> Planner:
 
 def decision_seconds(bandit: Bandit) -> float:
     """A rough guess at the time of one decision."""
-    rewards = models_of(bandit).rewards
+    rewards = bandit.models.rewards
     if _suits_simplex(bandit):
         return 3e-4 + 2e-6 * rewards.size * _lookahead(bandit)
     return 2e-3 + 3e-6 * len(rewards)
 
 
 def _suits_simplex(bandit: Bandit) -> bool:
-    models = models_of(bandit)
+    models = bandit.models
     is_small = len(models.rewards) * len(models.sizes) <= _SIMPLEX_SIZE
-    return is_small or not budget_of(bandit).counts_plays
+    return is_small or not bandit.constraint.counts_plays
 
 
 def _lookahead(bandit: Bandit) -> int:
     steps = _LOOKAHEAD
-    if not budget_of(bandit).counts_plays:
-        steps = min(
-            max(_MOST_COLUMNS // models_of(bandit).rewards.size, _SHORTEST_LOOKAHEAD), steps
-        )
-    return min(steps, criterion_of(bandit).periods or steps)
+    if not bandit.constraint.counts_plays:
+        steps = min(max(_MOST_COLUMNS // bandit.models.rewards.size, _SHORTEST_LOOKAHEAD), steps)
+    return min(steps, bandit.criterion.periods or steps)
 
 
 @once_per_bandit
 def _outlook(bandit: Bandit) -> Outlook:
     relaxation, aim = relax(bandit), Aim(scale_of(bandit), 1e-4)
-    periods, lookahead = criterion_of(bandit).periods, _lookahead(bandit)
+    periods, lookahead = bandit.criterion.periods, _lookahead(bandit)
     program = plain = program_of(bandit, periods or lookahead)
     effort = Effort(_OUTLOOK_SECONDS + _OUTLOOK_PASSES * compiled_seconds(program))
     prices = np.tile(relaxation.prices, (program.steps, 1))
@@ -161,7 +159,7 @@ def _outlook(bandit: Bandit) -> Outlook:
             program = with_tail(plain, relax_at(bandit, later), lookahead)
         else:
             prices = solution.prices
-    arm_steps = len(bandit) * criterion_of(bandit).total_weight
+    arm_steps = len(bandit) * bandit.criterion.total_weight
     mean_reward = aim.scale.of_rewards(relaxation.bound) / arm_steps
     unit = np.clip(_mean_stake(program, prices), 1e-3 * mean_reward, mean_reward)
     return Outlook(program, prices, float(unit), lookahead, periods is not None)

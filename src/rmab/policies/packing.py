@@ -6,7 +6,7 @@ import numpy as np
 
 from rmab._support.arrays import Floats, Ints
 from rmab.policies.knapsack import Options, best_actions, filled, size_weights, usage_unit
-from rmab.problem.bandit import Bandit, budget_of, models_of
+from rmab.problem.bandit import Bandit
 
 _MOST_RUNS, _MOST_ENTRIES = 512, 2**19
 """So many runs are packed at once, with so many entries of usage in all."""
@@ -22,7 +22,7 @@ class Packer:
     """
 
     def __init__(self, bandit: Bandit, prices: Floats | float = 0.0) -> None:
-        models, budget = models_of(bandit), budget_of(bandit)
+        models, budget = bandit.models, bandit.constraint
         self._usage, self._most = models.usage, budget.most
         self.sizes = models.usage @ size_weights(budget.limits, prices)
         self.is_possible = models.offered & (models.usage <= budget.most).all(axis=-1)

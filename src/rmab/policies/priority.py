@@ -15,7 +15,7 @@ from rmab.policies.action_values import rounding_errors
 from rmab.policies.decisions import require_plays
 from rmab.policies.keyed import KeyedPolicy
 from rmab.policies.ranking import Ranking, highest, ranks_in
-from rmab.problem.bandit import Bandit, flat_states, models_of
+from rmab.problem.bandit import Bandit, flat_states
 from rmab.problem.sampling import Key
 from rmab.problem.validation import as_numbers
 
@@ -59,7 +59,7 @@ class PriorityPolicy(KeyedPolicy):
     def prepare(self, bandit: Bandit) -> None:
         super().prepare(bandit)
         require_plays(bandit, self.name)
-        models = models_of(bandit)
+        models = bandit.models
         if isinstance(self._source, Priority):
             entries, firsts = _user_table(self._source, models.sizes[models.of_arm])
             table, rounding = entries[None], np.zeros((1, len(entries)))

@@ -19,7 +19,7 @@ from rmab.index.analysis import (
 from rmab.index.batch import analyze_stack
 from rmab.index.price_paths import PricePaths, price_paths
 from rmab.problem.arm import Arm, is_binary
-from rmab.problem.bandit import Bandit, budget_of, models_of, once_per_bandit
+from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.problem.distinct_arms import flatten
 from rmab.problem.stacks import DenseStack, Stack
 from rmab.problem.transitions import DenseTransitions
@@ -43,10 +43,10 @@ def whittle_values(bandit: Bandit) -> Floats:
     With a number of plays, action 1 is worth exactly the Whittle index. For other arms, see
     `PricePaths.values`. It takes no account of a finite horizon. Raises `NotIndexableError`.
     """
-    if models_of(bandit).usage.shape[-1] > 1:
+    if bandit.models.usage.shape[-1] > 1:
         raise InputError("whittle needs a single budget; with several, use lp_update")
     values = values_where_indexable(bandit, must_be=True)
-    return (values if budget_of(bandit).counts_plays else _finite(values))[None]
+    return (values if bandit.constraint.counts_plays else _finite(values))[None]
 
 
 def values_where_indexable(bandit: Bandit, must_be: bool = False) -> Floats:
@@ -54,7 +54,7 @@ def values_where_indexable(bandit: Bandit, must_be: bool = False) -> Floats:
 
     Under a budget that need not be spent, only the prices above 0 count.
     """
-    models, tables = models_of(bandit), []
+    models, tables = bandit.models, []
     for first, stack in models.numbered():
         places = Places(partial(_place, models.of_arm, first))
         values = _stack_values(stack, bandit.discount, places)
@@ -189,7 +189,7 @@ def _verdict(bandit: Bandit, arm: Arm) -> Analysis:
 
 
 def _not_indexable(bandit: Bandit, n: int) -> NotIndexableError:
-    arm, models, stated = bandit[n], models_of(bandit), budget_of(bandit).stated
+    arm, models, stated = bandit[n], bandit.models, bandit.constraint.stated
     witness = _verdict(bandit, models.arm(models.of_arm[n])).witness
     if isinstance(witness, ActionWitness) and stated is not None:  # prices in the user's units
         low, high = witness.passive_at / stated.units[0], witness.active_at / stated.units[0]

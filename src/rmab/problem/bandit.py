@@ -58,6 +58,14 @@ class Bandit:
         <Bandit playing at most 2 of 5 arms, average reward>
     """
 
+    # For the rest of the package:
+    models: Models
+    """The distinct arms, with their usage in the budget's standard form."""
+    criterion: Criterion
+    """What is maximised."""
+    constraint: Budget
+    """What may be done at one step."""
+
     def __init__(
         self,
         arms: Iterable[Arm],
@@ -152,14 +160,17 @@ class Bandit:
             plays = whole_number(1 if plays is None else plays, "plays", 1)
             if plays > len(self):
                 raise InputError(f"plays is {plays}, which is more than the {len(self)} arms")
-            self._models, self._budget = self._stated_models, Budget.of_plays(plays, bool(at_most))
+            self.models, self.constraint = (
+                self._stated_models,
+                Budget.of_plays(plays, bool(at_most)),
+            )
         elif plays is None or plays is _DEFAULT_PLAYS:
-            self._models, self._budget = standard_form(self._stated_models, limits)
+            self.models, self.constraint = standard_form(self._stated_models, limits)
         else:
             raise InputError("give plays or budget, not both: a budget takes the place of plays")
 
     def _set_up(self, discount: float, periods: int | None, start: ArrayLike) -> None:
-        self._criterion = make_criterion(discount, periods)
+        self.criterion = make_criterion(discount, periods)
         self._periods = None if periods is None else int(periods)
         self._start = check_states(self, _one_per_arm(start, len(self), "start"), "start")
         self._worked_out = WorkedOut()
@@ -167,17 +178,17 @@ class Bandit:
     @property
     def plays(self) -> int:
         """M. Raises `InputError` if the budget is not a number of plays."""
-        return self._budget.plays
+        return self.constraint.plays
 
     @property
     def budget(self) -> tuple[float, ...] | None:
         """The limit of each budget, or None if the bandit was given `plays`."""
-        stated = self._budget.stated
+        stated = self.constraint.stated
         return None if stated is None else tuple(stated.limits.tolist())
 
     @property
     def discount(self) -> float:
-        return self._criterion.discount
+        return self.criterion.discount
 
     @property
     def periods(self) -> int | None:
@@ -185,7 +196,7 @@ class Bandit:
 
     @property
     def at_most(self) -> bool:
-        return self._budget.at_most
+        return self.constraint.at_most
 
     @property
     def start(self) -> Ints:
@@ -201,19 +212,18 @@ class Bandit:
         n = operator.index(n)
         if self._arms:
             return self._arms[n]
-        return self._stated_models.arm(self._models.of_arm[n])
+        return self._stated_models.arm(self.models.of_arm[n])
 
     def __repr__(self) -> str:
-        if not self._budget.counts_plays:
-            return f"<Bandit of {len(self)} arms with {self._budget}, {self._criterion}>"
-        return f"<Bandit playing {self._budget} of {len(self)} arms, {self._criterion}>"
+        if not self.constraint.counts_plays:
+            return f"<Bandit of {len(self)} arms with {self.constraint}, {self.criterion}>"
+        return f"<Bandit playing {self.constraint} of {len(self)} arms, {self.criterion}>"
 
 
-def models_of(bandit: Bandit) -> Models:
-    """The bandit's distinct models, with their usage in the budget's standard form."""
+def require_bandit(bandit: object) -> None:
+    """Refuse anything else that a user gives in its place."""
     if not isinstance(bandit, Bandit):
         raise InputError(f"bandit must be an rmab.Bandit, not a {type(bandit).__name__}")
-    return bandit._models
 
 
 def stated_usage(bandit: Bandit) -> Floats:
@@ -221,22 +231,12 @@ def stated_usage(bandit: Bandit) -> Floats:
     return bandit._stated_models.usage
 
 
-def criterion_of(bandit: Bandit) -> Criterion:
-    """What the bandit maximises."""
-    return bandit._criterion
-
-
-def budget_of(bandit: Bandit) -> Budget:
-    """What the bandit may do at one step."""
-    return bandit._budget
-
-
 def once_per_bandit(function: Callable[[Bandit], Result]) -> Callable[[Bandit], Result]:
     """Keep a function's result with the bandit, so that it is worked out only once."""
 
     @functools.wraps(function)
     def remembering(bandit: Bandit) -> Result:
-        models_of(bandit)  # refuses what is not a bandit
+        require_bandit(bandit)
         return bandit._worked_out.get(function, lambda: function(bandit))
 
     return remembering
@@ -249,13 +249,13 @@ def has_estimated_arms(bandit: Bandit) -> bool:
 
 def usage_of(bandit: Bandit, states: Ints, actions: Ints) -> Floats:
     """[..., budget] what these actions use together, in the arms' own states [..., arm]."""
-    usage = models_of(bandit).usage[flat_states(bandit, states), actions.astype(np.intp)]
+    usage = bandit.models.usage[flat_states(bandit, states), actions.astype(np.intp)]
     return usage.sum(axis=-2)
 
 
 def allows(bandit: Bandit, states: Ints, actions: Ints) -> Bools:
     """[...] whether each arm has its action [..., arm], and the budget allows them together."""
-    models, budget = models_of(bandit), bandit._budget
+    models, budget = bandit.models, bandit.constraint
     if budget.counts_plays:  # far quicker, and asked at every step of a user's policy
         counted = budget.allows(actions.astype(bool).sum(axis=-1, keepdims=True))
         if actions.dtype == bool:
@@ -268,19 +268,19 @@ def allows(bandit: Bandit, states: Ints, actions: Ints) -> Bools:
 
 def flat_states(bandit: Bandit, states: Ints) -> Ints:
     """Each arm's state in the flat numbering."""
-    models = models_of(bandit)
+    models = bandit.models
     return models.origins[models.of_arm] + states
 
 
 def start_counts(bandit: Bandit) -> Floats:
     """[flat state] how many arms start there."""
     states = flat_states(bandit, bandit.start)
-    return np.bincount(states, minlength=len(models_of(bandit).rewards)).astype(np.float64)
+    return np.bincount(states, minlength=len(bandit.models.rewards)).astype(np.float64)
 
 
 def check_states(bandit: Bandit, states: ArrayLike, what: str) -> Ints:
     """One valid state for each arm."""
-    models = models_of(bandit)
+    models = bandit.models
     values, sizes = _integers(states, what), models.sizes[models.of_arm]
     if values.shape != sizes.shape:
         raise InputError(f"{what} has shape {values.shape}; it needs a state for {len(sizes)} arms")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rmab._support.arrays import Floats, Index, Ints
 from rmab._support.compiled import inlined, kernel
-from rmab.problem.bandit import Bandit, models_of, once_per_bandit
+from rmab.problem.bandit import Bandit, once_per_bandit
 
 Key = Any
 """An unsigned 64-bit integer."""
@@ -34,7 +34,7 @@ class Chain(NamedTuple):
 @once_per_bandit
 def chain_of(bandit: Bandit) -> Chain:
     """The tables for sampling. Identical arms share theirs."""
-    models = models_of(bandit)
+    models = bandit.models
     starts, next_states, cumulative = models.rows()
     starts = starts.astype(np.int64, copy=False)
     _accumulate_rows(starts, cumulative)

@@ -14,7 +14,11 @@ from rmab.policies.adapters import PolicyLike, prepare_each
 from rmab.policies.exact_values import affordable_value
 from rmab.policies.learner import Blindfolded
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import Bandit, budget_of, criterion_of, has_estimated_arms, models_of
+from rmab.problem.bandit import (
+    Bandit,
+    has_estimated_arms,
+    require_bandit,
+)
 from rmab.problem.criterion import Average, Criterion, Finite
 from rmab.problem.sampling import Key
 from rmab.problem.validation import whole_number
@@ -49,10 +53,10 @@ class Comparison:
     def setting(self) -> str:
         """The problem and the number of runs, for a caption."""
         bandit, runs = self.bandit, len(self.outcomes[0].values)
-        played = f"{budget_of(bandit)} of {len(bandit):,} arms played"
-        if not budget_of(bandit).counts_plays:
-            played = f"{len(bandit):,} arms with {budget_of(bandit)}"
-        return f"{played}, {criterion_of(bandit)}, {runs:,} runs"
+        played = f"{bandit.constraint} of {len(bandit):,} arms played"
+        if not bandit.constraint.counts_plays:
+            played = f"{len(bandit):,} arms with {bandit.constraint}"
+        return f"{played}, {bandit.criterion}, {runs:,} runs"
 
     @property
     def caveat(self) -> Row:
@@ -80,7 +84,7 @@ class Comparison:
             "curves": self._curve_columns(0),
             "baseline": self.outcomes[0].name,
             "setting": self.setting,
-            "curve_label": criterion_of(self.bandit).running_label,
+            "curve_label": self.bandit.criterion.running_label,
         }
         return table
 
@@ -194,7 +198,7 @@ def run_comparison(
     keys = run_keys(seed, runs)
     prepared = prepare_each(bandit, policies)
     length = first_run_length(bandit, steps)
-    criterion, steps = _measured_criterion(criterion_of(bandit), steps)
+    criterion, steps = _measured_criterion(bandit.criterion, steps)
     for policy in prepared:
         if isinstance(policy, Blindfolded) and not isinstance(criterion, Finite):
             raise InputError(
@@ -217,7 +221,7 @@ def run_comparison(
 
 def require_true_arms(bandit: Bandit, assume_true: bool) -> None:
     """Refuse arms that were estimated, unless the user takes them as true."""
-    models_of(bandit)  # refuses what is not a bandit
+    require_bandit(bandit)
     if not isinstance(assume_true, bool | np.bool_):
         raise InputError(f"assume_true is {assume_true!r}; give True or False")
     if has_estimated_arms(bandit) and not assume_true:
@@ -231,7 +235,7 @@ def require_true_arms(bandit: Bandit, assume_true: bool) -> None:
 
 def first_run_length(bandit: Bandit, steps: int | None) -> int:
     """The steps of a run in `compare`, unless it finds that longer runs are needed."""
-    criterion, steps = _measured_criterion(criterion_of(bandit), steps)
+    criterion, steps = _measured_criterion(bandit.criterion, steps)
     length = steps or criterion.default_steps
     require_room_for_steps(length)
     return length

@@ -10,7 +10,7 @@ from rmab._support.errors import InputError
 from rmab.policies.adapters import PolicyLike, prepare
 from rmab.policies.decisions import checked_decision
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import Bandit, check_states, flat_states, models_of
+from rmab.problem.bandit import Bandit, check_states, flat_states
 from rmab.problem.validation import whole_number
 
 
@@ -35,7 +35,7 @@ class Controller:
             check_states(bandit, states, "states"),
             check_states(bandit, next_states, "next_states"),
         )
-        taken, models = np.asarray(actions), models_of(bandit)
+        taken, models = np.asarray(actions), bandit.models
         if taken.shape != before.shape or not np.isin(taken, range(models.action_count)).all():
             raise InputError(
                 f"actions must give the number of an action for each of {len(bandit)} arms"

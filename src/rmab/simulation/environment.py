@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from rmab.problem.bandit import Bandit
+from rmab.problem.bandit import Bandit, require_bandit
 
 if TYPE_CHECKING:
     from rmab.simulation.gymnasium_env import BanditEnvironment
@@ -36,6 +36,7 @@ def environment(bandit: Bandit, steps: int) -> "BanditEnvironment":
         >>> info["action"].tolist(), states.tolist()
         ([0, 1, 0], [1, 0, 1])
     """
+    require_bandit(bandit)
     if find_spec("gymnasium") is None:
         raise ImportError('rmab.environment needs Gymnasium: pip install ".[gym]", or gymnasium')
     from rmab.simulation.gymnasium_env import BanditEnvironment

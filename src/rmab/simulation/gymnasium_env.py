@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rmab._support.arrays import Ints
 from rmab._support.errors import InputError
-from rmab.problem.bandit import Bandit, budget_of, check_states, flat_states, models_of
+from rmab.problem.bandit import Bandit, check_states, flat_states
 from rmab.problem.sampling import chain_of, draw_next
 from rmab.simulation.loop import checked_steps
 
@@ -18,7 +18,7 @@ class BanditEnvironment(gymnasium.Env[Ints, ArrayLike]):
     """Episodes of one bandit, each from its start."""
 
     def __init__(self, bandit: Bandit, steps: int) -> None:
-        models = models_of(bandit)
+        models = bandit.models
         self._bandit, self._steps = bandit, checked_steps(bandit, steps)
         self._states, self._steps_left = bandit.start, 0
         self._action_counts = models.offered[flat_states(bandit, bandit.start)].sum(axis=1)
@@ -35,7 +35,7 @@ class BanditEnvironment(gymnasium.Env[Ints, ArrayLike]):
     def step(self, action: ArrayLike) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
             raise gymnasium.error.ResetNeeded("no episode is under way; call reset() first")
-        models, chain = models_of(self._bandit), chain_of(self._bandit)
+        models, chain = self._bandit.models, chain_of(self._bandit)
         actions = self.within_budget(self._states, action)
         rows = models.action_count * flat_states(self._bandit, self._states) + actions
         self._states = draw_next(chain, rows, self.np_random.random(len(rows))) - chain.origins
@@ -51,9 +51,9 @@ class BanditEnvironment(gymnasium.Env[Ints, ArrayLike]):
         The arms are served in their order, and an arm whose action no longer fits rests. Where
         exactly M arms must be played and fewer are, the first resting arms are played too.
         """
-        budget, actions = budget_of(self._bandit), self._checked(action)
+        budget, actions = self._bandit.constraint, self._checked(action)
         flat = flat_states(self._bandit, check_states(self._bandit, states, "states"))
-        usage, left = models_of(self._bandit).usage[flat, actions], budget.most
+        usage, left = self._bandit.models.usage[flat, actions], budget.most
         for arm in np.flatnonzero(actions):
             if (usage[arm] <= left).all():
                 left = left - usage[arm]

@@ -7,7 +7,6 @@ import numpy as np
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab.policies.decisions import checked_decision
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import models_of
 from rmab.problem.distinct_arms import Models
 from rmab.simulation.pooled_visits import Groups, groups_of
 from rmab.simulation.simulator import Runs
@@ -43,7 +42,7 @@ def long_run(policy: Policy, runs: Runs) -> LongRun:
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    models = models_of(policy.bandit)
+    models = policy.bandit.models
     groups = groups_of(models, runs)
     occupancy = groups.visits.sum(axis=1)
     is_met, frequencies = occupancy > 0, np.zeros(groups.visits.shape)
@@ -103,7 +102,7 @@ def _actions_in(unmet: Ints, policy: Policy, groups: Groups, steps: int) -> Ints
     It is asked about the worst of them. The rest are given the commonest answer in their group or,
     if that was not asked about, in all groups.
     """
-    models, rng, visits = models_of(policy.bandit), np.random.default_rng(0), groups.visits
+    models, rng, visits = policy.bandit.models, np.random.default_rng(0), groups.visits
     patience = int(_TURNS * visits.sum() / (visits[:, 1:].sum() or np.inf)) + 1
     group_of = np.searchsorted(groups.origins, unmet, side="right") - 1
     by_group = np.lexsort((-unmet, models.rewards[groups.flat[unmet]].max(axis=1), group_of))

@@ -13,7 +13,7 @@ from rmab._support.memory import require_memory
 from rmab.policies.decisions import checked_decision, observes
 from rmab.policies.keyed import KeyedPolicy
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import Bandit, models_of
+from rmab.problem.bandit import Bandit, require_bandit
 from rmab.problem.sampling import Key, chain_of, derive, draw_next, uniform
 from rmab.problem.validation import whole_number
 
@@ -44,7 +44,7 @@ def run_keys(seed: int, runs: int) -> Key:
 
 def checked_steps(bandit: Bandit, steps: int) -> int:
     """A user's length of a run."""
-    models_of(bandit)  # refuses what is not a bandit
+    require_bandit(bandit)
     steps = whole_number(steps, "steps", 1)
     if bandit.periods is not None and steps > bandit.periods:
         raise InputError(f"steps is {steps:,}, and the bandit has only {bandit.periods:,} periods")
@@ -64,7 +64,7 @@ def batches(policies: Iterable[Policy], keys: Key) -> list[Key]:
 
 def play(bandit: Bandit, policy: Policy, keys: Key) -> Iterator[Step]:
     """The steps of one batch of runs of a prepared policy, from the bandit's start, without end."""
-    models, is_told = models_of(bandit), observes(policy)
+    models, is_told = bandit.models, observes(policy)
     chain, decide = chain_of(bandit), _decider(bandit, policy, keys)
     states = np.tile(bandit.start, (len(keys), 1))
     policy.reset()

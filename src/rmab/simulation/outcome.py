@@ -9,7 +9,7 @@ import numpy as np
 from rmab._support.arrays import Floats
 from rmab._support.errors import RmabWarning
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import Bandit, models_of
+from rmab.problem.bandit import Bandit
 from rmab.problem.criterion import Average
 from rmab.simulation.estimates import Estimates, estimates_of
 from rmab.simulation.rare_events import rare_event_error
@@ -176,7 +176,7 @@ def _needs_full_runs(
 
 
 def _can_count_copies_apart(bandit: Bandit) -> bool:
-    models = models_of(bandit)
+    models = bandit.models
     counts = int(models.sizes[models.of_arm].sum()) * models.action_count
     return len(models.sizes) < len(bandit) and counts <= _MOST_COUNTS_BY_ARM
 

@@ -11,7 +11,6 @@ A sample cannot show what it missed, but the model can. There are two signs:
 import numpy as np
 
 from rmab._support.arrays import Floats
-from rmab.problem.bandit import models_of
 from rmab.simulation.simulator import Experiment, Runs
 from rmab.simulation.statistics import student_radius
 
@@ -91,7 +90,7 @@ def _missed_costlier_states(experiment: Experiment, runs: Runs) -> bool:
     unmet = is_costlier & ~met.any(axis=1)
     if not unmet.any():
         return False
-    chances = models_of(experiment.bandit).expect(unmet.astype(float))
+    chances = experiment.bandit.models.expect(unmet.astype(float))
     return bool(chances[met.any(axis=1)].any())
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import models_of
 from rmab.problem.criterion import NEGLIGIBLE, Average, Discounted
 from rmab.simulation.estimates import Estimates
 from rmab.simulation.long_run import long_run, reward_ranges
@@ -59,7 +58,7 @@ def _check_remainder(
     """
     remainder = criterion.remainder_weight(runs.steps)
     error = 3 * abs(estimates.trends.mean()) + remainder * estimates.fluctuation
-    models = models_of(experiment.bandit)
+    models = experiment.bandit.models
     worst = remainder * float(reward_ranges(models)[models.of_arm].sum())
     size = runs.reward_size or worst
     noise = student_radius(runs.totals[0, :, REWARD])
@@ -74,7 +73,7 @@ def _check_steady_state(
     experiment: Experiment, policy: Policy, runs: Runs, estimates: Estimates
 ) -> LengthCheck:
     """Look for the start's effect in the runs, and for a drift too slow to show in them."""
-    models = models_of(experiment.bandit)
+    models = experiment.bandit.models
     # A constant that is added to all rewards must not hide a drift.
     size = min(runs.reward_size, float(reward_ranges(models)[models.of_arm].sum()))
     least = 1e-6 * size + 1e-11 * runs.reward_size

@@ -16,7 +16,7 @@ from rmab._support.compiled import in_threads, thread_count
 from rmab._support.errors import ConvergenceError, TooLargeError
 from rmab._support.memory import require_memory
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import Bandit, flat_states, models_of
+from rmab.problem.bandit import Bandit, flat_states
 from rmab.problem.criterion import Criterion
 from rmab.problem.sampling import Key, chain_of
 from rmab.simulation.loop import batch_size
@@ -82,7 +82,7 @@ class Runs:
 
 def dynamics_of(bandit: Bandit, lp_values: Floats | None = None) -> Dynamics:
     """The simulator's tables. The values at the LP's prices make the best control variate."""
-    models = models_of(bandit)
+    models = bandit.models
     if lp_values is not None:
         next_values, expected_next = lp_values, np.moveaxis(models.expect(lp_values.T), -1, 0)
     else:
@@ -191,7 +191,7 @@ class _Recorder:
         self._visits = [
             aligned(experiment.dynamics.rewards.shape, np.int64) for _ in range(threads)
         ]
-        models = models_of(bandit)
+        models = bandit.models
         sizes = models.sizes[models.of_arm]
         self._shifts = first_places(sizes) - models.origins[models.of_arm]
         self._visits_by_arm = None

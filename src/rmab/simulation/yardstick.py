@@ -7,7 +7,7 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import RmabWarning
-from rmab.problem.bandit import Bandit, criterion_of, models_of
+from rmab.problem.bandit import Bandit
 from rmab.problem.criterion import Criterion, Discounted
 from rmab.solve.bounds import tightest_bound, upper_bound
 from rmab.solve.joint.interface import Optimum
@@ -48,7 +48,7 @@ def yardstick_of(
     bandit: Bandit, measured: Criterion, runs: int, steps: int, wanted: str
 ) -> Yardstick:
     """The yardstick for runs that measure the bandit's own criterion, or its sum cut short."""
-    whole = criterion_of(bandit)
+    whole = bandit.criterion
     if measured != whole and steps < whole.default_steps:
         return Yardstick()
     if wanted == "bound":
@@ -63,7 +63,7 @@ def yardstick_of(
         return Yardstick("bound", bound.value, bound.method, lp_values=bound.next_values)
     if isinstance(whole, Discounted) and measured != whole:
         # A sum that is cut short may leave out costs, and so exceed the optimum by that much.
-        worst_cost = max(0.0, -len(bandit) * float(models_of(bandit).rewards.min()))
+        worst_cost = max(0.0, -len(bandit) * float(bandit.models.rewards.min()))
         left_out = worst_cost * whole.remainder_weight(steps)
         return Yardstick("optimum", optimum.value, ceiling=optimum.value + left_out)
     return Yardstick("optimum", optimum.value, optimum=optimum, ceiling=optimum.value)

@@ -14,7 +14,7 @@ from rmab.index.analysis import analyze
 from rmab.index.rows import index_rows
 from rmab.paper.prevalence import count_verdicts, grid_misses, survey
 from rmab.policies.adapters import prepare
-from rmab.problem.bandit import Bandit, criterion_of, start_states
+from rmab.problem.bandit import Bandit, start_states
 from rmab.problem.criterion import Average
 from rmab.simulation.comparison import Comparison, run_comparison
 from rmab.simulation.regret import regret as regret_table
@@ -78,7 +78,7 @@ def policies(point: Point, seed: int) -> Row:
         row["steps_per_decision"] = getattr(prepare(bandit, policy), "steps_per_decision", 0)
     row["value_per_arm"] = row["value"] / len(bandit)
     row["yardstick_per_arm"] = best / len(bandit)
-    if isinstance(criterion_of(bandit), Average):
+    if isinstance(bandit.criterion, Average):
         # Papers often report the plain mean over a run, with no burn-in.
         row["run_mean_per_arm"] = own.curves()[-1]["value"] / len(bandit)
     return row | size_of(bandit)

@@ -13,7 +13,6 @@ import numpy as np
 
 from rmab._support.arrays import Bools, Ints
 from rmab._support.compiled import stand_in_is_quicker, thread_count
-from rmab.problem.bandit import budget_of
 from rmab.problem.sampling import Key
 
 if TYPE_CHECKING:
@@ -111,7 +110,7 @@ def schedule(
     from rmab.simulation.run_kernel import advance, play
     from rmab.simulation.segments import Schedule
 
-    if not _is_on or not budget_of(policy.bandit).counts_plays or observes(policy):
+    if not _is_on or not policy.bandit.constraint.counts_plays or observes(policy):
         return None
     batch = min(runs, batch_size(policy))
     seconds = steps * runs * (_SECONDS_PER_STEP / batch + _SECONDS_PER_MOVE * len(policy.bandit))

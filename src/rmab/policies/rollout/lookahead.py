@@ -14,7 +14,7 @@ from rmab._support.arrays import Floats, Index, Ints
 from rmab._support.compiled import inlined
 from rmab._support.memory import require_memory
 from rmab._support.vectors import WORD_LANES
-from rmab.problem.bandit import Bandit, budget_of, models_of
+from rmab.problem.bandit import Bandit
 from rmab.problem.budget import Budget
 from rmab.problem.sampling import Key, derive
 
@@ -60,11 +60,11 @@ def lookahead_of(
     common: bool,
 ) -> Lookahead:
     """Fit a rollout's settings to the bandit."""
-    count, budget = len(bandit), budget_of(bandit)
+    count, budget = len(bandit), bandit.constraint
     last_step = _NO_END if bandit.periods is None else bandit.periods - 1
     horizon = min(horizon, last_step)
     require_memory(80.0 * horizon * count, f"a rollout of horizon {horizon:,}")
-    moves, sizes = count * (models_of(bandit).action_count - 1), np.abs(models_of(bandit).rewards)
+    moves, sizes = count * (bandit.models.action_count - 1), np.abs(bandit.models.rewards)
     smallest, spread = sizes.min(where=sizes > 0, initial=np.inf), np.ptp(rewards)
     scale = min(spread, _STEEP * smallest)
     if budget.counts_plays:
@@ -104,14 +104,14 @@ def _all_subsets(count: int, budget: Budget, limit: int) -> list[tuple[int, ...]
 
 def _all_sets_of_moves(bandit: Bandit, limit: int) -> list[tuple[int, ...]]:
     """The same for any budget: every set that fits if each move uses the least that it can."""
-    models, count = models_of(bandit), len(bandit)
+    models, count = bandit.models, len(bandit)
     usage = np.where(models.offered[..., None], models.usage, np.inf)
     least = np.minimum.reduceat(usage, models.origins)[models.of_arm, 1:]
     usage_of_move = np.concatenate(least.swapaxes(0, 1))
     arm_of_move = np.arange(len(usage_of_move)) % count
     sets: list[tuple[int, ...]] = [()]
     for moves in sets:  # the list grows, by each set with a move of a later arm added
-        left = budget_of(bandit).most - usage_of_move[list(moves)].sum(axis=0)
+        left = bandit.constraint.most - usage_of_move[list(moves)].sum(axis=0)
         is_later = arm_of_move > (arm_of_move[moves[-1]] if moves else NO_MOVE)
         added = np.flatnonzero(is_later & (usage_of_move <= left).all(axis=1))
         if len(sets) + len(added) > limit:

@@ -15,7 +15,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
-from rmab.problem.bandit import Bandit, budget_of, criterion_of
+from rmab.problem.bandit import Bandit
 from rmab.problem.budget import Budget
 from rmab.solve.joint.groups import common_reward, groups_of
 
@@ -29,7 +29,7 @@ class JointChain:
     """A bandit whose arms are partitioned into groups of one model each."""
 
     def __init__(self, bandit: Bandit, partition: list[Ints]) -> None:
-        self.budget, self.criterion = budget_of(bandit), criterion_of(bandit)
+        self.budget, self.criterion = bandit.constraint, bandit.criterion
         self.groups, self.arms = groups_of(bandit, partition), len(bandit)
         self.size = math.prod(group.size for group in self.groups)
         self.start = int(self.joint_states(bandit.start))

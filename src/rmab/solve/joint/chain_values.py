@@ -3,7 +3,7 @@
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
-from rmab.problem.bandit import Bandit, criterion_of, models_of, start_counts
+from rmab.problem.bandit import Bandit, start_counts
 from rmab.solve.joint.bellman import PrioritySweep
 from rmab.solve.joint.chain import JointChain
 from rmab.solve.joint.groups import partition_by
@@ -14,9 +14,9 @@ from rmab.solve.lagrangian.relaxed_arms import RelaxedArms, RelaxedStack
 
 def random_value(bandit: Bandit) -> float:
     """Each arm is played with the same chance whatever the states, so each is a chain by itself."""
-    models, share, total = models_of(bandit), bandit.plays / len(bandit), 0.0
+    models, share, total = bandit.models, bandit.plays / len(bandit), 0.0
     for stack, starts in zip(models.stacks, models.split(start_counts(bandit)), strict=True):
-        mixed = RelaxedStack(stack.played_at_random(share), criterion_of(bandit))
+        mixed = RelaxedStack(stack.played_at_random(share), bandit.criterion)
         rewards, _ = RelaxedArms(mixed, starts).totals(prices=np.zeros(1))
         total += rewards.sum()
     return float(total)
@@ -24,8 +24,8 @@ def random_value(bandit: Bandit) -> float:
 
 def random_cost(bandit: Bandit) -> float:
     """Roughly the operations of `random_value`."""
-    moves = sum(len(stack.rewards) * stack.moves_per_arm() for stack in models_of(bandit).stacks)
-    return (20 * moves + 1e5) * (criterion_of(bandit).periods or 20)
+    moves = sum(len(stack.rewards) * stack.moves_per_arm() for stack in bandit.models.stacks)
+    return (20 * moves + 1e5) * (bandit.criterion.periods or 20)
 
 
 def priority_value(bandit: Bandit, ranks: list[Ints], lowest: int, effort: float) -> float:
@@ -48,7 +48,7 @@ def _interchangeable(bandit: Bandit, ranks: list[Ints], lowest: int) -> Ints:
     Ties go to the lowest arm number, which can tell identical arms apart: where two of their own
     states tie, and where an arm that ties with them stands between them.
     """
-    model_of, labels = models_of(bandit).of_arm, np.arange(len(ranks))
+    model_of, labels = bandit.models.of_arm, np.arange(len(ranks))
     latest_holder: dict[tuple[int, int], int] = {}  # by stage and rank
     latest_copy: dict[tuple[int, bytes], int] = {}  # by model and table
     for arm, table in enumerate(ranks):

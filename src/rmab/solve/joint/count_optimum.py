@@ -7,7 +7,7 @@ import numpy as np
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import ConvergenceError
 from rmab._support.memory import require_memory
-from rmab.problem.bandit import Bandit, criterion_of
+from rmab.problem.bandit import Bandit
 from rmab.problem.transitions import DenseTransitions
 from rmab.solve.joint.counts import CountChain
 from rmab.solve.joint.interface import Optimum
@@ -24,7 +24,7 @@ class CountOptimum(Optimum):
 
     def __init__(self, bandit: Bandit, limits: tuple[int, float]) -> None:
         self._chain = chain = CountChain(bandit, *limits)
-        self._criterion, self._start = criterion_of(bandit), int(chain.joint_states(bandit.start))
+        self._criterion, self._start = bandit.criterion, int(chain.joint_states(bandit.start))
         self._rewards = chain.rewards(chain.moves)
         require_memory(8.0 * (self._criterion.periods or 1) * chain.size, "the optimal policy")
         values, choices = (

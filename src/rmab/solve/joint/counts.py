@@ -14,7 +14,7 @@ import numpy as np
 from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import TooLargeError
 from rmab.problem.arm import Arm
-from rmab.problem.bandit import Bandit, budget_of, models_of
+from rmab.problem.bandit import Bandit
 from rmab.solve.joint.groups import common_reward
 from rmab.solve.joint.multisets import Multisets
 
@@ -56,7 +56,7 @@ class CountChain:
     """Joint states and moves are numbered as the cells of tables with an axis for each group."""
 
     def __init__(self, bandit: Bandit, most_states: int, most_moves: float) -> None:
-        of_arm = models_of(bandit).of_arm
+        of_arm = bandit.models.of_arm
         _, firsts, copies = np.unique(of_arm, return_index=True, return_counts=True)
         states = moves = 1
         for first, count in zip(firsts.tolist(), copies.tolist(), strict=True):
@@ -69,7 +69,7 @@ class CountChain:
                     f"{most_moves:,.0f} moves, and this one has more; upper_bound has no limit"
                 )
         self.groups = [
-            CountedGroup.of(models_of(bandit).arm(model), np.flatnonzero(of_arm == model))
+            CountedGroup.of(bandit.models.arm(model), np.flatnonzero(of_arm == model))
             for model in of_arm[firsts]
         ]
         self.size, self._arms = states, len(bandit)
@@ -78,7 +78,7 @@ class CountChain:
         self._shape = tuple(group.transitions.shape[1] for group in self.groups)
         self._move_shape = tuple(len(group.transitions) for group in self.groups)
         fits = np.ones(moves, bool)
-        for budget, most in enumerate(budget_of(bandit).most):
+        for budget, most in enumerate(bandit.constraint.most):
             fits &= (
                 reduce(np.add.outer, [group.usage[:, budget] for group in self.groups]).ravel()
                 <= most

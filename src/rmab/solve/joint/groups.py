@@ -8,7 +8,7 @@ import numpy as np
 import rmab.policies.rollout.choice as choice
 from rmab._support.arrays import Floats, Ints
 from rmab.problem.arm import Arm, matrices
-from rmab.problem.bandit import Bandit, models_of
+from rmab.problem.bandit import Bandit
 from rmab.solve.joint.multisets import Multisets
 
 _CHUNK_NUMBERS = 2**14
@@ -114,7 +114,7 @@ def _normalised(matrix: Any) -> Any:
 
 def groups_of(bandit: Bandit, partition: list[Ints]) -> list[Group]:
     """The groups with these members, each of which are copies of one model."""
-    models, multisets = models_of(bandit), cache(Multisets)
+    models, multisets = bandit.models, cache(Multisets)
     arms = (models.arm(models.of_arm[members[0]]) for members in partition)
     return [
         Group(members, arm, multisets(arm.size, len(members)))

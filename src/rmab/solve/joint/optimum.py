@@ -8,7 +8,7 @@ import numpy as np
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import ConvergenceError, TooLargeError
 from rmab._support.memory import require_memory
-from rmab.problem.bandit import Bandit, budget_of, criterion_of, once_per_bandit
+from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.solve.joint.bellman import BestSweep
 from rmab.solve.joint.chain import JointChain
 from rmab.solve.joint.count_optimum import AFFORDABLE, LARGEST, CountOptimum
@@ -32,7 +32,7 @@ class PlaysOptimum(Optimum):
     def __init__(self, bandit: Bandit, effort: float) -> None:
         partition, cost = partition_within_reach(bandit, effort)
         self._chain = JointChain(bandit, partition)
-        self._stages = criterion_of(bandit).periods or 1
+        self._stages = bandit.criterion.periods or 1
         self.value, self._details = solve_chain(BestSweep(self._chain), cost, effort)
 
     @property
@@ -143,21 +143,21 @@ def optimal_value(bandit: Bandit) -> float:
 @once_per_bandit
 def optimum_of(bandit: Bandit) -> Optimum:
     """The optimum. Raises `TooLargeError` or `ConvergenceError`."""
-    if not budget_of(bandit).counts_plays:
+    if not bandit.constraint.counts_plays:
         return affordable_optimum(bandit) or CountOptimum(bandit, LARGEST)
     return affordable_optimum(bandit) or PlaysOptimum(bandit, EFFORT_LIMIT)
 
 
 def count_optimum_of(bandit: Bandit) -> Optimum:
     """The optimum on the chain that can follow any decisions, even if they are plays."""
-    return CountOptimum(bandit, LARGEST) if budget_of(bandit).counts_plays else optimum_of(bandit)
+    return CountOptimum(bandit, LARGEST) if bandit.constraint.counts_plays else optimum_of(bandit)
 
 
 @once_per_bandit
 def affordable_optimum(bandit: Bandit) -> Optimum | None:
     """The optimum if a fixed effort finds it."""
     try:
-        if not budget_of(bandit).counts_plays:
+        if not bandit.constraint.counts_plays:
             return CountOptimum(bandit, AFFORDABLE)
         return PlaysOptimum(bandit, _AFFORDABLE)
     except (TooLargeError, ConvergenceError):

@@ -11,7 +11,7 @@ import numpy as np
 from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import TooLargeError
 from rmab._support.memory import require_memory
-from rmab.problem.bandit import Bandit, budget_of, criterion_of, models_of
+from rmab.problem.bandit import Bandit
 from rmab.solve.joint.chain import choices
 from rmab.solve.joint.extrapolation import MEMORY
 from rmab.solve.joint.groups import partition_by
@@ -47,7 +47,7 @@ class _Shape(NamedTuple):
 
 def partition_within_reach(bandit: Bandit, effort: float) -> tuple[list[Ints], float]:
     """The groups of identical arms, and `sweep_cost` for them. No partition costs less."""
-    models = models_of(bandit)
+    models = bandit.models
     if len(models.sizes) > _MOST_GROUPS or len(bandit) > _MOST_ARMS:
         raise TooLargeError(
             f"exact values take at most {_MOST_ARMS:,} arms of {_MOST_GROUPS} kinds; {ADVICE}"
@@ -69,9 +69,9 @@ def sweep_cost(bandit: Bandit, partition: list[Ints], effort: float) -> float:
     if len(shapes) > _MOST_GROUPS:
         raise TooLargeError(f"the policy tells more than {_MOST_GROUPS} arms apart; {ADVICE}")
     operations, largest_array = _count_operations(bandit, shapes, states)
-    limit = min(SWEEP_LIMIT, effort / (criterion_of(bandit).periods or _USUAL_SWEEPS))
+    limit = min(SWEEP_LIMIT, effort / (bandit.criterion.periods or _USUAL_SWEEPS))
     if operations > limit:
-        periods = f" for {criterion_of(bandit)}" if criterion_of(bandit).periods else ""
+        periods = f" for {bandit.criterion}" if bandit.criterion.periods else ""
         raise TooLargeError(
             f"a sweep over the {states:,} joint states and their actions takes {operations:.0e} "
             f"operations, and the limit{periods} is {limit:.0e}; {ADVICE}"
@@ -81,7 +81,7 @@ def sweep_cost(bandit: Bandit, partition: list[Ints], effort: float) -> float:
 
 
 def _shapes(bandit: Bandit, partition: list[Ints]) -> list[_Shape]:
-    models = models_of(bandit)
+    models = bandit.models
     by_stack = [np.full(len(stack.rewards), stack.moves_per_arm()) for stack in models.stacks]
     moves = np.concatenate(by_stack) / (2 * models.sizes)
     shapes = []
@@ -102,7 +102,7 @@ def _count_operations(bandit: Bandit, shapes: list[_Shape], states: int) -> tupl
         sets = np.array([multiset_count(size, j) for j in range(count + 1)], float)
         following: dict[int, tuple[float, float]] = {}
         for played, (total, greatest) in branches.items():
-            allowed = choices(budget_of(bandit), played, count, arms_left)
+            allowed = choices(bandit.constraint, played, count, arms_left)
             sizes = ahead * _contraction_sizes(sets, allowed)
             operations += total * moves * sizes.sum() + _CALL_COST * len(sizes)
             largest = max(largest, greatest * sizes.max())

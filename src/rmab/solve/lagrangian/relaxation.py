@@ -18,9 +18,6 @@ from rmab._support.memory import require_memory
 from rmab._support.progress import note
 from rmab.problem.bandit import (
     Bandit,
-    budget_of,
-    criterion_of,
-    models_of,
     once_per_bandit,
     start_counts,
 )
@@ -46,12 +43,12 @@ class Dual:
 
     def __init__(self, bandit: Bandit, arms: list[RelaxedArms]) -> None:
         self.bandit, self.arms = bandit, arms
-        self.allowed = budget_of(bandit).limits * criterion_of(bandit).total_weight
+        self.allowed = bandit.constraint.limits * bandit.criterion.total_weight
 
     @classmethod
     def of(cls, bandit: Bandit, counts: Floats) -> "Dual":
         """If `counts` [flat state] of the arms, even fractions, start in each state."""
-        models, criterion = models_of(bandit), criterion_of(bandit)
+        models, criterion = bandit.models, bandit.criterion
         stacks = [RelaxedStack(stack, criterion, models.level) for stack in models.stacks]
         return cls(bandit, list(map(RelaxedArms, stacks, models.split(counts))))
 
@@ -92,7 +89,7 @@ class Dual:
             lambda price: self.tangent(price * direction, direction),
             guess,
             step,
-            budget_of(self.bandit).lowest_price,
+            self.bandit.constraint.lowest_price,
         )
 
     def _planes(self, prices: Floats) -> Planes:
@@ -113,9 +110,9 @@ class Relaxation:
 
     def __init__(self, dual: Dual, prices: Floats, point: Minimum) -> None:
         bandit = dual.bandit
-        self._models = models_of(bandit)
+        self._models = bandit.models
         self._solved = [(own.relaxed, own.policy) for own in dual.arms]
-        self._criterion, self._budget = criterion_of(bandit), budget_of(bandit)
+        self._criterion, self._budget = bandit.criterion, bandit.constraint
         self.prices = prices
         """[budget] in the units of the budget's standard form."""
         weight = self._criterion.total_weight
@@ -189,7 +186,7 @@ def lagrangian_bound(bandit: Bandit) -> float:
 @once_per_bandit
 def relax(bandit: Bandit) -> Relaxation:
     """The relaxation at the best prices."""
-    periods = criterion_of(bandit).periods or 0
+    periods = bandit.criterion.periods or 0
     if periods >= _MANY_PERIODS:
         note(
             f"the Lagrangian relaxation goes through {periods:,} periods for each price that it "

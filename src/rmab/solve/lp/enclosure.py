@@ -8,7 +8,7 @@ import numpy as np
 from rmab._support.arrays import Floats
 from rmab._support.errors import TooLargeError
 from rmab._support.progress import progress
-from rmab.problem.bandit import Bandit, criterion_of, models_of, once_per_bandit
+from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.problem.criterion import Average
 from rmab.solve.lagrangian.one_price import Line
 from rmab.solve.lagrangian.relaxation import best_prices, relax, relax_at
@@ -68,9 +68,9 @@ class Enclosure(NamedTuple):
 
 def enclose(bandit: Bandit) -> Enclosure:
     """Enclose the value of the bandit's LP, to `ACCURACY` if that is within reach."""
-    if isinstance(criterion_of(bandit), Average):
+    if isinstance(bandit.criterion, Average):
         return _stationary(bandit)
-    program = program_of(bandit, criterion_of(bandit).periods or _FIRST_STEPS)
+    program = program_of(bandit, bandit.criterion.periods or _FIRST_STEPS)
     if not solvers_for(program):
         raise TooLargeError(
             f"with a budget, the LP may have {MOST_ENTRIES:,} entries, and this one has "
@@ -81,16 +81,16 @@ def enclose(bandit: Bandit) -> Enclosure:
 
 def is_affordable(bandit: Bandit, simulated_steps: int) -> bool:
     """Whether the LP is worth trying, beside a simulation of so many steps in all its runs."""
-    rows = len(models_of(bandit).rewards) * (criterion_of(bandit).periods or _FIRST_STEPS)
+    rows = len(bandit.models.rewards) * (bandit.criterion.periods or _FIRST_STEPS)
     return rows <= _LARGE_ROWS or simulated_steps >= _LONG_SIMULATION
 
 
 @once_per_bandit
 def affordable_enclosure(bandit: Bandit) -> Enclosure | None:
     """The enclosure that a few seconds of work give, or None if they add nothing."""
-    if isinstance(criterion_of(bandit), Average):
+    if isinstance(bandit.criterion, Average):
         return _stationary(bandit)
-    program = program_of(bandit, criterion_of(bandit).periods or _FIRST_STEPS)
+    program = program_of(bandit, bandit.criterion.periods or _FIRST_STEPS)
     if not solvers_for(program) or _least_seconds(program) > _YARDSTICK_SECONDS:
         return None
     enclosure = _enclose(bandit, program, _YARDSTICK_SECONDS)
@@ -112,7 +112,7 @@ def _stationary(bandit: Bandit) -> Enclosure:
 
 
 def _enclose(bandit: Bandit, program: Program, seconds: float) -> Enclosure:
-    method = _over_all_time if criterion_of(bandit).periods is None else _over_periods
+    method = _over_all_time if bandit.criterion.periods is None else _over_periods
     with progress("Tightening the LP bound") as report:
         return method(bandit, program, Effort(seconds, report))
 

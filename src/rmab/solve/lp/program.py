@@ -24,7 +24,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from rmab._support.arrays import Bools, Floats, Ints
-from rmab.problem.bandit import Bandit, budget_of, models_of, start_counts
+from rmab.problem.bandit import Bandit, start_counts
 
 _EPSILON = np.finfo(np.float64).eps
 
@@ -120,7 +120,7 @@ class Program:
 
 def program_of(bandit: Bandit, steps: int) -> Program:
     """The program for the bandit's first steps, with nothing after them."""
-    models, budget = models_of(bandit), budget_of(bandit)
+    models, budget = bandit.models, bandit.constraint
     size, rows = len(models.rewards), models.rows()
     matrix = csr_array(
         (rows.probabilities, rows.next_states, rows.starts), shape=(models.rewards.size, size)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmab.problem.bandit import Bandit, criterion_of, models_of, once_per_bandit
+from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.solve.lp.program import best_values
 
 _SHORTFALLS = 4
@@ -41,7 +41,7 @@ class Scale(NamedTuple):
 @once_per_bandit
 def scale_of(bandit: Bandit) -> Scale:
     """The scale of the bandit's values."""
-    models, weight = models_of(bandit), criterion_of(bandit).total_weight
+    models, weight = bandit.models, bandit.criterion.total_weight
     highest = np.maximum.reduceat(best_values(models.rewards), models.origins)
     sizes = np.abs(models.rewards)
     smallest = float(sizes[sizes > 0].min()) if sizes.any() else 1.0
