@@ -24,7 +24,9 @@ rule latex:
 
 rule provenance:
     input:
-        settings("provenance", "rmab.sweeps.pipeline.provenance", after=["claims"], **PLAN.provenance()),
+        settings(
+            "provenance", "rmab.sweeps.pipeline.provenance", after=["claims"], **PLAN.provenance()
+        ),
         ALL_TABLES,
     output:
         f"{OUT}provenance.json",

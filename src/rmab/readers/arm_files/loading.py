@@ -1,7 +1,7 @@
 """Arms from users' files. The formats are described in docs/formats.md.
 
-Each format yields arrays with the labels that it has. `problem/labels/alignment.py` aligns rows and columns by
-their labels, and `layout.py` the axes; the result is stacks of arms, which are validated whole.
+Each format yields arrays with the labels that it has. `problem/labels/` aligns rows and columns by
+their labels, and `axes.py` the axes; the result is stacks of arms, which are validated whole.
 """
 
 import os

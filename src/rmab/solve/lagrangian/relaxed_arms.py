@@ -1,4 +1,4 @@
-"""A stack of arms on their own, each paying prices for its usage. Tables are as in `rmab.solve.mdp`.
+"""A stack of arms on their own, each paying prices for its usage. Tables have the arm last.
 
 A policy's value is its reward less the prices times its usage, so each policy is evaluated for
 those columns. With one budget, that also gives the prices between which the policy stays optimal,
