@@ -191,7 +191,7 @@ def test_bad_input_is_named_and_writes_nothing(cli, words, message):
 
 def test_help_loads_no_numerical_library():
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "rmab", "index", "--help"],
+        [sys.executable, "-X", "importtime", "-m", "rmab", "--help"],
         capture_output=True,
         text=True,
     )

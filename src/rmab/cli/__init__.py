@@ -11,13 +11,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Any
 
 from rmab._support.errors import InputError
 from rmab.cli.parser import parse
-
-_GO_ON = "; the same command goes on from here"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,23 +23,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         _collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that it cannot encode is no error
         sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = parse(sys.argv[1:] if argv is None else argv)
+    words = sys.argv[1:] if argv is None else list(argv)
     try:
+        arguments = parse(words)
+        # Imported after parsing, so that --help is instant.
         from rmab.sweeps.own_code import own_errors
         from rmab.sweeps.own_code.script import apart_from_results
 
         with warnings.catch_warnings(), own_errors(), apart_from_results():
             warnings.showwarning = _show_warning
-            # Each command is imported only when it is run, so that --help is instant.
-            status = import_module(f"rmab.cli.{arguments.command}").run(arguments)
+            status = arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # as in `rmab index ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
-        print(
-            "interrupted" + _GO_ON * (arguments.command in ("sweep", "reproduce")), file=sys.stderr
-        )
+        can_resume = words[:1] in (["sweep"], ["reproduce"])
+        advice = "; the same command goes on from here" if can_resume else ""
+        print(f"interrupted{advice}", file=sys.stderr)
         return 130
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

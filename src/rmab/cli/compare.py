@@ -1,23 +1,68 @@
 """rmab compare."""
 
 import math
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
 from rmab._support.output import Row, write_text
 from rmab.cli.bandits import bandit_of
 from rmab.cli.default_policies import default_names
 from rmab.cli.named import Named
+from rmab.cli.options import (
+    at_least,
+    bandit_options,
+    policy_options,
+)
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
+from rmab.policies.registry import POLICIES
 from rmab.report.shown import estimate_text, reasons, shown
 from rmab.simulation.comparison import as_rows, compare, require_true_arms
 
 _BOUND_NAMES = {"lagrangian": "Lagrangian", "lp": "LP"}
 
+EXAMPLE_COMMANDS = """\
+  rmab compare machine.yaml --copies 5 --plays 2 --discount 0.95
+  rmab compare circular akbarzadeh --discount 0.99 --policies myopic whittle --plot value.png
+  rmab compare age --copies 20 --plays 4 --discount 1 --policies myopic whittle
+  rmab compare bernoulli --copies 3 --discount 1 --periods 6 --at-most"""
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add, count = parser.add_argument, at_least(1)
+    bandit_options(parser)
+    add(
+        "--policies",
+        nargs="+",
+        metavar="NAME",
+        help=f"from {', '.join(POLICIES)}, or FILE.py:NAME; differences are from the first",
+    )
+    add("--runs", type=at_least(2), default=200, metavar="N", help="simulated runs (200)")
+    add("--steps", type=count, metavar="T", help="end each run after T steps (as many as needed)")
+    add("--seed", type=at_least(0), default=0, metavar="N", help="of the simulation (0)")
+    policy_options(parser)
+    add(
+        "--base",
+        default="myopic",
+        metavar="NAME",
+        help="the policy that `rollout` improves (myopic)",
+    )
+    add(
+        "--yardstick",
+        choices=["auto", "bound", "lp"],
+        default="auto",
+        help="measure gaps from the Lagrangian or the LP bound (the optimum, if it is affordable)",
+    )
+    add(
+        "--assume-true",
+        action="store_true",
+        help="take estimated arms as true, which overstates gains; see rmab evaluate",
+    )
+    add("--latex", metavar="FILE", help="write the table as LaTeX")
+
 
 def run(arguments: Namespace) -> int:
     check_outputs(arguments.files, arguments)
-    names = [name for word in arguments.policies or () for name in word.split(",") if name]
+    names = arguments.policies or []
     named = Named.of(arguments, arguments.files, names or ["rollout"])
     bandit = bandit_of(arguments, named)
     require_true_arms(bandit, arguments.assume_true)

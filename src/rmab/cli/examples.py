@@ -3,7 +3,7 @@
 import inspect
 import io
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,33 @@ from rmab import models
 from rmab._support.errors import InputError, suggestion
 from rmab._support.output import write_text
 from rmab._support.result_tables import is_workbook, write_table
+from rmab.cli.options import force_option
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import print_table, say
 from rmab.models.examples import EXAMPLES, example
 from rmab.paper.figure_list import ARM_FIGURES
 from rmab.problem.arm import Arm
 from rmab.readers.arm_files.template import arm_to_table, arm_to_yaml
+
+EXAMPLE_COMMANDS = """\
+  rmab examples
+  rmab examples restart_5 --out my_arm.yaml
+  rmab examples queue --set states=1000 --set arrival=0.4 --out queue.csv"""
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("name", nargs="?", metavar="NAME", help="print this arm as YAML")
+    add("--out", type=Path, metavar="FILE", help="write it to a new .yaml, .csv or .xlsx file")
+    force_option(parser)
+    add(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="KEY=NUMBER",
+        help="change a parameter of a standard model",
+    )
 
 
 def run(arguments: Namespace) -> int:

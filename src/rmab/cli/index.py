@@ -1,6 +1,6 @@
 """rmab index."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from rmab._support.arrays import Floats
 from rmab._support.output import Row
 from rmab.cli.named import Named
+from rmab.cli.options import ARM_HELP, arm_options, at_least
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cli.sources import read_arms
@@ -27,6 +28,24 @@ _STILL_SERVE = "whittle needs indices. Use lp_update, which does not."
 _NEGATIVE_PRICE = "With --budget or --at-most, only a violation at a price above 0 stops whittle."
 
 Results = list[tuple[Arm, Analysis]]
+
+EXAMPLE_COMMANDS = """\
+  rmab index machine.yaml --discount 0.9
+  rmab index modified_rewards --discount 0.99 --exact --plot arm.png
+  rmab index fleet.csv --discount 0.95 --csv indices.csv
+  rmab index queue --discount 0.9 --first 10 --set arrival=0.4"""
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help=ARM_HELP)
+    arm_options(parser, "above 0 and at most 1; 1 means average reward")
+    parser.add_argument("--exact", action="store_true", help="rational arithmetic: a proof")
+    parser.add_argument(
+        "--first",
+        type=at_least(1),
+        metavar="N",
+        help="the first N indices of age, queue or maintenance, with no last state",
+    )
 
 
 def run(arguments: Namespace) -> int:

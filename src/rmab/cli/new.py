@@ -1,13 +1,21 @@
 """rmab new."""
 
 import shlex
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from rmab._support.errors import InputError
 from rmab._support.output import write_text
 from rmab.cli.printing import say
 from rmab.sweeps.pipeline.project import PROJECT
+
+EXAMPLE_COMMANDS = """\
+  rmab new my_study
+  rmab sweep my_study"""
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="FOLDER", help="a new or empty folder")
 
 
 def run(arguments: Namespace) -> int:

@@ -1,10 +1,11 @@
 """rmab regret."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
 from rmab._support.output import Row
 from rmab.cli.bandits import bandit_of
 from rmab.cli.named import Named
+from rmab.cli.options import at_least, bandit_options
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
 from rmab.policies.registry import POLICIES
@@ -14,10 +15,29 @@ from rmab.simulation.regret import regret
 
 _USUAL = "random", "thompson", "posterior_mean", "uc_whittle", "wiql", "qwi"
 
+EXAMPLE_COMMANDS = """\
+  rmab regret circular --copies 5 --discount 0.9 --steps 500 --plot regret.png
+  rmab regret arms.csv --plays 3 --discount 0.9 --steps 600 --policies thompson mine.py:Mine"""
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add, learners = parser.add_argument, [name for name, own in POLICIES.items() if own.is_learner]
+    bandit_options(parser)
+    add("--steps", type=at_least(1), required=True, metavar="T", help="the length of a run")
+    add(
+        "--policies",
+        nargs="+",
+        metavar="NAME",
+        help=f"{', '.join(learners)}, any other policy, or FILE.py:NAME",
+    )
+    add("--baseline", default="whittle", metavar="NAME", help="it knows the arms (whittle)")
+    add("--runs", type=at_least(2), default=100, metavar="N", help="simulated runs (100)")
+    add("--seed", type=at_least(0), default=0, metavar="N", help="of the simulation (0)")
+
 
 def run(arguments: Namespace) -> int:
     check_outputs(arguments.files, arguments)
-    names = [name for word in arguments.policies or () for name in word.split(",") if name]
+    names = arguments.policies or []
     named = Named.of(arguments, arguments.files, [*(names or _USUAL), arguments.baseline])
     bandit = bandit_of(arguments, named)
     has_plays = bandit.constraint.counts_plays

@@ -3,12 +3,13 @@
 import json
 import sys
 import tempfile
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from rmab._support.errors import InputError
 from rmab._support.output import may_write_page, write_text
 from rmab._support.result_tables import read_rows
+from rmab.cli.options import workflow_options
 from rmab.paper.claims.claim import tally
 from rmab.paper.config import Config, load_config
 from rmab.paper.reproduction import Reproduction
@@ -21,6 +22,15 @@ from rmab.sweeps.recipe import is_file, refuse_files_under
 from rmab.sweeps.schema import parse_assignments, read_settings
 
 _OUTPUTS = "tables", "figures", "parts", "logs", "report.html", "provenance.json"
+
+EXAMPLE_COMMANDS = """\
+  rmab reproduce --quick
+  rmab reproduce --set comparisons.runs=1000 --out careful
+  rmab reproduce --profile slurm -- --default-resources slurm_account=lab"""
+
+
+def add_options(parser: ArgumentParser) -> None:
+    workflow_options(parser, "changes to the default config (./config.yaml, if there is one)")
 
 
 def run(arguments: Namespace) -> int:

@@ -2,9 +2,10 @@
 
 import sys
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 
+from rmab.cli.options import workflow_options
 from rmab.cli.sweep_files import chosen_sweeps
 from rmab.sweeps.missing_points import Plan, make_plan
 from rmab.sweeps.pipeline import messages
@@ -15,6 +16,23 @@ from rmab.sweeps.schema import parse_assignments, read_settings
 from rmab.sweeps.spec import load_sweep
 
 _SECONDS_BETWEEN_LINES = 5
+
+EXAMPLE_COMMANDS = """\
+  rmab sweep horizon --quick
+  rmab sweep my_sweep.yaml another.yaml --dry-run
+  rmab sweep my_study
+  rmab sweep my_sweep.yaml --profile slurm -- --jobs 200"""
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "name",
+        metavar="NAME_OR_FILE",
+        help="one or more sweep files, a folder of them, or a shipped sweep: discount, horizon, "
+        "instances, learning, literature, plays, prevalence or scale",
+    )
+    workflow_options(parser, "changes to the sweep file")
+    parser.set_defaults(out=None)  # a folder keeps its results within it
 
 
 def run(arguments: Namespace) -> int:

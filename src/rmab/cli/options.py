@@ -1,8 +1,9 @@
 """Options that several commands share."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import Action, ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 ARM_HELP = (
     "a YAML, JSON, CSV, .xlsx, .npz or .mat file, a folder of CSV matrices, "
@@ -102,12 +103,68 @@ def reading_options(parser: ArgumentParser, sheet: bool = True) -> None:
         add("--sheet", metavar="NAME", help="the sheet of a workbook (all that are visible)")
 
 
-def budget_option(parser: ArgumentParser) -> None:
-    """The alternative to --plays."""
+def pairs_option(
+    parser: ArgumentParser,
+    flag: str,
+    form: str,
+    convert: Callable[[str], Any],
+    purpose: str,
+    required: bool = False,
+) -> None:
+    """Add an option that may be repeated. `form` is what the help calls one pair."""
+
+    class Pairs(Action):
+        def __call__(self, _: Any, arguments: Namespace, words: Any, __: Any = None) -> None:
+            pairs = dict(getattr(arguments, self.dest))
+            for word in words:
+                # A heading or a label may hold an equals sign itself.
+                key, equals, value = word.partition("=") if convert is str else word.rpartition("=")
+                if key in pairs:
+                    raise ArgumentError(self, f"{key!r} is given twice")
+                try:
+                    pairs[key] = convert(value)
+                except ValueError:
+                    equals = ""
+                if not equals:
+                    raise ArgumentError(self, f"{word!r} is not of the form {form}")
+            setattr(arguments, self.dest, pairs)
+
     parser.add_argument(
+        flag, nargs="+", action=Pairs, default={}, required=required, metavar=form, help=purpose
+    )
+
+
+def column_option(parser: ArgumentParser, example: str) -> None:
+    """Add --column."""
+    pairs_option(parser, "--column", "NAME=HEADING", str, f"your table's own headings: {example}")
+
+
+def bandit_options(parser: ArgumentParser) -> None:
+    """The bandit of `compare` and `regret`."""
+    add, count = parser.add_argument, at_least(1)
+    add("files", nargs="+", metavar="FILE", help=ARM_HELP)
+    arm_options(parser, "above 0 and at most 1, which without --periods is average reward")
+    add("--plays", type=count, metavar="M", help="arms played at each step (1)")
+    add(
         "--budget",
         type=float,
         nargs="+",
         metavar="B",
         help="in place of --plays: the most that a step's actions may use",
+    )
+    add("--at-most", action="store_true", help="allow fewer than M plays at a step")
+    add("--periods", type=count, metavar="T", help="sum the rewards of T steps (all steps)")
+    add(
+        "--copies",
+        type=count,
+        nargs="+",
+        default=[1],
+        metavar="N",
+        help="of each arm: one number, or one for each FILE (1)",
+    )
+    add(
+        "--start",
+        nargs="+",
+        metavar="STATE",
+        help="first state, by label: one for all arms, or one for each (the first listed)",
     )
