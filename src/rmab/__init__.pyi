@@ -23,10 +23,10 @@ from .index.structure import threshold_conditions as threshold_conditions
 from .index.truncation import limiting_indices as limiting_indices
 from .models.examples import example as example
 from .policies.exact_values import exact_value as exact_value
+from .policies.forms import Rollout as Rollout
 from .policies.learner import Learner as Learner
 from .policies.priority import Priority as Priority
 from .policies.protocol import Policy as Policy
-from .policies.rollout.policy import Rollout as Rollout
 from .problem.arm import Arm as Arm
 from .problem.bandit import Bandit as Bandit
 from .problem.belief import belief_arm as belief_arm

@@ -7,8 +7,8 @@ import pytest
 from joint_chain import policy_value
 
 import rmab
+from rmab._support.kernel_switch import switched_off
 from rmab.policies.registry import POLICIES
-from rmab.policies.rollout.choice import switched_off
 from rmab.sweeps.named_policies import configured
 
 CRITERIA = {

@@ -10,7 +10,6 @@ from oracles import joint_value
 import rmab
 from rmab import models
 from rmab.models import families
-from rmab.policies.rollout import choice
 from rmab.solve.joint import explicit, groups
 from rmab.solve.joint.optimum import optimum_of
 
@@ -143,7 +142,7 @@ def test_random_play_is_the_mean_of_the_joint_actions(discount, periods, at_most
     assert rmab.exact_value(bandit, "random") == pytest.approx(value, rel=1e-10)
 
 
-@pytest.mark.parametrize("setting", [(choice, "_COPIES_ENTRIES"), (groups, "_CHUNK_NUMBERS")])
+@pytest.mark.parametrize("setting", [(groups, "_COPIES_ENTRIES"), (groups, "_CHUNK_NUMBERS")])
 def test_copies_compiled_or_in_chunks_against_the_joint_matrix(setting, monkeypatch):
     monkeypatch.setattr(*setting, 0)
     arms = [models.queue(3)] * 3 + [models.maintenance(3, fee=1)] * 2

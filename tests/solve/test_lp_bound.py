@@ -7,15 +7,14 @@ from oracles import make_arm, tied_arrays
 
 import rmab
 from rmab import models
+from rmab._support.kernel_switch import switched_off
 from rmab.models import families
-from rmab.policies.rollout.choice import switched_off
 from rmab.solve.lp import dual
 from rmab.solve.lp import enclosure as bound
 from rmab.solve.lp.effort import Effort
 from rmab.solve.lp.program import ceiling, program_of
 from rmab.solve.lp.scale import scale_of
-from rmab.solve.lp.solvers import Aim, by_simplex, solve
-from rmab.solve.lp.tuned_solvers import by_dual, by_interior
+from rmab.solve.lp.solvers import Aim, by_dual, by_interior, by_simplex, solve
 
 
 def lp_bound(bandit):

@@ -11,9 +11,9 @@ from rmab._support.progress import progress
 from rmab.cohort.decision import Question
 from rmab.cohort.members import Members, Stacked
 from rmab.policies.adapters import name_of
+from rmab.policies.forms import NamedPolicy
 from rmab.policies.whittle import values_where_indexable
 from rmab.problem.bandit import Bandit, flat_states
-from rmab.sweeps.named_policies import Configured
 
 _RARE = 0.01
 _USUAL_DRAWS = 200
@@ -48,7 +48,7 @@ def chances(question: Question, members: Members, priorities: Floats | None, dra
     assert isinstance(members.models, Stacked)
     posterior = members.evidence.posterior(members.models.transitions)
     rng = np.random.default_rng(question.seed)
-    is_named = isinstance(question.policy, str | Configured)
+    is_named = isinstance(question.policy, str | NamedPolicy)
     is_whittle = is_named and name_of(question.policy) == "whittle"
     arms = len(members.names)
     total, without_index = np.zeros(arms), 0

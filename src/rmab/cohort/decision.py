@@ -11,7 +11,7 @@ from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import InputError, RmabWarning
 from rmab._support.progress import progress
 from rmab.cohort.members import Members, Stacked
-from rmab.policies.adapters import PolicyLike
+from rmab.policies.forms import PolicyLike
 from rmab.problem.arm import Arm
 from rmab.problem.bandit import Bandit, flat_states, stated_usage
 from rmab.problem.belief import arm_over, belief_chains, warn_if_cut_short

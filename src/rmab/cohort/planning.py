@@ -17,7 +17,8 @@ from rmab.cohort.estimation import Estimate, members_of_estimate
 from rmab.cohort.members import Members, Stacked, load_members
 from rmab.cohort.outlook import never_played, warn_of_assumptions
 from rmab.cohort.pools import pools_of_budget, pools_of_plays
-from rmab.policies.adapters import PolicyLike, name_of
+from rmab.policies.adapters import name_of
+from rmab.policies.forms import NamedPolicy, PolicyLike
 from rmab.policies.learner import Learner
 from rmab.policies.registry import POLICIES
 from rmab.problem.arm import Arm, require_arm
@@ -27,7 +28,6 @@ from rmab.problem.validation import whole_number
 from rmab.readers.logs.log_table import Source
 from rmab.readers.logs.newcomers import covariates_of_newcomers
 from rmab.readers.logs.today import Asked, Today, read_today
-from rmab.sweeps.named_policies import Configured
 
 ArmsLike: TypeAlias = "str | os.PathLike[str] | Iterable[Arm] | Estimate | Members"
 
@@ -131,7 +131,7 @@ def plan(
     today = read_today(states, members.names, members.labels, asked)
     covariates = covariates_of_newcomers(states, today.newcomers, members.covariates, asked)
     members = members.with_newcomers(today.newcomers, covariates)
-    explores = isinstance(policy, str | Configured) and name_of(policy) in _BAYESIAN
+    explores = isinstance(policy, str | NamedPolicy) and name_of(policy) in _BAYESIAN
     if isinstance(policy, Learner) or (name_of(policy) in _LEARNERS and not explores):
         raise InputError(f"{name_of(policy)} learns step by step; with an estimate, use thompson")
     forced = np.zeros(len(today.states), bool) if today.must_play is None else today.must_play

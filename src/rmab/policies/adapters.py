@@ -1,8 +1,10 @@
 """From each form in which a policy can be given to a prepared `Policy`."""
 
 import copy
-from collections.abc import Callable, Iterable
-from typing import TypeAlias
+import inspect
+import pkgutil
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,18 +13,13 @@ from rmab._support.arrays import Ints
 from rmab._support.errors import InputError
 from rmab.policies.action_values import Values
 from rmab.policies.choosers import policy_of
+from rmab.policies.forms import Function, NamedPolicy, PolicyLike, Rollout
 from rmab.policies.learner import Blindfolded, Learner
 from rmab.policies.priority import Priority, PriorityPolicy
 from rmab.policies.protocol import Policy
 from rmab.policies.registry import entry_of
-from rmab.policies.rollout.policy import Rollout, RolloutPolicy
+from rmab.policies.rollout.policy import RolloutPolicy
 from rmab.problem.bandit import Bandit, allows, require_bandit
-from rmab.sweeps.named_policies import Configured, configured
-
-Function: TypeAlias = Callable[[Ints], ArrayLike]
-"""From the arms' states to the arms to play or, given a `budget`, to each arm's action."""
-
-PolicyLike: TypeAlias = str | Configured | Priority | Rollout | Policy | Function
 
 _FORMS = (
     "a policy is a name, an rmab.Rollout(...), an rmab.Priority(table), an instance of a "
@@ -63,20 +60,18 @@ def name_of(policy: PolicyLike) -> str:
         return policy
     if isinstance(policy, Rollout):
         return policy.name or _rollout_name(name_of(policy.base), policy.shaped)
-    if isinstance(policy, Configured | Priority | Policy):
+    if isinstance(policy, NamedPolicy | Priority | Policy):
         return policy.name or type(policy).__name__
     return getattr(policy, "__name__", type(policy).__name__)
 
 
 def _adapt(policy: PolicyLike, bandit: Bandit) -> Policy:
-    if isinstance(policy, str):
-        policy = configured(entry_of(policy).name)  # so a string from Python never names code
-    if isinstance(policy, Configured):
-        made = policy.code.call(policy.arguments, bandit=bandit)
+    if isinstance(policy, str | NamedPolicy):
+        made = _built_in(policy, bandit) if isinstance(policy, str) else policy.make(bandit)
         if isinstance(made, Values):
             return policy_of(bandit, made)
         if not (isinstance(made, str | Priority | Rollout | Policy) or callable(made)):
-            raise InputError(f"{policy.name} returned {made!r:.60}, and {_FORMS}")
+            raise InputError(f"{name_of(policy)} returned {made!r:.60}, and {_FORMS}")
         return _adapt(made, bandit)
     if isinstance(policy, Priority):
         return PriorityPolicy(policy)
@@ -89,6 +84,12 @@ def _adapt(policy: PolicyLike, bandit: Bandit) -> Policy:
     if callable(policy) and not isinstance(policy, type):
         return _FunctionPolicy(policy)
     raise InputError(f"{_FORMS}, not {policy!r:.60}")
+
+
+def _built_in(name: str, bandit: Bandit) -> Any:
+    """A string from Python names an entry of the registry, and never other code."""
+    make = pkgutil.resolve_name(entry_of(name).code)
+    return make(bandit=bandit) if "bandit" in inspect.signature(make).parameters else make()
 
 
 def _rollout_name(base: str, shaped: bool) -> str:

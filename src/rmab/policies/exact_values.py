@@ -6,8 +6,9 @@ import numpy as np
 
 from rmab._support.arrays import Ints
 from rmab._support.errors import ConvergenceError, InputError, TooLargeError
-from rmab.policies.adapters import PolicyLike, prepare
+from rmab.policies.adapters import prepare
 from rmab.policies.choosers import KnapsackPolicy
+from rmab.policies.forms import PolicyLike
 from rmab.policies.keyed import Random
 from rmab.policies.lp_update import LpUpdate
 from rmab.policies.optimal import Optimal

@@ -1,6 +1,7 @@
 """Policies whose random numbers follow from a key, so that their runs can be made in any order."""
 
 from abc import abstractmethod
+from typing import TypeGuard
 
 import numpy as np
 
@@ -52,3 +53,8 @@ class Random(KeyedPolicy):
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
         return rng.permutation(len(states)) < self.bandit.plays
+
+
+def is_compiled(policy: Policy) -> TypeGuard[KeyedPolicy]:
+    """Whether a kernel can make the policy's decisions: it, or its base, ranks the arms."""
+    return isinstance(policy, KeyedPolicy) and policy.ranking is not None

@@ -10,8 +10,9 @@ import numpy as np
 from rmab._support.arrays import Ints
 from rmab._support.errors import InputError, RmabWarning
 from rmab._support.output import Row
-from rmab.policies.adapters import PolicyLike, prepare_each
+from rmab.policies.adapters import prepare_each
 from rmab.policies.exact_values import affordable_value
+from rmab.policies.forms import PolicyLike
 from rmab.policies.learner import Blindfolded
 from rmab.policies.protocol import Policy
 from rmab.problem.bandit import (

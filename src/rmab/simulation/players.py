@@ -1,54 +1,47 @@
-"""The kernels, given their workspaces and put in the form in which the core calls them."""
-
-from collections.abc import Callable
+"""Who plays the runs: the kernels where they are the quicker, and otherwise the plain loop."""
 
 import numpy as np
 
-from rmab._support.arrays import Bools, Ints, aligned
-from rmab.policies.decisions import checked_decision
-from rmab.policies.keyed import KeyedPolicy
+from rmab._support.arrays import Ints, aligned
+from rmab._support.compiled import stand_in_is_quicker, thread_count
+from rmab._support.kernel_switch import kernels_are_on
+from rmab.policies.decisions import checked_decision, observes
+from rmab.policies.keyed import KeyedPolicy, is_compiled
 from rmab.policies.protocol import Policy
-from rmab.policies.rollout.candidates import Turn, candidates_of
-from rmab.policies.rollout.decision_kernel import KernelArguments, decide
-from rmab.policies.rollout.diverged import diverged_cycles, diverged_of
-from rmab.policies.rollout.lockstep import lockstep_cycles, lockstep_of
-from rmab.problem.sampling import Key, chain_of
+from rmab.policies.rollout.compiled_decision import kernel_arguments
+from rmab.simulation.loop import batch_size
 from rmab.simulation.run_kernel import Scratch, advance, play
-from rmab.simulation.segments import STEPS_DONE, Dynamics, Player, Segment, Tick
+from rmab.simulation.segments import (
+    STEPS_DONE,
+    Dynamics,
+    PlainPlayer,
+    Player,
+    Schedule,
+    Segment,
+    Tick,
+)
+
+COMPILED_BATCH = 16
+"""So many runs advance together in a kernel, which reads each arm's tables once for them all."""
+_SECONDS_PER_STEP, _SECONDS_PER_MOVE = 5e-5, 6e-8
+"""What the plain loop takes for a step of a batch, and for each arm of each run in it."""
 
 
-def scorer_cycles(policy: KeyedPolicy) -> tuple[float, float]:
-    """What a step of a rollout's lookahead costs in lockstep, and by following what diverges."""
-    assert policy.ranking is not None
-    assert policy.lookahead is not None
-    chain, look = chain_of(policy.bandit), policy.lookahead
-    return lockstep_cycles(chain, policy.ranking, look), diverged_cycles(look, len(policy.bandit))
-
-
-def kernel_arguments(policy: KeyedPolicy) -> KernelArguments:
-    """The last arguments of the kernels, with a new workspace for one thread."""
-    assert policy.ranking is not None
-    ranking, look, arms = policy.ranking, policy.lookahead, len(policy.bandit)
-    work = aligned((2, arms), np.int64)
-    if look is None:
-        return ranking, work, None, None, None
-    chain, own = chain_of(policy.bandit), candidates_of(look, arms)
-    in_lockstep, by_divergence = scorer_cycles(policy)
-    if in_lockstep < by_divergence:
-        return ranking, work, own, lockstep_of(chain, ranking, look), None
-    return ranking, work, own, None, diverged_of(chain, ranking, look)
-
-
-def compiled_decision(policy: KeyedPolicy) -> Callable[[Ints, int, Key], Bools]:
-    """From one run's flat states, the step and a key to the arms that are played."""
-    arguments = kernel_arguments(policy)
-
-    def choose(states: Ints, step: int, stream: Key) -> Bools:
-        turn = Turn(states.astype(np.uint32), np.zeros(len(states), bool), stream, step)
-        decide(turn, *arguments)
-        return turn.played
-
-    return choose
+def schedule_of(dynamics: Dynamics, policy: Policy, runs: int, steps: int, tick: Tick) -> Schedule:
+    """The quickest way to simulate these runs, allowing for the wait for a kernel."""
+    batch = min(runs, batch_size(policy))
+    plain = Schedule([PlainPlayer(dynamics, policy, tick)], batch)
+    if not kernels_are_on() or not policy.bandit.constraint.counts_plays or observes(policy):
+        return plain
+    seconds = steps * runs * (_SECONDS_PER_STEP / batch + _SECONDS_PER_MOVE * len(policy.bandit))
+    if is_compiled(policy):
+        if stand_in_is_quicker(play, seconds + steps * runs * policy.plain_seconds):
+            return plain
+        each = [compiled_player(dynamics, policy) for _ in range(min(runs, thread_count()))]
+        return Schedule(each, min(batch, COMPILED_BATCH), in_background=True)
+    if isinstance(policy, KeyedPolicy) or stand_in_is_quicker(advance, seconds):
+        return plain
+    return Schedule([MovingPlayer(dynamics, policy, tick)], batch)
 
 
 def compiled_player(dynamics: Dynamics, policy: KeyedPolicy) -> Player:

@@ -17,7 +17,8 @@ from rmab._support.arrays import Floats
 from rmab._support.errors import InputError
 from rmab._support.memory import require_memory
 from rmab._support.progress import progress
-from rmab.policies.adapters import PolicyLike, prepare, prepare_each
+from rmab.policies.adapters import prepare, prepare_each
+from rmab.policies.forms import PolicyLike
 from rmab.policies.protocol import Policy
 from rmab.problem.bandit import Bandit
 from rmab.problem.sampling import Key

@@ -10,25 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-import rmab.policies.rollout.choice as choice
 from rmab._support.arrays import Floats, Ints, aligned
 from rmab._support.compiled import in_threads, thread_count
 from rmab._support.errors import ConvergenceError, TooLargeError
 from rmab._support.memory import require_memory
+from rmab.policies.keyed import is_compiled
 from rmab.policies.protocol import Policy
 from rmab.problem.bandit import Bandit, flat_states
 from rmab.problem.criterion import Criterion
 from rmab.problem.sampling import Key, chain_of
-from rmab.simulation.loop import batch_size
+from rmab.simulation.players import COMPILED_BATCH, schedule_of
 from rmab.simulation.segments import (
     CONTROL,
     REGRET,
     STEPS_DONE,
     STOP,
     Dynamics,
-    PlainPlayer,
     Player,
-    Schedule,
     Segment,
 )
 from rmab.simulation.statistics import deviation
@@ -120,12 +118,10 @@ def simulate(
             report(signals[:, STEPS_DONE].sum() / all_steps)
             next_tick = time.monotonic() + _TICK_SECONDS
 
-    schedule = choice.schedule(experiment.dynamics, policy, runs, steps, tick) or Schedule(
-        [PlainPlayer(experiment.dynamics, policy, tick)], min(runs, batch_size(policy))
-    )
+    schedule = schedule_of(experiment.dynamics, policy, runs, steps, tick)
     threads = len(schedule.players)
     # Segments must not depend on the schedule, since the order of a sum affects its last digits.
-    usual_batch = choice.COMPILED_BATCH if choice.is_compiled(policy) else schedule.batch
+    usual_batch = COMPILED_BATCH if is_compiled(policy) else schedule.batch
     recorder = _Recorder(experiment, strata, threads, usual_batch, by_arm)
     queue = iter(_batches(strata, threads, schedule.batch))
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rmab._support.memory import require_memory
-from rmab.policies.adapters import PolicyLike, prepare
+from rmab.policies.adapters import prepare
+from rmab.policies.forms import PolicyLike
 from rmab.problem.bandit import Bandit
 from rmab.simulation.loop import checked_steps, play, run_keys
 

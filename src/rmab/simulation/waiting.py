@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 from rmab._support.compiled import thread_count
 from rmab._support.progress import progress
+from rmab.policies.keyed import is_compiled
 from rmab.policies.protocol import Policy
-from rmab.policies.rollout.choice import is_compiled
 
 _LONG_SECONDS = 60
 _TRIAL_SECONDS = 1

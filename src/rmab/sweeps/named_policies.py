@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from rmab._support.errors import InputError, suggestion
+from rmab.policies.forms import NamedPolicy
 from rmab.policies.registry import POLICIES
+from rmab.problem.bandit import Bandit
 from rmab.sweeps.own_code import Code, find, found, is_code
 
 BASE = "rollout_base"
@@ -19,7 +21,7 @@ _CODES["priority"] = "rmab.policies.priority:by_priorities"
 
 
 @dataclass(frozen=True)
-class Configured:
+class Configured(NamedPolicy):
     """A named policy with values for its parameters. It is accepted wherever a policy is."""
 
     name: str
@@ -30,6 +32,9 @@ class Configured:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_spelling", repr(self.arguments))
+
+    def make(self, bandit: Bandit) -> Any:
+        return self.code.call(self.arguments, bandit=bandit)
 
 
 def full_name(name: str, folders: Iterable[Path] = ()) -> str:

@@ -1,78 +1,33 @@
 """Online rollout: try each candidate choice of actions by simulating a base policy after it."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-import rmab.policies.rollout.choice as choice
 from rmab._support.arrays import Bools, Ints
 from rmab._support.errors import InputError
+from rmab._support.kernel_switch import kernels_are_on
 from rmab.policies.action_values import lagrangian, myopic
 from rmab.policies.decisions import has_memory, observes
-from rmab.policies.keyed import KeyedPolicy
+from rmab.policies.forms import Rollout
+from rmab.policies.keyed import KeyedPolicy, is_compiled
 from rmab.policies.priority import PriorityPolicy
 from rmab.policies.protocol import Policy
-from rmab.policies.registry import entry_of
+from rmab.policies.rollout.compiled_decision import compiled_decision, compiled_seconds
 from rmab.policies.rollout.lookahead import Lookahead, lookahead_of
 from rmab.policies.rollout.plain_scorer import PlainRollout, is_table
 from rmab.problem.bandit import Bandit, flat_states
 from rmab.problem.ranges import Count
 from rmab.problem.sampling import Key
-from rmab.problem.validation import whole_number
 
 if TYPE_CHECKING:
-    from rmab.policies.adapters import PolicyLike
+    from rmab.policies.forms import PolicyLike
 
 _SECONDS_PER_MOVE = 4e-8
 _SECONDS_PER_CALL = 2e-5
 """About what NumPy takes to move one arm of one trajectory, and Python to ask a base policy."""
-
-
-@dataclass(frozen=True)
-class Rollout:
-    """Online rollout (the paper's Eq. 9 and 12).
-
-    A candidate choice of actions scores its immediate reward, plus the discounted mean of
-    `trajectories` simulations of `horizon` further steps of the base policy.
-
-    Args:
-        horizon: how many steps to look ahead. It never looks past the bandit's last period.
-        trajectories: the number of simulations of each candidate.
-        base: any policy. A priority policy, given by name or as a `Priority`, is far the quickest.
-        shaped: score with Q(s, a) - V(s) of the Lagrangian relaxation in place of the rewards,
-            which accounts for what follows the horizon.
-        candidates: try all allowed choices if there are at most this many, or a single play.
-            Otherwise score each action of each arm alone, and take the best that fit together.
-        common_random_numbers: let all candidates meet the same simulated randomness.
-        name: what tables call the policy.
-
-    Raises:
-        InputError: if a number is out of range, or there is no policy of the base's name.
-
-    Example:
-        >>> bandit = rmab.Bandit([rmab.example("akbarzadeh")] * 3, plays=1, discount=0.9)
-        >>> rmab.controller(bandit, rmab.Rollout(3, 100, base="whittle"))([0, 1, 2])
-        array([1])
-    """
-
-    horizon: int = 4
-    trajectories: int = 30
-    _: KW_ONLY
-    base: "PolicyLike" = "myopic"
-    shaped: bool = False
-    candidates: int = 64
-    common_random_numbers: bool = True
-    name: str = ""
-
-    def __post_init__(self) -> None:
-        whole_number(self.horizon, "horizon", 0)
-        whole_number(self.trajectories, "trajectories", 1)
-        whole_number(self.candidates, "candidates", 1)
-        if isinstance(self.base, str):
-            entry_of(self.base)
 
 
 def rollout(
@@ -136,7 +91,7 @@ class RolloutPolicy(KeyedPolicy):
         each = _SECONDS_PER_MOVE * len(bandit) + base.decision_seconds
         each += 0 if self.runs_together or base.vectorized else _SECONDS_PER_CALL
         self.plain_seconds = self.steps_per_decision * each
-        self.decision_seconds = choice.rollout_seconds(self) or self.plain_seconds
+        self.decision_seconds = compiled_seconds(self) if is_compiled(self) else self.plain_seconds
 
     def reset(self) -> None:
         self._base.reset()
@@ -152,4 +107,4 @@ class RolloutPolicy(KeyedPolicy):
 
     @cached_property
     def _kernel(self) -> Callable[[Ints, int, Key], Bools] | None:
-        return choice.decision_kernel(self)
+        return compiled_decision(self) if kernels_are_on() and is_compiled(self) else None

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-import rmab.policies.rollout.choice as choice
 from rmab._support.arrays import Floats, Ints
+from rmab._support.kernel_switch import kernels_are_on
 from rmab.problem.arm import Arm, matrices
 from rmab.problem.bandit import Bandit
+from rmab.solve.joint import copies_kernel
 from rmab.solve.joint.multisets import Multisets
 
 _CHUNK_NUMBERS = 2**14
 """Temporary tables of this size stay in the cache, and need no fresh memory from the system."""
+_COPIES_ENTRIES, _COPIES_STATES = 50_000, 16
+"""Many copies of a small arm are worth the wait for a compiler. Larger arms are left to BLAS."""
 
 
 class Group:
@@ -22,7 +25,7 @@ class Group:
         self.members, self.sets, self.rewards = members, sets, arm.rewards
         self.count, self.size = len(members), sets.count(len(members))
         self.matrices: list[Any] = [_normalised(matrix) for matrix in matrices(arm)]
-        self._kernel = choice.copies_kernel(self)
+        self._uses_kernel = kernels_are_on() and self._suits_kernel()
         self._widened: dict[tuple[int, int], Any] = {}
 
     def entries(self, played: int) -> int:
@@ -50,9 +53,9 @@ class Group:
         outer, _, width = later.shape
         added, inner = self._added[moved - 1], width // self.sets.count(waiting)
         earlier = np.empty((outer, added.shape[1], self.sets.count(waiting + 1) * inner))
-        if self._kernel:
+        if self._uses_kernel:
             tables = self.matrices[action], added, self._no_higher[waiting]
-            self._kernel(np.ascontiguousarray(later), *tables, earlier)
+            copies_kernel.step_back(np.ascontiguousarray(later), *tables, earlier)
             return earlier
         chunk = 1 + _CHUNK_NUMBERS // (outer * len(added) * width)
         for first in range(0, added.shape[1], chunk):
@@ -68,6 +71,11 @@ class Group:
                 stretches = [by_state[:, s, :, : length * inner] for s, length in lengths]
                 np.concatenate(stretches, axis=2, out=own)
         return earlier
+
+    def _suits_kernel(self) -> bool:
+        is_dense = all(isinstance(matrix, np.ndarray) for matrix in self.matrices)
+        is_large = self.entries(self.count // 2) > _COPIES_ENTRIES
+        return is_dense and is_large and len(self.rewards) <= _COPIES_STATES
 
     @cached_property
     def _added(self) -> list[Ints]:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-import rmab.policies.rollout.choice as choice
 from rmab._support.arrays import Floats
+from rmab._support.kernel_switch import kernels_are_on
 from rmab._support.memory import require_memory
 from rmab.solve.lp.effort import Effort, numpy_seconds
-from rmab.solve.lp.greedy_flows import gains_at, improve
+from rmab.solve.lp.greedy_flows import balanced_shares, gains_at, improve
 from rmab.solve.lp.program import (
     Program,
     best_shares,
@@ -33,6 +33,15 @@ _SIMPLEX_STEPS, _SIMPLEX_ROWS = 64, 4096
 
 _RANKING_ROWS = 2000
 """With more rows than this for each model the other solvers are slow, so ranking is tried first."""
+
+_INTERIOR_STEPS, _INTERIOR_STATES = 64, 100
+"""With more steps and at most so many states, interior points beat the smoothed dual."""
+
+_LEVELS = 60
+"""Each level makes the smoothing 4 times as sharp, so these span any range of costs."""
+
+_ITERATIONS, _CHECKS = 160, 6
+"""Interior points need about half that many iterations. Each check halves the gap for the next."""
 
 _ROUNDS, _REFINEMENTS = 20, 4
 """The most rounds of ranking, and the most solves by HiGHS. Two or three of each are usual."""
@@ -72,7 +81,7 @@ def solvers_for(program: Program) -> list[Solver]:
     """The solvers to try, in order."""
     if not program.counts_plays:
         return [by_simplex] if program.entries <= MOST_ENTRIES else []
-    rows, tuned = program.steps * len(program.counts), choice.lp_solvers(program)
+    rows, tuned = program.steps * len(program.counts), _tuned_solvers(program)
     solvers: list[Solver] = []
     if rows > _RANKING_ROWS * program.models:
         solvers.append(by_ranking)
@@ -83,9 +92,17 @@ def solvers_for(program: Program) -> list[Solver]:
     return solvers + tuned
 
 
+def _tuned_solvers(program: Program) -> list[Solver]:
+    """For programs that are too large or too long for HiGHS, in the order in which to try them."""
+    if not kernels_are_on():
+        return []
+    is_long = program.steps > _INTERIOR_STEPS and len(program.counts) <= _INTERIOR_STATES
+    return [by_interior, by_dual] if is_long else [by_dual]
+
+
 def has_many_models(program: Program) -> bool:
     """Whether so many arms differ that only the last of the tuned solvers suits the program."""
-    return program.counts_plays and solvers_for(program) == choice.lp_solvers(program)[-1:]
+    return program.counts_plays and solvers_for(program) == _tuned_solvers(program)[-1:]
 
 
 def solve(
@@ -165,3 +182,52 @@ def by_simplex(program: Program, prices: Floats, aim: Aim, effort: Effort) -> It
         solution = checked(program, prices, shares, aim)
         yield solution
         unit = solution.width / program.arm_steps
+
+
+def by_dual(program: Program, prices: Floats, aim: Aim, effort: Effort) -> Iterator[CheckedFlow]:
+    """Follow the minimum of the smoothed dual as the smoothing fades."""
+    from rmab.solve.lp.dual import SHARP, Dual
+
+    dual = Dual(program, effort)
+    value = dual.at(prices[:, 0], SHARP).value + program.constant
+    point = dual.at(prices[:, 0], aim.scale.of_rewards(value) / program.arm_steps / 8)
+    for level in range(1, _LEVELS + 1):
+        scale = aim.scale.of(point.value + program.constant)
+        point = dual.settle(point, program.plays * np.clip(point.loss / scale, 1e-6, 1e-2))
+        scale = aim.scale.of(point.value + program.constant)
+        if point.loss <= aim.width / 2 * scale or level == _LEVELS or effort.left <= 0:
+            point = dual.settle(point, 5e-8 * program.plays)
+            final = dual.at(point.prices, point.width, point, program.steps)
+            yield checked_plays(program, point.prices, final.shares, aim)
+            # Newton's method can leave the budget unmet at steps that have little weight.
+            shares = balanced_shares(program, final.gains + point.prices[:, None], point.width)
+            yield checked_plays(program, point.prices, shares, aim)
+            if point.loss <= aim.width / 200 * scale:
+                return
+        point = dual.sharpen(point, 0.25)
+
+
+def by_interior(
+    program: Program, prices: Floats, aim: Aim, effort: Effort
+) -> Iterator[CheckedFlow]:
+    """Follow the central path, and check its points once their duality gap is small enough."""
+    from rmab.solve.lp.interior import InteriorPoint
+
+    if _ITERATIONS / 2 * _interior_seconds(program) > effort.left:
+        return
+    scale = aim.scale.of(ceiling(program, prices))
+    point, checks = InteriorPoint(program, prices, scale / program.arm_steps), 0
+    for _ in range(_ITERATIONS):
+        point.advance()
+        effort.spend(_interior_seconds(program))
+        if point.gap() <= 2 * aim.width * scale / 2**checks:
+            solution = checked_plays(program, point.prices(), point.shares(), aim)
+            yield solution
+            scale, checks = aim.scale.of(solution.ceiling), checks + 1
+        if checks == _CHECKS or not point.gap() < np.inf:
+            return
+
+
+def _interior_seconds(program: Program) -> float:
+    """One iteration of the interior point method."""
+    return 1e-3 + 1.3e-10 * program.steps * (len(program.counts) + 25) ** 3
