@@ -146,3 +146,14 @@ def test_the_environment():
     assert env.step([1, 1, 1])[4]["action"].tolist() == [1, 1, 0]
     _, reward, terminated, truncated, info = env.step([0, 0, 1])
     assert (reward, terminated, truncated, info["action"].tolist()) == (-4, False, True, [1, 0, 1])
+
+
+@pytest.mark.parametrize("steps", [2, 3])
+def test_with_periods_the_observation_ends_with_the_time_left(steps):
+    bandit = rmab.Bandit([rmab.models.age(4, 1)] * 2, 1, 1, periods=3)
+    env = rmab.environment(bandit, steps, render_mode=None)
+    seen = [env.reset(seed=0)[0], *(env.step([1, 0])[0] for _ in range(steps))]
+    assert [own.tolist() for own in seen] == [[0, t, 3 - t] for t in range(steps + 1)]
+    assert all(map(env.observation_space.contains, seen))
+    with pytest.raises(rmab.InputError, match="nothing is drawn"):
+        rmab.environment(bandit, steps, render_mode="human")

@@ -6,7 +6,7 @@ from rmab.policies.adapters import prepare
 from rmab.policies.whittle import whittle_values
 from rmab.problem.bandit import Bandit
 from rmab.simulation.comparison import first_run_length
-from rmab.simulation.waiting import work_seconds
+from rmab.simulation.players import work_seconds
 
 _MOST_ARMS_FOR_ROLLOUT = 100
 _SECONDS_BESIDE_WHITTLE, _SECONDS_IN_ITS_PLACE = 15, 60

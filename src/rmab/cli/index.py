@@ -88,7 +88,8 @@ def _entry(arm: Arm, analysis: Analysis, in_full: bool) -> dict[str, Any]:
         "close_call": analysis.close_call,
     }
     if analysis.witness:
-        entry["witness"] = asdict(analysis.witness) | {"state": arm.states[analysis.witness.state]}
+        given = {key: value for key, value in asdict(analysis.witness).items() if value is not None}
+        entry["witness"] = given | {"state": arm.states[analysis.witness.state]}
     if not is_binary(arm):
         entry["actions"] = list(arm.actions)
     elif in_full:

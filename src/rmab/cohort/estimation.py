@@ -60,6 +60,15 @@ class Estimate:
     def arms(self) -> list[Arm]:
         return members_of_estimate(self).arms()
 
+    def _as_dirichlet(self) -> Floats:
+        """For each row, the Dirichlet distribution with its posterior's mean and total variance."""
+        means, rng = self._transitions, np.random.default_rng(0)
+        posterior = Evidence(self.counts, self._fit).posterior(means)
+        variances = sum((posterior.draw(rng) - means) ** 2 for _ in range(_DRAWS)) / _DRAWS
+        weights = (means * (1 - means)).sum(axis=-1) / np.sum(variances, axis=-1).clip(1e-12) - 1
+        is_known = (self.counts + self.prior).sum(axis=-1) > 0
+        return np.where(is_known[..., None], weights.clip(1)[..., None] * means, 1.0)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the arms as a long table in a .csv or .xlsx file, with the counts and the prior."""
         require_table_name(Path(path))
@@ -212,16 +221,6 @@ def members_of_estimate(found: Estimate) -> Members:
         Evidence(found.counts, found._fit),
         programme.tally.first_values,
     )
-
-
-def posterior_as_dirichlet(found: Estimate) -> Floats:
-    """For each row, the Dirichlet distribution that has its posterior's mean and total variance."""
-    means, rng = found._transitions, np.random.default_rng(0)
-    posterior = Evidence(found.counts, found._fit).posterior(means)
-    variances = sum((posterior.draw(rng) - means) ** 2 for _ in range(_DRAWS)) / _DRAWS
-    weights = (means * (1 - means)).sum(axis=-1) / np.sum(variances, axis=-1).clip(1e-12) - 1
-    is_known = (found.counts + found.prior).sum(axis=-1) > 0
-    return np.where(is_known[..., None], weights.clip(1)[..., None] * means, 1.0)
 
 
 def require_table_name(path: Path) -> None:

@@ -45,15 +45,24 @@ class Witness:
         state: the state, counted from 0.
         passive_at: a subsidy at which resting is optimal in that state.
         active_at: a higher subsidy at which acting is better there.
+        actions: for an arm with a usage of its own, the best action at each of the two prices.
     """
 
     state: int
     passive_at: float
     active_at: float
+    actions: tuple[int, int] | None = None
 
     def sentence(self, arm: Arm) -> str:
         """In words, with the arm's label for the state and enough digits to check it."""
-        digits = self._digits()
+        digits = 10 if self.active_at - self.passive_at > 1e-6 * abs(self.active_at) else 17
+        if self.actions is not None:
+            lower, higher = (repr(arm.actions[action]) for action in self.actions)
+            return (
+                f"in state {arm.states[self.state]} the best action is {lower} at a price of "
+                f"{self.passive_at:.{digits}g}, yet {higher}, which uses more, at the higher "
+                f"price {self.active_at:.{digits}g}"
+            )
         sentence = (
             f"in state {arm.states[self.state]} resting is optimal at a subsidy of "
             f"{self.passive_at:.{digits}g}, yet acting is better at the higher subsidy "
@@ -62,24 +71,6 @@ class Witness:
         if np.isinf([self.passive_at, self.active_at]).any():
             sentence += " (these are limits; a discount just below 1 gives finite subsidies)"
         return sentence
-
-    def _digits(self) -> int:
-        return 10 if self.active_at - self.passive_at > 1e-6 * abs(self.active_at) else 17
-
-
-@dataclass(frozen=True)
-class ActionWitness(Witness):
-    """The same for an arm with a usage of its own, with the best `actions` at the two prices."""
-
-    actions: tuple[int, int]
-
-    def sentence(self, arm: Arm) -> str:
-        (lower, higher), digits = (repr(arm.actions[a]) for a in self.actions), self._digits()
-        return (
-            f"in state {arm.states[self.state]} the best action is {lower} at a price of "
-            f"{self.passive_at:.{digits}g}, yet {higher}, which uses more, at the higher "
-            f"price {self.active_at:.{digits}g}"
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +177,7 @@ def verdict_of_prices(path: "PricePaths", exact: bool) -> Analysis:
     below = prices[prices < price].max(initial=max(price - reach, path.lowest_price))
     above = prices[prices > price].min(initial=price + reach)
     actions = int(own.before[at]), int(own.after[at])
-    witness = ActionWitness(state, float(below + price) / 2, float(price + above) / 2, actions)
+    witness = Witness(state, float(below + price) / 2, float(price + above) / 2, actions)
     return Analysis(False, None, witness, exact=exact, close_call=not path.is_limit)
 
 

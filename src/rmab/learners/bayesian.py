@@ -5,7 +5,7 @@ Its parameters are the prior's, plus the counts of the moves that were seen.
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -17,11 +17,15 @@ from rmab.learners.index_learner import IndexLearner, Observed
 from rmab.policies.learner import ArmsOfOneShape
 from rmab.problem.validation import whole_number
 
-if TYPE_CHECKING:
-    from rmab.cohort.estimation import Estimate
-
 _REFIT_GROWTH = 1.25
 """A fit costs as much as many steps, so it is repeated when the data have grown by this factor."""
+
+
+@runtime_checkable
+class Estimated(Protocol):
+    """What a learner needs of an `rmab.Estimate`."""
+
+    def _as_dirichlet(self) -> Floats: ...
 
 
 @dataclass
@@ -38,7 +42,7 @@ class BayesianLearner(IndexLearner[Posterior]):
 
     _takes_any_budget = True
 
-    def __init__(self, prior: "str | Estimate" = "fitted", episode: int = 1) -> None:
+    def __init__(self, prior: str | Estimated = "fitted", episode: int = 1) -> None:
         self._prior = _checked_prior(prior)
         self._fits_prior = isinstance(prior, str) and prior == "fitted"
         self._episode = whole_number(episode, "episode", 1)
@@ -70,12 +74,10 @@ class BayesianLearner(IndexLearner[Posterior]):
         )
 
 
-def _checked_prior(prior: "str | Estimate") -> Floats:
+def _checked_prior(prior: str | Estimated) -> Floats:
     """The parameters to begin with: 1 everywhere, or an estimate's."""
     if isinstance(prior, str) and prior in ("fitted", "uniform"):
         return np.array(1.0)
-    from rmab.cohort.estimation import Estimate, posterior_as_dirichlet
-
-    if not isinstance(prior, Estimate):
+    if not isinstance(prior, Estimated):
         raise InputError(f"prior is {prior!r:.60}; give 'fitted', 'uniform' or an rmab.Estimate")
-    return posterior_as_dirichlet(prior)
+    return prior._as_dirichlet()

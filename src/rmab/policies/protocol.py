@@ -21,7 +21,8 @@ class Policy(ABC):
         bandit: the bandit that is being played. It is set before `prepare` is called.
         vectorized: if true, many runs advance together, which is much faster in NumPy: `decide`
             then takes states [run, arm] and returns actions [run, arm].
-        decision_seconds: a rough guess at the time of one decision, used to announce long waits.
+        decision_seconds: a rough guess at the time of one decision, which limits how far runs
+            are lengthened under average reward.
 
     Example:
         >>> class TakeTurns(rmab.Policy):

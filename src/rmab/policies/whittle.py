@@ -9,7 +9,6 @@ import numpy as np
 from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import InputError, NotIndexableError, RmabWarning
 from rmab.index.analysis import (
-    ActionWitness,
     Analysis,
     analyze,
     price_path,
@@ -191,7 +190,7 @@ def _verdict(bandit: Bandit, arm: Arm) -> Analysis:
 def _not_indexable(bandit: Bandit, n: int) -> NotIndexableError:
     arm, models, stated = bandit[n], bandit.models, bandit.constraint.stated
     witness = _verdict(bandit, models.arm(models.of_arm[n])).witness
-    if isinstance(witness, ActionWitness) and stated is not None:  # prices in the user's units
+    if witness and witness.actions and stated is not None:  # prices in the user's units
         low, high = witness.passive_at / stated.units[0], witness.active_at / stated.units[0]
         witness = replace(witness, passive_at=low, active_at=high)
     name = "" if arm.name == "arm" else f" ({arm.name})"

@@ -28,13 +28,6 @@ from rmab.problem.validation import (
 from rmab.problem.worked_out import Result, WorkedOut
 
 
-class _Default(int):
-    """A number that can be told from the same number given by the caller."""
-
-
-_DEFAULT_PLAYS = _Default(1)
-
-
 class Bandit:
     """N arms, which may differ in size and in their actions, and share a budget at each step.
 
@@ -42,7 +35,7 @@ class Bandit:
 
     Args:
         arms: a list of `Arm`. Identical arms share their tables, so copies cost little.
-        plays: M, the number of arms played at each step.
+        plays: M, the number of arms played at each step. Without this or `budget`, it is 1.
         discount: in (0, 1]. Without `periods`, 1 stands for the average reward per step.
         start: each arm's first state, counted from 0, or one state for all.
         periods: if given, the value is the sum over steps 0 to `periods` - 1.
@@ -69,7 +62,7 @@ class Bandit:
     def __init__(
         self,
         arms: Iterable[Arm],
-        plays: int | None = _DEFAULT_PLAYS,
+        plays: int | None = None,
         discount: float = 0.99,
         *,
         start: ArrayLike = 0,
@@ -97,7 +90,7 @@ class Bandit:
         cls,
         transitions: ArrayLike,
         rewards: ArrayLike,
-        plays: int | None = _DEFAULT_PLAYS,
+        plays: int | None = None,
         discount: float = 0.99,
         *,
         copies: ArrayLike = 1,
@@ -164,7 +157,7 @@ class Bandit:
                 self._stated_models,
                 Budget.of_plays(plays, bool(at_most)),
             )
-        elif plays is None or plays is _DEFAULT_PLAYS:
+        elif plays is None:
             self.models, self.constraint = standard_form(self._stated_models, limits)
         else:
             raise InputError("give plays or budget, not both: a budget takes the place of plays")

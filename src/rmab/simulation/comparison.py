@@ -27,8 +27,6 @@ from rmab.simulation.loop import run_keys
 from rmab.simulation.outcome import FEWEST_RUNS, Outcome, outcome_of
 from rmab.simulation.simulator import Experiment, dynamics_of, require_room_for_steps
 from rmab.simulation.statistics import student_radius
-from rmab.simulation.strata import planned_strata, shares_reaching
-from rmab.simulation.waiting import WaitNotice
 from rmab.simulation.yardstick import Yardstick, yardstick_of
 
 if TYPE_CHECKING:
@@ -207,14 +205,11 @@ def run_comparison(
                 "costs; "
                 "measure it with regret, or give the bandit periods"
             )
-    share = float(shares_reaching(planned_strata(criterion, runs, length)).mean())
-    forecast = WaitNotice(prepared, runs, length, share)
 
     best = yardstick_of(bandit, criterion, runs, length, yardstick)
     experiment = _experiment(bandit, criterion, best, keys, length)
     outcomes = [
-        outcome_of(experiment, policy, _exact_value(policy, best), steps, forecast)
-        for policy in prepared
+        outcome_of(experiment, policy, _exact_value(policy, best), steps) for policy in prepared
     ]
     _warn_of_few_runs(bandit, outcomes)
     return Comparison(bandit, outcomes, best, experiment.times)

@@ -22,7 +22,10 @@ class BanditEnvironment(gymnasium.Env[Ints, ArrayLike]):
         self._bandit, self._steps = bandit, checked_steps(bandit, steps)
         self._states, self._steps_left = bandit.start, 0
         self._action_counts = models.offered[flat_states(bandit, bandit.start)].sum(axis=1)
-        self.observation_space = MultiDiscrete(models.sizes[models.of_arm])
+        sizes = models.sizes[models.of_arm]
+        if bandit.periods is not None:
+            sizes = np.append(sizes, bandit.periods + 1)
+        self.observation_space = MultiDiscrete(sizes)
         self.action_space = MultiDiscrete(self._action_counts)
 
     def reset(
@@ -30,7 +33,7 @@ class BanditEnvironment(gymnasium.Env[Ints, ArrayLike]):
     ) -> tuple[Ints, dict[str, Any]]:
         super().reset(seed=seed)
         self._states, self._steps_left = self._bandit.start, self._steps
-        return self._states.copy(), {}
+        return self._observation(), {}
 
     def step(self, action: ArrayLike) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
@@ -43,7 +46,7 @@ class BanditEnvironment(gymnasium.Env[Ints, ArrayLike]):
         reward = float(models.rewards.take(rows).sum())
         terminated = not self._steps_left and self._steps == self._bandit.periods
         truncated = not self._steps_left and not terminated
-        return self._states.copy(), reward, terminated, truncated, {"action": actions}
+        return self._observation(), reward, terminated, truncated, {"action": actions}
 
     def within_budget(self, states: ArrayLike, action: ArrayLike) -> Ints:
         """The action that is taken when this one is asked for in these states.
@@ -62,6 +65,12 @@ class BanditEnvironment(gymnasium.Env[Ints, ArrayLike]):
         if not budget.at_most:
             actions[np.flatnonzero(actions == 0)[: budget.plays - actions.sum()]] = 1
         return actions
+
+    def _observation(self) -> Ints:
+        if self._bandit.periods is None:
+            return self._states.copy()
+        steps_done = self._steps - self._steps_left
+        return np.append(self._states, self._bandit.periods - steps_done)
 
     def _checked(self, action: ArrayLike) -> Ints:
         asked, counts = np.asarray(action), self._action_counts

@@ -8,17 +8,18 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import RmabWarning
+from rmab._support.progress import progress
 from rmab.policies.protocol import Policy
 from rmab.problem.bandit import Bandit
 from rmab.problem.criterion import Average
 from rmab.simulation.estimates import Estimates, estimates_of
+from rmab.simulation.players import work_seconds
 from rmab.simulation.rare_events import rare_event_error
 from rmab.simulation.run_length import LengthCheck, check_length
 from rmab.simulation.segments import REGRET, REWARD
 from rmab.simulation.simulator import Experiment, Runs, simulate
 from rmab.simulation.statistics import deviation, mean_interval
 from rmab.simulation.strata import Stratum, is_noisy_late, one_stratum, planned_strata
-from rmab.simulation.waiting import WaitNotice, work_seconds
 
 _MOST_AVERAGE_STEPS = 64_000
 _MOST_AVERAGE_SECONDS = 30
@@ -85,14 +86,10 @@ class Outcome:
 
 
 def outcome_of(
-    experiment: Experiment,
-    policy: Policy,
-    exact_value: float | None,
-    steps: int | None,
-    forecast: WaitNotice,
+    experiment: Experiment, policy: Policy, exact_value: float | None, steps: int | None
 ) -> Outcome:
     """Simulate the policy, for as long as its rewards need unless `steps` is given."""
-    runs, estimates, check = _long_enough_runs(experiment, policy, steps, forecast)
+    runs, estimates, check = _long_enough_runs(experiment, policy, steps)
     outcome = Outcome(policy.name, estimates.values, estimates.curves, exact_value)
     if check.doubt:
         return _without_estimate(outcome, check.doubt, could_settle=check.steps_wanted > runs.steps)
@@ -144,13 +141,13 @@ def _warn_if_doubtful(outcome: Outcome, has_rare_events: bool) -> None:
 
 
 def _long_enough_runs(
-    experiment: Experiment, policy: Policy, steps: int | None, forecast: WaitNotice
+    experiment: Experiment, policy: Policy, steps: int | None
 ) -> tuple[Runs, Estimates, LengthCheck]:
     length = steps or experiment.criterion.default_steps
     count, by_arm = len(experiment.keys), False
     strata = planned_strata(experiment.criterion, count, length)
     while True:
-        with forecast.watching(policy.name, length) as report:
+        with progress(f"Simulating {policy.name}") as report:
             runs = simulate(experiment, policy, strata, report, by_arm)
         estimates = estimates_of(experiment, runs)
         check = check_length(experiment, policy, runs, estimates)

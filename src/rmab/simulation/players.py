@@ -25,6 +25,17 @@ COMPILED_BATCH = 16
 """So many runs advance together in a kernel, which reads each arm's tables once for them all."""
 _SECONDS_PER_STEP, _SECONDS_PER_MOVE = 5e-5, 6e-8
 """What the plain loop takes for a step of a batch, and for each arm of each run in it."""
+_PYTHON_SECONDS = 1e-5
+"""What it costs to ask a policy in Python and move the arms."""
+
+
+def work_seconds(policy: Policy, runs: int, steps: int) -> float:
+    """A guess at the processor time of a simulation. It is the same on every machine."""
+    if is_compiled(policy):
+        return runs * steps * policy.decision_seconds
+    calls = steps if policy.vectorized else runs * steps
+    each = policy.decision_seconds + 2e-8 * len(policy.bandit)
+    return calls * _PYTHON_SECONDS + runs * steps * each
 
 
 def schedule_of(dynamics: Dynamics, policy: Policy, runs: int, steps: int, tick: Tick) -> Schedule:

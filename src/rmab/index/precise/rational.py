@@ -116,8 +116,8 @@ def _common_denominator(fractions: Iterable[Number]) -> Number:
 
 
 def _as_float(fraction: Number) -> float:
-    """The nearest float. Older versions of gmpy2 round towards 0, which would split a tie."""
+    """The nearest float, which may be infinite."""
     try:
-        return int(fraction.numerator) / int(fraction.denominator)
+        return float(fraction)
     except OverflowError:
         return math.inf if fraction > 0 else -math.inf
