@@ -53,7 +53,7 @@ def test_any_policy_decides_as_its_controller_and_spares_the_unavailable(policy,
     today = TODAY.assign(available=np.where(TODAY["arm"] == first, "no", "Yes"))
     table = plan(ARMS, today, 2, 0.9, policy=policy, **problem)
     assert table.iloc[-1][["arm", "play"]].tolist() == [first, False]
-    assert table["play"].sum() == 2 or problem["at_most"]
+    assert table["play"].sum() == 2
 
 
 def test_at_most_plays_only_the_arms_that_are_worth_it():

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from rmab._support.errors import InputError
+from rmab.readers.documents import Unquoted
 from rmab.sweeps.named_models import arms_from, model_code
 from rmab.sweeps.own_code import OwnCodeError, find, is_code, own_errors, share_out
 from rmab.sweeps.own_code.code import forget
 from rmab.sweeps.own_code.freshness import read_on_import
-from rmab.sweeps.own_code.parameters import Unquoted
 
 
 @pytest.fixture(autouse=True)

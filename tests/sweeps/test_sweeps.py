@@ -14,7 +14,7 @@ import rmab
 from rmab._support.result_tables import read_table
 from rmab.index.policy_matrix import looks_indexable
 from rmab.models import families
-from rmab.paper.prevalence import grid_misses, survey
+from rmab.sweeps.prevalence import grid_misses, survey
 from rmab.sweeps.recipe import Recipe, file_digests, short_names
 from rmab.sweeps.spec import load_sweep
 

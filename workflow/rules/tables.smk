@@ -39,7 +39,7 @@ rule single_arms:
 
 rule prevalence:
     input:
-        settings("prevalence", "rmab.paper.prevalence", **PLAN.prevalence()),
+        settings("prevalence", "rmab.sweeps.prevalence", **PLAN.prevalence()),
     output:
         tables("prevalence"),
     log:

@@ -220,11 +220,9 @@ def _with_better_spreads(model: Model, update: _Update) -> Model:
     """
     size, actions = model.carries.shape
     entries = np.nonzero(np.tril(np.ones(model.roots.shape)))
-    carries = np.nonzero(
-        np.broadcast_to(
-            np.arange(actions) * (1 < size <= _MOST_STATES_WITH_CARRIES), (size, actions)
-        )
-    )
+    has_carry = np.zeros((size, actions), bool)
+    has_carry[:, 1:] = 1 < size <= _MOST_STATES_WITH_CARRIES
+    carries = np.nonzero(has_carry)
 
     def with_values(values: Floats) -> Model:
         other = replace(model, roots=np.zeros(model.roots.shape), carries=np.zeros((size, actions)))

@@ -1,7 +1,6 @@
 """The schema of config.yaml."""
 
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -23,6 +22,7 @@ from rmab.sweeps.schema import (
     Several,
     Strict,
     Whole,
+    evenly,
     merged,
     validated,
 )
@@ -56,12 +56,6 @@ Arms = Annotated[
     BeforeValidator(lambda value: {"model": value} if isinstance(value, str | list) else value),
     AfterValidator(_every_key_counts),
 ]
-
-
-def evenly(low: float, high: float, step: float) -> list[float]:
-    """low, low + step, ... up to high, in decimal arithmetic."""
-    start, stop, stride = (Decimal(repr(value)) for value in (low, high, step))
-    return [float(start + k * stride) for k in range(int((stop - start) // stride) + 1)]
 
 
 class Grid(Strict):

@@ -21,7 +21,6 @@ from rmab.readers.file_limits import (
     require_within,
 )
 from rmab.readers.text import read_text
-from rmab.sweeps.own_code.parameters import Unquoted
 
 _TAG = "tag:yaml.org,2002:"
 _KINDS = "str", "int", "float", "bool", "null", "seq", "map"
@@ -29,6 +28,10 @@ _TAGS = {None, "!", *(_TAG + kind for kind in _KINDS)}
 _CHARACTERS_PER_VALUE = 32
 _BYTES_PER_NODE = 500.0
 _SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+class Unquoted(str):
+    """A setting that was typed without quotes, and so may be a number, true or false."""
 
 
 def read_document(path: str | Path, unquoted: type[str] = str) -> Any:

@@ -12,7 +12,6 @@ from rmab._support.errors import InputError
 from rmab._support.output import Row
 from rmab.index.analysis import analyze
 from rmab.index.rows import index_rows
-from rmab.paper.prevalence import count_verdicts, grid_misses, survey
 from rmab.policies.adapters import prepare
 from rmab.problem.bandit import Bandit, start_states
 from rmab.problem.criterion import Average
@@ -24,6 +23,7 @@ from rmab.sweeps.named_policies import BASE, Configured, configured, short_name
 from rmab.sweeps.own_code import own_errors
 from rmab.sweeps.own_code.script import seed_global_generators
 from rmab.sweeps.points import BanditPoint, Point, is_rollout
+from rmab.sweeps.prevalence import count_verdicts, grid_misses, survey
 from rmab.sweeps.recipe import ArmSettings, Recipe
 
 _CURVE_POINTS = 101

@@ -17,9 +17,8 @@ from pydantic import (
 )
 
 from rmab._support.errors import InputError, suggestion
-from rmab.readers.documents import parse_setting, read_document
+from rmab.readers.documents import Unquoted, parse_setting, read_document
 from rmab.sweeps.named_policies import full_name
-from rmab.sweeps.own_code.parameters import Unquoted
 
 T = TypeVar("T")
 
@@ -164,3 +163,9 @@ def _model_in(annotation: Any) -> type[Strict] | None:
     if isinstance(annotation, type) and issubclass(annotation, Strict):
         return annotation
     return next(filter(None, map(_model_in, get_args(annotation))), None)
+
+
+def evenly(low: float, high: float, step: float) -> list[float]:
+    """low, low + step, ... up to high, in decimal arithmetic."""
+    start, stop, stride = (Decimal(repr(value)) for value in (low, high, step))
+    return [float(start + k * stride) for k in range(int((stop - start) // stride) + 1)]

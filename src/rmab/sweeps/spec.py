@@ -12,7 +12,6 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from rmab._support.errors import InputError, RmabWarning, TooLargeError
-from rmab.paper.config import evenly
 from rmab.sweeps.keys import Keys
 from rmab.sweeps.points import NAMING_KEYS, POINTS, Point, names_in, point_of
 from rmab.sweeps.schema import (
@@ -23,6 +22,7 @@ from rmab.sweeps.schema import (
     Probability,
     Strict,
     Whole,
+    evenly,
     merged,
     read_settings,
     validated,

@@ -11,10 +11,10 @@ from rmab.index.policy_matrix import passive_sets, state_thresholds
 from rmab.models.examples import EXAMPLES, example
 from rmab.paper.claims import stated
 from rmab.paper.claims.claim import Claim
-from rmab.paper.config import evenly
 from rmab.paper.figure_list import ARM_FIGURES, source_of
 from rmab.paper.single_arms import best_path
 from rmab.problem.validation import ROW_SUM_SLACK, SILENT_SLACK
+from rmab.sweeps.schema import evenly
 
 
 def arm_claims() -> Iterator[Claim]:

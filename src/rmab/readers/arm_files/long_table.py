@@ -172,9 +172,8 @@ def _find_actions(table: Block) -> tuple[Ints, list[tuple[str, ...]]]:
     arms, (codes, texts) = table.columns["arm"], table.columns["action"]
     usage = [values for name, values in table.numbers.items() if name.startswith("usage")]
     if not usage:
-        return table.columns["action"].map(action_number, np.int8), [("passive", "active")] * len(
-            arms.texts
-        )
+        actions = table.columns["action"].map(action_number, np.int8)
+        return actions, [("passive", "active")] * len(arms.texts)
     numbers, is_used = list(map(integer_in, texts)), np.bincount(codes, sum(usage)) > 0
     keys = [(action_number(text) != 0, is_used[code]) for code, text in enumerate(texts)]
     order = sorted(

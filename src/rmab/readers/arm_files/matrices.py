@@ -215,7 +215,8 @@ def _best_header(
 def _header(cells: Record, used: list[int], skip: int) -> tuple[str | None, Labels]:
     """The corner and the headings, unless the cells are too few, as in a title."""
     is_short = skip > 0 and len(cells) == used[-1]  # R's write.table leaves out the corner
-    padded = [""] * is_short + cells + [""] * (max(used) + 1)
+    corner = [""] if is_short else []
+    padded = corner + cells + [""] * (max(used) + 1)
     header = [cell_label(padded[at]) for at in used[max(skip - 1, 0) :]]
     if len(_filled(header)) < len(used) - skip:
         return None, ()
@@ -237,7 +238,7 @@ def _fit_as_transitions(reading: _Reading) -> tuple[int, ...]:
     part = without_totals(reading.part, None, {})
     has_shape = part.is_square or positions(part.columns, part.rows) is not None
     sums_to_one = np.allclose(np.nansum(part.values, axis=1), 1, atol=0.011)
-    fit = (not reading.faults) + has_shape + sums_to_one
+    fit = [not reading.faults, has_shape, sums_to_one].count(True)
     states = len(part.values) if part.is_square and sums_to_one else 0
     return fit, reading.has_corner, states, -reading.faults
 

@@ -129,7 +129,7 @@ def _day_and_clock(label: str) -> tuple[str, int]:
     if hours > 24 or minutes > 59 or seconds > 60:
         return text, 0
     if found[4]:
-        hours = hours % 12 + 12 * (found[4].lower() == "pm")
+        hours = hours % 12 + (12 if found[4].lower() == "pm" else 0)
     return text[: found.start()], 3600 * hours + 60 * minutes + seconds
 
 

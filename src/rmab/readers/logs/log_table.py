@@ -18,7 +18,7 @@ from rmab.readers.file_limits import reading
 from rmab.readers.header import Header, find_headers, only_one
 from rmab.readers.logs.headings import ADVICE, Wanted
 from rmab.readers.sheets import sheets_of
-from rmab.readers.text import cell_label, lines_of, records
+from rmab.readers.text import WORKBOOK_SUFFIXES, cell_label, lines_of, records
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
@@ -46,6 +46,7 @@ class TextTable:
     """Where each row came from, if there are several files or sheets."""
     samples: tuple["TextTable", ...] = ()
     """The first and last rows of each file or sheet, with the ignored columns too."""
+    from_workbook: bool = False
 
     def __len__(self) -> int:
         return len(self.row_labels)
@@ -84,12 +85,20 @@ def read_tables(
         return
     if not isinstance(source, str | os.PathLike) or not str(source):
         raise InputError(f"{what} must be a path or a DataFrame, not {shown(source)}")
+    from_workbook = Path(source).suffix.lower() in WORKBOOK_SUFFIXES
     with reading(Path(source)):
         headers = find_headers(sheets_of(Path(source), sheet), [wanted], ADVICE)
         for header in headers if names is None else [only_one(headers)]:
             block = read_text_columns(header, names or ())
             headings = _headings(header.cells, header.columns)
-            table = TextTable(block.columns, *headings, block.source, "line", pd.Index(block.lines))
+            table = TextTable(
+                block.columns,
+                *headings,
+                block.source,
+                "line",
+                pd.Index(block.lines),
+                from_workbook=from_workbook,
+            )
             yield (
                 _with_sample(table, _ends_of(header), header.cells, header.columns)
                 if table.ignored
@@ -139,6 +148,7 @@ def stacked(tables: Sequence[TextTable]) -> TextTable:
         first.row_labels.append([table.row_labels for table in tables[1:]]),
         chained([constant(table.source, len(table)) for table in tables]),
         tuple(sample for table in tables for sample in table.samples),
+        first.from_workbook,
     )
 
 

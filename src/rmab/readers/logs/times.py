@@ -135,9 +135,8 @@ def _refuse_thousands(labels: list[str], place: Place) -> None:
 
 def _refuse_years_with_parts(labels: list[str], place: Place) -> None:
     found = [own for own in map(_YEAR_DOT_PART.fullmatch, labels) if own]
-    if len(found) == len(labels) and len({own[1] for own in found}) > 1 < len(
-        {own[2] for own in found}
-    ):
+    years, parts = {own[1] for own in found}, {own[2] for own in found}
+    if len(found) == len(labels) and len(years) > 1 and len(parts) > 1:
         raise InputError(
             f"{place(0)} may be a number, or a year with its quarter or month; give --date-format "
             "number, --date-format %Y.%q or --date-format %Y.%m"
@@ -150,7 +149,7 @@ def _refuse_packed_dates(labels: list[str], numbers: Floats, place: Place) -> No
         return
     fitting = {}
     for pattern in _PACKED:
-        width = len(pattern) + 2 * ("%Y" in pattern)
+        width = len(pattern.replace("%Y", "YYYY"))
         if any(not width - 1 <= len(label) <= width for label in labels):
             continue
         dates = by_pattern([label.zfill(width) for label in labels], pattern)

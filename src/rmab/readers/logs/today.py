@@ -221,7 +221,7 @@ def _with_newcomers(table: TextTable, known: pd.Index, numbers: Ints, new_arms: 
     for code in unknown:
         if loosely(texts[code]) in alike:
             # A workbook holds the id 0011 as the number 11, whatever it shows.
-            if ", sheet " in table.source and texts[code].isdecimal():
+            if table.from_workbook and texts[code].isdecimal():
                 numbers[code] = alike[loosely(texts[code])]
         elif new_arms and texts[code].lower() not in MISSING:
             numbers[code] = len(known) + len(newcomers)

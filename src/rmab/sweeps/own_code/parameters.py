@@ -19,6 +19,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+from rmab.readers.documents import Unquoted
+
 if TYPE_CHECKING:
     from pydantic import TypeAdapter
 
@@ -29,10 +31,6 @@ _WANTED = {"bool": "true or false", "int": "a whole number", "float": "a number"
 
 Place = tuple[str | int, ...]
 """The keys and positions that lead to a part of a value."""
-
-
-class Unquoted(str):
-    """A setting that was typed without quotes, and so may be a number, true or false."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,14 @@
 """One run at a time in a folder.
 
 The lock belongs to the operating system, which releases it when the process ends, however it ends.
+It is taken on a descriptor, not with `FileLock`, so that it lasts while Snakemake outlives rmab.
 """
 
-import fcntl
 import os
 import warnings
 from pathlib import Path
+
+from filelock import lock_descriptor
 
 from rmab._support.errors import InputError, RmabWarning
 
@@ -29,14 +31,15 @@ def hold_lock(folder: str | Path) -> None:
         raise InputError(f"{folder} cannot be the output folder: {error.strerror}") from None
     descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+        is_taken = not lock_descriptor(descriptor, blocking=False)
+    except OSError as error:
+        message = f"{file.parent} cannot be locked ({error.strerror}): start one run at a time"
+        warnings.warn(message, RmabWarning, stacklevel=2)
+        is_taken = False
+    if is_taken:
         os.close(descriptor)
         raise InputError(
             f"{file.parent} is locked by another run that is still alive; wait for it, stop it, "
             "or choose another --out"
-        ) from None
-    except OSError as error:
-        message = f"{file.parent} cannot be locked ({error.strerror}): start one run at a time"
-        warnings.warn(message, RmabWarning, stacklevel=2)
+        )
     _held[file] = descriptor
