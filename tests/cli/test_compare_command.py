@@ -7,7 +7,7 @@ import pytest
 from joint_chain import policy_value
 
 import rmab
-from rmab.cli.default_policies import default_names
+from rmab.cli.compare import default_names
 
 WORDS = "compare", "circular", "akbarzadeh", "--copies", 2, 1, "--plays", 2, "--runs", 20
 ARMS = [rmab.example("circular")] * 2 + [rmab.example("akbarzadeh")]

@@ -6,10 +6,10 @@ import pytest
 from habits import DISCOUNT, REWARDS, Programme
 
 import rmab
-from rmab.cohort.history import NEVER, History
+from rmab.cohort.evaluation import verdict
 from rmab.cohort.programme import read_programme
 from rmab.cohort.rules import random_shares
-from rmab.cohort.verdict import verdict
+from rmab.cohort.weights import NEVER, History
 from rmab.readers.logs.log import Moves
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fewer than 30 of the plays")

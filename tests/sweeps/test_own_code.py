@@ -8,7 +8,7 @@ import pytest
 
 from rmab._support.errors import InputError
 from rmab.readers.documents import Unquoted
-from rmab.sweeps.named_models import arms_from, model_code
+from rmab.sweeps.instances import arms_from, model_code
 from rmab.sweeps.own_code import OwnCodeError, find, is_code, own_errors, share_out
 from rmab.sweeps.own_code.code import forget
 from rmab.sweeps.own_code.freshness import read_on_import

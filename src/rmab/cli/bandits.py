@@ -1,14 +1,18 @@
-"""The bandit that a command's options describe."""
+"""The arms and the bandit that a command's options describe."""
 
+import os
 from argparse import Namespace
 
-from rmab._support.errors import InputError
+from rmab import models
+from rmab._support.errors import InputError, suggestion
 from rmab._support.memory import require_room_for
 from rmab._support.progress import note
 from rmab.cli.named import Named
-from rmab.cli.sources import read_arms
-from rmab.problem.arm import Arm
+from rmab.models.examples import EXAMPLES, example
+from rmab.problem.arm import Arm, from_costs
 from rmab.problem.bandit import Bandit, start_states
+from rmab.problem.belief import belief_arm
+from rmab.readers.arm_files.loading import load_arms
 
 
 def bandit_of(arguments: Namespace, named: Named) -> Bandit:
@@ -52,3 +56,19 @@ def _start(arms: list[Arm], labels: list[str] | None) -> list[int] | int:
             f"--start has {len(labels)} states; give one, or one for each of the {len(arms)} arms"
         )
     return start_states(arms, labels, "--start")
+
+
+def read_arms(source: str, arguments: Namespace, named: Named) -> list[Arm]:
+    """From code, a file or an example. With --unobserved, over beliefs."""
+    if source in named.models:
+        arms = named.arms(source, arguments)
+    elif os.path.lexists(source) or not source.isidentifier():
+        arms = load_arms(source, arguments.layout, sheet=arguments.sheet)
+    elif source in EXAMPLES:
+        arms = [example(source)]
+    else:
+        known = [*EXAMPLES, *models.__all__]
+        raise InputError(f"{source}: no such file or example; {suggestion(source, known)}")
+    if arguments.costs:
+        arms = list(map(from_costs, arms))
+    return list(map(belief_arm, arms)) if arguments.unobserved else arms

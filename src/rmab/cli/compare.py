@@ -3,9 +3,10 @@
 import math
 from argparse import ArgumentParser, Namespace
 
+from rmab._support.errors import NotIndexableError
 from rmab._support.output import Row, write_text
+from rmab._support.progress import note
 from rmab.cli.bandits import bandit_of
-from rmab.cli.default_policies import default_names
 from rmab.cli.named import Named
 from rmab.cli.options import (
     at_least,
@@ -14,9 +15,13 @@ from rmab.cli.options import (
 )
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
+from rmab.policies.adapters import prepare
 from rmab.policies.registry import POLICIES
+from rmab.policies.whittle import whittle_values
+from rmab.problem.bandit import Bandit
 from rmab.report.shown import estimate_text, reasons, shown
-from rmab.simulation.comparison import as_rows, compare, require_true_arms
+from rmab.simulation.comparison import as_rows, compare, first_run_length, require_true_arms
+from rmab.simulation.players import work_seconds
 
 _BOUND_NAMES = {"lagrangian": "Lagrangian", "lp": "LP"}
 
@@ -25,6 +30,10 @@ EXAMPLE_COMMANDS = """\
   rmab compare circular akbarzadeh --discount 0.99 --policies myopic whittle --plot value.png
   rmab compare age --copies 20 --plays 4 --discount 1 --policies myopic whittle
   rmab compare bernoulli --copies 3 --discount 1 --periods 6 --at-most"""
+_MOST_ARMS_FOR_ROLLOUT = 100
+_SECONDS_BESIDE_WHITTLE, _SECONDS_IN_ITS_PLACE = 15, 60
+"""The counted work that lp_update may take. It is worth more where no index policy can be trusted,
+since lagrangian can fail badly."""
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -169,3 +178,36 @@ def _yardstick_sentence(best_row: Row, form: str, wanted_optimum: bool) -> str:
     if best_row["gap_percent"] < -0.005:
         sentence += " A gap below 0 is sampling error."
     return sentence
+
+
+def default_names(bandit: Bandit, runs: int, steps: int | None) -> list[str]:
+    """The baseline comes first. A note says why a policy that could be expected is left out."""
+    has_indices = _has_indices(bandit)
+    names = ["myopic", "whittle", "lagrangian"] if has_indices else ["myopic", "lagrangian"]
+    whittle_suits = has_indices and bandit.periods is None  # an index ignores the steps left
+    seconds = work_seconds(prepare(bandit, "lp_update"), runs, first_run_length(bandit, steps))
+    if seconds <= (_SECONDS_BESIDE_WHITTLE if whittle_suits else _SECONDS_IN_ITS_PLACE):
+        names.append("lp_update")
+    else:
+        note("lp_update is left out, as too slow for these runs, unless --policies names it")
+    if not bandit.constraint.counts_plays:
+        return names
+    if len(bandit) <= _MOST_ARMS_FOR_ROLLOUT:
+        names += ["rollout", "lagrangian_rollout"]
+    else:
+        note(
+            f"rollouts are slow past {_MOST_ARMS_FOR_ROLLOUT} arms, "
+            "and left out unless --policies names them"
+        )
+    return names
+
+
+def _has_indices(bandit: Bandit) -> bool:
+    if len(bandit.constraint.limits) > 1:
+        return False
+    try:
+        whittle_values(bandit)
+    except NotIndexableError as reason:
+        note(f"whittle is left out: {reason}")
+        return False
+    return True

@@ -8,8 +8,7 @@ from rmab.cli.estimate import log_options, log_settings
 from rmab.cli.options import at_least, result_options
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
-from rmab.cohort.evaluation import evaluate
-from rmab.cohort.verdict import verdict
+from rmab.cohort.evaluation import evaluate, verdict
 from rmab.problem.labels.words import listed
 from rmab.readers.logs.log_table import counted
 from rmab.report.gains import save_gains, unit_of_gain

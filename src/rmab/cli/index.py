@@ -8,11 +8,11 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.output import Row
+from rmab.cli.bandits import read_arms
 from rmab.cli.named import Named
 from rmab.cli.options import ARM_HELP, arm_options, at_least
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
-from rmab.cli.sources import read_arms
 from rmab.index.analysis import Analysis, Witness, analyze, check_discount
 from rmab.index.rows import index_rows
 from rmab.index.structure import threshold_conditions, threshold_sentence
@@ -52,9 +52,9 @@ def run(arguments: Namespace) -> int:
     discount = check_discount(arguments.discount)
     check_outputs([arguments.file], arguments)
     if arguments.first:
-        from rmab.cli import limit
+        from rmab.cli import first_indices
 
-        return limit.run(arguments)
+        return first_indices.run(arguments)
     arms = read_arms(arguments.file, arguments, Named.of(arguments, [arguments.file]))
     in_full = len(arms) <= _MOST_ARMS_IN_FULL
     if arguments.exact or in_full:

@@ -11,7 +11,7 @@ import numpy as np
 from rmab._support.errors import InputError
 from rmab.cli.outputs import refuse_inputs
 from rmab.problem.arm import Arm
-from rmab.sweeps.named_models import arms_from, model_code
+from rmab.sweeps.instances import arms_from, model_code
 from rmab.sweeps.named_policies import BASE, Configured, configured, full_name, policy_codes
 from rmab.sweeps.own_code import Code, share_out
 from rmab.sweeps.own_code.importing import loaded

@@ -19,8 +19,7 @@ from rmab.cli.options import (
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
 from rmab.cohort.members import Members, load_members
-from rmab.cohort.outlook import STEPS_AHEAD
-from rmab.cohort.planning import plan
+from rmab.cohort.planning import STEPS_AHEAD, plan
 from rmab.policies.registry import POLICIES
 from rmab.problem.labels.words import listed, shown
 from rmab.readers.logs.log_table import counted

@@ -1,6 +1,6 @@
 """From a log to arms, and from arms and today's states to a list of whom to act on.
 
-joint       the model of all actions together, and its fit
+joint_model the model of all actions together, and its fit
 prior       each pooling, as a Dirichlet prior for each row
 circumstances  the effects of a row's period and covariates, taken out of the counts
 assumptions what stands in for the moves that a log never shows
@@ -9,17 +9,13 @@ programme   a log with its rewards and actions, from the arguments of `estimate`
 estimation  `estimate`, and the arm file that it writes
 propensity  the chances that the log's actions had
 rules       the lists that `evaluate` judges
-history     each row's steps since a play, and the arms that are present
 weights     how a list would play, and weights that make the log resemble it
 surprises   what a model did not expect, and checks for an echo and a trend
 judging     each list's gain, with its interval
-verdict     what those show, in words
 evaluation  `evaluate`
 members     a cohort's arms, with the counts behind them
 decision    one decision of a policy, among the available arms
 posterior   draws of the arms' transitions
 chances     the same decision for each draw
-outlook     what a user should know of a list
 planning    `plan`
-writing     a large table as CSV or as a workbook
 """

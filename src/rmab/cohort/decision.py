@@ -1,7 +1,7 @@
-"""One decision of a policy, among the arms that are available."""
+"""One decision of a policy, among the available arms that compete for plays or for a budget."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,8 +15,12 @@ from rmab.policies.forms import PolicyLike
 from rmab.problem.arm import Arm
 from rmab.problem.bandit import Bandit, flat_states, stated_usage
 from rmab.problem.belief import arm_over, belief_chains, warn_if_cut_short
-from rmab.problem.budget import TOLERANCE
+from rmab.problem.budget import TOLERANCE, checked_limits
+from rmab.problem.labels.words import listed, shown
 from rmab.problem.usage import is_one_play
+from rmab.problem.validation import whole_number
+from rmab.readers.logs.log_table import as_text, counted
+from rmab.readers.logs.today import Today
 from rmab.simulation.controllers import Controller, controller
 
 
@@ -29,6 +33,53 @@ class Pool(NamedTuple):
     budget: Floats | None = None
     where: str = ""
     """Names the group in a message."""
+
+
+def pools_of_plays(today: Today, plays: int | Mapping[Any, int], forced: Bools) -> list[Pool]:
+    """One for each group. The `forced` arms take their plays first."""
+    pools = []
+    for where, members, given in _groups(today, plays, "plays"):
+        quota = whole_number(given, "plays", 0 if today.groups else 1)
+        left = quota - int((members & forced).sum())
+        if left < 0:
+            raise InputError(
+                f"{quota - left:,} arms must be played{where}, and there are {quota:,} plays"
+            )
+        is_refused_later = not today.groups and quota > len(members)
+        if members.sum() < quota and not is_refused_later:
+            arms = counted(int(members.sum()), "arm")
+            message = f"the list has only {arms}{where} to choose from: no more are available"
+            warnings.warn(message, RmabWarning, stacklevel=3)
+        pools.append(Pool(np.flatnonzero(members & ~forced), left))
+    return pools
+
+
+def pools_of_budget(today: Today, budget: Any) -> list[Pool]:
+    """One for each group."""
+    groups = list(_groups(today, budget, "budget"))
+    limits = [checked_limits(given) for _, _, given in groups]
+    if len(set(map(len, limits))) != 1:
+        raise InputError("budget must give each group the same number of limits")
+    return [
+        Pool(np.flatnonzero(members), None, own, where)
+        for (where, members, _), own in zip(groups, limits, strict=True)
+    ]
+
+
+def _groups(today: Today, amounts: Any, what: str) -> Iterator[tuple[str, Bools, Any]]:
+    """Words for each group, its available arms, and its amount."""
+    available = np.ones(len(today.states), bool) if today.available is None else today.available
+    if not isinstance(amounts, Mapping):
+        yield "", available, amounts
+        return
+    groups = np.array(today.groups, object)
+    named = {as_text(group): amount for group, amount in amounts.items()}
+    if unknown := sorted(set(groups[available]) - named.keys()):
+        raise InputError(
+            f"{what} has no number for the group {listed(unknown)}; it has {listed([*named])}"
+        )
+    for group, amount in named.items():
+        yield f" in the group {shown(group)}", available & (groups == group), amount
 
 
 @dataclass(frozen=True, eq=False)

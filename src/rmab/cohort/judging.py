@@ -20,11 +20,11 @@ from scipy.special import stdtrit
 
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab.cohort import surprises, weights
-from rmab.cohort.history import History
 from rmab.cohort.posterior import Evidence
 from rmab.cohort.programme import Programme
 from rmab.cohort.propensity import propensities
 from rmab.cohort.rules import Forecast, Rule, action_shares, random_shares, rules_of
+from rmab.cohort.weights import History
 from rmab.readers.logs.log import Moves, Tally
 
 _CUTS = 0.25, 0.5, 0.75

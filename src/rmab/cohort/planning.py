@@ -1,6 +1,8 @@
-"""Today's list: which arms to play, in order."""
+"""Today's list: which arms to play, in order, and what to know before acting on it."""
 
+import itertools
 import os
+import warnings
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -10,14 +12,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rmab._support.arrays import Floats, Ints
-from rmab._support.errors import InputError, NotIndexableError
+from rmab._support.errors import InputError, NotIndexableError, RmabWarning
 from rmab.cohort.chances import chances, decide_drawn, default_draws
-from rmab.cohort.decision import Question
+from rmab.cohort.decision import Question, pools_of_budget, pools_of_plays
 from rmab.cohort.estimation import Estimate, members_of_estimate
+from rmab.cohort.evidence import case_in_words
 from rmab.cohort.members import Members, Stacked, load_members
-from rmab.cohort.outlook import never_played, warn_of_assumptions
-from rmab.cohort.pools import pools_of_budget, pools_of_plays
-from rmab.policies.adapters import name_of
+from rmab.policies.adapters import name_of, prepare
 from rmab.policies.forms import NamedPolicy, PolicyLike
 from rmab.policies.learner import Learner
 from rmab.policies.registry import POLICIES
@@ -25,15 +26,19 @@ from rmab.problem.arm import Arm, require_arm
 from rmab.problem.bandit import Bandit
 from rmab.problem.labels.words import keyword
 from rmab.problem.validation import whole_number
-from rmab.readers.logs.log_table import Source
+from rmab.readers.logs.log_table import Source, counted
 from rmab.readers.logs.newcomers import covariates_of_newcomers
 from rmab.readers.logs.today import Asked, Today, read_today
+from rmab.simulation.loop import play, run_keys
 
 ArmsLike: TypeAlias = "str | os.PathLike[str] | Iterable[Arm] | Estimate | Members"
 
 _LEARNERS = [entry.name for entry in POLICIES.values() if entry.is_learner]
 _BAYESIAN = "thompson", "posterior_mean"
 """The learners that need no more than an estimate."""
+STEPS_AHEAD = 13
+"""A quarter of a year, in weeks."""
+_MOST_ARMS = 20_000
 
 
 def plan(
@@ -246,3 +251,40 @@ def _decide(question: Question, members: Members) -> tuple[Bandit, Ints, Floats 
             raise NotIndexableError(f"{error}: try --policy lp_update") from None
     # Arrays have no names. Once more with `Arm` objects, so that the error names the arm.
     return _decide(question, Members.of_arms(members.arms()))
+
+
+def never_played(bandit: Bandit, question: Question) -> float | None:
+    """The share of the arms that one simulated run of the policy leaves out for 13 steps."""
+    if (bandit.periods or STEPS_AHEAD) < STEPS_AHEAD or len(bandit) > _MOST_ARMS:
+        return None
+    steps = play(bandit, prepare(bandit, question.policy), run_keys(question.seed, 1))
+    return float(
+        1 - np.any([step.actions for step in itertools.islice(steps, STEPS_AHEAD)], axis=0).mean()
+    )
+
+
+def warn_of_assumptions(members: Members, today: Today) -> None:
+    """Say so if available arms are in a state from which some action's moves were only assumed."""
+    assert members.evidence is not None
+    assert isinstance(members.models, Stacked)
+    arms = np.flatnonzero(today.states >= 0 if today.available is None else today.available)
+    states, (counts, prior) = today.states[arms], members.evidence
+    is_assumed = (counts[arms, :, states] + prior.parameters[arms, :, states]).sum(axis=-1) == 0
+    if not is_assumed.any():
+        return
+    at, action = np.argwhere(is_assumed)[0].tolist()
+    rows = members.models.transitions[arms[at], :, states[at]]
+    is_copied = np.allclose(rows[action], rows[0 if action else 1])
+    assumption = (
+        "the same moves as under the other action"
+        if is_copied
+        else "moves from elsewhere in the log"
+    )
+    case = case_in_words(members.labels[arms[at]][states[at]], action, members.models.actions)
+    warnings.warn(
+        f"the place of {counted(int(is_assumed.any(axis=1).sum()), 'arm')} in this list rests on "
+        "an "
+        f"assumption. For one, the log had no transition {case}, and rmab assumed {assumption}",
+        RmabWarning,
+        stacklevel=3,
+    )

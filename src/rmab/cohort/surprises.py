@@ -8,8 +8,8 @@ check is a score test of that, with the rows of one arm as a cluster.
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
-from rmab.cohort.history import History
 from rmab.cohort.rules import Forecast
+from rmab.cohort.weights import History
 from rmab.readers.logs.log import Moves, Tally
 
 _LONGEST_ECHO = 4

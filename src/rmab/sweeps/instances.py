@@ -3,21 +3,23 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from rmab import models
 from rmab._support.errors import InputError
 from rmab._support.memory import require_memory, require_room_for
 from rmab.index.batch import analyze_each, analyze_many
 from rmab.models.examples import EXAMPLES, example
 from rmab.models.paper_families import Arrays
-from rmab.problem.arm import Arm, checked_arm, from_costs
+from rmab.problem.arm import Arm, checked_arm, from_costs, renamed
 from rmab.problem.belief import belief_arm
 from rmab.readers.arm_files.loading import load_arms
-from rmab.sweeps.named_models import arms_from
-from rmab.sweeps.own_code import Code, found
+from rmab.sweeps.own_code import Code, find, found, is_code
 from rmab.sweeps.own_code.script import seed_global_generators
 from rmab.sweeps.recipe import FIXED, RANDOM, Recipe, code_of, is_random
 
@@ -25,6 +27,7 @@ _MOST_REJECTED = 200_000
 """A search for arms that pass `keep` ends when so many states have failed in a row."""
 _CALL_COST = 100
 """An arm that a user's code makes counts as so many states."""
+_UNNAMED = "arm"
 
 
 def derived_seed(*labels: object) -> int:
@@ -141,3 +144,26 @@ def _file_arms(path: str, layout: str | None, costs: bool) -> list[Arm]:
 
 def _require_room_to_build(states: int) -> None:
     require_memory(80.0 * states**2, f"an arm with {states:,} states")
+
+
+def model_code(name: str, folders: Iterable[Path] = ()) -> Code | None:
+    """The code of a standard model, `FILE.py:NAME` or `package.module:NAME`; else None."""
+    if name in models.__all__:
+        return find(f"rmab.models:{name}")
+    return find(name, folders) if is_code(name) else None
+
+
+def arms_from(
+    code: Code, arguments: Mapping[str, Any], rng: np.random.Generator | None = None
+) -> list[Arm]:
+    """The arms of one call. A model that takes `rng` is a random family, and is given it."""
+    made = code.call(arguments, rng=rng)
+    arms = list(made) if isinstance(made, list | tuple) else [made]
+    if not arms or not all(isinstance(arm, Arm) for arm in arms):
+        raise InputError(
+            f"the model {code.short_name} returned {made!r:.60}; "
+            "it must return an rmab.Arm, or a list of them"
+        )
+    if len(arms) == 1 and arms[0].name == _UNNAMED:
+        return [renamed(arms[0], code.address.attribute)]
+    return arms

@@ -1,4 +1,4 @@
-"""The keys of one sweep: rmab's own, and the arguments of its models and policies."""
+"""The keys of one sweep: rmab's own, its models' and policies' arguments, and its results."""
 
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
@@ -10,8 +10,26 @@ from rmab.sweeps.own_code import Code
 from rmab.sweeps.own_code.code import owner_of
 from rmab.sweeps.points import Point, codes_by_role
 from rmab.sweeps.recipe import built_in_parameters
-from rmab.sweeps.result_columns import TAKEN
 from rmab.sweeps.schema import Strict, validated
+
+_POLICIES = """value ci_low ci_high difference difference_low difference_high yardstick
+    yardstick_value gap gap_percent gap_percent_low gap_percent_high exact_value exact_difference
+    baseline_exact_value bound_method steps_per_decision value_per_arm yardstick_per_arm
+    run_mean_per_arm arms plays"""
+_INDEXABILITY = """samples indexable share ci_low ci_high tried_on_grid missed missed_share
+    missed_low missed_high indices witness arm state index"""
+_REGRET = "regret regret_low regret_high step arms plays"
+
+RESULTS = {
+    "policies": _POLICIES.split(),
+    "indexability": _INDEXABILITY.split(),
+    "regret": _REGRET.split(),
+}
+TAKEN = {"case", "error", "warnings", "why_empty", "caveat", "seconds"}.union(*RESULTS.values())
+"""No argument of a user's code gets a column of these names."""
+
+DETAILS = {"indexability": ["indices.csv"], "regret": ["regret.csv"]}
+"""The table, if there is one, that has many rows for each point."""
 
 
 class Keys:

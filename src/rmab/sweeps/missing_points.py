@@ -10,10 +10,10 @@ from typing import Any
 from rmab._support.output import own_files, remove_own_files, write_text
 from rmab.sweeps.arguments import in_role
 from rmab.sweeps.job_sizes import effort, job_resources
+from rmab.sweeps.keys import DETAILS
 from rmab.sweeps.point_cells import PointCells
 from rmab.sweeps.points import BanditPoint, Point
 from rmab.sweeps.recipe import source_hashes
-from rmab.sweeps.result_columns import DETAILS
 from rmab.sweeps.spec import Sweep
 from rmab.sweeps.store import (
     digest,

@@ -8,11 +8,11 @@ from typing import Any
 from rmab._support.errors import InputError, suggestion
 from rmab._support.output import Row
 from rmab.sweeps.arguments import parameter_names
+from rmab.sweeps.keys import RESULTS
 from rmab.sweeps.named_policies import BASE
 from rmab.sweeps.own_code import found, is_code
 from rmab.sweeps.points import NAMING_KEYS, POINTS, Point
 from rmab.sweeps.recipe import short_names
-from rmab.sweeps.result_columns import RESULTS
 from rmab.sweeps.spec import Sweep
 
 _SWITCHES = "unobserved", "at_most", "exact", "assume_true"

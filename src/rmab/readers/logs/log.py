@@ -2,6 +2,7 @@
 
 A row says that at some time an arm was in a state, and which action was then taken. Two rows of
 one arm that are one step apart make a transition. So does one row that gives the next state.
+In a log such as `From`, `To`, each arm's last move is only in that column, so it must be read.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,13 +11,21 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import InputError
 from rmab._support.memory import require_memory
 from rmab.problem.labels.words import keyword, shown
 from rmab.readers.file_limits import MAX_ARMS, require_within
-from rmab.readers.logs.cells import Reading, actions_of, availability_of, propensities_of, states_of
+from rmab.readers.logs.cells import (
+    Reading,
+    actions_of,
+    availability_of,
+    propensities_of,
+    state_numbers,
+    states_of,
+)
 from rmab.readers.logs.covariates import (
     AS_CATEGORIES,
     PREFIX,
@@ -28,13 +37,12 @@ from rmab.readers.logs.covariates import (
 )
 from rmab.readers.logs.headings import Wanted
 from rmab.readers.logs.identifiers import number_arms, number_groups
-from rmab.readers.logs.log_table import Source, TextTable
+from rmab.readers.logs.log_table import UNUSED, Source, TextTable, stacked
 from rmab.readers.logs.order import Order, sorted_rows, usable_rows
 from rmab.readers.logs.packed import refuse_packed_times
-from rmab.readers.logs.shapes import read_long
+from rmab.readers.logs.shapes import read_long, with_parts_joined
 from rmab.readers.logs.spells import without_spells
 from rmab.readers.logs.steps import count_steps, distinct_intervals
-from rmab.readers.logs.unused import refuse_unused_next_states
 
 _HEADINGS = {
     name: [name] for name in ("arm", "time", "state", "action", "group", "propensity", "year")
@@ -47,6 +55,10 @@ _SCORE = "score:"
 
 MAX_COUNTS = 50_000_000
 """Entries of the array [arm, action, state, next state]."""
+_LEAST_MOVES = 8
+"""Fewer may agree by chance."""
+_LEAST_AGREEMENT = 0.95
+"""A few cells may have been mistyped."""
 
 
 class Moves(NamedTuple):
@@ -259,3 +271,55 @@ def _require_room(table: TextTable, arms: int, reading: Reading) -> None:
     what = f"{table.source} ({arms:,} arms with {size:,} states)"
     require_within(entries, MAX_COUNTS, what, "probabilities", "merge states, or split the log")
     require_memory(120.0 * entries + 70.0 * len(table), f"estimating from {what}")
+
+
+def refuse_unused_next_states(
+    table: TextTable, rows: Ints, states: Ints, following: Ints, adjacent: Bools, reading: Reading
+) -> None:
+    """For each of the `rows`, `following` is the next row's state, which counts if `adjacent`."""
+    if not table.samples:
+        return
+    sample = stacked([with_parts_joined(own) for own in table.samples])
+    if "time" not in sample.columns:
+        return
+    named = {
+        name: state_numbers(column.texts, reading.states, reading.bounds)[column.codes]
+        for name, column in sample.columns.items()
+        if name.startswith(UNUSED)
+    }
+    named = {name: own for name, own in named.items() if (own >= 0).sum() >= _LEAST_MOVES}
+    if not named:
+        return
+    in_sample, at = _matching_rows(sample, table, rows)
+    is_move = adjacent[at] & (following[at] >= 0)
+    for name, own in named.items():
+        own = own[in_sample]
+        known = is_move & (own >= 0)
+        agrees, changes = (own == following[at])[known], (states[at] != following[at])[known]
+        if len(agrees) < _LEAST_MOVES or not changes.any():
+            continue
+        is_next_state = min(agrees.mean(), agrees[changes].mean()) >= _LEAST_AGREEMENT
+        if is_next_state and (own[~is_move] >= 0).any():
+            heading = shown(name.removeprefix(UNUSED))
+            raise InputError(
+                f"{table.source}: the column {heading} holds the state of the arm's next row, and "
+                f"without it each arm's last move is lost. Give --column next_state={heading}, or "
+                "ignore it with --column next_state="
+            )
+
+
+def _matching_rows(sample: TextTable, table: TextTable, rows: Ints) -> tuple[Ints, Ints]:
+    """Positions in the sample, and in the table's `rows`, that have the same arm and time."""
+    sampled = {}
+    for name in "arm", "time":
+        codes, texts = sample.columns[name]
+        sampled[name] = pd.Index(table.columns[name].texts, object).get_indexer(list(texts))[codes]
+    arms, times = table.columns["arm"], table.columns["time"]
+    is_near = np.isin(np.arange(len(arms.texts)), sampled["arm"])[arms.codes]
+    is_near &= np.isin(np.arange(len(times.texts)), sampled["time"])[times.codes]
+    near = np.flatnonzero(is_near[rows])
+    whole = pd.DataFrame(
+        {"arm": arms.codes[rows[near]], "time": times.codes[rows[near]], "at": near}
+    )
+    both = pd.DataFrame(sampled).reset_index().merge(whole).drop_duplicates("at")
+    return both["index"].to_numpy(), both["at"].to_numpy()

@@ -1,15 +1,26 @@
-"""Today's states, matched to the arms by name."""
+"""Today's states, matched to the arms by name.
+
+A log may stand for today's file. It tells who is still there, and when each was last played.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rmab._support.arrays import Bools, Ints
+from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import InputError, suggestion
-from rmab.problem.labels.words import TOTALS, integer_in, keyword, listed, loosely, shown
+from rmab.problem.labels.words import (
+    TOTALS,
+    action_number,
+    integer_in,
+    keyword,
+    listed,
+    loosely,
+    shown,
+)
 from rmab.readers.logs.availability import (
     SENSES,
     answers,
@@ -19,15 +30,65 @@ from rmab.readers.logs.availability import (
 )
 from rmab.readers.logs.cells import state_numbers
 from rmab.readers.logs.headings import Wanted
-from rmab.readers.logs.history import Latest, latest_rows
 from rmab.readers.logs.identifiers import refuse_damaged_ids
-from rmab.readers.logs.log_table import MISSING, Source, TextTable, counted
+from rmab.readers.logs.log_table import MISSING, Source, TextTable, counted, match_labels
+from rmab.readers.logs.order import times_of
 from rmab.readers.logs.shapes import read_long
 
 _HEADINGS = {name: [name] for name in ("arm", "state", *SENSES, "must_play", "group", "time")}
 _HEADINGS["ignore"] = []  # it is never a heading itself
 _HEADINGS["steps"] = ["steps", "steps since", "since"]
 _LONGEST_REST = 10**15
+_NEARLY_A_STEP = 0.9
+"""Months differ in length, and clocks change."""
+_LETTERS = {"n": 0, "f": 0, "y": 1, "t": 1}
+
+
+class Latest(NamedTuple):
+    """Each arm's last row."""
+
+    table: TextTable
+    has_stopped: Bools
+    """Whether the row is a step or more older than the log's last time."""
+    steps: Floats | None
+    """From the arm's last play to that row, or infinity. None unless the actions were read."""
+
+
+def latest_rows(table: TextTable, date_format: str | None, actions: Sequence[str]) -> Latest:
+    """Exact repeats count once. `actions` are the labels of the arms' actions, resting first."""
+    if len(table.columns["arm"].texts) == len(table):
+        return Latest(table, np.zeros(len(table), bool), None)
+    frame = pd.DataFrame({name: own.codes for name, own in table.columns.items()}).drop_duplicates()
+    if "time" not in frame:
+        return Latest(table.take(frame.index.to_numpy()), np.zeros(len(frame), bool), None)
+    positions, _, elapsed = times_of(table, date_format)
+    frame["time"] = elapsed[positions[frame.index]]
+    intervals = frame.sort_values("time").groupby("arm")["time"].diff()
+    step = intervals[intervals > 0].median()
+    last = frame[frame["time"] == frame.groupby("arm")["time"].transform("max")]
+    has_stopped = (elapsed[-1] - last["time"] >= _NEARLY_A_STEP * step).to_numpy()
+    steps = None
+    if "action" in frame and "steps" not in frame and step > 0:
+        plays = frame[_is_play(table, actions)[frame.index]]
+        since = last["time"] - last["arm"].map(plays.groupby("arm")["time"].max())
+        steps = (since / step).round().fillna(np.inf).to_numpy()
+    return Latest(table.take(last.index.to_numpy()), has_stopped, steps)
+
+
+def _is_play(table: TextTable, actions: Sequence[str]) -> Bools:
+    """For each row. One without an action, as today's may be, is no play."""
+    codes, texts = table.columns["action"]
+    numbers = match_labels(texts, actions)
+    for code in np.flatnonzero(numbers < 0).tolist():
+        word = texts[code].lower()
+        number = 0 if word in MISSING else _LETTERS.get(word, action_number(word))
+        if number is None:
+            raise InputError(
+                f"{table.place(codes == code)}: the action is {shown(texts[code])}; for --rest, "
+                f"write 0 for resting and 1 for a play, or one of {listed(actions)}"
+            )
+        numbers[code] = number
+    return (numbers > 0)[codes]
 
 
 @dataclass(frozen=True)
