@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import pytest
 from hypothesis import settings
@@ -25,3 +27,10 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+def pytest_sessionstart(session):
+    """Compile the slowest kernels before the workers start, so that none waits for another."""
+    if session.config.getoption("numprocesses", None):
+        words = ["compare", "circular", "--copies", "12", "--plays", "2", "--discount", "0.9"]
+        subprocess.run([sys.executable, "-m", "rmab", *words], check=False, capture_output=True)

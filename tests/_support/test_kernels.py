@@ -1,17 +1,20 @@
 """Kernels: when they compile, what their cache key covers, and what the cache survives."""
 
 import importlib
+import os
+import shutil
 import subprocess
 import sys
-from pathlib import Path
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
+from filelock import FileLock, Timeout
 
-from rmab._support import cache, vectors
+from rmab._support import vectors
 from rmab._support.compiled import kernel, running_as, thread_count
-from rmab._support.key import code_key
+from rmab._support.kernel_cache import folder_of
 
 SOURCES = {
     "settings": "FACTOR = 3\nUNUSED = 1\nTABLE = __import__('numpy').array([1, 2])\n",
@@ -22,10 +25,6 @@ from {package}.settings import FACTOR, TABLE
 @inlined
 def scaled(x, extra=0):
     return FACTOR * x + TABLE[0] + extra
-
-@inlined
-def unrelated(x):
-    return x - 1
 """,
     "entry": """
 from rmab._support.compiled import kernel
@@ -39,9 +38,17 @@ def total(x):
 
 
 @pytest.fixture
-def load(tmp_path, monkeypatch):
+def empty_cache(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+        numba.config.reload_config()
+        yield patch
+    numba.config.reload_config()
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch, empty_cache):
     """Import the kernel afresh, as a new process would, with `old` replaced by `new`."""
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "elsewhere").mkdir()
@@ -63,7 +70,7 @@ def load(tmp_path, monkeypatch):
 
 
 def was_loaded(function):
-    return bool(function.dispatcher.stats.cache_hits)
+    return bool(function.dispatcher().stats.cache_hits)
 
 
 @pytest.mark.parametrize(
@@ -76,12 +83,10 @@ def was_loaded(function):
         ("* x +", "* x -", True),
         ("+ 10", "+ 11", True),
         ("UNUSED = 1", "UNUSED = 2", False),
-        ("x - 1", "x - 2", False),
-        ("@inlined", "# A comment.\n@inlined", False),
     ],
 )
-def test_the_key_covers_what_is_compiled_in_and_nothing_else(load, old, new, matters):
-    assert (code_key(load()) != code_key(load(old, new))) == matters
+def test_the_folders_name_covers_what_is_compiled_in(load, old, new, matters):
+    assert (folder_of(load()) != folder_of(load(old, new))) == matters
 
 
 def test_a_constant_from_another_file_reaches_the_machine_code(load):
@@ -92,56 +97,64 @@ def test_a_constant_from_another_file_reaches_the_machine_code(load):
     assert was_loaded(again)
 
 
-def test_an_entry_in_the_wrong_place_or_cut_short_is_compiled_again(load, tmp_path):
-    first = load()
-    assert (first(2), first(0.5)) == (17, 12.5)
-    one, other = tmp_path.glob("cache/rmab/*")
-    content = one.read_bytes()
-    other.write_bytes(content)
-    one.write_bytes(content[:-100])
+def test_an_installation_in_another_place_shares_the_cache(load, tmp_path, monkeypatch):
+    assert load()(2) == 17
+    shutil.copytree(tmp_path / "elsewhere", tmp_path / "second/elsewhere")
+    monkeypatch.syspath_prepend(tmp_path / "second")
     second = load()
-    assert (second(2), second(0.5)) == (17, 12.5)
-    assert not was_loaded(second)
+    assert "second" in second.function.__code__.co_filename
+    assert second(2) == 17
+    assert was_loaded(second)
 
 
-def test_writers_at_the_same_moment_keep_their_own_entries(load, monkeypatch):
-    one, other = (cache.CacheEntries(load().function, "key") for _ in range(2))
-    replace = Path.replace
-
-    def interrupted(draft, target):
-        monkeypatch.setattr(Path, "replace", replace)
-        other.write("floats", b"code for floats")
-        return replace(draft, target)
-
-    monkeypatch.setattr(Path, "replace", interrupted)
-    one.write("integers", b"code for integers")
-    assert (one.read("floats"), other.read("integers")) == (
-        b"code for floats",
-        b"code for integers",
-    )
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_file_that_is_cut_short_is_compiled_again(load, tmp_path, suffix):
+    load()(2)
+    (file,) = tmp_path.glob(f"cache/**/*.{suffix}")
+    file.write_bytes(file.read_bytes()[:-100])
+    second, third = load(), load()
+    assert (second(2), third(2)) == (17, 17)
+    assert (was_loaded(second), was_loaded(third)) == (False, True)
 
 
-def test_a_full_or_unwritable_cache_costs_only_time(load, tmp_path, monkeypatch):
-    def over_quota(file, content):
-        file.touch()
+def test_others_are_locked_out_whenever_numba_writes_to_the_cache(load, tmp_path, monkeypatch):
+    replace, written = os.replace, []
+
+    def replace_under_lock(draft, target):
+        (lock,) = tmp_path.glob("cache/**/*.lock")
+        with pytest.raises(Timeout):
+            FileLock(lock).acquire(blocking=False)
+        written.append(target)
+        replace(draft, target)
+
+    total = load()
+    assert total(2) == 17
+    monkeypatch.setattr(os, "replace", replace_under_lock)
+    assert total(0.5) == 12.5
+    assert written
+
+
+def test_a_full_or_unwritable_cache_costs_only_time(load, tmp_path, monkeypatch, empty_cache):
+    def over_quota(*_):
         raise OSError(122, "Disk quota exceeded")
 
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "write_bytes", over_quota)
+        patch.setattr(os, "replace", over_quota)
         assert load()(2) == 17
-    assert not list(tmp_path.glob("cache/rmab/*"))
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "elsewhere/entry.py"))
+    assert not list(tmp_path.glob("cache/**/*.nbc"))
+    empty_cache.setenv("NUMBA_CACHE_DIR", str(tmp_path / "elsewhere/entry.py"))
     assert load()(2) == 17
 
 
-def test_the_order_of_a_named_tuples_fields_is_part_of_its_type(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-
+def test_the_order_of_a_named_tuples_fields_is_part_of_its_type(empty_cache, monkeypatch):
     def low_of(pair):
         return pair.low
 
     for fields in (["low", "high"], ["high", "low"]):
         pair = NamedTuple("Pair", [(name, int) for name in fields])
+        # As if the class had been edited between two runs.
+        pair.__module__ = __name__
+        monkeypatch.setitem(globals(), "Pair", pair)
         assert kernel(low_of)(pair(low=1, high=2)) == 1
 
 

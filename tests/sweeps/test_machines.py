@@ -11,7 +11,7 @@ import pytest
 from processes import ROOT
 
 from rmab._support import control_groups, memory
-from rmab._support.compiled import thread_count, usable_cores
+from rmab._support.compiled import usable_cores
 from rmab._support.errors import RmabWarning, TooLargeError
 from rmab.paper.reproduction import Reproduction
 from rmab.sweeps.pipeline.profiles import slurm_status_command
@@ -122,11 +122,9 @@ def container(tmp_path, monkeypatch):
         for name, text in {"proc/self/cgroup": own_groups, **files}.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{text}\n")
-        control_groups.core_quota.cache_clear()
 
     monkeypatch.setattr(control_groups, "ROOT", tmp_path)
-    yield lay_out
-    control_groups.core_quota.cache_clear()
+    return lay_out
 
 
 @pytest.mark.parametrize(
@@ -160,23 +158,6 @@ def test_other_processes_of_the_group_use_memory_but_cached_files_do_not(
     files = {limit: 10**11, used: 10**11 - 10**8, "memory.stat": cached}
     container("4:memory:/job\n0::/job", {f"{folder}/{name}": text for name, text in files.items()})
     assert memory.available_memory() == 2 * 10**8
-
-
-@pytest.mark.parametrize(
-    ("files", "cores"),
-    [
-        ({"pod/cpu.max": "max 100000"}, 64),
-        ({"pod/cpu.max": "250000 100000", "pod/box/cpu.max": "max 100000"}, 3),
-        ({"cpu.max": "5000 100000"}, 1),
-        ({"cpu/pod/cpu.cfs_quota_us": 400000, "cpu/pod/cpu.cfs_period_us": 100000}, 4),
-        ({"cpu/pod/cpu.cfs_quota_us": -1, "cpu/pod/cpu.cfs_period_us": 100000}, 64),
-    ],
-)
-def test_a_containers_quota_limits_the_cores(container, monkeypatch, files, cores):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
-    container("3:cpu,cpuacct:/pod/box\n0::/pod/box", files)
-    assert thread_count() == cores
 
 
 @pytest.mark.parametrize(

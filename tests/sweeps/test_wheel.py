@@ -37,9 +37,9 @@ def test_the_installed_wheel_stands_alone(tmp_path):
     assert "gap to optimum" in call(
         rmab, "compare", "circular", "--copies", "3", "--discount", "0.9"
     )
-    assert not [*tmp_path.glob("cache/rmab/*.kernel")]  # small problems compile nothing
+    assert not [*tmp_path.glob("cache/rmab/**/*.nbc")]  # small problems compile nothing
     assert "report.html" in call(rmab, "reproduce", "--quick")
-    assert [*tmp_path.glob("cache/rmab/*.kernel")]
+    assert [*tmp_path.glob("cache/rmab/**/*.nbc")]
     assert "table.csv" in call(rmab, "sweep", "discount", "--quick")
     assert len([*empty.glob("results/figures/fig*.png")]) == 23
     assert [path.name for path in empty.iterdir()] == ["results"]

@@ -8,21 +8,19 @@ Kernels release the interpreter lock and are run from a plain thread pool, which
 thread free to show progress and to take Ctrl-C.
 """
 
-import math
 import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import cache, cached_property, partial, update_wrapper
+from pathlib import Path
 from typing import Any, Literal, TypeVar, cast, overload
 
 import numpy as np
 
-from rmab._support import cache, control_groups
-from rmab._support.key import code_key
-from rmab._support.piece import Piece
+from rmab._support import kernel_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Mode = Literal["python", "compiled"]
@@ -34,7 +32,30 @@ _PYTHON_SECONDS = 0.2
 _LOADING_SECONDS, _COMPILING_SECONDS = 1.0, 4.0
 """How long a NumPy version may stand in for a kernel that is cached, and for one that is not."""
 
+# Without Numba's runtime a kernel cannot allocate, so its caller hands it a workspace. In return
+# no reference counts are kept, which would cost more than the arithmetic in these small loops.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
 _forced_mode: Mode | None = None
+
+
+class Piece:
+    """A function that kernels can call. Called from Python, it runs as Python."""
+
+    def __init__(self, function: Callable[..., Any], inline: bool = False) -> None:
+        update_wrapper(self, function)
+        self.function, self.inline = function, inline
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.function(*arguments, **keywords)
+
+    @cached_property
+    def callee(self) -> Any:
+        """What a kernel calls in its place."""
+        import numba
+
+        options = {"forceinline": self.inline, "no_cpython_wrapper": True}
+        return numba.njit(self.function, **options, **_OPTIONS)
 
 
 class Kernel(Piece):
@@ -45,6 +66,7 @@ class Kernel(Piece):
         self._work = work
         self._python_seconds = 0.0
         self._is_compiled = False
+        self._dispatchers: dict[tuple[type, ...], Any] = {}
         self.stand_in_seconds = 0.0
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
@@ -54,30 +76,38 @@ class Kernel(Piece):
             if self._python_is_quicker(self._work(*arguments, **keywords)):
                 return self._run_as_python(arguments, keywords)
             self._is_compiled = True
-        return self.dispatcher(*arguments, **keywords)
+        return self.dispatcher(*arguments, *keywords.values())(*arguments, **keywords)
+
+    def dispatcher(self, *arguments: Any) -> Any:
+        """Numba's function for such arguments, which compiles or loads its code when called."""
+        tuples = _named_tuples_in(arguments)
+        if tuples not in self._dispatchers:
+            _teach_numba()
+            new = kernel_cache.cached_njit(
+                self.function, self._folder, tuples, nogil=True, **_OPTIONS
+            )
+            self._dispatchers.setdefault(tuples, new)  # another thread may have been quicker
+        return self._dispatchers[tuples]
 
     @cached_property
-    def dispatcher(self) -> Any:
-        """Numba's function, which compiles or loads a version for each set of argument types."""
-        from rmab._support.compiler import compile_kernel
-
-        return compile_kernel(self.function, self._entries)
+    def _folder(self) -> Path:
+        return kernel_cache.folder_of(self.function)
 
     @cached_property
-    def _entries(self) -> cache.CacheEntries:
-        return cache.CacheEntries(self.function, code_key(self))
+    def _is_cached(self) -> bool:
+        return os.path.isdir(self._folder)  # noqa: PTH112  (Path.is_dir raises if access is denied)
 
     @property
     def is_at_hand(self) -> bool:
         """Whether loading the kernel takes only milliseconds."""
-        return "numba" in sys.modules and self._entries.exist
+        return "numba" in sys.modules and self._is_cached
 
     @property
     def seconds_to_get(self) -> float:
         """About how long it would take to load or compile the kernel."""
         if self.is_at_hand:
             return 0.0
-        return _LOADING_SECONDS if self._entries.exist else _COMPILING_SECONDS
+        return _LOADING_SECONDS if self._is_cached else _COMPILING_SECONDS
 
     def _python_is_quicker(self, work: float) -> bool:
         if self.is_at_hand:
@@ -155,10 +185,12 @@ def thread_count() -> int:
     return usable_cores()
 
 
+@cache
 def usable_cores() -> int:
     """The cores that this process may run on, or fewer if a container rations its time."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min(cores or 1, control_groups.core_quota()))
+    import loky
+
+    return int(loky.cpu_count())
 
 
 def in_threads(
@@ -180,6 +212,26 @@ def in_threads(
             cancel()
             pool.shutdown(cancel_futures=True)
             raise
+
+
+@cache
+def _teach_numba() -> None:
+    """Tell Numba what pieces and vectors are."""
+    from numba import typeof
+    from numba.extending import typeof_impl
+
+    import rmab._support.vector_code  # noqa: F401
+
+    typeof_impl.register(Piece, lambda piece, _: typeof(piece.callee))
+
+
+def _named_tuples_in(values: tuple[Any, ...]) -> tuple[type, ...]:
+    """The classes of the named tuples here, at any depth."""
+    classes: tuple[type, ...] = (type(values),) if hasattr(values, "_fields") else ()
+    for value in values:
+        if isinstance(value, tuple):
+            classes += _named_tuples_in(value)
+    return classes
 
 
 def _with_numpy_floats(value: Any) -> Any:

@@ -1,11 +1,10 @@
-"""The limits that a container or a cluster job sets, read from Linux's control groups.
+"""The memory limit that a container or a cluster job sets, read from Linux's control groups.
 
 A process is bound by its own group and by every group above it. Version 2 has one tree of groups,
 and version 1 has a tree for each controller, with other names for its files.
 """
 
 import math
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,7 +32,7 @@ _MEMORY_FILES = (
 def free_bytes(own_bytes: int) -> float:
     """What the tightest group has left, given that this process alone holds `own_bytes`."""
     free = math.inf
-    for group in _groups("memory"):
+    for group in _groups():
         for files in _MEMORY_FILES:
             limit, used = _read(group / files.limit), _read(group / files.used)
             if limit.isdigit():
@@ -42,26 +41,14 @@ def free_bytes(own_bytes: int) -> float:
     return free
 
 
-@cache
-def core_quota() -> float:
-    """The seconds of processor time that the tightest group may use in a second."""
-    cores = math.inf
-    for group in _groups("cpu"):
-        version_1 = _read(group / "cpu.cfs_quota_us"), _read(group / "cpu.cfs_period_us")
-        quota, period = _read(group / "cpu.max").split() or version_1
-        if quota.isdigit():
-            cores = min(cores, int(quota) / int(period))
-    return cores
-
-
-def _groups(controller: str) -> list[Path]:
+def _groups() -> list[Path]:
     """The folders of this process's group and of those above it, in both versions."""
     own = {}
     for line in _read(ROOT / "proc/self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
         own.update(dict.fromkeys(controllers.split(","), group))
     folders = []
-    for tree in ("", controller):
+    for tree in ("", "memory"):
         path = Path(own.get(tree, "/").lstrip("/"))
         folders += [ROOT / "sys/fs/cgroup" / tree / folder for folder in (path, *path.parents)]
     return folders
