@@ -7,7 +7,7 @@ import pytest
 from joint_chain import policy_value
 
 import rmab
-from rmab._support.kernel_switch import switched_off
+from rmab._support.compiled import switched_off
 from rmab.policies.registry import POLICIES
 from rmab.sweeps.named_policies import configured
 

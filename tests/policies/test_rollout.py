@@ -5,7 +5,7 @@ import pytest
 from joint_chain import policy_value
 
 import rmab
-from rmab._support.kernel_switch import switched_off
+from rmab._support.compiled import switched_off
 from rmab.simulation import players
 
 

@@ -7,7 +7,7 @@ from oracles import make_arm, tied_arrays
 
 import rmab
 from rmab import models
-from rmab._support.kernel_switch import switched_off
+from rmab._support.compiled import switched_off
 from rmab.models import families
 from rmab.solve.lp import dual
 from rmab.solve.lp import enclosure as bound

@@ -37,6 +37,7 @@ _LOADING_SECONDS, _COMPILING_SECONDS = 1.0, 4.0
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 _forced_mode: Mode | None = None
+_are_on = True
 
 
 class Piece:
@@ -164,6 +165,22 @@ def stand_in_is_quicker(function: Any, seconds: float) -> bool:
         return False
     function.stand_in_seconds += seconds
     return True
+
+
+def kernels_are_on() -> bool:
+    """Whether a tuned kernel or solver may be chosen in place of its plain twin."""
+    return _are_on
+
+
+@contextmanager
+def switched_off() -> Iterator[None]:
+    """For tests: within this block the plain code does all the work."""
+    global _are_on
+    before, _are_on = _are_on, False
+    try:
+        yield
+    finally:
+        _are_on = before
 
 
 @contextmanager

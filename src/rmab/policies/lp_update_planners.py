@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rmab._support.arrays import Floats
-from rmab._support.kernel_switch import kernels_are_on
+from rmab._support.compiled import kernels_are_on
 from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.solve.lagrangian.relaxation import best_prices, relax, relax_at
 from rmab.solve.lp.effort import Effort, compiled_seconds

@@ -3,8 +3,7 @@
 import numpy as np
 
 from rmab._support.arrays import Ints, aligned
-from rmab._support.compiled import stand_in_is_quicker, thread_count
-from rmab._support.kernel_switch import kernels_are_on
+from rmab._support.compiled import kernels_are_on, stand_in_is_quicker, thread_count
 from rmab.policies.decisions import checked_decision, observes
 from rmab.policies.keyed import KeyedPolicy, is_compiled
 from rmab.policies.protocol import Policy

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rmab._support.arrays import Bools, Ints
+from rmab._support.compiled import kernels_are_on
 from rmab._support.errors import InputError
-from rmab._support.kernel_switch import kernels_are_on
 from rmab.policies.action_values import lagrangian, myopic
 from rmab.policies.decisions import has_memory, observes
 from rmab.policies.forms import Rollout

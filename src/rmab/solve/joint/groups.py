@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
-from rmab._support.kernel_switch import kernels_are_on
+from rmab._support.compiled import kernels_are_on
 from rmab.problem.arm import Arm, matrices
 from rmab.problem.bandit import Bandit
 from rmab.solve.joint import copies_kernel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab._support.arrays import Floats
-from rmab._support.kernel_switch import kernels_are_on
+from rmab._support.compiled import kernels_are_on
 from rmab._support.memory import require_memory
 from rmab.solve.lp.effort import Effort, numpy_seconds
 from rmab.solve.lp.greedy_flows import balanced_shares, gains_at, improve
