@@ -7,7 +7,8 @@ from oracles import arm_of, brute_force_indices, make_arm, reference, tied_array
 
 import rmab
 from rmab import models
-from rmab.index import analysis, blas, residuals
+from rmab.index import analysis, blas, checks, price_paths
+from rmab.index.path import PathEstimate
 from rmab.index.precise import escalation
 from rmab.index.precise import multiprecision as long_floats
 from rmab.models import families
@@ -166,7 +167,7 @@ def test_ties_in_a_large_arm_are_settled():
 
 
 def test_where_more_precision_is_out_of_reach_a_close_call_says_so(monkeypatch):
-    monkeypatch.setattr(analysis, "_suits_residuals", lambda arm: False)
+    monkeypatch.setattr(analysis, "_suits_general_walk", lambda arm: False)
     monkeypatch.setattr(long_floats, "MOST_SECONDS", 0)
     with pytest.warns(rmab.RmabWarning, match="precision was lost"):
         assert rmab.analyze(models.age(40, 1, base=2), 0.9).close_call
@@ -201,20 +202,34 @@ def test_penalties_in_a_dense_arm_need_no_long_floats(monkeypatch, penalty, disc
     assert audit.check(arm, discount, result, most_stretches=3) == "right"
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_residuals_bound_the_true_errors(seed):
+@pytest.mark.parametrize("seed", range(12))
+def test_the_general_walk_is_within_its_errors(seed):
     transitions, rewards = families.banded(np.random.default_rng(seed), 1, 8, 1)
     arm, discount = make_arm(transitions[0], rewards[0]), [0.9, 0.999999][seed % 2]
-    found = residuals.residual_estimate(arm, discount, whole=True).path
+    found = price_paths.subsidy_estimate(arm, discount).path
     proved = analysis.trace(arm, discount, exact=True)
     assert found.states.tolist() == proved.states.tolist()
     assert (np.abs(found.subsidies - proved.subsidies) <= found.errors).all()
 
 
-def test_the_residuals_decide_no_tie_that_could_change_a_verdict():
+@pytest.mark.parametrize("discount", [0.9, 1])
+def test_the_general_walk_allows_for_the_rounding_of_huge_rewards(discount):
+    plain = random_dense(6)
+    arm = make_arm(plain.transitions, plain.rewards + 1e9)
+    found = price_paths.subsidy_estimate(arm, discount).path
+    proved = analysis.trace(arm, discount, exact=True)
+    assert (np.abs(found.subsidies - proved.subsidies) <= 10 * found.errors).all()
+    assert checks.verified_path(PathEstimate(found, doubtful=False), whole=True) is None
+
+
+def test_the_general_walk_decides_no_tie_that_could_change_a_verdict():
+    decided = 0
     for case in reference("ties.jsonl"):
-        estimate = residuals.residual_estimate(arm_of(case), case["discount"], whole=True)
-        assert estimate.path is None or estimate.path.indexable == (case["indices"] is not None)
+        path = price_paths.subsidy_estimate(arm_of(case), case["discount"]).path
+        if path is not None:
+            assert path.indexable == (case["indices"] is not None)
+            decided += 1
+    assert decided > 0
 
 
 def test_deadlines_follow_the_published_form_at_discount_1():

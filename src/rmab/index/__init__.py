@@ -22,6 +22,6 @@ as the discount nears 1, and at 1 it gives the average-reward equations.
     walk        a dense arm, in tuned double precision (`lanes`: many small arms side by side)
     banded      a large banded arm, with no K x K array
     rested      Gittins indices, by state elimination
-    residuals   a dense arm, with every policy checked by its residual
+    price_paths the general walk, which solves the arm again after each switch
     precise     long floats, or exact fractions
 """

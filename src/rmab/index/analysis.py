@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 
 _LEAST_BANDED = 200
 """With fewer states, even more precision is quicker than compiling the banded walk."""
-_MOST_FOR_RESIDUALS = 4000
-"""Checking every policy of a dense arm of this size takes some ten minutes."""
+_MOST_FOR_GENERAL_WALK = 4000
+"""The general walk solves the arm again after each switch, so its work grows as K^4."""
 _FEW_MOVES = 8
 """From a state, on average."""
 
@@ -238,10 +238,10 @@ def _estimates(arm: Arm, discount: float, whole: bool) -> Iterator[PathEstimate]
     if is_clearly_indexable(first):
         yield with_second_opinion(first, _walk(mirror_image(arm), discount, whole=False))
     seems_multichain = discount == 1 and first.path is None
-    if _suits_residuals(arm) and not seems_multichain:
-        from rmab.index.residuals import residual_estimate
+    if _suits_general_walk(arm) and not seems_multichain:
+        from rmab.index.price_paths import subsidy_estimate
 
-        yield residual_estimate(arm, discount, whole)
+        yield subsidy_estimate(arm, discount)
 
 
 def _walk(arm: Arm, discount: float, whole: bool) -> PathEstimate:
@@ -252,9 +252,9 @@ def _walk(arm: Arm, discount: float, whole: bool) -> PathEstimate:
     return banded_or_dense_estimate(arm, discount, whole)
 
 
-def _suits_residuals(arm: Arm) -> bool:
+def _suits_general_walk(arm: Arm) -> bool:
     """Tiny arms are quicker in fractions, and small or large ones with few moves in long floats."""
-    if not TINY_ARM < arm.size <= _MOST_FOR_RESIDUALS:
+    if not TINY_ARM < arm.size <= _MOST_FOR_GENERAL_WALK:
         return False
     return SMALL_ARM < arm.size < _LEAST_BANDED or count_moves(arm) > _FEW_MOVES * arm.size
 

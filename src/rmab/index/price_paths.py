@@ -16,9 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab._support.arrays import Bools, Floats, Ints
-from rmab._support.errors import RmabWarning
+from rmab._support.errors import ConvergenceError, RmabWarning
 from rmab._support.progress import progress
-from rmab.problem.transitions import Transitions
+from rmab.index.checks import EPSILON
+from rmab.index.path import PathEstimate, SubsidyPath
+from rmab.problem.arm import Arm, sparse_matrices
+from rmab.problem.transitions import Transitions, transitions_of
 from rmab.solve.mdp.policy_iteration import Problem, solve
 
 _JUST_PAST = 1e-10
@@ -57,6 +60,8 @@ class PricePaths(NamedTuple):
     """The path covers the prices above this, which is -inf or 0."""
     is_limit: bool = True
     """False if a discount just below 1 had to stand for average reward."""
+    has_near_ties: bool = False
+    """Some state may change its action for a range of prices too short to be in the switches."""
 
     def levels(self) -> Ints:
         """Of each action in its state. Level 0 uses nothing."""
@@ -121,19 +126,8 @@ def price_paths(
     lowest_price: float = -np.inf,
 ) -> PricePaths:
     """From rewards and usage [action, state, arm], at the prices above -inf or above 0."""
-    # A constant in all rewards changes no index, and would only add rounding errors. It is read
-    # from each state's best reward, which is no penalty.
-    best = rewards.max(axis=0)
-    rewards = rewards - np.clip(0, best.min(axis=0), best.max(axis=0))
     try:
-        start = _solved(
-            transitions, rewards, usage, discount, np.zeros(rewards.shape[1:], np.int64), 0.0
-        )
-        _, upwards = _walk(transitions, rewards, usage, discount, start)
-        first, downwards = start.policy, list[Switches]()
-        if lowest_price < 0:
-            mirrored = start._replace(g=-start.g)
-            first, downwards = _walk(transitions, rewards, -usage, discount, mirrored)
+        return _both_walks(transitions, rewards, usage, discount, lowest_price)
     except _UnsettledError as cause:
         warnings.warn(
             f"{cause}, so the indices are those of the discount {_NEARLY_AVERAGE}; "
@@ -143,8 +137,61 @@ def price_paths(
         )
         nearly = price_paths(transitions, rewards, usage, _NEARLY_AVERAGE, lowest_price)
         return nearly._replace(is_limit=False)
-    switches = in_order(upwards, downwards, len(usage), _SAME_PRICE)
-    return PricePaths(usage, first, switches, start.f, lowest_price)
+
+
+def subsidy_estimate(arm: Arm, discount: float) -> PathEstimate:
+    """The path of an arm that is rested or played, for which a price of acting is a subsidy.
+
+    Resting at a single subsidy counts for such an arm, so near ties are left to more precision.
+    """
+    rewards = arm.rewards.T[..., None]
+    usage = np.zeros(rewards.shape)
+    usage[1] = 1
+    try:
+        found = _both_walks(transitions_of(sparse_matrices(arm)), rewards, usage, discount, -np.inf)
+    except (_UnsettledError, ConvergenceError):
+        return PathEstimate(None)
+    own = found.switches
+    order = np.argsort(own.prices, kind="stable")
+    subsidies, to_passive = own.prices[order], own.after[order] == 0
+    all_come_to_rest = np.count_nonzero(to_passive) - np.count_nonzero(~to_passive) == arm.size
+    if found.has_near_ties or not all_come_to_rest:
+        return PathEstimate(None)
+    # The rounding of a discount near 1 changes the horizon, and with it the indices of a slow arm.
+    horizon_error = EPSILON / 4 / (1 - discount) if discount < 1 else 0.0
+    shares = max(_JUST_PAST, horizon_error) * np.abs(subsidies)
+    states = own.states[order]
+    reward_rounding = EPSILON * np.abs(arm.rewards[states]).sum(axis=1)
+    errors = np.maximum(shares, reward_rounding).clip(_least_price(_centred(rewards), usage))
+    path = SubsidyPath(arm.rewards, subsidies, states, to_passive, errors)
+    return PathEstimate(path, doubtful=False)
+
+
+def _both_walks(
+    transitions: Transitions, rewards: Floats, usage: Floats, discount: float, lowest_price: float
+) -> PricePaths:
+    rewards = _centred(rewards)
+    resting = np.zeros(rewards.shape[1:], np.int64)
+    start = _solved(transitions, rewards, usage, discount, resting, 0.0)
+    up = _walk(transitions, rewards, usage, discount, start)
+    down = _Walk(start.policy, [], has_near_ties=False)
+    if lowest_price < 0:
+        down = _walk(transitions, rewards, -usage, discount, start._replace(g=-start.g))
+    switches = in_order(up.rounds, down.rounds, len(usage), _SAME_PRICE)
+    some_merged = len(switches.arms) < sum(len(own.arms) for own in up.rounds + down.rounds)
+    has_near_ties = up.has_near_ties or down.has_near_ties or some_merged
+    return PricePaths(
+        usage, down.last, switches, start.f, lowest_price, has_near_ties=has_near_ties
+    )
+
+
+def _centred(rewards: Floats) -> Floats:
+    """A constant in all rewards changes no index, and would only add rounding errors.
+
+    It is read from each state's best reward, which is no penalty.
+    """
+    best = rewards.max(axis=0)
+    return rewards - np.clip(0, best.min(axis=0), best.max(axis=0))
 
 
 def in_order(
@@ -177,6 +224,12 @@ class _Point(NamedTuple):
     policy: Ints  # [state, arm]
     f: Floats
     g: Floats
+
+
+class _Walk(NamedTuple):
+    last: Ints  # [state, arm] the policies at the highest prices
+    rounds: list[Switches]
+    has_near_ties: bool
 
 
 def _solved(
@@ -213,12 +266,12 @@ def _least_price(rewards: Floats, usage: Floats) -> Floats:
 
 def _walk(
     transitions: Transitions, rewards: Floats, usage: Floats, discount: float, point: _Point
-) -> tuple[Ints, list[Switches]]:
-    """From the price 0 upwards. Returns the last policies, and the switches of each round."""
+) -> _Walk:
+    """From the price 0 upwards."""
     least = _least_price(rewards, usage)
     arms, now, last = np.arange(len(least)), np.zeros(len(least)), point.policy.copy()
     rounds: list[Switches] = []
-    strides = np.ones(len(least))
+    strides, has_near_ties = np.ones(len(least)), False
     with progress("Following the prices") as report:
         while True:
             crossings = np.divide(
@@ -227,7 +280,7 @@ def _walk(
             prices = np.maximum(crossings.min(axis=(0, 1)), now)
             going = np.flatnonzero(prices < np.inf)
             if not len(going):
-                return last, rounds
+                return _Walk(last, rounds, has_near_ties)
             if len(going) < len(arms):
                 transitions, arms, strides = transitions.part(going), arms[going], strides[going]
             prices, policy, crossings = prices[going], point.policy[:, going], crossings[..., going]
@@ -235,7 +288,10 @@ def _walk(
             steepest = np.where(crossings <= now, point.g[..., going], 0)
             guess = np.where(steepest.min(axis=0) < 0, steepest.argmin(axis=0), policy)
             advantages = point.f[..., going] - prices * point.g[..., going]
+            sizes = np.abs(point.g[..., going]) * (prices + least[arms] / _JUST_PAST)
+            is_tied = (np.abs(advantages) <= _SAME_PRICE * sizes).sum(axis=0) > 1
             point = _solved(transitions, rewards[..., arms], usage[..., arms], discount, guess, now)
+            has_near_ties |= bool((is_tied & (point.policy == policy)).any())
             states, own = np.nonzero(point.policy != policy)
             exact = np.where(prices > least[arms], prices, 0.0)
             actions = policy[states, own], point.policy[states, own]
