@@ -17,11 +17,12 @@ def posterior_means(counts: Ints, prior: Floats, groups: Ints) -> tuple[Floats, 
     """The transitions, and for each assumption the rows [arm, action, state] that rest on it."""
     weights, assumed = counts + prior, {}
     unknown = np.einsum("...j->...", weights) == 0
-    for assumption, substitute in _substitutes(counts, groups) if unknown.any() else ():
-        filled = unknown & substitute.any(axis=-1)
-        if filled.any():
-            weights = np.where(filled[..., None], substitute, weights)
-            assumed[assumption], unknown = filled, unknown & ~filled
+    if unknown.any():
+        for assumption, substitute in _substitutes(counts, groups):
+            filled = unknown & substitute.any(axis=-1)
+            if filled.any():
+                weights = np.where(filled[..., None], substitute, weights)
+                assumed[assumption], unknown = filled, unknown & ~filled
     return frequencies(weights), assumed
 
 

@@ -141,13 +141,14 @@ def _shortest(narrow: Any) -> Floats:
     """Round to ever more digits, which is much faster than printing each number."""
     wide = narrow.astype(float)
     pending = np.flatnonzero(np.isfinite(wide) & (wide != 0))
-    for digits in range(6, 10) if narrow.itemsize == 4 else ():  # 9 digits identify any single
-        places = digits - 1 - np.floor(np.log10(np.abs(wide[pending])))
-        rounded = np.rint(wide[pending] * 10.0**places) / 10.0**places
-        is_exact = (places >= digits - 6) & (places <= 22)  # as powers of ten are up to there
-        found = is_exact & (rounded.astype(narrow.dtype) == narrow[pending])
-        wide[pending[found]] = rounded[found]
-        pending = pending[~found]
+    if narrow.itemsize == 4:
+        for digits in range(6, 10):  # 9 digits identify any single
+            places = digits - 1 - np.floor(np.log10(np.abs(wide[pending])))
+            rounded = np.rint(wide[pending] * 10.0**places) / 10.0**places
+            is_exact = (places >= digits - 6) & (places <= 22)  # as powers of ten are up to there
+            found = is_exact & (rounded.astype(narrow.dtype) == narrow[pending])
+            wide[pending[found]] = rounded[found]
+            pending = pending[~found]
     distinct, inverse = np.unique(narrow[pending], return_inverse=True)
     wide[pending] = distinct.astype(str).astype(float)[inverse]
     return wide

@@ -95,10 +95,11 @@ def finished_points(points: dict[str, Point], folder: Path) -> dict[str, str]:
 
 def drop_records(folder: Path, keys: Collection[str]) -> None:
     """Remove the old results of points that are to be computed again."""
-    for file in list(folder.glob("points/*.jsonl")) if keys else []:
-        records = _records_in(file)
-        kept = [record for record in records if record["key"] not in keys]
-        if not kept:
-            file.unlink()
-        elif len(kept) < len(records):
-            write_records(file, kept)
+    if keys:
+        for file in list(folder.glob("points/*.jsonl")):
+            records = _records_in(file)
+            kept = [record for record in records if record["key"] not in keys]
+            if not kept:
+                file.unlink()
+            elif len(kept) < len(records):
+                write_records(file, kept)

@@ -205,8 +205,9 @@ def _state_codes(table: Block, action: Ints) -> dict[str, int]:
     code_of |= {text: code for code, text in enumerate(texts)}
     states = {texts[code] for code in np.flatnonzero(is_listed.all(axis=0)).tolist()}
     alike = defaultdict(list)
-    for text in states if len(states) < len(code_of) else ():
-        alike[loosely(text)].append(code_of[text])
+    if len(states) < len(code_of):
+        for text in states:
+            alike[loosely(text)].append(code_of[text])
     for text in code_of.keys() - states:
         if len(alike[loosely(text)]) == 1:
             code_of[text] = alike[loosely(text)][0]

@@ -262,8 +262,9 @@ def _best_rewards(readings: list[_Reading], matrices: list[Labelled], actions: i
         is_headed = named_actions(part.columns) == {0, 1}
         if reading.is_turned and not lists_states(reading):  # states may be called "on" and "off"
             is_headed = set(map(keyword, part.columns)) in _ACTION_ROWS
-        evidence = is_headed + (bool(names) and lists_states(reading))
-        return has_shape + (not reading.faults), reading.has_corner, evidence, width == actions
+        evidence = [is_headed, bool(names) and lists_states(reading)].count(True)
+        fit = [has_shape, not reading.faults].count(True)
+        return fit, reading.has_corner, evidence, width == actions
 
     readings += [r._replace(part=r.part.transposed(), is_turned=True) for r in readings]
     best = max(readings, key=rank)
@@ -273,8 +274,9 @@ def _best_rewards(readings: list[_Reading], matrices: list[Labelled], actions: i
     for rival in readings:
         has_actions = named_actions(rival.part.columns) > named_actions(best.part.columns)
         is_tied = rank(rival) == rank(best) and rival.rows != best.rows
-        merit = lists_states(rival) + (has_actions or is_tied)
-        if merit > lists_states(best) and rank(rival)[0] == 2 and not _agree(rival.part, best.part):
+        merit = [lists_states(rival), has_actions or is_tied].count(True)
+        merit_to_beat = 1 if lists_states(best) else 0
+        if merit > merit_to_beat and rank(rival)[0] == 2 and not _agree(rival.part, best.part):
             raise InputError(
                 f"{best.part.place}: is ambiguous, as its labels could be rewards, or its rows "
                 "could be actions; give it a line for each state, under state,passive,active or "
