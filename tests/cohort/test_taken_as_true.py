@@ -10,8 +10,7 @@ import rmab
 from rmab._support.result_tables import write_table
 from rmab.paper import scenarios
 from rmab.report.sweeps.results import read_results
-from rmab.report.sweeps.summary import summarise
-from rmab.report.sweeps.sweep_page import latex
+from rmab.report.sweeps.sweep_page import latex, summarise
 from rmab.sweeps import answers
 from rmab.sweeps.points import PolicyPoint, point_of
 

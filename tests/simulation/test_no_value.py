@@ -12,7 +12,7 @@ from rmab._support.result_tables import read_rows, write_table
 from rmab.report import latex, overview
 from rmab.report.sweeps import figures
 from rmab.report.sweeps.results import read_results
-from rmab.report.sweeps.summary import summarise
+from rmab.report.sweeps.sweep_page import summarise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no value")
 

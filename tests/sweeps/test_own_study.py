@@ -12,13 +12,10 @@ from processes import ROOT, run
 
 import rmab
 from rmab.report.sweeps import panels
-from rmab.report.sweeps.findings import finding
 from rmab.report.sweeps.layout import Layout
-from rmab.report.sweeps.pages import Drawing, save_pages
+from rmab.report.sweeps.measures import finding
 from rmab.report.sweeps.results import as_shown, measure_of
-from rmab.report.sweeps.scales import scale_y
-from rmab.report.sweeps.summary import summarise
-from rmab.report.sweeps.sweep_page import latex
+from rmab.report.sweeps.sweep_page import latex, summarise
 from rmab.sweeps import answers
 from rmab.sweeps.missing_points import make_plan
 from rmab.sweeps.point_cells import PointCells
@@ -219,14 +216,16 @@ def test_a_table_agrees_with_itself_and_tells_of_warnings_and_failures():
 @pytest.mark.parametrize(("radius", "start"), [(0.1, "a comes closest"), (2, "No single policy")])
 def test_a_title_names_a_winner_only_beyond_the_noise(radius, start):
     table = gaps(1, radius)
-    assert finding([("", table)], measure_of("gap_percent", table), LAYOUT).startswith(start)
+    assert finding(table.assign(panel=""), measure_of("gap_percent", table), LAYOUT).startswith(
+        start
+    )
 
 
 def test_a_title_judges_regret_at_the_last_step():
     regrets = [0, 0, 0, 9, 5, 6, 7, 8]
     table = pd.DataFrame({"series": [*"aaaabbbb"], "step": [1, 2, 3, 4] * 2, "y": regrets})
     table = table.assign(regret=regrets, regret_low=regrets, regret_high=regrets)
-    title = finding([("", table)], measure_of("regret", table), replace(LAYOUT, x="step"))
+    title = finding(table.assign(panel=""), measure_of("regret", table), replace(LAYOUT, x="step"))
     assert title.startswith("b has the least regret")
 
 

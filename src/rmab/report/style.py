@@ -71,15 +71,29 @@ def canvas(
     paths: Iterable[Path], height: float, dpi: int = 200, width: float = WIDTH
 ) -> Iterator[Figure]:
     """Yield an empty figure, and then save it to each path, in the format of its suffix."""
-    with mpl.rc_context(_SETTINGS | _text_settings()), _reporting_boxes():
+    with house_style():
         figure = Figure((width, height), dpi, layout="constrained")
         yield figure
-        _fix_layout(figure)
-        for path in paths:
-            kind = path.suffix[1:].lower()
-            with atomic(path) as scratch:
-                undated = {"CreationDate": None} if kind == "pdf" else None
-                figure.savefig(scratch, format=kind, dpi=dpi, metadata=undated)
+        save_figure(figure, paths, dpi)
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """The settings under which our own figures are made and saved."""
+    with mpl.rc_context(_SETTINGS | _text_settings()), _reporting_boxes():
+        yield
+
+
+def save_figure(figure: Figure, paths: Iterable[Path], dpi: int) -> None:
+    """Write the figure to each path, in the format of its suffix."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)  # or else each save would draw it twice
+    for path in paths:
+        kind = path.suffix[1:].lower()
+        with atomic(path) as scratch:
+            undated = {"CreationDate": None} if kind == "pdf" else None
+            figure.savefig(scratch, format=kind, dpi=dpi, metadata=undated)
 
 
 def _text_settings() -> dict[Any, Any]:
@@ -109,14 +123,6 @@ def _reporting_boxes() -> Iterator[None]:
             RmabWarning,
             stacklevel=2,
         )
-
-
-def _fix_layout(figure: Figure) -> None:
-    """Lay out once, for all formats. While a figure has an engine, each save draws it twice."""
-    engine = figure.get_layout_engine()
-    if engine is not None:
-        engine.execute(figure)
-    figure.set_layout_engine(None)
 
 
 @contextmanager

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import pandas as pd
 
 from rmab._support.output import replacing_own_files
 from rmab.report.shown import reasons
-from rmab.report.sweeps.indices import save_indices
+from rmab.report.sweeps.indexability import save_indices, save_verdicts
 from rmab.report.sweeps.layout import Layout, is_numeric
 from rmab.report.sweeps.measures import save_measure
 from rmab.report.sweeps.results import as_percent, measure_of, read_results, with_derived_columns
-from rmab.report.sweeps.verdicts import save_map, save_verdicts
 
 Wish = dict[str, Any]
 """`name` and `y`, and whatever else is chosen of `x`, `hue`, `col`, `log` and `title`."""
@@ -30,6 +30,7 @@ def run(
     figures: list[Wish],
 ) -> None:
     """`axes` are the parameters that the sweep varies, and `series` the usual ones for lines."""
+    mpl.use("agg")  # seaborn draws through pyplot, which would else look for a screen
     table, failed = read_results(inputs[0])
     details = read_results(inputs[1])[0] if inputs[1:] else pd.DataFrame()
     note = f" Failed points left out: {failed}." if failed else ""
@@ -74,20 +75,13 @@ class _Studio:
             layout, has_failures=bool(self.note), lacks_values="why_empty" in self.table
         )
         if column == "index" and layout.series[:1] == ["state"] and is_numeric(table[layout.x]):
-            panels = layout.panels + ["instance"] * layout.pooled
+            panels = [*layout.panels, "instance"] if layout.pooled else layout.panels
             save_indices(table, replace(layout, panels=panels), stem, self.note)
         elif column == "indexable" and (table["samples"] == 1).all() and not layout.pooled:
-            self._save_verdicts(table, layout, stem)
+            save_verdicts(table, layout, stem, self.note)
         elif table[column].notna().any():
             shown = table.dropna(subset=column)
             save_measure(shown, measure_of(column, shown), layout, stem, self.note)
-
-    def _save_verdicts(self, table: pd.DataFrame, layout: Layout, stem: Path) -> None:
-        numeric = [axis for axis in layout.series + layout.panels if is_numeric(table[axis])]
-        if layout.x and numeric and table[[layout.x, numeric[0]]].notna().all(axis=None):
-            save_map(table, layout, numeric[0], stem, self.note)
-        else:
-            save_verdicts(table, layout, stem, self.note)
 
 
 def _defaults(studio: _Studio) -> list[Wish]:
@@ -97,7 +91,8 @@ def _defaults(studio: _Studio) -> list[Wish]:
     if "value" in table:
         first = ("gap", "gap_percent") if "gap_percent" in table else ("value", "value")
         columns = [first, ("difference", "difference")]
-        columns += [("cost", "steps_per_decision")] * bool({"horizon", "trajectories"} & set(axes))
+        if "horizon" in axes or "trajectories" in axes:
+            columns.append(("cost", "steps_per_decision"))
         return [{"name": name, "y": column} for name, column in columns]
     if "share" not in table:
         return []

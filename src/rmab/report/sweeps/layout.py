@@ -62,10 +62,10 @@ def labels(table: pd.DataFrame, axes: list[str]) -> pd.Series:
     return short if short.nunique() == full.nunique() else full
 
 
-def panels_of(table: pd.DataFrame, axes: list[str]) -> list[tuple[str, pd.DataFrame]]:
-    """Each panel's title and rows. A row on which an axis has no effect is in all its panels."""
+def in_panels(table: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
+    """With its title in the column `panel`. A row on which an axis has no effect is in several."""
     if not axes:
-        return [("", table)]
+        return table.assign(panel="")
     kinds = table.drop_duplicates(axes)[axes]
     titles, panels = labels(kinds, axes), []
     for place, kind in kinds.iterrows():
@@ -73,8 +73,8 @@ def panels_of(table: pd.DataFrame, axes: list[str]) -> list[tuple[str, pd.DataFr
         agree = (kinds.loc[:, known] == kind[known]).all(axis=1)
         if agree.sum() == 1:  # no other kind says all that this one does, and more
             belongs = ((table[axes] == kind) | table[axes].isna()).all(axis=1)
-            panels.append((titles[place], table[belongs]))
-    return panels
+            panels.append(table[belongs].assign(panel=titles[place]))
+    return pd.concat(panels, ignore_index=True)
 
 
 def is_numeric(column: pd.Series) -> bool:

@@ -1,23 +1,18 @@
-"""One column of a sweep's table, as a figure."""
+"""One column of a sweep's table, as a figure whose title says what it shows."""
 
-import math
-from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from rmab.report.style import SERIES_COLOURS, policy_colours, wrapped
-from rmab.report.sweeps.findings import finding
-from rmab.report.sweeps.layout import Layout, labels, panels_of
-from rmab.report.sweeps.pages import Drawing, save_pages
-from rmab.report.sweeps.panels import PUBLISHED_LOOK, Looks, draw_lines, draw_side_by_side
+from rmab.report.sweeps.grid import Looks, each_panel, facets
+from rmab.report.sweeps.layout import Layout, in_panels, labels
+from rmab.report.sweeps.panels import PUBLISHED_LOOK, draw_lines, draw_side_by_side
 from rmab.report.sweeps.results import Measure
 
 _MOST_SERIES = 16
 _STROKES = list(zip("os^Dv<>P", ["-", "--", ":", "-."] * 2, strict=True))
-_LEGEND_COLUMN_INCHES = 2.1
 
 
 def save_measure(
@@ -33,50 +28,76 @@ def save_measure(
     panel_axes = layout.panels
     if measure.mixes_yardsticks:
         if layout.x and not layout.pooled:
-            note += " Hollow points are gaps to the optimum." * (
-                "optimum" in set(table["yardstick"])
-            )
+            if (table["yardstick"] == "optimum").any():
+                note += " Hollow points are gaps to the optimum."
             note += " A line breaks where the yardstick changes; gap_to: lp keeps one."
         else:
             panel_axes = [*panel_axes, "yardstick"]
-    panels = panels_of(table, panel_axes)
+    table = in_panels(table, panel_axes)
     share_y = measure.is_share or not layout.x
-    if len(panels) > 1 and not share_y:
+    if table["panel"].nunique() > 1 and not share_y:
         note += " Each panel has its own scale."
     subject = f"{measure.label}, by {layout.x}" if layout.x else measure.label
-    title = layout.title or (None if layout.lacks_values else finding(panels, measure, layout))
+    title = layout.title or (None if layout.lacks_values else finding(table, measure, layout))
     setting = f"{_spread(table, measure, layout)}{note}{_credit(table, measure)}".strip()
-    draw = draw_lines if layout.x else draw_side_by_side
-    drawing = Drawing(
-        panel=partial(draw, measure=measure, layout=layout, looks=looks),
-        finish=partial(_annotate, table=table, measure=measure, layout=layout, looks=looks),
-        finding=title or subject,
-        setting=f"{subject}. {setting}" if title else setting,
-        panel_height=2.3 if layout.x else max(2, 0.3 * len(looks)),
-        legend_height=0.25 * math.ceil(len(looks) / 3),
-        share_y=share_y,
-    )
-    save_pages(panels, drawing, stem)
+    if title:
+        setting = f"{subject}. {setting}"
+    if layout.x:
+        legend = looks | {"published": PUBLISHED_LOOK} if measure.published in table else looks
+        draw, height = draw_lines, 2.3
+    else:
+        legend = {}
+        draw, height = draw_side_by_side, max(2, 0.3 * len(looks))
+    with facets(
+        table, stem, title or subject, setting, legend=legend, panel_height=height, share_y=share_y
+    ) as grid:
+        for ax, rows in each_panel(grid):
+            draw(ax, rows, measure, layout, looks)
+        if layout.x:
+            grid.set_ylabels(wrapped(measure.label, 28))
+        else:
+            grid.figure.supxlabel(measure.label, size=10.5)
 
 
-def _annotate(
-    figure: Figure, table: pd.DataFrame, measure: Measure, layout: Layout, looks: Looks
-) -> None:
-    if not layout.x:
-        figure.supxlabel(measure.label, size=10.5)
-        return
-    for ax in figure.axes:
-        if (place := ax.get_subplotspec()) and place.is_first_col():
-            ax.set_ylabel(wrapped(measure.label, 28))
-    if measure.published in table:
-        looks = looks | {"published": PUBLISHED_LOOK}
-    if any(looks):
-        figure.legend(
-            [Line2D([], [], **look) for look in looks.values()],
-            [wrapped(name or "the others", 24) for name in looks],
-            loc="outside lower center",
-            ncols=int(figure.get_figwidth() // _LEGEND_COLUMN_INCHES),
-        )
+def finding(table: pd.DataFrame, measure: Measure, layout: Layout) -> str | None:
+    """Who has the smallest gap or regret, if it is ahead by more than the noise.
+
+    The rows have the columns `panel`, `series` and `y`.
+    """
+    if not (measure.is_gap or measure.column == "regret") or "policy" not in layout.series:
+        return None
+    table = table.copy()
+    ends = measure.ends(table)
+    table["radius"] = (ends[1] - ends[0]) / 2 if ends else 0.0
+    table["place"] = labels(table, ["panel", "instance"] if layout.pooled else ["panel"])
+    table["x"] = table[layout.x] if layout.x else 0
+    if layout.x == "step":  # regret adds up, so the last step says it all
+        table = table[table["x"] == table.groupby("place")["x"].transform("max")]
+    series = dict(list(table.groupby("series", sort=False)))
+    if len(series) == 1 or table.groupby("place")["series"].nunique().max() < len(series):
+        return None  # no panel compares them all
+    for name, own in series.items():
+        rivals = (other for other in series.values() if other is not own)
+        if all(_is_ahead(own, other, layout.pooled) for other in rivals):
+            if not measure.is_gap:
+                return f"{name} has the least regret, on average"
+            yardstick = measure.label.removeprefix("Gap to ").removesuffix(" (%)")
+            return f"{name} comes closest to {yardstick}, on average"
+    return "No single policy is clearly the best"
+
+
+def _is_ahead(own: pd.DataFrame, other: pd.DataFrame, pooled: bool) -> bool:
+    """By the mean over the points that both have. A series with no x meets every x."""
+    keys = ["place", "x"] if own["x"].notna().all() and other["x"].notna().all() else ["place"]
+    both = own.merge(other, on=keys)
+    if both.empty:
+        return False
+    leads = both["y_y"] - both["y_x"]
+    # As if all errors were independent. Two policies share much of theirs, so this is cautious.
+    noise = np.linalg.norm(both[["radius_x", "radius_y"]]) / len(both)
+    if pooled:
+        noise = np.hypot(noise, 2 * leads.groupby(both["place"]).mean().sem())
+    return bool(leads.mean() > noise + 1e-6 * both["y_y"].abs().mean() + 1e-7)
 
 
 def _spread(table: pd.DataFrame, measure: Measure, layout: Layout) -> str:

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 
 from rmab.report.style import INK, clipped, wrapped
+from rmab.report.sweeps.grid import MOST_MARKERS, Looks, grows_by_factors, log_y, scale_x
 from rmab.report.sweeps.layout import Layout, is_numeric, labels
 from rmab.report.sweeps.results import Measure
-from rmab.report.sweeps.scales import SMALL_GAP, grows_by_factors, scale_x, scale_y
 
 PUBLISHED_LOOK: dict[str, Any] = {"color": INK, "marker": "x", "ms": 7, "ls": ":", "lw": 0.8}
-_MOST_MARKERS = 30
-
-Looks = dict[str, dict[str, Any]]
+_SMALL_GAP = 0.1
+"""In percent. A logarithmic axis that must show a gap of 0 is linear below this."""
 
 
 def draw_lines(
@@ -26,9 +26,11 @@ def draw_lines(
     places, names = pd.factorize(labels(table, [layout.x]).where(given.notna()))
     table = table.assign(x=given.astype(float) if numeric else np.where(places < 0, np.nan, places))
     table = table.sort_values("x", kind="stable")
-    log = layout.log
-    if log is None:
-        log = ["x", "y"][: 1 + measure.is_gap] if numeric and grows_by_factors(table["x"]) else []
+    if layout.log is None:
+        is_log_x = numeric and grows_by_factors(table["x"])
+        is_log_y = is_log_x and measure.is_gap
+    else:
+        is_log_x, is_log_y = "x" in layout.log, "y" in layout.log
     table["turn"] = table["x"].rank(method="dense") if layout.has_failures else 0
     for name, look in looks.items():
         part = table[table["series"] == name]
@@ -37,13 +39,13 @@ def draw_lines(
         if measure.published in part:
             _draw_published(ax, part.dropna(subset=measure.published), measure)
     if numeric:
-        scale_x(ax, table["x"], "x" in log)
+        scale_x(ax, table["x"], is_log_x)
     else:
         words = [clipped(name.removeprefix(f"{layout.x} "), 18) for name in names]
         ax.set_xticks(range(len(names)), words, rotation=30, ha="right")
         ax.set_xlim(-0.5, len(names) - 0.5)
-    if "y" in log:
-        scale_y(ax, table["y"], SMALL_GAP if measure.column == "gap_percent" else None)
+    if is_log_y:
+        log_y(ax, table["y"], _SMALL_GAP if measure.column == "gap_percent" else 0)
     ax.set_xlabel(layout.x)
     ax.grid(axis="y")
 
@@ -56,7 +58,7 @@ def _draw_series(
         ax.axhline(points["y"].mean(), color=colour, ls=look["ls"] or "-", lw=look["lw"])
         ax.axhspan(points["low"].mean(), points["high"].mean(), color=colour, alpha=0.15, lw=0)
         return
-    if len(points) > _MOST_MARKERS:
+    if len(points) > MOST_MARKERS:
         look = look | {"marker": ""}
     # A line breaks where the yardstick changes, and where it would pass over a failed point.
     breaks = (points["yardstick"] != points["yardstick"].shift()) | (points["turn"].diff() > 1)
@@ -102,8 +104,6 @@ def draw_side_by_side(
     order, colours = list(looks), {name: look["color"] for name, look in looks.items()}
     by_series = {"x": "y", "y": "series", "hue": "series", "order": order, "palette": colours}
     if layout.pooled:
-        import seaborn as sns  # slow to import
-
         if measure.is_share:
             sns.barplot(table, errorbar=("se", 2), ax=ax, **by_series)
         else:
@@ -117,8 +117,7 @@ def draw_side_by_side(
     ax.set_yticks(range(len(order)), [wrapped(name, 26) for name in order])
     ax.set(xlabel="", ylabel="", ylim=(len(order) - 0.5, -0.5))
     ax.grid(axis="x")
-    if (
-        measure.column == "gap_percent" and layout.pooled
-    ):  # good policies differ by orders of magnitude
-        ax.set_xscale("symlog", linthresh=SMALL_GAP)
+    if measure.column == "gap_percent" and layout.pooled:
+        # Good policies differ by orders of magnitude.
+        ax.set_xscale("symlog", linthresh=_SMALL_GAP)
         ax.xaxis.set_major_formatter("{x:g}")
