@@ -1,8 +1,9 @@
 """What is shown of a comparison's numbers."""
 
+import pandas as pd
 import pytest
 
-from rmab.report.shown import Estimate, estimate_text, shown
+from rmab.report.shown import Estimate, as_shown, difference_of, estimate_text
 
 
 @pytest.mark.parametrize(
@@ -23,6 +24,8 @@ def test_only_an_even_interval_is_shown_by_its_radius(estimate, form, text):
 def test_an_exact_value_adds_no_width_to_a_difference():
     exact = {"value": 9.5, "ci_low": 9, "ci_high": 11, "exact_value": 10}
     estimated = {"value": 7, "ci_low": 4, "ci_high": 8, "exact_value": None}
-    assert shown(estimated, exact).difference == Estimate(-3, -6, -2)
-    assert shown(exact, estimated).difference == Estimate(3, 2, 6)
-    assert shown(exact, exact).difference == Estimate(0, 0, 0, is_exact=True)
+    table = pd.DataFrame([exact, estimated])
+    from_exact, from_estimated = (as_shown(table, table.iloc[k]) for k in (0, 1))
+    assert difference_of(from_exact.iloc[1]) == Estimate(-3, -6, -2)
+    assert difference_of(from_estimated.iloc[0]) == Estimate(3, 2, 6)
+    assert difference_of(from_exact.iloc[0]) == Estimate(0, 0, 0, is_exact=True)

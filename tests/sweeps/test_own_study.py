@@ -11,10 +11,12 @@ from matplotlib.figure import Figure
 from processes import ROOT, run
 
 import rmab
+from rmab.report.shown import as_shown
 from rmab.report.sweeps import panels
+from rmab.report.sweeps.grid import facets, log_y
 from rmab.report.sweeps.layout import Layout
 from rmab.report.sweeps.measures import finding
-from rmab.report.sweeps.results import as_shown, measure_of
+from rmab.report.sweeps.results import measure_of
 from rmab.report.sweeps.sweep_page import latex, summarise
 from rmab.sweeps import answers
 from rmab.sweeps.missing_points import make_plan
@@ -197,17 +199,17 @@ def test_no_line_passes_over_a_failed_point():
 
 @pytest.mark.parametrize(("least", "is_said"), [(0, True), (0.5, False)])
 def test_a_figure_says_when_its_logarithmic_axis_has_a_linear_part(tmp_path, least, is_said):
-    table, figures = pd.DataFrame({"y": [least, 1, 100]}), []
-    drawing = Drawing(lambda ax, part: scale_y(ax, part.y, None), figures.append, "Finding", "")
-    save_pages([("", table)], drawing, tmp_path / "figure")
-    assert any("linear near" in text.get_text() for text in figures[0].texts) == is_said
+    table = pd.DataFrame({"y": [least, 1, 100], "panel": ""})
+    with facets(table, tmp_path / "figure", "Finding", "", legend={}) as grid:
+        log_y(grid.axes[0], table.y)
+    assert any("linear near" in text.get_text() for text in grid.figure.texts) == is_said
 
 
 def test_a_table_agrees_with_itself_and_tells_of_warnings_and_failures():
     row = {"policy": "p", "arms": 2, "baseline": "b", "value": 5.0, "ci_low": 4.75, "ci_high": 5.25}
     row |= {"difference": 1.5, "difference_low": 1.0, "difference_high": 2.0}
     table = pd.DataFrame([row | {"baseline_exact_value": 4.0}, row | {"warnings": "may miss"}])
-    text = latex(summarise(as_shown(table, [{"exact_value": 4.0}, {}]), [], failed=3))
+    text = latex(summarise(as_shown(table), [], failed=3))
     assert r"5.00 ± 0.25 & 1.00 ± 0.25 &  \\".replace("±", r"\ensuremath{\pm}") in text
     assert r"5.00 ± 0.25 & 1.50 ± 0.50 & {*} \\".replace("±", r"\ensuremath{\pm}") in text
     assert "Failed points left out: 3. {*} This point drew a warning" in text

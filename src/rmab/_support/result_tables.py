@@ -139,6 +139,13 @@ def read_rows(path: Path) -> list[Row]:
     ]
 
 
+def read_frame(path: Path) -> "pd.DataFrame":
+    """The same as a DataFrame."""
+    import pandas as pd
+
+    return pd.DataFrame(read_rows(path))
+
+
 def read_tables(paths: Iterable[Path]) -> dict[str, list[Row]]:
     """The CSV files among the paths, by name: `tables/claims.csv` is "claims"."""
     return {path.stem: read_rows(path) for path in paths if path.suffix == ".csv"}

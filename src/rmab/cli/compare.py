@@ -2,9 +2,12 @@
 
 import math
 from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import pandas as pd
 
 from rmab._support.errors import NotIndexableError
-from rmab._support.output import Row, write_text
+from rmab._support.output import write_text
 from rmab._support.progress import note
 from rmab.cli.bandits import bandit_of
 from rmab.cli.named import Named
@@ -19,8 +22,8 @@ from rmab.policies.adapters import prepare
 from rmab.policies.registry import POLICIES
 from rmab.policies.whittle import whittle_values
 from rmab.problem.bandit import Bandit
-from rmab.report.shown import estimate_text, reasons, shown
-from rmab.simulation.comparison import as_rows, compare, first_run_length, require_true_arms
+from rmab.report.shown import as_shown, difference_of, estimate_text, reasons, value_of
+from rmab.simulation.comparison import compare, first_run_length, require_true_arms
 from rmab.simulation.players import work_seconds
 
 _BOUND_NAMES = {"lagrangian": "Lagrangian", "lp": "LP"}
@@ -85,17 +88,18 @@ def run(arguments: Namespace) -> int:
         yardstick=arguments.yardstick,
         assume_true=arguments.assume_true,
     )
-    baseline, *others = table.to_dict("records")
-    rows = sorted([baseline, *others], key=_merit, reverse=True)
+    baseline = table.iloc[0]
+    shown = _best_first(as_shown(table, baseline))
+    ranked = table.loc[shown.index]
+    rows = ranked.to_dict("records")
     setting = table.attrs["setting"]
     if arguments.costs:
         setting += "; values are minus costs"
     if arguments.plot:
         from rmab.report.comparison_figure import save_comparison
 
-        curves = as_rows(table.attrs["curves"])
-        paths, label = [arguments.plot], table.attrs["curve_label"]
-        save_comparison(rows, curves, baseline["policy"], setting, paths, curve_label=label)
+        curves, label = pd.DataFrame(table.attrs["curves"]), table.attrs["curve_label"]
+        save_comparison(ranked, curves, baseline["policy"], setting, [arguments.plot], label)
     if arguments.latex:
         from rmab.report.sweeps.sweep_page import comparison_latex
 
@@ -116,43 +120,44 @@ def run(arguments: Namespace) -> int:
         arguments,
         rows=lambda: rows,
         document=lambda: document,
-        show=lambda: _show(rows, baseline, setting, arguments.yardstick == "auto"),
+        show=lambda: _show(shown, baseline, setting, arguments.yardstick == "auto"),
     )
     return 0
 
 
-def _merit(row: Row) -> tuple[float, bool]:
-    """Rows are ranked by value. An estimate that merely ties with an exact value comes after it."""
-    value = shown(row).value
-    return -math.inf if value.is_missing else float(f"{value.middle:.9g}"), value.is_exact
+def _best_first(shown: pd.DataFrame) -> pd.DataFrame:
+    """By value. An estimate that merely ties with an exact value comes after it."""
+    rounded = shown.assign(merit=[float(f"{value:.9g}") for value in shown["value"]])
+    return rounded.sort_values(["merit", "is_exact"], ascending=False)
 
 
-def _show(rows: list[Row], baseline: Row, setting: str, wanted_optimum: bool) -> None:
-    sizes = [abs(row["value"]) for row in rows if not math.isnan(row["value"])]
+def _show(shown: pd.DataFrame, baseline: pd.Series, setting: str, wanted_optimum: bool) -> None:
+    sizes = shown["value"].dropna().abs()
     form = _number_format(max(sizes, default=abs(baseline["yardstick_value"])))
     header = ["policy", "value (95%)", f"difference from {baseline['policy']}"]
     if baseline["yardstick"]:
         header.append(f"gap to {baseline['yardstick']}")
     say(f"{setting}.")
     say()
-    print_table(header, [_cells(row, baseline, form) for row in rows])
-    notes = reasons(rows)
+    print_table(
+        header, [_cells(row, row.Index == baseline.name, form) for row in shown.itertuples()]
+    )
+    notes = reasons(shown)
     if baseline["yardstick"]:
-        notes.append(_yardstick_sentence(rows[0], form, wanted_optimum))
+        notes.append(_yardstick_sentence(shown.iloc[0], form, wanted_optimum))
     if notes:
         say()
     for sentence in notes:
         say(sentence)
 
 
-def _cells(row: Row, baseline: Row, form: str) -> list[str]:
-    own = shown(row, baseline)
-    if own.value.is_missing:
-        return [row["policy"], "no value"]
-    difference = "" if row is baseline else estimate_text(own.difference, form, sign="+")
-    cells = [row["policy"], estimate_text(own.value, form), difference]
-    if row["yardstick"]:
-        cells.append(f"{own.gap_percent:z.2f}%" if row["yardstick_value"] else f"{own.gap:z{form}}")
+def _cells(row: Any, is_baseline: bool, form: str) -> list[str]:
+    if math.isnan(row.value):
+        return [row.policy, "no value"]
+    difference = "" if is_baseline else estimate_text(difference_of(row), form, sign="+")
+    cells = [row.policy, estimate_text(value_of(row), form), difference]
+    if row.yardstick:
+        cells.append(f"{row.gap_percent:z.2f}%" if row.yardstick_value else f"{row.gap:z{form}}")
     return cells
 
 
@@ -165,7 +170,7 @@ def _number_format(size: float) -> str:
     return f".{max(3, 3 - math.floor(math.log10(size)))}f"
 
 
-def _yardstick_sentence(best_row: Row, form: str, wanted_optimum: bool) -> str:
+def _yardstick_sentence(best_row: pd.Series, form: str, wanted_optimum: bool) -> str:
     value = f"{best_row['yardstick_value']:z{form}}"
     if best_row["yardstick"] == "optimum":
         return f"The optimum is {value}, and the policy `optimal` attains it."

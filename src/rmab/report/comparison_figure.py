@@ -1,27 +1,22 @@
 """Policies over time: the reward so far, and its paired difference from a baseline."""
 
 import textwrap
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+import pandas as pd
 from matplotlib.axes import Axes
 
 from rmab._support.errors import InputError
-from rmab._support.output import Row
-from rmab.report.shown import reasons, shown
+from rmab.report.shown import Estimate, as_shown, difference_of, reasons
 from rmab.report.style import INK, canvas, drawing_on, headline, policy_colour
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _DASHES = {"whittle": (0, (5, 2)), "rollout": (0, (1, 1)), "lagrangian_rollout": (0, (3, 1, 1, 1))}
 _NOTE_WIDTH = 70
-_DISCOUNTED = "Discounted reward so far"
 
 
 def plot_comparison(
-    table: "pd.DataFrame",
+    table: pd.DataFrame,
     *,
     show: Literal["difference", "value"] = "difference",
     ax: Axes | None = None,
@@ -52,75 +47,61 @@ def plot_comparison(
     facts = getattr(table, "attrs", {})
     if "curves" not in facts:
         raise InputError("table must be what rmab.compare returned; this one carries no curves")
-    rows, columns = table.to_dict("records"), facts["curves"]
-    curves = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    curves = pd.DataFrame(facts["curves"])
     with drawing_on(ax) as ax:
         if show == "value":
-            _draw_values(ax, rows, curves, facts["curve_label"])
+            _draw_values(ax, table, curves, facts["curve_label"])
         else:
-            _draw_differences(ax, rows, curves, facts["baseline"])
+            _draw_differences(ax, table, curves, facts["baseline"])
         ax.legend()
-        if notes := reasons(rows):
+        if notes := reasons(table):
             note = textwrap.fill(" ".join(notes), _NOTE_WIDTH)
             ax.set_title(note, loc="left", size=9, color="#555", parse_math=False)
     return ax
 
 
-def save_case(rows: list[Row], curves: list[Row], paths: list[Path], dpi: int) -> None:
-    """One of the paper's figures, from its case's comparisons and curves."""
-    drawn = {row["policy"] for row in curves}
-    rows = [row for row in rows if row["policy"] in drawn]
-    case = rows[0]
-    name = f"{case['scenario']} (reconstructed)" if case["reconstructed"] else case["scenario"]
-    setting = (
-        f"{name}: N = {case['arms']}, M = {case['plays']}, H = {case['horizon']}, "
-        f"L = {case['trajectories']}, {case['runs']} runs"
-    )
-    label = _DISCOUNTED if case["discount"] < 1 else "Reward so far"
-    save_comparison(rows, curves, "myopic", setting, paths, dpi, label)
-
-
 def save_comparison(
-    rows: list[Row],
-    curves: list[Row],
+    table: pd.DataFrame,
+    curves: pd.DataFrame,
     baseline: str,
     setting: str,
     paths: list[Path],
+    curve_label: str,
     dpi: int = 200,
-    curve_label: str = _DISCOUNTED,
 ) -> None:
-    """Both panels. `rows` and `curves` have the columns of comparisons.csv and curves.csv."""
-    with canvas(paths, 3.9 + 0.2 * (len(rows) // 4), dpi) as figure:
+    """Both panels. `table` and `curves` have the columns of comparisons.csv and curves.csv."""
+    with canvas(paths, 3.9 + 0.2 * (len(table) // 4), dpi) as figure:
         left, right = figure.subplots(1, 2, sharex=True)
-        _draw_values(left, rows, curves, curve_label)
-        _draw_differences(right, rows, curves, baseline)
+        _draw_values(left, table, curves, curve_label)
+        _draw_differences(right, table, curves, baseline)
         right.set_title("Paired, with 95% bands", loc="right", size=9, color="#555")
         figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
-        if notes := reasons(rows):
+        if notes := reasons(table):
             setting = " ".join([f"{setting}.", *notes])
-        headline(figure, _finding(rows, baseline), setting)
+        headline(figure, _finding(table, baseline), setting)
 
 
-def _draw_values(ax: Axes, rows: list[Row], curves: list[Row], label: str) -> None:
-    for policy, look in _looks(rows).items():
-        _draw_curve(ax, *_columns(curves, policy, "step", "value"), look=look)
-    if rows[0]["yardstick"]:
-        best = rows[0]["yardstick_value"]
-        ax.axhline(best, color=INK, lw=0.7, ls="-.", label=rows[0]["yardstick"])
+def _draw_values(ax: Axes, table: pd.DataFrame, curves: pd.DataFrame, label: str) -> None:
+    for policy, look in _looks(table).items():
+        _draw_curve(ax, curves[curves["policy"] == policy], "value", look)
+    first = table.iloc[0]
+    if pd.notna(first["yardstick_value"]):
+        ax.axhline(first["yardstick_value"], color=INK, lw=0.7, ls="-.", label=first["yardstick"])
     _label_axes(ax, label)
 
 
-def _draw_differences(ax: Axes, rows: list[Row], curves: list[Row], baseline: str) -> None:
-    for policy, look in _looks(rows).items():
-        _draw_curve(ax, *_columns(curves, policy, "step", "difference"), look=look)
-        band = _columns(curves, policy, "step", "difference_low", "difference_high")
-        ax.fill_between(band[0], band[1], band[2], color=look["color"], alpha=0.2, lw=0)
+def _draw_differences(ax: Axes, table: pd.DataFrame, curves: pd.DataFrame, baseline: str) -> None:
+    for policy, look in _looks(table).items():
+        curve = curves[curves["policy"] == policy]
+        _draw_curve(ax, curve, "difference", look)
+        low, high = curve["difference_low"].astype(float), curve["difference_high"].astype(float)
+        ax.fill_between(curve["step"], low, high, color=look["color"], alpha=0.2, lw=0)
     _label_axes(ax, f"Difference from {baseline}")
 
 
-def _draw_curve(ax: Axes, *points: list[float], look: dict[str, Any]) -> None:
+def _draw_curve(ax: Axes, curve: pd.DataFrame, column: str, look: dict[str, Any]) -> None:
     """A line, or a dot if there is only one period."""
-    ax.plot(*points, marker="o" if len(points[0]) == 1 else "", **look)
+    ax.plot(curve["step"], curve[column], marker="o" if len(curve) == 1 else "", **look)
 
 
 def _label_axes(ax: Axes, label: str) -> None:
@@ -130,15 +111,9 @@ def _label_axes(ax: Axes, label: str) -> None:
     ax.grid(visible=True, axis="y")
 
 
-def _columns(curves: list[Row], policy: str, *names: str) -> list[list[float]]:
-    own = [point for point in curves if point["policy"] == policy]
-    return [[point[name] for point in own] for name in names]
-
-
-def _looks(rows: Iterable[Row]) -> dict[str, dict[str, Any]]:
+def _looks(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     looks: dict[str, dict[str, Any]] = {}
-    for k, row in enumerate(rows):
-        policy = row["policy"]
+    for k, policy in enumerate(table["policy"]):
         looks[policy] = {
             "label": policy,
             "color": policy_colour(policy, k),
@@ -149,20 +124,21 @@ def _looks(rows: Iterable[Row]) -> dict[str, dict[str, Any]]:
     return looks
 
 
-def _finding(rows: list[Row], baseline: str) -> str:
+def _finding(table: pd.DataFrame, baseline: str) -> str:
     """The two best policies against the baseline."""
-    base = next(row for row in rows if row["policy"] == baseline)
-    if shown(base).value.is_missing:
+    is_baseline = table["policy"] == baseline
+    table = as_shown(table, table[is_baseline].iloc[0])
+    size = abs(table.loc[is_baseline, "value"].iloc[0])
+    if pd.isna(size):
         return f"The runs do not show the long-run average of {baseline}"
-    others = [row for row in rows if row is not base and not shown(row).value.is_missing]
-    others.sort(key=lambda row: shown(row).value.middle, reverse=True)
-    parts = [f"{row['policy']} {_outcome(row, base)}" for row in others[:2]]
+    best = table[~is_baseline].dropna(subset="value").nlargest(2, "value")
+    parts = [f"{row.policy} {_outcome(difference_of(row), size)}" for row in best.itertuples()]
     return f"Against {baseline}: {', '.join(parts)}" if parts else f"The reward of {baseline}"
 
 
-def _outcome(row: Row, base: Row) -> str:
-    difference, low, high, is_exact = shown(row, base).difference
-    size = abs(shown(base).value.middle)
+def _outcome(estimate: Estimate, size: float) -> str:
+    """A difference in words, as a share of the `size` of the baseline's value."""
+    difference, low, high, is_exact = estimate
     if is_exact and abs(difference) <= 1e-7 * size:
         low = high = 0
     if low <= 0 <= high:

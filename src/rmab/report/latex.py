@@ -1,6 +1,5 @@
 """The main tables as LaTeX. They need the packages booktabs and longtable, and T1 fonts."""
 
-import itertools
 import re
 import textwrap
 import unicodedata
@@ -8,12 +7,13 @@ import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import pandas as pd
 from pylatexenc.latexencode import unicode_to_latex
 
 from rmab._support.errors import RmabWarning
-from rmab._support.output import Row, write_text
-from rmab._support.result_tables import read_rows
-from rmab.report.shown import estimate_text, reasons, shown
+from rmab._support.output import write_text
+from rmab._support.result_tables import read_frame
+from rmab.report.shown import as_shown, estimate_text, reasons, value_of
 
 _ESCAPES = {"[": "{[}", "]": "{]}", "*": "{*}", "|": r"\textbar{}", '"': r"\textquotedbl{}"}
 """Characters that pylatexenc leaves alone or changes. After a row's end, [ and * are options."""
@@ -38,7 +38,7 @@ def run(inputs: list[Path], outputs: list[Path]) -> None:
     """Write each table as the .tex file of the same name."""
     layouts = {"indices": _indices, "comparisons": _comparisons, "claims": _claims}
     for table, output in zip(inputs, outputs, strict=True):
-        write_text(output, layouts[table.stem](read_rows(table)))
+        write_text(output, layouts[table.stem](read_frame(table)))
 
 
 def longtable(
@@ -92,37 +92,34 @@ def _stacked(heading: str) -> str:
     return r"\shortstack{" + r"\\".join(_cell(line) + r"\strut" for line in lines) + "}"
 
 
-def _indices(table: list[Row]) -> str:
+def _indices(table: pd.DataFrame) -> str:
     rows = []
-    for case, group in itertools.groupby(
-        table, lambda r: (r["figure"], r["example"], r["discount"])
-    ):
-        indices = [f"{row['index']:.4f}" for row in group if row["indexable"]]
+    cases = table.groupby(["figure", "example", "discount"], sort=False, dropna=False)
+    for (figure, example, discount), states in cases:
+        indices = [f"{index:.4f}" for index in states.loc[states["indexable"], "index"]]
         listed = [*indices[:4], "...", indices[-1]] if len(indices) > 10 else indices
-        rows.append([*case, ", ".join(listed) or "not indexable"])
+        number = "" if pd.isna(figure) else int(figure)
+        rows.append([number, example, f"{discount:.12g}", ", ".join(listed) or "not indexable"])
     return longtable(r"rlrp{0.42\linewidth}", ["Fig.", "Arm", "Discount", "Whittle indices"], rows)
 
 
-def _comparisons(table: list[Row]) -> str:
+def _comparisons(table: pd.DataFrame) -> str:
     rows = []
-    for row in table:
-        own = shown(row)
+    for row in as_shown(table).itertuples():
         value, gap = "no value", ""
-        if not own.value.is_missing:
-            value = estimate_text(own.value, ".2f")
-            gap = f"{own.gap_percent:.2f}{'*' if row['yardstick'] == 'bound' else ''}"
-        rows.append([row["scenario"], row["arms"], row["horizon"], row["policy"], value, gap])
+        if pd.notna(row.value):
+            value = estimate_text(value_of(row), ".2f")
+            gap = f"{row.gap_percent:.2f}{'*' if row.yardstick == 'bound' else ''}"
+        rows.append([row.scenario, row.arms, row.horizon, row.policy, value, gap])
     note = "% Gaps are to the optimum or, where starred, to the upper bound.\n"
     header = ["Scenario", "N", "H", "Policy", "Value (95%)", "Gap (%)"]
     return note + longtable("lrrlrr", header, rows, foot=" ".join(reasons(table)))
 
 
-def _claims(table: list[Row]) -> str:
+def _claims(table: pd.DataFrame) -> str:
     rows = []
-    for row in table:
-        kind = f" ({row['contradiction']})" if row["contradiction"] else ""
-        rows.append(
-            [row["source"], row["claim"], row["paper"], row["measured"], row["verdict"] + kind]
-        )
+    for row in table.fillna({"contradiction": ""}).itertuples():
+        kind = f" ({row.contradiction})" if row.contradiction else ""
+        rows.append([row.source, row.claim, row.paper, row.measured, row.verdict + kind])
     columns = "".join(rf"p{{{share}\linewidth}}" for share in (0.09, 0.24, 0.11, 0.24, 0.15))
     return longtable(columns, ["Source", "Claim", "Paper", "Measured", "Verdict"], rows)

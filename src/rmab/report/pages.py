@@ -8,7 +8,6 @@ from typing import Any
 import jinja2
 
 from rmab._support.output import write_text
-from rmab.report.gaps import gap_text
 
 
 def write_page(template: str, page: Path, **values: Any) -> None:
@@ -22,7 +21,6 @@ def write_page(template: str, page: Path, **values: Any) -> None:
     )
     environment.filters.update(
         number=_number,
-        gap_text=gap_text,
         image=lambda name, within=".": _image(page.parent / within / "figures" / f"{name}.png"),
     )
     write_text(page, environment.get_template(template).render(values))
@@ -31,7 +29,7 @@ def write_page(template: str, page: Path, **values: Any) -> None:
 def _number(cell: float | None, places: int = 2) -> str:
     if cell is None or math.isnan(cell):
         return "–"
-    return f"{round(cell, places) + 0.0:.{places}f}".replace("-", "−")
+    return f"{cell:z.{places}f}".replace("-", "−")
 
 
 def _image(file: Path) -> str:

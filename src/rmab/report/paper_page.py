@@ -5,12 +5,14 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from rmab._support.output import Row, own_files
 from rmab._support.result_tables import read_tables
 from rmab.paper.claims.claim import tally
-from rmab.report.gaps import Gaps
+from rmab.report.gaps import Gaps, gap_text, matching
 from rmab.report.pages import write_page
-from rmab.report.shown import reasons, shown
+from rmab.report.shown import as_shown, reasons, value_of
 
 
 def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str, Any]]) -> None:
@@ -18,15 +20,17 @@ def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str,
     folder = outputs[0].parent
     tables = read_tables(inputs)
     claims = tables["claims"]
-    sections = [_section(name, case, tables) for name, case in sorted(figures.items())]
+    comparisons = pd.DataFrame(tables["comparisons"])
+    sections = [_section(name, case, tables, comparisons) for name, case in sorted(figures.items())]
     write_page(
         "report.html",
         outputs[0],
         claims=claims,
         tally=tally(claims),
         counts=Counter((claim["kind"], claim["verdict"]) for claim in claims),
-        gaps=Gaps.of(tables["comparisons"]),
-        numbers_of=shown,
+        gaps=Gaps.of(comparisons),
+        gap_text=gap_text,
+        value_of=value_of,
         reasons=reasons,
         sections=sections,
         more=[
@@ -39,12 +43,17 @@ def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str,
     )
 
 
-def _section(name: str, case: dict[str, Any], tables: dict[str, list[Row]]) -> dict[str, Any]:
+def _section(
+    name: str, case: dict[str, Any], tables: dict[str, list[Row]], comparisons: pd.DataFrame
+) -> dict[str, Any]:
     """A figure, such as fig04_..., with its claims and its rows of the tables."""
     number = int(name[3:5])
     claims = [claim for claim in tables["claims"] if claim["figure"] == number]
-    names = ["comparisons"] if "scenario" in case else ["indices", "switches", "conditions"]
-    rows = {table: _matching(tables[table], case) for table in names}
+    if "scenario" in case:
+        own = matching(comparisons, case)
+        rows = {"comparisons": as_shown(own, own[own["policy"] == "myopic"].iloc[0])}
+    else:
+        rows = {key: _matching(tables[key], case) for key in ("indices", "switches", "conditions")}
     return {"number": number, "name": name, "case": case, "claims": claims, **rows}
 
 

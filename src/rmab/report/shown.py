@@ -1,12 +1,14 @@
 """The numbers of a comparison as every output shows them: exact, estimated, or left out."""
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rmab._support.output import Row
+import pandas as pd
+
 from rmab.simulation.outcome import HAS_NO_VALUE
 
+_VALUE = ["value", "ci_low", "ci_high"]
+_DIFFERENCE = ["difference", "difference_low", "difference_high"]
 _DIGITS = 5
 _EVEN = 0.9
 """An interval is lopsided if its shorter half is less than this share of the longer."""
@@ -25,28 +27,69 @@ class Estimate(NamedTuple):
         return math.isnan(self.middle)
 
 
-class Shown(NamedTuple):
-    """What is shown of one policy."""
+def as_shown(table: pd.DataFrame, baseline: pd.Series | None = None) -> pd.DataFrame:
+    """A table of `compare`, as it was returned or read from a file, with the numbers to show.
 
-    value: Estimate
-    difference: Estimate
-    """From the baseline."""
-    gap: float
-    gap_percent: float
-
-
-def shown(row: Row, baseline: Row | None = None) -> Shown:
-    """From a row of `compare`, as it was returned or read from a file, and that of its baseline.
-
-    An exact value takes the place of its estimate, and adds no width to a difference. Of the
-    baseline, the `exact_value` is enough.
+    An exact value takes the place of its estimate, and adds no width to a difference. The columns
+    `is_exact` and `difference_is_exact` say where. `baseline` is the row that differences are from.
+    A sweep has one for each point, and gives only its `baseline_exact_value`.
     """
-    value, best = _value(row), _number(row, "yardstick_value")
-    gap = best - value.middle
-    if row.get("yardstick") == "optimum":
-        gap = max(gap, 0.0)
-    percent = 100 * gap / abs(best) if best else math.nan
-    return Shown(value, _difference(row, value, _value(baseline or {})), gap, percent)
+    table = pd.DataFrame(table).copy()  # without the curves, which each step would copy again
+    if baseline is None:
+        baselines = _numbers(table, ["baseline_exact_value"]).set_axis(["exact_value"], axis=1)
+    else:
+        baselines = pd.DataFrame(baseline.to_dict(), table.index)
+    own, base = _values(table), _values(baselines)
+    unpaired = pd.DataFrame(
+        {
+            "difference": own["value"] - base["value"],
+            "difference_low": own["ci_low"] - base["ci_high"],
+            "difference_high": own["ci_high"] - base["ci_low"],
+        }
+    )
+    has_exact_side = base["value"].notna() & (own["is_exact"] | base["is_exact"])
+    differences = _numbers(table, _DIFFERENCE).mask(has_exact_side, unpaired, axis="index")
+    both_exact = own["is_exact"] & base["is_exact"]
+    return with_gaps(table.assign(**own, **differences, difference_is_exact=both_exact))
+
+
+def _values(table: pd.DataFrame) -> pd.DataFrame:
+    numbers = _numbers(table, ["exact_value", *_VALUE])
+    exact = numbers.pop("exact_value")
+    return numbers.mask(exact.notna(), exact, axis="index").assign(is_exact=exact.notna())
+
+
+def _numbers(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """With NaN for an empty cell, and throughout a column that the table lacks."""
+    return table.reindex(columns=columns).astype(float)
+
+
+def with_gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """With the gaps to the yardstick and their intervals, worked out from those of the values."""
+    table = table.assign(yardstick=table.get("yardstick"), **_numbers(table, ["yardstick_value"]))
+    is_optimum = table["yardstick"] == "optimum"
+    for end, column in (("", "value"), ("_low", "ci_high"), ("_high", "ci_low")):
+        gaps = table["yardstick_value"] - table[column]
+        table[f"gap{end}"] = gaps.mask(is_optimum & (gaps < 0), 0.0)
+        table[f"gap_percent{end}"] = as_percent(table, table[f"gap{end}"])
+    return table
+
+
+def as_percent(table: pd.DataFrame, gaps: pd.Series) -> pd.Series:
+    """Of the size of each row's yardstick."""
+    return 100 * gaps / table["yardstick_value"].abs().where(table["yardstick_value"] != 0)
+
+
+def value_of(row: Any) -> Estimate:
+    """From a row of `as_shown`."""
+    return Estimate(row.value, row.ci_low, row.ci_high, row.is_exact)
+
+
+def difference_of(row: Any) -> Estimate:
+    """From a row of `as_shown`."""
+    return Estimate(
+        row.difference, row.difference_low, row.difference_high, row.difference_is_exact
+    )
 
 
 def estimate_text(estimate: Estimate, form: str = "", sign: str = "") -> str:
@@ -74,38 +117,15 @@ def estimate_text(estimate: Estimate, form: str = "", sign: str = "") -> str:
     return f"{middle_text} ± {radius:z{form}}"
 
 
-def reasons(rows: Iterable[Row]) -> list[str]:
+def reasons(table: pd.DataFrame) -> list[str]:
     """A sentence for each reason why some policies have no value, and then the rows' caveat."""
-    policies: dict[str, dict[str, None]] = {}
-    caveats: dict[str, None] = {}
-    for row in rows:
-        if isinstance(row.get("caveat"), str) and row["caveat"]:
-            caveats[row["caveat"]] = None
-        sentence = row.get("why_empty")
-        if isinstance(sentence, str) and sentence:
-            policy, _, reason = sentence.rpartition(HAS_NO_VALUE)
-            policies.setdefault(reason, {})[policy] = None
+    policies: dict[str, list[str]] = {}
+    for sentence in _sentences(table, "why_empty"):
+        policy, _, reason = sentence.rpartition(HAS_NO_VALUE)
+        policies.setdefault(reason, []).append(policy)
     missing = [f"No value for {', '.join(names)}: {why}." for why, names in policies.items()]
-    return [*missing, *caveats]
+    return [*missing, *_sentences(table, "caveat")]
 
 
-def _number(row: Row, column: str) -> float:
-    return math.nan if row.get(column) is None else float(row[column])
-
-
-def _estimate(row: Row, middle: str, low: str, high: str) -> Estimate:
-    return Estimate(_number(row, middle), _number(row, low), _number(row, high))
-
-
-def _value(row: Row) -> Estimate:
-    exact = _number(row, "exact_value")
-    if math.isnan(exact):
-        return _estimate(row, "value", "ci_low", "ci_high")
-    return Estimate(exact, exact, exact, is_exact=True)
-
-
-def _difference(row: Row, value: Estimate, base: Estimate) -> Estimate:
-    if base.is_missing or not (value.is_exact or base.is_exact):
-        return _estimate(row, "difference", "difference_low", "difference_high")
-    low, high = value.low - base.high, value.high - base.low
-    return Estimate(value.middle - base.middle, low, high, value.is_exact and base.is_exact)
+def _sentences(table: pd.DataFrame, column: str) -> list[str]:
+    return [text for text in table[column].dropna().unique() if text] if column in table else []

@@ -8,11 +8,11 @@ import matplotlib as mpl
 import pandas as pd
 
 from rmab._support.output import replacing_own_files
-from rmab.report.shown import reasons
+from rmab.report.shown import as_percent, reasons, with_gaps
 from rmab.report.sweeps.indexability import save_indices, save_verdicts
 from rmab.report.sweeps.layout import Layout, is_numeric
 from rmab.report.sweeps.measures import save_measure
-from rmab.report.sweeps.results import as_percent, measure_of, read_results, with_derived_columns
+from rmab.report.sweeps.results import measure_of, read_results
 
 Wish = dict[str, Any]
 """`name` and `y`, and whatever else is chosen of `x`, `hue`, `col`, `log` and `title`."""
@@ -34,7 +34,7 @@ def run(
     table, failed = read_results(inputs[0])
     details = read_results(inputs[1])[0] if inputs[1:] else pd.DataFrame()
     note = f" Failed points left out: {failed}." if failed else ""
-    missing = reasons(table.to_dict("records"))
+    missing = reasons(table)
     note += "".join(f" {reason}" for reason in missing)
     axes = [axis for axis in axes if axis in table]
     with replacing_own_files(outputs[0].parent) as folder:
@@ -89,7 +89,7 @@ def _defaults(studio: _Studio) -> list[Wish]:
     if "regret" in table:
         return [{"name": "regret", "x": "step", "y": "regret"}]
     if "value" in table:
-        first = ("gap", "gap_percent") if "gap_percent" in table else ("value", "value")
+        first = ("gap", "gap_percent") if table["gap"].notna().any() else ("value", "value")
         columns = [first, ("difference", "difference")]
         if "horizon" in axes or "trajectories" in axes:
             columns.append(("cost", "steps_per_decision"))
@@ -126,4 +126,4 @@ def _with_published_gaps(table: pd.DataFrame) -> pd.DataFrame:
     ours = our_run_mean.where(their_run_mean.notna())
     table = table.assign(**{key: ours.fillna(table[key]) for key in ("value", "ci_low", "ci_high")})
     gaps = as_percent(table, table["yardstick_value"] - published)
-    return with_derived_columns(table).assign(published_gap_percent=gaps)
+    return with_gaps(table).assign(published_gap_percent=gaps)

@@ -122,10 +122,10 @@ def _least_size(sizes: pd.Series) -> float:
 
 
 def _plain_log_ticks(ax: Axes, which: Literal["x", "y"]) -> None:
-    """Plain numbers, at 1, 2 and 5 where the powers of ten would be too few."""
+    """Plain numbers, also between the powers of ten if those are few."""
     axis = ax.xaxis if which == "x" else ax.yaxis
     low, high = ax.get_xlim() if which == "x" else ax.get_ylim()
     if axis.get_scale() == "log" and high < 120 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(LogLocator(subs=(1, 3) if which == "x" else (1, 2, 5)))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter("{x:,g}")

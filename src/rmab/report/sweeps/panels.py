@@ -45,7 +45,8 @@ def draw_lines(
         ax.set_xticks(range(len(names)), words, rotation=30, ha="right")
         ax.set_xlim(-0.5, len(names) - 0.5)
     if is_log_y:
-        log_y(ax, table["y"], _SMALL_GAP if measure.column == "gap_percent" else 0)
+        drawn = table.filter(["y", measure.published]).melt()["value"].dropna()
+        log_y(ax, drawn, _SMALL_GAP if measure.column == "gap_percent" else 0)
     ax.set_xlabel(layout.x)
     ax.grid(axis="y")
 

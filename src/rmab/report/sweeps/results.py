@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from rmab._support.output import Row
-from rmab._support.result_tables import read_rows
-from rmab.report.shown import shown
+from rmab._support.result_tables import read_frame
+from rmab.report.shown import as_shown
 
 
 class Measure(NamedTuple):
@@ -55,7 +54,7 @@ _MEASURES = (
     Measure("missed_share", "Share of non-indexable arms missed", "missed"),
     Measure("index", "Whittle index"),
 )
-_YARDSTICKS = {"": "optimum", "lp": "LP bound", "lagrangian": "Lagrangian bound"}
+_BOUNDS = {"lp": "LP bound", "lagrangian": "Lagrangian bound"}
 
 
 def measure_of(column: str, table: pd.DataFrame) -> Measure:
@@ -75,43 +74,21 @@ def measure_of(column: str, table: pd.DataFrame) -> Measure:
 
 def read_results(path: Path) -> tuple[pd.DataFrame, int]:
     """The rows that did not fail, without empty columns; and how many did fail."""
-    rows = read_rows(path)
-    filled = [{key: cell for key, cell in row.items() if cell not in ("", None)} for row in rows]
-    kept = [row for row in filled if "error" not in row]
-    table = pd.DataFrame(kept)
+    cells = read_frame(path)
+    cells = cells.mask(cells == "")
+    kept = cells[cells["error"].isna()] if "error" in cells else cells
+    table = kept.dropna(axis="columns", how="all").reset_index(drop=True).infer_objects()
     if "value" in table or "why_empty" in table:
-        baselines = [{"exact_value": row.get("baseline_exact_value")} for row in kept]
-        table = as_shown(table, baselines)
-    return table, len(rows) - len(table)
-
-
-def as_shown(table: pd.DataFrame, baselines: list[Row]) -> pd.DataFrame:
-    """A table of policies with the numbers that are shown, given the baseline of each row."""
-    rows = list(map(shown, table.to_dict("records"), baselines))
-    table = table.copy()
-    table[["value", "ci_low", "ci_high"]] = [row.value[:3] for row in rows]
-    table[["difference", "difference_low", "difference_high"]] = [
-        row.difference[:3] for row in rows
-    ]
-    return with_derived_columns(table)
+        table = with_derived_columns(as_shown(table))
+    return table, len(cells) - len(table)
 
 
 def with_derived_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """The gaps and the values per arm, worked out from the values and their intervals."""
+    """The values per arm, and each bound by its name."""
+    table = table.copy()
     for end, column in (("", "value"), ("_low", "ci_low"), ("_high", "ci_high")):
         table[f"value_per_arm{end}"] = table[column] / table["arms"]
-    if "yardstick_value" not in table or table["yardstick_value"].isna().all():
-        return table
-    is_optimum = table["yardstick"] == "optimum"
-    for end, column in (("", "value"), ("_low", "ci_high"), ("_high", "ci_low")):
-        gaps = table["yardstick_value"] - table[column]
-        table[f"gap{end}"] = gaps.mask(is_optimum & (gaps < 0), 0.0)
-        table[f"gap_percent{end}"] = as_percent(table, table[f"gap{end}"])
-    methods = table.reindex(columns=["bound_method"])["bound_method"].fillna("")
-    named = methods.map(_YARDSTICKS).where(table["yardstick_value"].notna())
-    return table.assign(yardstick=named.mask(is_optimum, "optimum"))
-
-
-def as_percent(table: pd.DataFrame, gaps: pd.Series) -> pd.Series:
-    """Of the size of each row's yardstick."""
-    return 100 * gaps / table["yardstick_value"].abs().where(table["yardstick_value"] != 0)
+    if "bound_method" in table:
+        is_bound = table["yardstick"] == "bound"
+        table["yardstick"] = table["yardstick"].mask(is_bound, table["bound_method"].map(_BOUNDS))
+    return table

@@ -12,8 +12,8 @@ from rmab._support.output import may_write_page, own_files, write_text
 from rmab._support.result_tables import read_table
 from rmab.report.latex import longtable
 from rmab.report.pages import write_page
-from rmab.report.shown import Estimate, estimate_text, reasons
-from rmab.report.sweeps.results import as_shown, measure_of, read_results
+from rmab.report.shown import Estimate, as_shown, estimate_text, reasons
+from rmab.report.sweeps.results import measure_of, read_results, with_derived_columns
 
 _MOST_ROWS = 500
 _MOST_MESSAGES = 50
@@ -42,7 +42,7 @@ def summarise(table: pd.DataFrame, axes: list[str], failed: int = 0) -> Summary:
         columns |= _results(table)
         note = "Intervals are 95%. A number without one is exact."
     caveats = [f"Failed points left out: {failed}."] if failed else []
-    caveats += reasons(table.to_dict("records"))
+    caveats += reasons(table)
     if "warnings" in table:
         columns[""] = ["*" if warned else "" for warned in table["warnings"].notna()]
         caveats.append("* This point drew a warning; see table.csv.")
@@ -118,9 +118,9 @@ def latex(summary: Summary) -> str:
 
 def comparison_latex(table: pd.DataFrame, arms: int) -> str:
     """The same for what `compare` returned."""
-    baseline = table.to_dict("records")[0]
-    table = as_shown(table.assign(arms=arms, baseline=baseline["policy"]), [baseline] * len(table))
-    return latex(summarise(table, []))
+    baseline = table.iloc[0]
+    table = as_shown(table, baseline).assign(arms=arms, baseline=baseline["policy"])
+    return latex(summarise(with_derived_columns(table), []))
 
 
 def write_index(out: Path, title: str, folders: Mapping[str, Path]) -> Path:
