@@ -246,7 +246,7 @@ def check(arm, discount, result, most_stretches=None):
             return "unchecked"
         if oracle.optimal_rests(passive_at)[state] and not oracle.optimal_rests(active_at)[state]:
             return "right"
-        path = rmab.index.analysis.trace(arm, discount, whole=False)
+        path = rmab.index.analysis.subsidy_path(arm, discount, whole=False)
         return (
             "wrong" if any(violation.width > 0 for violation in path.violations()) else "unchecked"
         )

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from oracles import advantage, arm_of, brute_force_indices, make_arm, reference, tied_arrays
 
 import rmab
-from rmab.index.analysis import trace
+from rmab.index.analysis import subsidy_path
 from rmab.index.precise.escalation import EXACT_LIMIT
 from rmab.models import families
 
@@ -40,7 +40,7 @@ def test_the_papers_arms(case, exact):
     arm = rmab.example(case["example"])
     assert_matches(rmab.analyze(arm, case["discount"], exact), case["indices"])
     if not case["indexable"]:
-        path = trace(arm, case["discount"], exact=exact)
+        path = subsidy_path(arm, case["discount"], exact=exact)
         subsidies, states, actions = zip(*case["switches"], strict=True)
         np.testing.assert_allclose(path.subsidies, subsidies, atol=1e-8)
         assert (path.states + 1).tolist() == list(states)
@@ -144,7 +144,7 @@ def test_an_index_is_infinite_where_one_play_pays_for_ever():
 def test_an_ill_conditioned_arm_gets_more_precision():
     for seed in range(12):
         arm = random_arm(seed, 25, 1)
-        found, proved = trace(arm, 1), trace(arm, 1, exact=True)
+        found, proved = subsidy_path(arm, 1), subsidy_path(arm, 1, exact=True)
         np.testing.assert_allclose(found.subsidies, proved.subsidies, rtol=1e-9, atol=1e-9)
         np.testing.assert_array_equal(found.states, proved.states)
 

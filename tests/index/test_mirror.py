@@ -8,8 +8,7 @@ from oracles import make_arm
 
 import rmab
 from rmab.index import analysis, lanes
-from rmab.index.checks import verified_path
-from rmab.index.mirror import is_clearly_indexable, mirror_image, with_second_opinion
+from rmab.index.checks import is_clearly_indexable, mirror_image, verified_path, with_second_opinion
 from rmab.index.walk import count_moves, dense_estimate
 from rmab.models import families
 

@@ -207,7 +207,7 @@ def test_the_general_walk_is_within_its_errors(seed):
     transitions, rewards = families.banded(np.random.default_rng(seed), 1, 8, 1)
     arm, discount = make_arm(transitions[0], rewards[0]), [0.9, 0.999999][seed % 2]
     found = price_paths.subsidy_estimate(arm, discount).path
-    proved = analysis.trace(arm, discount, exact=True)
+    proved = analysis.subsidy_path(arm, discount, exact=True)
     assert found.states.tolist() == proved.states.tolist()
     assert (np.abs(found.subsidies - proved.subsidies) <= found.errors).all()
 
@@ -217,7 +217,7 @@ def test_the_general_walk_allows_for_the_rounding_of_huge_rewards(discount):
     plain = random_dense(6)
     arm = make_arm(plain.transitions, plain.rewards + 1e9)
     found = price_paths.subsidy_estimate(arm, discount).path
-    proved = analysis.trace(arm, discount, exact=True)
+    proved = analysis.subsidy_path(arm, discount, exact=True)
     assert (np.abs(found.subsidies - proved.subsidies) <= 10 * found.errors).all()
     assert checks.verified_path(PathEstimate(found, doubtful=False), whole=True) is None
 

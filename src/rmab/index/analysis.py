@@ -16,8 +16,15 @@ from rmab._support.errors import (
     RmabWarning,
     TooLargeError,
 )
-from rmab.index.checks import SMALL_ARM, TINY_ARM, inaccurate, verified_path
-from rmab.index.mirror import is_clearly_indexable, mirror_image, with_second_opinion
+from rmab.index.checks import (
+    SMALL_ARM,
+    TINY_ARM,
+    inaccurate,
+    is_clearly_indexable,
+    mirror_image,
+    verified_path,
+    with_second_opinion,
+)
 from rmab.index.path import PathEstimate, SubsidyPath, Violation
 from rmab.index.rested import is_rested, rested_estimate
 from rmab.index.walk import count_moves, dense_estimate
@@ -124,7 +131,7 @@ def analyze(arm: Arm, discount: float, exact: bool = False) -> Analysis:
     require_arm(arm)
     if not is_binary(arm):
         return verdict_of_prices(price_path(arm, discount, exact), exact)
-    return verdict(trace(arm, discount, exact=exact, whole=False))
+    return verdict(subsidy_path(arm, discount, exact=exact, whole=False))
 
 
 def verdict_under_budget(arm: Arm, discount: float) -> Analysis:
@@ -133,7 +140,7 @@ def verdict_under_budget(arm: Arm, discount: float) -> Analysis:
     A budget that need not be spent has no other prices. As for an arm with a usage of its own, a
     state that ties at a single subsidy does not count as resting there.
     """
-    path = trace(arm, discount)
+    path = subsidy_path(arm, discount)
     violations = [
         violation._replace(rests_from=max(violation.rests_from, 0.0))
         for violation, slack in zip(path.violations(), path.slacks[~path.to_passive], strict=True)
@@ -189,7 +196,9 @@ def verdict(path: SubsidyPath) -> Analysis:
     return Analysis(False, None, witness, exact=path.exact, close_call=path.close_call)
 
 
-def trace(arm: Arm, discount: float, *, exact: bool = False, whole: bool = True) -> SubsidyPath:
+def subsidy_path(
+    arm: Arm, discount: float, *, exact: bool = False, whole: bool = True
+) -> SubsidyPath:
     """The arm's path. Unless `whole`, it may end just after the first violation of indexability."""
     require_arm(arm)
     require_binary(arm, "a path of subsidies")

@@ -1,4 +1,9 @@
-"""When a result in double precision counts as verified: one definition for every method."""
+"""When a result in double precision counts as verified: one definition for every method.
+
+A second opinion on the indices comes from a walk that starts at the other end of the path.
+Exchanging an arm's two actions turns each index into its negative. The walk on that mirror image
+starts with every state at rest, so it meets other rounding errors than the first walk did.
+"""
 
 from dataclasses import replace
 
@@ -6,6 +11,7 @@ import numpy as np
 
 from rmab._support.arrays import Bools
 from rmab.index.path import PathEstimate, SubsidyPath
+from rmab.problem.arm import Arm, checked_arm, is_sparse, matrices
 
 EPSILON = 2.0**-52
 ACCURACY = 1e-7
@@ -25,6 +31,9 @@ _LARGE_ARM = 1000
 """Past this many states more precision takes long, so less accuracy is asked for."""
 _WITNESS_MARGIN = 16
 """A witness's stretches must be this many times as long as the error in their ends."""
+
+_MOST_GAIN = 10
+"""Two walks can share an error, so their agreement lowers an estimate by at most this factor."""
 
 
 def verified_path(estimate: PathEstimate, whole: bool) -> SubsidyPath | None:
@@ -69,3 +78,27 @@ def _smallest_scale(path: SubsidyPath) -> float:
     largest_switch = np.abs(path.subsidies).max()
     sizes = np.abs(np.append([path.rewards, path.rewards - fixed_part], largest_switch))
     return float(sizes[sizes > 0].min()) if sizes.any() else 0.0
+
+
+def mirror_image(arm: Arm) -> Arm:
+    """The arm with its actions exchanged."""
+    passive, active = matrices(arm)
+    transitions = (active, passive) if is_sparse(arm) else np.array([active, passive])
+    return checked_arm(transitions, arm.rewards[:, ::-1].copy(), arm.name)
+
+
+def is_clearly_indexable(estimate: PathEstimate) -> bool:
+    """Whether only the accuracy of the indices can be in question."""
+    return estimate.path is not None and not estimate.doubtful and estimate.path.indexable
+
+
+def with_second_opinion(estimate: PathEstimate, mirrored: PathEstimate) -> PathEstimate:
+    """The same path, with smaller errors where the mirror image's path agrees with it."""
+    path, other = estimate.path, mirrored.path
+    if path is None or other is None or not is_clearly_indexable(mirrored):
+        return estimate
+    same_state = np.argsort(other.states)[path.states]
+    difference = np.abs(path.subsidies + other.subsidies[same_state])
+    unseen = np.minimum(other.errors[same_state], path.errors / _MOST_GAIN)
+    errors = np.minimum(path.errors, difference + unseen)
+    return PathEstimate(replace(path, errors=errors), doubtful=False)

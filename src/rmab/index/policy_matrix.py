@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import InputError, suggestion
 from rmab._support.memory import require_memory
-from rmab.index.analysis import check_discount, trace
+from rmab.index.analysis import check_discount, subsidy_path
 from rmab.index.value_iteration import MAX_ITERATIONS, TOLERANCE, algorithm_1
 from rmab.problem.arm import Arm, require_arm
 from rmab.problem.validation import as_numbers
@@ -57,7 +57,7 @@ def policy_matrix(
         raise InputError("subsidies must be a flat list of finite numbers")
     require_memory(8.0 * arm.size * len(grid), f"a {arm.size:,} x {len(grid):,} policy matrix")
     if method == "exact":
-        return trace(arm, discount).actions(grid)
+        return subsidy_path(arm, discount).actions(grid)
     if method == "value_iteration":
         return algorithm_1(arm, check_discount(discount), grid, tolerance, max_iterations)
     raise InputError(

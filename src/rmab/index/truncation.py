@@ -8,7 +8,7 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import ConvergenceError, InputError, NotIndexableError
-from rmab.index.analysis import check_discount, trace, verdict
+from rmab.index.analysis import check_discount, subsidy_path, verdict
 from rmab.index.path import SubsidyPath
 from rmab.problem.arm import Arm, require_arm
 from rmab.problem.validation import whole_number
@@ -81,7 +81,7 @@ def limiting_indices(
                 f"{arm.name}: the first {states:,} states are not the same at sizes {first.size:,} "
                 f"and {arm.size:,}; a larger size must add its new states at the end"
             )
-        path = trace(arm, discount, whole=False)
+        path = subsidy_path(arm, discount, whole=False)
         witness = verdict(path).witness
         if witness is None:
             tried.append(_truncation(path, states))

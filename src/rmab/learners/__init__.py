@@ -3,9 +3,8 @@
 Each is also known by a name, such as "thompson". Use the class to set its parameters.
 """
 
-from rmab.learners.posterior_mean import PosteriorMean
+from rmab.learners.bayesian import PosteriorMean, Thompson
 from rmab.learners.qwi import Qwi
-from rmab.learners.thompson import Thompson
 from rmab.learners.uc_whittle import UcWhittle
 from rmab.learners.wiql import Wiql
 

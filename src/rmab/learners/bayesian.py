@@ -1,6 +1,21 @@
-"""What the Bayesian learners share: a Dirichlet posterior for each arm, state and action.
+"""The Bayesian learners, which keep a Dirichlet posterior for each arm, state and action.
 
 Its parameters are the prior's, plus the counts of the moves that were seen.
+
+Thompson sampling: draw each arm from its posterior, and play by the drawn arms' indices.
+
+    P_n(s, a, .) ~ Dirichlet(prior + counts of arm n in state s under action a)
+
+Thompson (1933). For restless bandits: Jung, Abeille and Tewari, "Thompson Sampling in Non-Episodic
+Restless Bandits" (2019), and Akbarzadeh and Mahajan, "On Learning Whittle Index Policy for
+Restless Bandits with Scalable Regret" (2023). Their episodes grow; these have a fixed length.
+
+Certainty equivalence: play by the indices of each arm's posterior mean, as if it were true.
+
+    P_n(s, a, j) = (prior_j + counts_j) / sum over j of the same
+
+It never explores on purpose, so it can keep away from a good arm whose first moves were unlucky
+(Kumar and Varaiya, "Stochastic Systems", 1986, on adaptive control).
 """
 
 from abc import abstractmethod
@@ -11,7 +26,7 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import InputError
-from rmab.learners.counted_moves import count, indices_of_models, no_counts, with_noise
+from rmab.learners.counted_moves import count, indices_of_models, no_counts, normalized, with_noise
 from rmab.learners.fitted_prior import fitted_prior
 from rmab.learners.index_learner import IndexLearner, Observed
 from rmab.policies.learner import ArmsOfOneShape
@@ -19,6 +34,9 @@ from rmab.problem.validation import whole_number
 
 _REFIT_GROWTH = 1.25
 """A fit costs as much as many steps, so it is repeated when the data have grown by this factor."""
+
+_SMALLEST = np.finfo(float).tiny
+"""Added to each draw, since all of a row can underflow if its parameters are small."""
 
 
 @runtime_checkable
@@ -81,3 +99,42 @@ def _checked_prior(prior: str | Estimated) -> Floats:
     if not isinstance(prior, Estimated):
         raise InputError(f"prior is {prior!r:.60}; give 'fitted', 'uniform' or an rmab.Estimate")
     return prior._as_dirichlet()
+
+
+class Thompson(BayesianLearner):
+    """The learner "thompson": the indices of arms that are drawn from their posterior.
+
+    Args:
+        prior: "fitted" across the arms of one shape, "uniform", or an `Estimate` of the same arms.
+        episode: the steps from one draw to the next.
+
+    Example:
+        >>> bandit = rmab.Bandit([rmab.example("circular")] * 4, plays=1, discount=0.9)
+        >>> learner = rmab.learners.Thompson(prior="uniform", episode=5)
+        >>> rmab.regret(bandit, [learner], steps=10, runs=16).policy[0]
+        'thompson'
+    """
+
+    name = "thompson"
+
+    def _models(self, parameters: Floats, rng: np.random.Generator) -> Floats:
+        return normalized(rng.standard_gamma(parameters) + _SMALLEST)
+
+
+class PosteriorMean(BayesianLearner):
+    """The learner "posterior_mean": the indices of the arms' posterior means.
+
+    Args:
+        prior: "fitted" across the arms of one shape, "uniform", or an `Estimate` of the same arms.
+        episode: the steps from one working out of the indices to the next.
+
+    Example:
+        >>> bandit = rmab.Bandit([rmab.example("circular")] * 4, plays=1, discount=0.9)
+        >>> rmab.regret(bandit, [rmab.learners.PosteriorMean("uniform")], 10, runs=16).policy[0]
+        'posterior_mean'
+    """
+
+    name = "posterior_mean"
+
+    def _models(self, parameters: Floats, rng: np.random.Generator) -> Floats:
+        return normalized(parameters)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from rmab._support.errors import InputError, suggestion
-from rmab.models import paper_families as families
-from rmab.models.paper_families import Arrays
+from rmab.models import families
+from rmab.models.families import Arrays
 from rmab.problem.arm import Arm, checked_arm
 from rmab.problem.validation import Places, check_stack
 

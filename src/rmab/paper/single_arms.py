@@ -11,7 +11,7 @@ from rmab._support.arrays import Floats, Ints
 from rmab._support.output import Row
 from rmab._support.result_tables import write_table
 from rmab.index import policy_matrix as matrix
-from rmab.index.analysis import trace, verdict
+from rmab.index.analysis import subsidy_path, verdict
 from rmab.index.checks import SMALL_ARM
 from rmab.index.path import SubsidyPath
 from rmab.index.structure import threshold_conditions
@@ -55,7 +55,7 @@ def run(inputs: list[Path], outputs: list[Path], *, settings: dict[str, Any], se
 
 def best_path(arm: Arm, discount: float) -> SubsidyPath:
     """The whole path, in rationals wherever that is quick."""
-    return trace(arm, discount, exact=arm.size <= SMALL_ARM)
+    return subsidy_path(arm, discount, exact=arm.size <= SMALL_ARM)
 
 
 def switch_rows(arm: Arm, path: SubsidyPath) -> list[Row]:

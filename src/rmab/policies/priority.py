@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import InputError
 from rmab.policies.action_values import rounding_errors
-from rmab.policies.decisions import require_plays
 from rmab.policies.keyed import KeyedPolicy
+from rmab.policies.protocol import require_plays
 from rmab.policies.ranking import Ranking, highest, ranks_in
 from rmab.problem.bandit import Bandit, flat_states
 from rmab.problem.sampling import Key

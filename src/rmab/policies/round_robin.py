@@ -3,8 +3,7 @@
 import numpy as np
 
 from rmab._support.arrays import Bools, Ints
-from rmab.policies.decisions import require_plays
-from rmab.policies.protocol import Policy
+from rmab.policies.protocol import Policy, require_plays
 from rmab.problem.bandit import Bandit
 
 

@@ -47,9 +47,9 @@ class Picture:
     @classmethod
     def of_arm(cls, arm: Arm, discount: float, exact: bool = False) -> "Picture":
         """Follow the arm's whole path. There is no grid."""
-        from rmab.index.analysis import trace
+        from rmab.index.analysis import subsidy_path
 
-        path = trace(arm, discount, exact=exact)
+        path = subsidy_path(arm, discount, exact=exact)
         switches: list[list[float]] = [[] for _ in range(arm.size)]
         for state, subsidy in zip(path.states.tolist(), path.subsidies.tolist(), strict=True):
             switches[state].append(subsidy)

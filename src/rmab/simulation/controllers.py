@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import InputError
 from rmab.policies.adapters import prepare
-from rmab.policies.decisions import checked_decision
 from rmab.policies.forms import PolicyLike
-from rmab.policies.protocol import Policy
+from rmab.policies.protocol import Policy, checked_decision
 from rmab.problem.bandit import Bandit, check_states, flat_states
 from rmab.problem.validation import whole_number
 

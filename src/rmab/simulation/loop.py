@@ -10,9 +10,8 @@ import numpy as np
 from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import InputError
 from rmab._support.memory import require_memory
-from rmab.policies.decisions import checked_decision, observes
 from rmab.policies.keyed import KeyedPolicy
-from rmab.policies.protocol import Policy
+from rmab.policies.protocol import Policy, checked_decision, observes
 from rmab.problem.bandit import Bandit, require_bandit
 from rmab.problem.sampling import Key, chain_of, derive, draw_next, uniform
 from rmab.problem.validation import whole_number

@@ -4,9 +4,8 @@ import numpy as np
 
 from rmab._support.arrays import Ints, aligned
 from rmab._support.compiled import kernels_are_on, stand_in_is_quicker, thread_count
-from rmab.policies.decisions import checked_decision, observes
 from rmab.policies.keyed import KeyedPolicy, is_compiled
-from rmab.policies.protocol import Policy
+from rmab.policies.protocol import Policy, checked_decision, observes
 from rmab.policies.rollout.compiled_decision import kernel_arguments
 from rmab.simulation.loop import batch_size
 from rmab.simulation.run_kernel import Scratch, advance, play

@@ -15,7 +15,7 @@ from rmab._support.errors import InputError
 from rmab._support.memory import require_memory, require_room_for
 from rmab.index.batch import analyze_each, analyze_many
 from rmab.models.examples import EXAMPLES, example
-from rmab.models.paper_families import Arrays
+from rmab.models.families import Arrays
 from rmab.problem.arm import Arm, checked_arm, from_costs, renamed
 from rmab.problem.belief import belief_arm
 from rmab.readers.arm_files.loading import load_arms

@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 
 from rmab._support.output import Row
 from rmab._support.result_tables import write_table
-from rmab.index.analysis import trace
+from rmab.index.analysis import subsidy_path
 from rmab.index.batch import analyze_each, analyze_many
 from rmab.index.path import SubsidyPath
 from rmab.problem.arm import Arm, checked_arm
@@ -76,7 +76,9 @@ def share_interval(hits: int, trials: int) -> tuple[float, float]:
 def grid_misses(arm: Arm, discount: float, step: float) -> bool:
     """Whether a non-indexable arm looks indexable at all multiples of `step`."""
     # The first violation is quick to find, and is often enough to show on the grid.
-    return not any(_shows(trace(arm, discount, whole=whole), step) for whole in (False, True))
+    return not any(
+        _shows(subsidy_path(arm, discount, whole=whole), step) for whole in (False, True)
+    )
 
 
 def _shows(path: SubsidyPath, step: float) -> bool:

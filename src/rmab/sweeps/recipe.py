@@ -23,9 +23,9 @@ from rmab.sweeps.own_code.freshness import read_on_import
 from rmab.sweeps.schema import OneOrMore, Strict, Whole
 
 FIXED = {
-    "restart": "rmab.models.paper_families:restart",
-    "random_walk": "rmab.models.paper_families:random_walk",
-    "circulant": "rmab.models.paper_families:circulant",
+    "restart": "rmab.models.families:restart",
+    "random_walk": "rmab.models.families:random_walk",
+    "circulant": "rmab.models.families:circulant",
 }
 RANDOM = {
     "dense": "rmab.models.families:dense",

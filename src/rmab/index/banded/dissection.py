@@ -109,7 +109,7 @@ def dissect(moves: Links) -> Tree:
 def _fronts(parts: Ints, states: Ints, homes: Ints) -> tuple[Ints, tuple[Ints, Ints, Ints]]:
     """The slot of each (part, state) pair; and the part, state and slot of each distinct pair."""
     is_boundary = homes[states] != parts
-    keys = (2 * parts + is_boundary) * len(homes) + states
+    keys = np.where(is_boundary, 2 * parts + 1, 2 * parts) * len(homes) + states
     _, examples, distinct = np.unique(keys, return_index=True, return_inverse=True)
     parts, states = parts[examples], states[examples]
     slots = np.arange(len(parts)) - np.searchsorted(parts, parts)

@@ -19,10 +19,9 @@ from typing import NamedTuple, TypeGuard
 import numpy as np
 
 from rmab._support.arrays import Bools, Floats, Ints
-from rmab.policies.decisions import checked_decision, has_memory
+from rmab.policies.choosers import Packer
 from rmab.policies.keyed import KeyedPolicy
-from rmab.policies.packing import Packer
-from rmab.policies.protocol import Policy
+from rmab.policies.protocol import Policy, checked_decision, has_memory
 from rmab.policies.ranking import highest
 from rmab.policies.rollout.lookahead import (
     NO_GAIN,

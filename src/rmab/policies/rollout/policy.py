@@ -10,11 +10,10 @@ from rmab._support.arrays import Bools, Ints
 from rmab._support.compiled import kernels_are_on
 from rmab._support.errors import InputError
 from rmab.policies.action_values import lagrangian, myopic
-from rmab.policies.decisions import has_memory, observes
 from rmab.policies.forms import Rollout
 from rmab.policies.keyed import KeyedPolicy, is_compiled
 from rmab.policies.priority import PriorityPolicy
-from rmab.policies.protocol import Policy
+from rmab.policies.protocol import Policy, has_memory, observes
 from rmab.policies.rollout.compiled_decision import compiled_decision, compiled_seconds
 from rmab.policies.rollout.lookahead import Lookahead, lookahead_of
 from rmab.policies.rollout.plain_scorer import PlainRollout, is_table

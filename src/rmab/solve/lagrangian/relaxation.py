@@ -76,7 +76,8 @@ class Dual:
         if is_short.any():
             price = self._along(is_short.astype(np.float64)).price
             reach = price or _first_step(self.arms)
-            prices = several_prices.minimise(self._planes, self.allowed, price * is_short, reach)
+            first = np.where(is_short, price, 0.0)
+            prices = several_prices.minimise(self._planes, self.allowed, first, reach)
         return prices, self.at(prices)
 
     def _along(self, direction: Floats) -> Minimum:
