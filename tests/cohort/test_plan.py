@@ -53,7 +53,10 @@ def test_any_policy_decides_as_its_controller_and_spares_the_unavailable(policy,
     today = TODAY.assign(available=np.where(TODAY["arm"] == first, "no", "Yes"))
     table = plan(ARMS, today, 2, 0.9, policy=policy, **problem)
     assert table.iloc[-1][["arm", "play"]].tolist() == [first, False]
-    assert table["play"].sum() == 2
+    others = [n for n, arm in enumerate(ARMS) if arm.name != first]
+    arms, states = [ARMS[n] for n in others], [STATES[n] for n in others]
+    expected = rmab.controller(Bandit(arms, 2, 0.9, start=states, **problem), policy)(states)
+    assert set(table["arm"][table["play"]]) == {arms[n].name for n in expected}
 
 
 def test_at_most_plays_only_the_arms_that_are_worth_it():
