@@ -61,6 +61,6 @@ def test_in_a_config(arms, tmp_path):
     settings = {"scenario": "own", "recipe": {"model": [arms]}, "arms": 3, "plays": 1, "seed": 0}
     settings |= {"discount": 0.5, "policies": ["myopic", "whittle"], "horizons": [1]}
     with pytest.raises(rmab.InputError, match="assume_true"):
-        scenarios.run([], tables, trajectories=1, runs=200, **settings)
-    scenarios.run([], tables, trajectories=1, runs=200, assume_true=True, **settings)
+        scenarios.simulate(tables, trajectories=1, runs=200, **settings)
+    scenarios.simulate(tables, trajectories=1, runs=200, assume_true=True, **settings)
     assert all(SAID in table.read_text() for table in tables)

@@ -143,7 +143,7 @@ def read_frame(path: Path) -> "pd.DataFrame":
     """The same as a DataFrame."""
     import pandas as pd
 
-    return pd.DataFrame(read_rows(path))
+    return pd.DataFrame(read_rows(path), columns=headings_of(path))
 
 
 def read_tables(paths: Iterable[Path]) -> dict[str, list[Row]]:

@@ -1,4 +1,4 @@
-"""One scenario at one number of arms: every policy and horizon, on the same random numbers."""
+"""One scenario at each number of arms: every policy and horizon, on the same random numbers."""
 
 import itertools
 from pathlib import Path
@@ -24,8 +24,14 @@ class Variant(NamedTuple):
     horizon: int | None
 
 
-def run(
-    inputs: list[Path],
+def run(inputs: list[Path], outputs: list[Path], *, arms: list[int], **settings: Any) -> None:
+    """Each number of arms has its outputs in a folder of that name."""
+    for count in arms:
+        tables = [output for output in outputs if output.parent.name == str(count)]
+        simulate(tables, arms=count, **settings)
+
+
+def simulate(
     outputs: list[Path],
     *,
     scenario: str,

@@ -31,7 +31,9 @@ def save_actions(arms: Sequence[Arm], discount: float, paths: Iterable[Path]) ->
             for ax, arm in zip(grid.flat, shown, strict=True):
                 ax.set_title(clipped(arm.name))
         setting = f"The best action at each price of usage, with {criterion_words(discount)}."
-        headline(figure, finding, setting + " A cross marks a rise." * (not all(verdicts)))
+        if not all(verdicts):
+            setting += " A cross marks a rise."
+        headline(figure, finding, setting)
 
 
 def draw_actions(ax: Axes, arm: Arm, discount: float) -> bool:

@@ -1,15 +1,11 @@
 """What the figure of one arm shows: its exact switches and, in the reproduction, a grid."""
 
 from dataclasses import dataclass
-from functools import lru_cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
-from rmab._support.output import Row
-from rmab._support.result_tables import read_tables
 from rmab.problem.arm import Arm
 
 
@@ -32,17 +28,6 @@ class Picture:
     """By state: to passive, then to active, and so on."""
     grid: Floats
     actions: Ints
-
-    @classmethod
-    def from_rows(
-        cls, name: str, discount: float, states: list[str], switches: list[Row], cells: list[Row]
-    ) -> "Picture":
-        by_state: dict[str, list[float]] = {state: [] for state in states}
-        for row in switches:
-            by_state[row["state"]].append(row["subsidy"])
-        grid = np.array([row["subsidy"] for row in cells if row["state"] == states[0]])
-        actions = np.array([row["action"] for row in cells], int).reshape(len(states), len(grid))
-        return cls(name, discount, states, list(by_state.values()), grid, actions)
 
     @classmethod
     def of_arm(cls, arm: Arm, discount: float, exact: bool = False) -> "Picture":
@@ -95,29 +80,3 @@ class Picture:
         if len(self.grid) or not len(sizes) or sizes.max() < 1000 * np.median(sizes):
             return None
         return max(sizes.min(), 1e-6 * np.quantile(sizes, 0.1))
-
-
-def read_pictures(paths: list[Path]) -> dict[tuple[str, float], tuple[int | None, Picture]]:
-    """From switches.csv and policy_matrices.csv: each case's figure number, if any, and picture."""
-    return _pictures_in(tuple((path, path.read_bytes()) for path in paths))
-
-
-@lru_cache(maxsize=1)
-def _pictures_in(
-    files: tuple[tuple[Path, bytes], ...],
-) -> dict[tuple[str, float], tuple[int | None, Picture]]:
-    """A process that draws one figure after another parses the same contents only once."""
-    tables = read_tables(path for path, _ in files)
-    switches, pictures = _by_case(tables["switches"]), {}
-    for case, cells in _by_case(tables["policy_matrices"]).items():
-        states = list(dict.fromkeys(cell["state"] for cell in cells))
-        picture = Picture.from_rows(*case, states, switches.get(case, []), cells)
-        pictures[case] = cells[0]["figure"], picture
-    return pictures
-
-
-def _by_case(rows: list[Row]) -> dict[tuple[str, float], list[Row]]:
-    cases: dict[tuple[str, float], list[Row]] = {}
-    for row in rows:
-        cases.setdefault((row["example"], row["discount"]), []).append(row)
-    return cases

@@ -1,9 +1,9 @@
 """Regret against time: a curve with its band for each policy."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -11,15 +11,12 @@ from matplotlib.ticker import MaxNLocator
 from rmab._support.errors import InputError
 from rmab.report.style import INK, canvas, clipped, drawing_on, headline, policy_colours
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _COLUMNS = "policy", "step", "regret", "regret_low", "regret_high"
 _MOST_POINTS = 1000
 """More points in a curve cannot be seen, and only make the file large."""
 
 
-def plot_regret(table: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:
+def plot_regret(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Draw each policy's regret against the step, with its 95% band.
 
     A curve that levels off belongs to a policy that has learnt to play as well as the baseline.
@@ -51,7 +48,7 @@ def plot_regret(table: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def save_regret(table: "pd.DataFrame", finding: str, setting: str, path: Path) -> None:
+def save_regret(table: pd.DataFrame, finding: str, setting: str, path: Path) -> None:
     """The figure of `rmab regret --plot`."""
     with canvas([path], 4.2) as figure:
         ax = figure.subplots()
@@ -60,7 +57,7 @@ def save_regret(table: "pd.DataFrame", finding: str, setting: str, path: Path) -
         headline(figure, finding, setting)
 
 
-def _draw(ax: Axes, table: "pd.DataFrame") -> None:
+def _draw(ax: Axes, table: pd.DataFrame) -> None:
     ax.axhline(0, color=INK, lw=0.7)
     for policy, colour in policy_colours(table["policy"].unique()).items():
         curve = table[table["policy"] == policy].sort_values("step")
@@ -80,7 +77,7 @@ def _draw(ax: Axes, table: "pd.DataFrame") -> None:
     ax.grid(visible=True, axis="y")
 
 
-def _legend(ax: Axes, table: "pd.DataFrame") -> tuple[list[Artist], list[str]]:
+def _legend(ax: Axes, table: pd.DataFrame) -> tuple[list[Artist], list[str]]:
     """Given by hand, since Matplotlib would leave out a name that begins with an underscore."""
     names = table["policy"].unique()
     return list(ax.lines[len(ax.lines) - len(names) :]), [clipped(str(name)) for name in names]

@@ -1,22 +1,18 @@
 """One run: who was played when, in what state, and each arm's share of the plays."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rmab._support.errors import InputError
 from rmab.report.style import INK, VIOLATION, drawing_on
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _MOST_LABELLED = 40
 _MARKERS = "os^Dv<>P"
 
 
-def plot_trace(table: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:
+def plot_trace(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Draw a row for each arm, shaded by its state, with a mark at each play.
 
     Each arm's share of all plays stands at the right, for up to 40 arms.
