@@ -21,7 +21,6 @@ PARTS = {
     "lp_decisions": lp.lp_decisions,
     "lp_gaps": lp.lp_gaps,
     "log_to_list": cohort.log_to_list,
-    "estimate": cohort.against_the_release,
     "gains": gains.gains,
     "habits": gains.habits,
     "lists": gains.lists,

@@ -12,7 +12,6 @@ import pandas as pd
 
 import rmab
 from benchmarks.measure import duration, race
-from benchmarks.waiting import both_versions
 
 REWARDS = {"lapsed": 0, "engaged": 1}
 DISCOUNT = 0.95
@@ -100,30 +99,6 @@ def _time_one_log(arms: int, as_numbers: bool) -> dict[str, str]:
         "the two commands": f"{duration(shell)} ({shell / script:.1f}×)",
         "their peak memory": f"{peak / 1e6:,.0f} MB",
     }
-
-
-def against_the_release() -> Iterator[dict[str, str]]:
-    """estimate on a CSV log with 52 rows for each two-state arm, with Python's start left out."""
-    script = (
-        "import sys, time, rmab; estimate = rmab.estimate; start = time.perf_counter(); "
-        f"found = estimate(sys.argv[1], {REWARDS}, pooling=sys.argv[2]); "
-        "print(time.perf_counter() - start, found.counts[:, 1, 0, 1].sum())"
-    )
-    with both_versions() as versions:
-        for arms, pooling in (25_000, "partial"), (100_000, "partial"), (100_000, "full"):
-            file = versions[0].folder / "log.csv"
-            simulate(arms, 52, seed=0).log.to_csv(file, index=False)
-            words = ["-c", script, str(file), pooling]
-            runs = [[own.run(words, "none").output.split() for own in versions] for _ in range(2)]
-            (ours, our_counts), (theirs, their_counts) = np.array(runs, float).min(axis=0)
-            assert our_counts == their_counts
-            yield {
-                "arms": f"{arms:,}",
-                "pooling": pooling,
-                "rmab": duration(ours),
-                "0.2.0": duration(theirs),
-                "ratio": f"{ours / theirs:.2f}",
-            }
 
 
 def _run(words: list[str]) -> int:

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 from hypothesis import settings
+from in_process import run_jobs
 
 from rmab.cli import main
 
@@ -16,8 +17,12 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
-    """Run a command in this process, in an empty folder. Returns (status, stdout, stderr)."""
+    """Run a command in this process, in an empty folder. Returns (status, stdout, stderr).
+
+    A sweep's jobs run in this process too.
+    """
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("rmab.cli.sweep.run_snakemake", run_jobs)
 
     def run(*words):
         try:

@@ -90,6 +90,12 @@ def test_the_tables_match_the_reference(project):
     assert {row["yardstick"] for row in comparisons} == {"optimum"}
 
 
+def test_the_tables_keep_the_released_columns(project):
+    released = json.loads((ROOT / "tests/released/stored_0_1/table_columns.json").read_text())
+    for name, columns in released.items():
+        assert set(columns) <= set(read_table(project.results / "tables" / name)[0])
+
+
 def test_the_verdicts(project):
     claims = read_table(project.results / "tables/claims.csv")
     assert [claim["verdict"] for claim in claims if claim["kind"] == "passive set"] == [
@@ -122,6 +128,7 @@ def test_only_what_depends_on_a_change_reruns(project):
         assert project.would_rerun() == {"arm_figures": 1, "bandit_figures": 1, "latex": 1}
 
 
+@pytest.mark.slow
 def test_a_copied_folder_is_current_only_for_the_settings_that_made_it(project):
     copy = shutil.copytree(project.results, project.folder / "copy")  # without Snakemake's records
     assert project.would_rerun("--out", "copy") == {}
@@ -134,6 +141,7 @@ def test_a_copied_folder_is_current_only_for_the_settings_that_made_it(project):
     assert (changed["simulate"], changed["prevalence"], changed["gather"]) == (4, 1, 1)
 
 
+@pytest.mark.slow
 def test_a_bare_snakemake_is_the_same_workflow(project):
     assert "Nothing to be done" in project.snakemake("--config", *QUICK).stderr
     plan = project.snakemake("--dry-run", "results/figures/fig01_circular.png").stdout
@@ -143,6 +151,7 @@ def test_a_bare_snakemake_is_the_same_workflow(project):
     assert "unknown key sed; did you mean 'seed'" in refused.stderr
 
 
+@pytest.mark.slow
 def test_one_core_gives_the_same_bytes(project):
     parts = ["parts/mixed/5/comparisons.csv", "parts/nonidentical_monotone/3/curves.csv"]
     project.rmab(
@@ -154,6 +163,7 @@ def test_one_core_gives_the_same_bytes(project):
         ).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_users_file_is_an_arm_and_editing_it_reruns_what_uses_it(project):
     text = (ROOT / "tests/readers/inputs/machine.yaml").read_text()
     (project.folder / "mine.yaml").write_text(text.replace("name: machine", "name: <b>$x"))

@@ -55,14 +55,16 @@ def load(folder, text):
     return load_sweep(folder / "s.yaml")
 
 
-def test_a_new_study_is_built_and_an_edit_reruns_what_it_touches(tmp_path):
-    run(tmp_path, "new", "study")
-    assert "already holds" in run(tmp_path, "new", "study", status=2).stderr
+@pytest.mark.xdist_group("launched sweeps")
+def test_a_new_study_is_built_and_an_edit_reruns_what_it_touches(cli, tmp_path):
+    assert cli("new", "study")[0] == 0
+    status, _, message = cli("new", "study")
+    assert (status, "already holds" in message) == (2, True)
     policy, results = tmp_path / "study/policy.py", tmp_path / "study/results"
     policy.write_text(policy.read_text().replace("urgency =", "1 / (self.patience - 1); urgency ="))
     with (tmp_path / "study/gap.yaml").open("a") as file:
         file.write("  - { name: braces, x: arms, y: value, title: 'O(1/sqrt{N})' }\n")
-    message = run(tmp_path, "sweep", "study", status=1).stderr
+    message = run(tmp_path, "sweep", "study", "--cores", 1, status=1).stderr
     assert "patience=1.0: policy.py, line 20, in decide: ZeroDivisionError" in message
     table = pd.read_csv(results / "sweeps/gap/table.csv")
     assert table.error.notna().tolist() == (table.patience == 1).tolist()
@@ -72,7 +74,6 @@ def test_a_new_study_is_built_and_an_edit_reruns_what_it_touches(tmp_path):
     page = (results / "sweeps/gap/report.html").read_text()
     assert "ZeroDivisionError" in page
     assert str(tmp_path) not in page
-    page = (results / "sweeps/gap/report.html").read_text()
     assert "<td>share_played</td>" in page
     assert "<td>plays</td>" not in page
     assert r"round\_robin" in (results / "sweeps/gap/table.tex").read_text()
@@ -82,7 +83,7 @@ def test_a_new_study_is_built_and_an_edit_reruns_what_it_touches(tmp_path):
     assert indices.groupby("leak").state.nunique().tolist() == [6] * 9
 
     policy.write_text((ROOT / "template/policy.py").read_text())
-    counts = run(tmp_path, "sweep", "study", "-n").stdout
+    counts = cli("sweep", "study", "--dry-run")[1]
     assert "gap: 24 points, of which 12 are finished" in counts
     assert "indices: 9 points, of which 9 are finished" in counts
 

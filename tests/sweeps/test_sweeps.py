@@ -2,7 +2,9 @@ import contextlib
 import json
 import os
 import resource
+import shutil
 import signal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,7 @@ from rmab.sweeps.spec import load_sweep
 
 SWEEP = """
 ask: policies
-base: {discount: 0.8, arms: 3, states: 3, runs: 20}
+base: {discount: 0.8, arms: 3, states: 3, runs: 4}
 grid:
   model: [dense, restart]
   policy: [whittle, rollout]
@@ -29,100 +31,115 @@ grid:
 MANY_JOBS = "--set", "job_seconds=0.001"
 
 
-def sweep(folder, *words, text=SWEEP, target="provenance.json", cores=1, **options):
-    """By default without the figures, and on one core, since each job loads the libraries anew."""
-    (folder / "mine.yaml").write_text(text)
-    return run(folder, "sweep", "mine.yaml", target, *words, "--cores", cores, **options)
+OUT = Path("results/sweeps/mine")
+TABLE = OUT / "table.csv"
 
 
-def output(folder, name="table.csv"):
-    return folder / "results/sweeps/mine" / name
+@pytest.fixture
+def sweep(cli):
+    """Run a sweep in this process, without the figures. Returns all that it printed."""
+
+    def run_sweep(*words, text=SWEEP, status=0):
+        Path("mine.yaml").write_text(text)
+        ended, out, err = cli("sweep", "mine.yaml", "provenance.json", *words)
+        assert ended == status, err
+        return out + err
+
+    return run_sweep
 
 
-@pytest.fixture(scope="module")
-def expected(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("whole")
-    sweep(folder, target="report.html")
-    assert output(folder, "figures/gap.png").exists()
-    assert output(folder, "provenance.json").exists()
-    return output(folder).read_bytes()
+def test_adding_values_computes_only_the_new_points(sweep):
+    sweep("--out", "whole")
+    sweep("--set", "grid.horizon=[2]", "--set", "grid.model=[restart]")
+    kept = {file: file.stat().st_mtime_ns for file in (OUT / "points").iterdir()}
+    assert "6 points, of which 2 are finished; 4 jobs" in sweep("--dry-run", *MANY_JOBS)
+    sweep(*MANY_JOBS)
+    assert TABLE.read_bytes() == Path("whole/sweeps/mine/table.csv").read_bytes()
+    assert kept == {file: file.stat().st_mtime_ns for file in kept}
+    assert "0 jobs to run" in sweep(*MANY_JOBS)
 
 
-@pytest.mark.xdist_group("sweep")
-class TestTheSameTable:
-    def test_adding_values_computes_only_the_new_points(self, tmp_path, expected):
-        sweep(tmp_path, "--set", "grid.horizon=[2]", "--set", "grid.model=[restart]")
-        kept = {file: file.stat().st_mtime_ns for file in output(tmp_path, "points").iterdir()}
-        assert (
-            "6 points, of which 2 are finished; 4 jobs" in sweep(tmp_path, "-n", *MANY_JOBS).stdout
-        )
-        sweep(tmp_path, *MANY_JOBS, cores=2)
-        assert output(tmp_path).read_bytes() == expected
-        assert kept == {file: file.stat().st_mtime_ns for file in kept}
-        assert "Nothing to be done" in sweep(tmp_path, *MANY_JOBS).stderr
+def stop_after_one_more_job(folder, words, blow):
+    """While the run lives it keeps its lock. Returns its exit status."""
 
-    @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
-    def test_a_live_run_keeps_its_lock_and_a_dead_one_is_finished(self, tmp_path, expected, blow):
-        (tmp_path / "mine.yaml").write_text(SWEEP)
-        with start(tmp_path, "sweep", "mine.yaml", *MANY_JOBS, "--cores", 1) as first:
-            try:
-                wait_for(lambda: [*output(tmp_path, "points").glob("*.jsonl")])
-                os.killpg(first.pid, signal.SIGSTOP)
-                assert "still alive" in run(tmp_path, "sweep", "mine.yaml", status=2).stderr
-                os.killpg(first.pid, blow)
-            finally:
-                with contextlib.suppress(ProcessLookupError):
-                    os.killpg(first.pid, signal.SIGCONT)
-            assert first.wait() == (130 if blow == signal.SIGINT else -blow)
-        assert not output(tmp_path).exists()
-        sweep(tmp_path, *MANY_JOBS)
-        assert output(tmp_path).read_bytes() == expected
+    def finished_jobs():
+        return len([*(folder / OUT).glob("points/*.jsonl")])
 
-    def test_a_full_disk_gives_one_line_and_is_finished(self, tmp_path, expected):
-        """A limit on the size of files makes writes fail without a special file system."""
-
-        def cap_files():
-            resource.setrlimit(resource.RLIMIT_FSIZE, (2500, 2500))
-
-        said = sweep(tmp_path, *MANY_JOBS, target="report.html", status=1, preexec_fn=cap_files)
-        assert [line for line in said.stderr.splitlines() if not line.startswith("mine: ")] == [
-            "error: File too large in results/sweeps/mine; make room, and the same command goes on"
-        ]
-        sweep(tmp_path)
-        assert output(tmp_path).read_bytes() == expected
+    before = finished_jobs()
+    with start(folder, *words, "--cores", 1) as launched:
+        try:
+            wait_for(lambda: finished_jobs() > before)
+            os.killpg(launched.pid, signal.SIGSTOP)
+            assert "still alive" in run(folder, *words, status=2).stderr
+            os.killpg(launched.pid, blow)
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(launched.pid, signal.SIGCONT)
+        return launched.wait()
 
 
-def test_a_failed_point_is_named_and_the_others_are_kept(tmp_path):
+def cap_files():
+    """A limit on the size of files makes writes fail without a special file system."""
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2500, 2500))
+
+
+@pytest.mark.xdist_group("launched sweeps")
+def test_ctrl_c_a_kill_and_a_full_disk_resume_to_the_same_bytes(cli, tmp_path):
+    Path("mine.yaml").write_text(SWEEP)
+    assert cli("sweep", "mine.yaml", "--out", "whole")[0] == 0
+    words = "sweep", "mine.yaml", *MANY_JOBS
+
+    assert stop_after_one_more_job(tmp_path, words, signal.SIGINT) == 130
+    assert stop_after_one_more_job(tmp_path, words, signal.SIGKILL) == -signal.SIGKILL
+    assert not TABLE.exists()
+    said = run(tmp_path, *words, "--cores", 1, status=1, preexec_fn=cap_files).stderr
+    assert [line for line in said.splitlines() if not line.startswith("mine: ")] == [
+        "error: File too large in results/sweeps/mine; make room, and the same command goes on"
+    ]
+    run(tmp_path, *words, "--cores", 2)
+    for name in "table.csv", "table.tex":
+        assert (OUT / name).read_bytes() == Path("whole/sweeps/mine", name).read_bytes()
+    assert (OUT / "figures/gap.png").exists()
+
+    shutil.copytree("results", "copy", ignore=shutil.ignore_patterns(".snakemake"))
+    said = run(tmp_path, *words, "--out", "copy").stderr
+    assert "Nothing to be done" in said
+    assert "4 runs are too few" in said
+
+
+def test_a_failed_point_is_named_and_the_others_are_kept(sweep):
     words = "--set", "grid.model=[circular, nonindexable_5]", "--set", "base.discount=0.9"
     text = SWEEP.replace("states: 3, ", "")
     for _ in range(2):
-        message = sweep(tmp_path, *words, text=text, status=1).stderr
+        message = sweep(*words, text=text, status=1)
         assert "point model=nonindexable_5, policy=whittle: whittle needs indexable arms" in message
-    assert "NotIndexableError" in (tmp_path / message.split("log: ")[1].splitlines()[0]).read_text()
-    table = read_table(output(tmp_path))
+    assert "NotIndexableError" in Path(message.split("log: ")[1].splitlines()[0]).read_text()
+    table = read_table(TABLE)
     assert [(bool(row["value"]), bool(row["error"])) for row in table].count((True, False)) == 5
     assert len(table) == 6
 
 
-def test_a_users_file_is_an_axis_and_editing_it_recomputes_its_points(tmp_path):
+def test_a_users_file_is_an_axis_and_editing_it_recomputes_its_points(sweep):
     text = "ask: indexability\ngrid: {model: [arm.yaml, modified_rewards], discount: [0.9, 0.99]}"
     arm = (ROOT / "tests/readers/inputs/machine.yaml").read_text()
-    (tmp_path / "arm.yaml").write_text(arm)
-    sweep(tmp_path, text=text)
-    table = read_table(output(tmp_path))
+    Path("arm.yaml").write_text(arm)
+    sweep(text=text)
+    table = read_table(TABLE)
     assert [row["indexable"] for row in table] == ["1", "1", "1", "0"]
     assert table[0]["indices"] == "[-0.2829756631, 1.62745516, 2.280324618]"
-    (tmp_path / "arm.yaml").write_text(arm.replace("0.55", "0.5"))
-    assert "4 points, of which 2 are finished" in sweep(tmp_path, "-n", text=text).stdout
+    Path("arm.yaml").write_text(arm.replace("0.55", "0.5"))
+    assert "4 points, of which 2 are finished" in sweep("--dry-run", text=text)
 
 
+@pytest.mark.slow
 def test_a_grid_too_long_for_a_command_line(tmp_path):
     discounts = "{from: 0.100000000000001, to: 0.85, step: 0.0001}"
     text = f"ask: indexability\ngrid: {{model: restart, states: 2, discount: {discounts}}}"
-    sweep(tmp_path, text=text)
-    provenance = json.loads(output(tmp_path, "provenance.json").read_text())
+    (tmp_path / "mine.yaml").write_text(text)
+    run(tmp_path, "sweep", "mine.yaml", "provenance.json", "--cores", 1)
+    provenance = json.loads((tmp_path / OUT / "provenance.json").read_text())
     assert len(json.dumps(provenance["config"])) > 2**17  # the longest argument that Linux allows
-    assert len(read_table(output(tmp_path))) == 7500
+    assert len(read_table(tmp_path / TABLE)) == 7500
 
 
 def test_renaming_a_file_in_a_folder_counts_as_a_change(tmp_path):
@@ -137,7 +154,7 @@ def test_files_of_one_name_are_told_apart():
     assert [*names.values()] == ["a/arm.csv", "b/arm.csv", "other.csv", "dense"]
 
 
-def test_default_figures(tmp_path):
+def test_default_figures(cli, tmp_path):
     grids = {
         "indexable+missed": "{model: modified_rewards, discount: 0.99, grid_step: [0.05, 0.001]}",
         "indexable": "{model: [dense, banded], discount: 0.99, instance: [1, 2, 3]}",
@@ -145,33 +162,33 @@ def test_default_figures(tmp_path):
     }
     for number, grid in enumerate(grids.values()):
         (tmp_path / f"{number}.yaml").write_text(f"ask: indexability\ngrid: {grid}")
-    run(tmp_path, "sweep", ".", "--cores", 1)
+    assert cli("sweep", ".")[0] == 0
     for number, expected in enumerate(grids):
         figures = tmp_path.glob(f"results/sweeps/{number}/figures/*.png")
         assert "+".join(sorted(file.stem for file in figures)) == expected
 
 
-SHIPPED = {"instances": 2, "prevalence": 2, "plays": 2, "learning": 1, "literature": 2}
-
-
-@pytest.fixture(scope="module")
-def shipped(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("shipped")
-    run(folder, "sweep", *SHIPPED, "--quick", "--cores", 1)
-    return folder / "results/sweeps"
-
-
-@pytest.mark.xdist_group("shipped")
-@pytest.mark.parametrize("name", SHIPPED)
-def test_shipped_sweeps_run_quickly(shipped, name):
-    table = read_table(shipped / name / "table.csv")
+def run_shipped(cli, name, least_figures):
+    status, _, err = cli("sweep", name, "--quick")
+    assert status == 0, err
+    folder = Path("results/sweeps", name)
+    table = pd.read_csv(folder / "table.csv")
     assert len(table) == len(load_sweep(ROOT / "sweeps" / f"{name}.yaml", quick=True).points())
-    assert len([*shipped.glob(f"{name}/figures/*.png")]) >= SHIPPED[name]
+    assert len([*folder.glob("figures/*.png")]) >= least_figures
+    return table
 
 
-@pytest.mark.xdist_group("shipped")
-def test_the_literature_sweep_agrees_with_the_published_results(shipped):
-    table = pd.read_csv(shipped / "literature/table.csv")
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "least_figures"), [("instances", 2), ("prevalence", 2), ("plays", 2), ("learning", 1)]
+)
+def test_the_shipped_sweeps_answer_every_point(cli, name, least_figures):
+    assert run_shipped(cli, name, least_figures).error.isna().all()
+
+
+@pytest.mark.slow
+def test_the_literature_sweep_agrees_with_the_published_results(cli):
+    table = run_shipped(cli, "literature", 2)
     assert table.yardstick_per_arm.tolist() == pytest.approx(
         table.published_bound_per_arm.tolist(), rel=1e-5
     )
