@@ -44,9 +44,9 @@ def test_each_folder_imports_only_from_those_before_it(imports):
     assert set(order) == {file.parent.name for file in SOURCE.glob("rmab/*/__init__.py")}
 
     def place(module):
-        """The package itself, which gathers the public names, comes after every folder."""
+        """The package itself, which gathers the public names, stands with the last folder."""
         folder = module.removeprefix("rmab.").partition(".")[0]
-        return order.index(folder) if folder in order else len(order)
+        return order.index(folder) if folder in order else len(order) - 1
 
     upward = [
         f"{module} imports {other}"

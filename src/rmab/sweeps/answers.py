@@ -1,6 +1,7 @@
 """The numbers of one point."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rmab._support.errors import InputError
+from rmab._support.errors import InputError, RmabWarning
 from rmab._support.output import Row
 from rmab.index.analysis import analyze
 from rmab.index.rows import index_rows
@@ -62,9 +63,11 @@ def policies(point: Point, seed: int) -> Row:
     bandit, policy = bandit_of(point, seed), policy_of(point, "policy")
     run_seed = derived_seed(seed, "runs", point.get("instance", 0))
     settings = point["runs"], point["steps"], run_seed, point["gap_to"], point["assume_true"]
-    own = _simulated(bandit, policy, *settings)
+    own, own_warnings = _simulated(bandit, policy, *settings)
     with blaming_the_baseline(point):
-        other = _simulated(bandit, policy_of(point, "baseline"), *settings)
+        other, other_warnings = _simulated(bandit, policy_of(point, "baseline"), *settings)
+    for warning in own_warnings + other_warnings:
+        warnings.warn(warning.message, stacklevel=1)
     row, baseline = replace(own, outcomes=own.outcomes + other.outcomes).rows(baseline=1)
     del row["policy"]  # the table has its own name for it
     row["exact_difference"] = row["exact_value"] - baseline["exact_value"]
@@ -165,6 +168,9 @@ def _simulated(
     seed: int,
     yardstick: str,
     assume_true: bool,
-) -> Comparison:
+) -> tuple[Comparison, list[warnings.WarningMessage]]:
+    """The warnings are kept too, since they hold for every point that shares the simulation."""
     seed_global_generators(seed)
-    return run_comparison(bandit, [policy], runs, steps, seed, yardstick, assume_true)
+    with warnings.catch_warnings(record=True, action="always", category=RmabWarning) as caught:
+        comparison = run_comparison(bandit, [policy], runs, steps, seed, yardstick, assume_true)
+    return comparison, caught or []

@@ -69,8 +69,9 @@ def _record(ask: str, point: Point, seed: int) -> Record:
         record = _attempt(ask, point, seed)
     for warning in caught or ():
         print(f"Point {point}: {warning.category.__name__}: {warning.message}", file=sys.stderr)
-        if issubclass(warning.category, RmabWarning):
-            record.setdefault("warnings", []).append(fit_to_share(str(warning.message)))
+        message = fit_to_share(str(warning.message))
+        if issubclass(warning.category, RmabWarning) and message not in record.get("warnings", ()):
+            record.setdefault("warnings", []).append(message)
     return record | {"seconds": time.perf_counter() - start}
 
 
