@@ -1,6 +1,7 @@
 """Settings files, the hashes of code, and what is passed on of Snakemake's words."""
 
 import json
+import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -63,3 +64,8 @@ def test_trouble_is_shown_unless_the_disk_is_full(capsys, cause):
     if not relay.no_room:
         relay.release()
         assert capsys.readouterr().err == "".join(lines[1:])
+
+
+def test_a_job_can_limit_its_threads_before_numpy_loads():
+    program = f"import sys, {job.__name__}; assert 'numpy' not in sys.modules"
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -17,7 +17,8 @@ from snakemake.io import ancient
 
 from rmab._support.code_hashes import computing_hash, drawing_hash
 from rmab._support.output import write_text
-from rmab.sweeps.pipeline.job import KEPT_SETTINGS, edition
+from rmab.sweeps.pipeline.job import KEPT_SETTINGS
+from rmab.sweeps.pipeline.own_reads import edition
 from rmab.sweeps.store import digest
 
 
