@@ -66,7 +66,7 @@ def stop_after_one_more_job(folder, words, blow):
         return len([*(folder / OUT).glob("points/*.jsonl")])
 
     before = finished_jobs()
-    with start(folder, *words, "--cores", 1) as launched:
+    with start(folder, *words, *MANY_JOBS, "--cores", 1) as launched:
         try:
             wait_for(lambda: finished_jobs() > before)
             os.killpg(launched.pid, signal.SIGSTOP)
@@ -87,7 +87,7 @@ def cap_files():
 def test_ctrl_c_a_kill_and_a_full_disk_resume_to_the_same_bytes(cli, tmp_path):
     Path("mine.yaml").write_text(SWEEP)
     assert cli("sweep", "mine.yaml", "--out", "whole")[0] == 0
-    words = "sweep", "mine.yaml", *MANY_JOBS
+    words = "sweep", "mine.yaml"
 
     assert stop_after_one_more_job(tmp_path, words, signal.SIGINT) == 130
     assert stop_after_one_more_job(tmp_path, words, signal.SIGKILL) == -signal.SIGKILL
