@@ -13,6 +13,7 @@ import sys
 import time
 import warnings
 from collections import Counter
+from dataclasses import astuple
 
 import gmpy2
 import numpy as np
@@ -241,7 +242,7 @@ def check(arm, discount, result, most_stretches=None):
     """One of "right", "wrong" and "unchecked", the last for a witness that rests on a tie."""
     oracle = Oracle(arm, discount)
     if result.witness:
-        state, passive_at, active_at = vars(result.witness).values()
+        state, passive_at, active_at = astuple(result.witness)[:3]
         if not np.isfinite([passive_at, active_at]).all():
             return "unchecked"
         if oracle.optimal_rests(passive_at)[state] and not oracle.optimal_rests(active_at)[state]:

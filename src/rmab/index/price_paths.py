@@ -155,16 +155,24 @@ def subsidy_estimate(arm: Arm, discount: float) -> PathEstimate:
     order = np.argsort(own.prices, kind="stable")
     subsidies, to_passive = own.prices[order], own.after[order] == 0
     all_come_to_rest = np.count_nonzero(to_passive) - np.count_nonzero(~to_passive) == arm.size
-    if found.has_near_ties or not all_come_to_rest:
+    states = own.states[order]
+    has_unsure_zeros = not _actions_are_alike(arm)[states[subsidies == 0]].all()
+    if found.has_near_ties or has_unsure_zeros or not all_come_to_rest:
         return PathEstimate(None)
     # The rounding of a discount near 1 changes the horizon, and with it the indices of a slow arm.
     horizon_error = EPSILON / 4 / (1 - discount) if discount < 1 else 0.0
     shares = max(_JUST_PAST, horizon_error) * np.abs(subsidies)
-    states = own.states[order]
     reward_rounding = EPSILON * np.abs(arm.rewards[states]).sum(axis=1)
     errors = np.maximum(shares, reward_rounding).clip(_least_price(_centred(rewards), usage))
     path = SubsidyPath(arm.rewards, subsidies, states, to_passive, errors)
     return PathEstimate(path, doubtful=False)
+
+
+def _actions_are_alike(arm: Arm) -> Bools:
+    """[state] where the index is truly 0. The walk also gives 0 for one that is merely tiny."""
+    passive, active = sparse_matrices(arm)
+    same_moves = abs(active - passive).sum(axis=1) == 0
+    return same_moves & (arm.rewards[:, 0] == arm.rewards[:, 1])
 
 
 def _both_walks(
