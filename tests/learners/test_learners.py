@@ -65,6 +65,7 @@ def test_regret_is_the_paired_difference_of_the_rewards():
     assert table.regret.tolist() == [0, 0, 1, 3, 6] + [0] * 5
 
 
+@pytest.mark.slow
 def test_learners_beat_random_play():
     found = sum(
         final(rmab.Bandit(cohort(n), 3, 0.9), ["random", *LEARNERS[:4]], 400, 8).regret

@@ -34,7 +34,7 @@ class FirstTwo(rmab.Policy):
         return np.broadcast_to(np.arange(20) < 2, states.shape)
 
 
-@pytest.mark.parametrize("policy", ["myopic", FirstTwo()])
+@pytest.mark.parametrize("policy", ["myopic", pytest.param(FirstTwo(), marks=pytest.mark.slow)])
 def test_machines_that_lose_every_tie(policy):
     wear = 0.998 * np.eye(20) + 0.002 * np.eye(20, k=1)
     wear[-1, -1], rewards = 1, np.arange(20) < 19
