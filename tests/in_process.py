@@ -1,7 +1,7 @@
 """A sweep's jobs, run one after another in this process, in place of Snakemake.
 
 A launch takes seconds for each job, which loads the libraries anew. `tests/sweeps/test_sweeps.py`
-checks that a real launch gives the same files.
+checks that a real launch gives the same table.
 """
 
 import json

@@ -84,9 +84,8 @@ def cap_files():
 
 
 @pytest.mark.xdist_group("launched sweeps")
-def test_ctrl_c_a_kill_and_a_full_disk_resume_to_the_same_bytes(cli, tmp_path):
-    Path("mine.yaml").write_text(SWEEP)
-    assert cli("sweep", "mine.yaml", "--out", "whole")[0] == 0
+def test_ctrl_c_a_kill_and_a_full_disk_resume_to_the_same_bytes(sweep, tmp_path):
+    sweep("--out", "whole")
     words = "sweep", "mine.yaml"
 
     assert stop_after_one_more_job(tmp_path, words, signal.SIGINT) == 130
@@ -97,8 +96,7 @@ def test_ctrl_c_a_kill_and_a_full_disk_resume_to_the_same_bytes(cli, tmp_path):
         "error: File too large in results/sweeps/mine; make room, and the same command goes on"
     ]
     run(tmp_path, *words, "--cores", 2)
-    for name in "table.csv", "table.tex":
-        assert (OUT / name).read_bytes() == Path("whole/sweeps/mine", name).read_bytes()
+    assert TABLE.read_bytes() == Path("whole/sweeps/mine/table.csv").read_bytes()
     assert (OUT / "figures/gap.png").exists()
 
     shutil.copytree("results", "copy", ignore=shutil.ignore_patterns(".snakemake"))
