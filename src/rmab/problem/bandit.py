@@ -4,6 +4,7 @@ import functools
 import itertools
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import InputError, suggestion
 from rmab._support.memory import require_room_for
 from rmab.problem.arm import Arm, is_binary, is_estimated, require_arm
-from rmab.problem.budget import Budget, checked_limits, standard_form
+from rmab.problem.budget import Budget, checked_budget, checked_plays, standard_form
 from rmab.problem.criterion import Criterion, make_criterion
 from rmab.problem.distinct_arms import Models
 from rmab.problem.stacks import DenseStack
@@ -23,7 +24,6 @@ from rmab.problem.validation import (
     check_stack,
     check_stack_shapes,
     warn_rescaled,
-    whole_number,
 )
 from rmab.problem.worked_out import Result, WorkedOut
 
@@ -36,12 +36,14 @@ class Bandit:
     Args:
         arms: a list of `Arm`. Identical arms share their tables, so copies cost little.
         plays: M, the number of arms played at each step. Without this or `budget`, it is 1.
+            With `periods`, it may be a list with a number for each period, 0 included.
         discount: in (0, 1]. Without `periods`, 1 stands for the average reward per step.
         start: each arm's first state, counted from 0, or one state for all.
         periods: if given, the value is the sum over steps 0 to `periods` - 1.
         at_most: allow any number of plays up to M.
         budget: in place of `plays`, the most that the actions of one step may use together. With
-            several budgets, a list. Arms from `Arm.from_actions` need this.
+            several budgets, a list. Arms from `Arm.from_actions` need this. With `periods`,
+            it may be a table [period, budget].
 
     Raises:
         InputError: if there are no arms, or an argument is out of range.
@@ -62,7 +64,7 @@ class Bandit:
     def __init__(
         self,
         arms: Iterable[Arm],
-        plays: int | None = None,
+        plays: int | Sequence[int] | None = None,
         discount: float = 0.99,
         *,
         start: ArrayLike = 0,
@@ -77,12 +79,12 @@ class Bandit:
             require_arm(arm, f"arm {n + 1}")
         if not self._arms:
             raise InputError("a bandit needs at least one arm")
-        limits = None if budget is None else checked_limits(budget)
+        limits = None if budget is None else checked_budget(budget, periods)
         for n, arm in enumerate(self._arms):
-            if not is_binary(arm) or (limits is not None and len(limits) > 1):
+            if not is_binary(arm) or (limits is not None and limits.shape[-1] > 1):
                 _check_budgets(f"arm {n + 1}", arm.usage, limits)
         self._stated_models = Models.of_arms(self._arms)
-        self._set_budget(plays, at_most, limits)
+        self._set_budget(plays, at_most, limits, periods)
         self._set_up(discount, periods, start)
 
     @classmethod
@@ -90,7 +92,7 @@ class Bandit:
         cls,
         transitions: ArrayLike,
         rewards: ArrayLike,
-        plays: int | None = None,
+        plays: int | Sequence[int] | None = None,
         discount: float = 0.99,
         *,
         copies: ArrayLike = 1,
@@ -137,25 +139,25 @@ class Bandit:
         if (counts < 0).any() or not counts.any():
             raise InputError("a bandit needs at least one arm, and copies cannot be negative")
         require_room_for(counts.sum(dtype=float))
-        limits = None if budget is None else checked_limits(budget)
+        limits = None if budget is None else checked_budget(budget, periods)
         table = _usage_by_arm(ONE_PLAY if usage is None else usage, r.shape, limits)
         bandit = cls.__new__(cls)
         bandit._arms = ()
         bandit._stated_models = Models.of_stack(DenseStack(p, r, table, actions), counts)
-        bandit._set_budget(plays, at_most, limits)
+        bandit._set_budget(plays, at_most, limits, periods)
         bandit._set_up(discount, periods, start)
         return bandit
 
-    def _set_budget(self, plays: int | None, at_most: bool, limits: Floats | None) -> None:
+    def _set_budget(
+        self, plays: object, at_most: bool, limits: Floats | None, periods: int | None
+    ) -> None:
         if not isinstance(at_most, bool | np.bool_):
             raise InputError(f"at_most is {at_most!r}; give True or False, and the number as plays")
         if limits is None:
-            plays = whole_number(1 if plays is None else plays, "plays", 1)
-            if plays > len(self):
-                raise InputError(f"plays is {plays}, which is more than the {len(self)} arms")
+            numbers = checked_plays(1 if plays is None else plays, len(self), periods)
             self.models, self.constraint = (
                 self._stated_models,
-                Budget.of_plays(plays, bool(at_most)),
+                Budget.of_plays(numbers, bool(at_most)),
             )
         elif plays is None:
             self.models, self.constraint = standard_form(self._stated_models, limits)
@@ -170,14 +172,21 @@ class Bandit:
 
     @property
     def plays(self) -> int:
-        """M. Raises `InputError` if the budget is not a number of plays."""
+        """M. Raises `InputError` if the budget is not one number of plays for all periods."""
         return self.constraint.plays
 
+    def plays_at(self, step: int) -> int:
+        """M at a step, counted from 0. Raises `InputError` if the budget is not of plays."""
+        return self.constraint.at(step).plays
+
     @property
-    def budget(self) -> tuple[float, ...] | None:
-        """The limit of each budget, or None if the bandit was given `plays`."""
+    def budget(self) -> tuple[Any, ...] | None:
+        """Each budget's limit, in a row for each period if they change. None if given `plays`."""
         stated = self.constraint.stated
-        return None if stated is None else tuple(stated.limits.tolist())
+        if stated is None:
+            return None
+        limits = stated.limits.tolist()
+        return tuple(limits if stated.limits.ndim == 1 else map(tuple, limits))
 
     @property
     def discount(self) -> float:
@@ -302,17 +311,18 @@ def _check_budgets(whose: str, usage: Floats, limits: Floats | None) -> None:
         raise InputError(
             f"the actions of {whose} have a usage other than [0, 1], so give a budget, not plays"
         )
-    if limits is not None and usage.shape[-3] != len(limits):
+    if limits is not None and usage.shape[-3] != limits.shape[-1]:
         raise InputError(
-            f"budget lists {len(limits)}, but the usage of {whose} is for {usage.shape[-3]}; "
-            "with several budgets, usage has the axes budget, state, action"
+            f"budget lists {limits.shape[-1]}, but the usage of {whose} is for {usage.shape[-3]}; "
+            "with several budgets, usage has the axes budget, state, action, "
+            "and a budget that changes has the axes period, budget"
         )
 
 
 def _usage_by_arm(usage: ArrayLike, shape: tuple[int, ...], limits: Floats | None) -> Floats:
     """[arm, state, action, budget] for rewards of this shape."""
     table, (count, size, actions) = as_numbers(usage, "usage"), shape
-    if table.shape == shape and (limits is None or len(limits) == 1):
+    if table.shape == shape and (limits is None or limits.shape[-1] == 1):
         table = table[:, None]
     if table.ndim < 4:
         table = checked_usage(table, size, actions)[None]
