@@ -86,7 +86,8 @@ def add_options(parser: ArgumentParser) -> None:
         "--draws",
         type=at_least(0),
         metavar="N",
-        help="for estimated arms' chances of belonging; 0 for none (200, or fewer if unobserved)",
+        help="for estimated arms' chances of belonging; 0 for none (200; 50 with --budget; "
+        "fewer if unobserved)",
     )
     add("--seed", type=at_least(0), default=0, metavar="N", help="of the draws and the policy (0)")
 

@@ -1,7 +1,7 @@
 """The effects of a row's period and of its covariates, and counts from which they are taken out.
 
 If more plays were made in a good season, its effect would pass for theirs. So for each state, a
-multinomial logit lets row r depart from its arm's estimate p_i, in the terms of `joint`:
+multinomial logit lets row r depart from its arm's estimate p_i, in the terms of `joint_model`:
 
     p_r(j)  proportional to  p_i(j | s, a) exp(t_j (c(a) + d_r)),    d_r = f(period) + z_r' gamma.
 

@@ -12,8 +12,8 @@ a counts rewards and w counts plays (the work), and the advantage of acting is f
 inside each part without subtracting (the state reduction of Grassmann, Taksar and Heyman), so a
 switch redoes only the log K parts that hold its state. `search` goes down the tree for the next
 switch, and passes over each part whose advantages cannot yet have reached 0. `switching` checks the
-policy and makes the switch. `estimate` is the way in, and turns to `long_floats` where doubles
-would overflow.
+policy and makes the switch. `double_precision` is the way in, and turns to `long_floats` where
+doubles would overflow.
 
 Every policy is solved from the arm's own numbers, so errors do not build up along the path. Each
 value carries the sum of the sizes of its terms, which measures its own rounding error.

@@ -1,7 +1,7 @@
 """The path in more than double precision.
 
-`numbers` reads an arm's floats as fractions. `switches` follows the path with any of three ways to
-evaluate a policy: `elimination` (sparse arms) and `Tableau` (dense arms) in floats of any length,
-and `rational` in exact arithmetic. `long_floats` chooses the length, `limit` takes the discount
-to 1, and `escalation` is the way in.
+`arithmetic` reads an arm's floats as fractions. `switches` follows the path with any of three ways
+to evaluate a policy: `elimination` (sparse arms) and `Tableau` (dense arms) in floats of any
+length, and `rational` in exact arithmetic. `multiprecision` chooses the length, `limit` takes the
+discount to 1, and `escalation` is the way in.
 """

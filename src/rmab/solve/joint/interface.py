@@ -28,6 +28,6 @@ class Optimum(ABC):
     def value_of(self, decide: Callable[[Ints, int], Ints]) -> float | None:
         """Of a policy that treats identical arms alike, from states [row, arm] and the step.
 
-        None for a number of plays, where `values.priority_value` takes its place.
+        None for a number of plays, where `chain_values.priority_value` takes its place.
         """
         return None

@@ -1,1 +1,1 @@
-"""Tuned solvers of the fluid program. The core checks what they find, so they need no trust."""
+"""The fluid program and its solvers. `program` checks what they find, so they need no trust."""
