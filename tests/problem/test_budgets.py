@@ -65,7 +65,7 @@ def test_refusals(make, message):
 def test_fractions_fit_but_nothing_more_and_padding_is_no_action():
     bandit = rmab.Bandit([THREE, THREE, PLAIN], budget=0.3)
     actions = np.array([[1, 2, 0], [2, 2, 0], [0, 0, 1], [0, 0, 2], [-1, 0, 0], [3, 0, 0]])
-    assert allows(bandit, np.zeros_like(actions), actions).tolist() == [True] + [False] * 5
+    assert allows(bandit, np.zeros_like(actions), actions, 0).tolist() == [True] + [False] * 5
     assert bandit[2] is PLAIN
     assert len(bandit.models.arm(1).actions) == 2
 

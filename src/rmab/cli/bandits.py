@@ -20,13 +20,19 @@ def bandit_of(arguments: Namespace, named: Named) -> Bandit:
     arms = _arms(arguments, named)
     return Bandit(
         arms,
-        arguments.plays,
+        plays_of(arguments),
         arguments.discount,
         start=_start(arms, arguments.start),
         periods=arguments.periods,
         at_most=arguments.at_most,
         budget=arguments.budget,
     )
+
+
+def plays_of(arguments: Namespace) -> int | list[int] | None:
+    """--plays, as one number for all steps or as a list by period."""
+    plays: list[int] | None = arguments.plays
+    return plays[0] if plays and len(plays) == 1 else plays
 
 
 def _arms(arguments: Namespace, named: Named) -> list[Arm]:
@@ -43,7 +49,7 @@ def _arms(arguments: Namespace, named: Named) -> list[Arm]:
     ]
     total = sum(count for _, count in listed)
     require_room_for(total)
-    if total == (arguments.plays or 1) and not (arguments.at_most or arguments.budget):
+    if total == (plays_of(arguments) or 1) and not (arguments.at_most or arguments.budget):
         note("every arm is played at every step, so all policies agree; see --copies")
     return [arm for arm, count in listed for _ in range(count)]
 

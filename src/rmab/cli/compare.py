@@ -9,7 +9,7 @@ import pandas as pd
 from rmab._support.errors import NotIndexableError
 from rmab._support.output import write_text
 from rmab._support.progress import note
-from rmab.cli.bandits import bandit_of
+from rmab.cli.bandits import bandit_of, plays_of
 from rmab.cli.named import Named
 from rmab.cli.options import (
     at_least,
@@ -106,7 +106,7 @@ def run(arguments: Namespace) -> int:
         write_text(arguments.latex, comparison_latex(table, len(bandit)))
     document = {
         "arms": len(bandit),
-        "plays": None if bandit.budget else bandit.plays,
+        "plays": None if bandit.budget else plays_of(arguments) or 1,
         "budget": bandit.budget,
         "at_most": bandit.at_most,
         "discount": bandit.discount,
@@ -208,7 +208,7 @@ def default_names(bandit: Bandit, runs: int, steps: int | None) -> list[str]:
 
 
 def _has_indices(bandit: Bandit) -> bool:
-    if len(bandit.constraint.limits) > 1:
+    if bandit.models.usage.shape[-1] > 1:
         return False
     try:
         whittle_values(bandit)

@@ -144,7 +144,13 @@ def bandit_options(parser: ArgumentParser) -> None:
     add, count = parser.add_argument, at_least(1)
     add("files", nargs="+", metavar="FILE", help=ARM_HELP)
     arm_options(parser, "above 0 and at most 1, which without --periods is average reward")
-    add("--plays", type=count, metavar="M", help="arms played at each step (1)")
+    add(
+        "--plays",
+        type=at_least(0),
+        nargs="+",
+        metavar="M",
+        help="arms played at each step (1), or a number for each of the --periods",
+    )
     add(
         "--budget",
         type=float,

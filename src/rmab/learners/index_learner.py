@@ -78,18 +78,18 @@ class IndexLearner(Learner, Generic[Memory]):
         if not self._tables or self._steps_seen % self._episode == 0:
             pairs = self._shapes_and_memories(len(states))
             self._tables = [self._indices(memory, arms, rng) for arms, memory in pairs]
-        budget, indices = self.bandit._budget, self._indices_now(states)
+        budget, indices = self.bandit._budget.at(step), self._indices_now(states)
         if not budget.counts_plays:
-            return self._within_budgets(indices, states)
+            return self._within_budgets(indices, states, step)
         indices[rng.random(len(states)) < self._exploration()] = 1
         order = np.lexsort((rng.random(states.shape), -indices[..., 0]), axis=1)
         played = np.zeros(states.shape, bool)
         np.put_along_axis(played, order[:, : budget.plays], True, axis=1)
         return played & (indices[..., 0] > 0) if budget.at_most else played
 
-    def _within_budgets(self, indices: Floats, states: Ints) -> Ints:
+    def _within_budgets(self, indices: Floats, states: Ints, step: int) -> Ints:
         """As `whittle` does it. Several budgets count as one, each by the share that is used."""
-        budget = self.bandit._budget
+        budget = self.bandit._budget.at(step)
         usage = np.zeros((*states.shape, indices.shape[-1] + 1, len(budget.limits)))
         values = np.full(usage.shape[:3], -np.inf)
         for arms in self.bandit._shapes:
@@ -103,7 +103,7 @@ class IndexLearner(Learner, Generic[Memory]):
 
     def _sizes(self, usage: Floats) -> Floats:
         """[...] from the usage [..., budget], in the units of the first budget."""
-        weights = size_weights(self.bandit._budget.limits)
+        weights = size_weights(self.bandit._budget.rows.mean(axis=0))
         return usage @ (weights / weights[0])
 
     def priorities(self, states: Ints, step: int) -> Floats | None:

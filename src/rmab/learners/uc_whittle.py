@@ -51,8 +51,9 @@ class UcWhittle(IndexLearner[Floats]):
         if not self._tables:
             self._prices = np.zeros(len(states))
         actions = super().decide(states, step, rng)
-        indices = np.sort(self._indices_now(states)[..., 0], axis=1)
-        self._prices = indices[:, -self.bandit.plays].clip(min=self.bandit._budget.lowest_price)
+        if plays := self.bandit.plays_at(step):  # a step without plays says nothing of their price
+            indices = np.sort(self._indices_now(states)[..., 0], axis=1)
+            self._prices = indices[:, -plays].clip(min=self.bandit._budget.lowest_price)
         return actions
 
     def _begin(self, arms: ArmsOfOneShape, runs: int) -> Floats:

@@ -98,22 +98,34 @@ def _rollout_name(base: str, shaped: bool) -> str:
     return "rollout" if base == "myopic" else f"rollout_of_{base}"
 
 
+def _needs_step(function: Function) -> bool:
+    """Whether the function has a parameter `step` without a default."""
+    try:
+        step = inspect.signature(function).parameters.get("step")
+    except ValueError:  # some built-in functions have no signature
+        return False
+    return step is not None and step.default is step.empty
+
+
 class _FunctionPolicy(Policy):
     def __init__(self, function: Function) -> None:
-        self._function = function
+        self._function, self._takes_step = function, _needs_step(function)
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> ArrayLike:
-        answer = self._function(states)
+        answer = self._function(states, step=step) if self._takes_step else self._function(states)
         if self.bandit.budget is not None:
             return answer
         arms = np.ravel(sorted(answer) if isinstance(answer, set | frozenset) else answer)
-        budget, played = self.bandit.constraint, np.zeros(len(states), bool)
+        budget, played = self.bandit.constraint.at(step), np.zeros(len(states), bool)
         listed = arms.tolist()
         if arms.dtype.kind in "iu" and listed and min(listed) >= 0 and max(listed) < len(states):
             played[arms] = True
-        if np.count_nonzero(played) != len(listed) or not allows(self.bandit, states, played):
+        if np.count_nonzero(played) != len(listed) or not allows(self.bandit, states, played, step):
+            hint = ""
+            if budget is not self.bandit.constraint and not self._takes_step:
+                hint = f" at step {step}. To be told the step, take the arguments (states, step)"
             raise InputError(
                 f"policy {self.name} returned {answer!r:.80} in states {states}; it must "
-                f"return {budget} distinct arm numbers from 0 to {len(states) - 1}"
+                f"return {budget} distinct arm numbers from 0 to {len(states) - 1}{hint}"
             )
         return played

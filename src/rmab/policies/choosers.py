@@ -28,39 +28,44 @@ class Packer:
     """Takes flat states [run, arm] and values [run, arm, action], and gives actions [run, arm].
 
     Attributes:
-        sizes: [flat state, action] the usage of all budgets, weighted by their prices.
-        is_possible: [flat state, action] whether the arm has the action, and it fits on its own.
+        is_possible: [flat state, action] whether the arm has the action, and it ever fits alone.
         seconds: a guess at the time for one run.
     """
 
     def __init__(self, bandit: Bandit, prices: Floats | float = 0.0) -> None:
         models, budget = bandit.models, bandit.constraint
-        self._usage, self._most = models.usage, budget.most
-        self.sizes = models.usage @ size_weights(budget.limits, prices)
-        self.is_possible = models.offered & (models.usage <= budget.most).all(axis=-1)
+        self._usage, self._budget, self._prices = models.usage, budget, np.atleast_2d(prices)
+        self.is_possible = models.offered & (models.usage <= budget.most_ever).all(axis=-1)
         self._unit = usage_unit(models.usage[self.is_possible])
         entries = len(bandit) * models.usage[0].size
         self._at_once = int(np.clip(_MOST_ENTRIES // entries, 1, _MOST_RUNS))
         self.seconds = 5e-6 + 1e-7 * (len(bandit) * models.action_count**2 + entries)
 
-    def best(self, states: Ints, values: Floats, errors: Floats) -> Ints:
+    def sizes(self, states: Ints, step: int) -> Floats:
+        """[..., action] in these flat states, the usage of all budgets weighted by their prices."""
+        prices = self._prices[min(step, len(self._prices) - 1)]
+        return (self._usage @ size_weights(self._budget.limits_at(step), prices))[states]
+
+    def best(self, states: Ints, values: Floats, errors: Floats, step: int) -> Ints:
         """The most value, where rounding may have moved each value by its error."""
-        parts = self._parts(states, values, errors)
+        parts = self._parts(states, values, errors, step)
         return np.concatenate([best_actions(options) for options in parts])
 
-    def greedy(self, states: Ints, values: Floats, errors: Floats, start: Ints) -> Ints:
+    def greedy(self, states: Ints, values: Floats, errors: Floats, start: Ints, step: int) -> Ints:
         """From these actions on, by falling value per unit of size, until nothing more fits."""
         starts = np.split(start, range(self._at_once, len(start), self._at_once))
-        parts = zip(self._parts(states, values, errors), starts, strict=True)
+        parts = zip(self._parts(states, values, errors, step), starts, strict=True)
         return np.concatenate([filled(options, own)[0] for options, own in parts])
 
-    def _parts(self, states: Ints, values: Floats, errors: Floats) -> Iterator[Options]:
+    def _parts(self, states: Ints, values: Floats, errors: Floats, step: int) -> Iterator[Options]:
+        most = self._budget.at(step).most
+        fits = self.is_possible & (self._usage <= most).all(axis=-1)
         for first in range(0, len(states), self._at_once):
             runs = slice(first, first + self._at_once)
             own = states[runs]
-            possible = np.where(self.is_possible[own], values[runs], -np.inf)
+            possible = np.where(fits[own], values[runs], -np.inf)
             yield Options(
-                possible, self._usage[own], self.sizes[own], self._most, self._unit, errors[runs]
+                possible, self._usage[own], self.sizes(own, step), most, self._unit, errors[runs]
             )
 
 
@@ -107,13 +112,14 @@ class KnapsackPolicy(KeyedPolicy):
         rows, start = (np.take_along_axis(own, order, 1) for own in (states, actions))
         tables = self._values[stage][rows], self._errors[stage][rows]
         result = np.empty_like(actions)
-        np.put_along_axis(result, order, self._packer.greedy(rows, *tables, start), 1)
+        np.put_along_axis(result, order, self._packer.greedy(rows, *tables, start, step), 1)
         return result
 
     def _best(self, states: Ints, step: int) -> Ints:
         """[run, arm] for arms in the rising flat states [run, arm]."""
         stage = min(step, len(self._values) - 1)
-        return self._packer.best(states, self._values[stage][states], self._errors[stage][states])
+        tables = self._values[stage][states], self._errors[stage][states]
+        return self._packer.best(states, *tables, step)
 
 
 class RandomActions(KeyedPolicy):
@@ -124,12 +130,14 @@ class RandomActions(KeyedPolicy):
         self.decision_seconds = self._packer.seconds
 
     def choose(self, states: Ints, step: int, streams: Key) -> Ints:
-        sizes = self._packer.sizes[states]
+        sizes = self._packer.sizes(states, step)
         counters = np.arange(sizes.shape[-2] * sizes.shape[-1]).reshape(sizes.shape[-2:])
         values = sizes * uniform(streams[..., None, None], counters)
         rows = states.reshape(-1, states.shape[-1])
         values = values.reshape(-1, *counters.shape)
-        actions = self._packer.greedy(rows, values, np.zeros(values.shape), np.zeros_like(rows))
+        actions = self._packer.greedy(
+            rows, values, np.zeros(values.shape), np.zeros_like(rows), step
+        )
         return actions.reshape(states.shape)
 
 

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from rmab._support.arrays import Ints
 from rmab.policies.priority import Priority
 from rmab.policies.protocol import Policy
 from rmab.policies.registry import entry_of
@@ -69,7 +68,9 @@ class Rollout:
             entry_of(self.base)
 
 
-Function: TypeAlias = Callable[[Ints], ArrayLike]
-"""From the arms' states to the arms to play or, given a `budget`, to each arm's action."""
+Function: TypeAlias = Callable[..., ArrayLike]
+"""From the arms' states to the arms to play or, given a `budget`, to each arm's action.
+
+One that has a parameter `step` is told the step too."""
 
 PolicyLike: TypeAlias = str | NamedPolicy | Priority | Rollout | Policy | Function

@@ -45,16 +45,23 @@ class Random(KeyedPolicy):
 
     def prepare(self, bandit: Bandit) -> None:
         super().prepare(bandit)
-        self.ranking = Ranking(np.empty((0, 0), np.int64), np.empty(0, np.int64), 0, bandit.plays)
+        self.ranking = Ranking(
+            np.empty((0, 0), np.int64), np.empty(0, np.int64), 0, bandit.plays_at(0)
+        )
 
     def choose(self, states: Ints, step: int, streams: Key) -> Bools:
         ranks = derive(streams[..., None], np.arange(states.shape[-1])) >> np.uint64(33)
-        return np.broadcast_to(highest(ranks.astype(np.int64), self.bandit.plays), states.shape)
+        played = highest(ranks.astype(np.int64), self.bandit.plays_at(step))
+        return np.broadcast_to(played, states.shape)
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
-        return rng.permutation(len(states)) < self.bandit.plays
+        return rng.permutation(len(states)) < self.bandit.plays_at(step)
 
 
 def is_compiled(policy: Policy) -> TypeGuard[KeyedPolicy]:
-    """Whether a kernel can make the policy's decisions: it, or its base, ranks the arms."""
-    return isinstance(policy, KeyedPolicy) and policy.ranking is not None
+    """Whether a kernel can make the policy's decisions: it, or its base, ranks the arms.
+
+    The kernels take one number of plays for all steps.
+    """
+    ranks_arms = isinstance(policy, KeyedPolicy) and policy.ranking is not None
+    return ranks_arms and policy.bandit.constraint.by_period is None

@@ -73,6 +73,9 @@ class BanditOutline:
     def plays(self) -> int:
         return self._budget.plays
 
+    def plays_at(self, step: int) -> int:
+        return self._budget.at(step).plays
+
     def __len__(self) -> int:
         return len(self.sizes)
 
@@ -93,7 +96,8 @@ class Learner(Policy):
 
     Write `decide` and `observe`, and forget what was learnt in `reset`. A learner's `bandit`, which
     is also what `prepare` gets, has no transitions. It has `len()`, `sizes`, `start`, `discount`,
-    `periods`, `plays`, `at_most` and `budget`; and `bandit[n]` has `size`, `rewards` and `usage`.
+    `periods`, `plays`, `plays_at(step)`, `at_most` and `budget`; and `bandit[n]` has `size`,
+    `rewards` and `usage`.
 
     Measure a learner with `regret`. `compare` takes one only over a finite number of steps.
 

@@ -71,7 +71,7 @@ class PriorityPolicy(KeyedPolicy):
             shifts = np.zeros(len(bandit), np.int64)
         ranks, self._priority_of_rank = _ranks(table, rounding)
         lowest = np.count_nonzero(self._priority_of_rank <= 0) if bandit.at_most else 0
-        self.ranking = Ranking(ranks, shifts, int(lowest), bandit.plays)
+        self.ranking = Ranking(ranks, shifts, int(lowest), bandit.plays_at(0))
 
     def priorities(self, states: Ints, step: int) -> Floats:
         ranks = ranks_in(self.ranking, flat_states(self.bandit, states), step)
@@ -79,7 +79,7 @@ class PriorityPolicy(KeyedPolicy):
 
     def choose(self, states: Ints, step: int, streams: Key) -> Bools:
         ranking = self.ranking
-        return highest(ranks_in(ranking, states, step), ranking.plays, ranking.lowest)
+        return highest(ranks_in(ranking, states, step), self.bandit.plays_at(step), ranking.lowest)
 
 
 def _ranks(priorities: Floats, rounding: Floats) -> tuple[Ints, Floats]:

@@ -74,9 +74,9 @@ def checked_decision(policy: Policy, states: Ints, step: int, rng: np.random.Gen
     """The policy's actions in states [run, arm]. Refuses an answer that is not allowed."""
     asked = states if policy.vectorized else states[0]
     answer = policy.decide(asked.copy(), step, rng)
-    actions, budget = np.asarray(answer), policy.bandit.constraint
+    actions, budget = np.asarray(answer), policy.bandit.constraint.at(step)
     is_shaped = actions.shape == asked.shape and actions.dtype.kind in "biuf"
-    if is_shaped and allows(policy.bandit, asked, actions).all():
+    if is_shaped and allows(policy.bandit, asked, actions, step).all():
         return actions.astype(np.int64, order="C").reshape(states.shape)
     start = f"policy {policy.name} returned {answer!r:.80} at step {step}; it must return "
     shape = f"in the shape {asked.shape} of the states"

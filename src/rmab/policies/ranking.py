@@ -20,7 +20,7 @@ class Ranking(NamedTuple):
     ranks: Ints  # [stage, entry], or empty for a random order
     shifts: Ints  # [N]
     lowest: int  # the lowest rank that is played: with at most M plays, of a positive priority
-    plays: int
+    plays: int  # at step 0. Only kernels read it, and they take no plays that change
 
 
 def ranks_in(ranking: Ranking, states: Ints, step: int) -> Ints:
@@ -30,6 +30,8 @@ def ranks_in(ranking: Ranking, states: Ints, step: int) -> Ints:
 
 def highest(ranks: Ints, plays: int, lowest: int = 0) -> Bools:
     """[..., arm] the `plays` arms of highest rank, without those whose rank is below `lowest`."""
+    if plays == 0:
+        return np.zeros(ranks.shape, bool)
     keys = (ranks << 31) + (LAST_ARM - np.arange(ranks.shape[-1]))
     cutoffs = np.partition(keys, -plays)[..., -plays, None]
     return (keys >= cutoffs) & (ranks >= lowest)

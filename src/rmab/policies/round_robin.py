@@ -8,7 +8,10 @@ from rmab.problem.bandit import Bandit
 
 
 class RoundRobin(Policy):
-    """At step t, play the arms t M, ..., t M + M - 1, counted modulo N."""
+    """At step t, play the arms t M, ..., t M + M - 1, counted modulo N.
+
+    If M changes with the period, each step goes on where the last one stopped.
+    """
 
     vectorized = True
 
@@ -16,5 +19,7 @@ class RoundRobin(Policy):
         require_plays(bandit, self.name)
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools:
-        arms, plays = len(self.bandit), self.bandit.plays
-        return np.broadcast_to((np.arange(arms) - step * plays % arms) % arms < plays, states.shape)
+        arms, plays = len(self.bandit), self.bandit.plays_at(step)
+        by_period = self.bandit.constraint.by_period
+        earlier = step * plays if by_period is None else int(by_period[:step].sum())
+        return np.broadcast_to((np.arange(arms) - earlier % arms) % arms < plays, states.shape)

@@ -255,9 +255,9 @@ def usage_of(bandit: Bandit, states: Ints, actions: Ints) -> Floats:
     return usage.sum(axis=-2)
 
 
-def allows(bandit: Bandit, states: Ints, actions: Ints) -> Bools:
+def allows(bandit: Bandit, states: Ints, actions: Ints, step: int) -> Bools:
     """[...] whether each arm has its action [..., arm], and the budget allows them together."""
-    models, budget = bandit.models, bandit.constraint
+    models, budget = bandit.models, bandit.constraint.at(step)
     if budget.counts_plays:  # far quicker, and asked at every step of a user's policy
         counted = budget.allows(actions.astype(bool).sum(axis=-1, keepdims=True))
         if actions.dtype == bool:

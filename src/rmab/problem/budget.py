@@ -86,16 +86,24 @@ class Budget:
         return self if self.by_period is None else self._of_periods[step]
 
     @cached_property
+    def distinct(self) -> list["Budget"]:
+        """Each budget that `at` gives, once."""
+        return list(dict.fromkeys(map(self.at, range(len(self.rows)))))
+
+    @cached_property
     def _of_periods(self) -> list["Budget"]:
-        stated = self.stated
-        return [
-            replace(
-                self,
-                rows=row[None],
-                stated=stated and stated._replace(limits=stated.limits[step]),
-            )
-            for step, row in enumerate(self.rows)
-        ]
+        """Periods with the same stated limits share a budget."""
+        given = self.rows if self.stated is None else self.stated.limits
+        shared = {}
+        for row, limits in zip(self.rows, given, strict=True):
+            stated = None if self.stated is None else self.stated._replace(limits=limits)
+            shared[limits.tobytes()] = replace(self, rows=row[None], stated=stated)
+        return [shared[limits.tobytes()] for limits in given]
+
+    @cached_property
+    def most_ever(self) -> Floats:
+        """[budget] the largest totals that some period allows."""
+        return np.asarray(np.max([own.most for own in self.distinct], axis=0))
 
     @cached_property
     def plays(self) -> int:
@@ -155,7 +163,8 @@ class Budget:
 
 def checked_plays(plays: Any, arms: int, periods: int | None) -> list[int]:
     """A user's `plays`, one number or one for each period, as a list."""
-    if isinstance(plays, Iterable) and not isinstance(plays, str) and getattr(plays, "ndim", 1):
+    is_scalar = isinstance(plays, str) or (isinstance(plays, np.ndarray) and plays.ndim == 0)
+    if isinstance(plays, Iterable) and not is_scalar:
         numbers = [whole_number(each, f"plays[{t}]", 0) for t, each in enumerate(plays)]
         _require_one_per_period("plays", len(numbers), periods)
         if not any(numbers):

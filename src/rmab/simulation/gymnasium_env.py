@@ -49,12 +49,13 @@ class BanditEnvironment(gymnasium.Env[Ints, ArrayLike]):
         return self._observation(), reward, terminated, truncated, {"action": actions}
 
     def within_budget(self, states: ArrayLike, action: ArrayLike) -> Ints:
-        """The action that is taken when this one is asked for in these states.
+        """The action that is taken when this one is asked for in these states, at the present step.
 
         The arms are served in their order, and an arm whose action no longer fits rests. Where
         exactly M arms must be played and fewer are, the first resting arms are played too.
         """
-        budget, actions = self._bandit.constraint, self._checked(action)
+        step = self._steps - self._steps_left if self._steps_left else 0
+        budget, actions = self._bandit.constraint.at(step), self._checked(action)
         flat = flat_states(self._bandit, check_states(self._bandit, states, "states"))
         usage, left = self._bandit.models.usage[flat, actions], budget.most
         for arm in np.flatnonzero(actions):

@@ -103,7 +103,8 @@ def regret(point: Point, seed: int) -> Row:
 
 def size_of(bandit: Bandit) -> Row:
     """The cells that a point may have left to be worked out."""
-    return {"arms": len(bandit), "plays": bandit.plays if bandit.budget is None else None}
+    has_plays = bandit.budget is None and bandit.constraint.by_period is None
+    return {"arms": len(bandit), "plays": bandit.plays if has_plays else None}
 
 
 def policy_of(point: Point, key: str) -> Configured:
@@ -147,10 +148,10 @@ def _bandit(text: str, seed: int) -> Bandit:
     arms = build_arms(_recipe(point), point["arms"], point["discount"], seed)
     if point["arms"] is None and len(arms) == 1:
         raise InputError("the model is a single arm; say how many to use, with `arms`")
-    share = point["share_played"]
+    share, plays = point["share_played"], point.get("plays_by_period") or point.get("plays")
     return Bandit(
         arms,
-        max(1, round(share * len(arms))) if share else point.get("plays"),
+        max(1, round(share * len(arms))) if share else plays,
         point["discount"],
         start=start_states(arms, point["start"]) if point["start"] else 0,
         periods=point["periods"],

@@ -8,7 +8,16 @@ from rmab.sweeps.arguments import in_role, with_defaults
 from rmab.sweeps.named_policies import BASE, policy_code, policy_codes
 from rmab.sweeps.own_code import Code
 from rmab.sweeps.recipe import ArmSettings, codes_of, is_random, recipe_keys
-from rmab.sweeps.schema import Count, Discount, OneOrMore, PolicyName, Positive, Runs, SharePlayed
+from rmab.sweeps.schema import (
+    Count,
+    Discount,
+    OneOrMore,
+    PolicyName,
+    Positive,
+    Runs,
+    SharePlayed,
+    Whole,
+)
 
 Point = dict[str, Any]
 """The parameters that have an effect on one row of the table. An argument of its models or
@@ -34,6 +43,7 @@ class BanditPoint(ArmSettings):
     periods: Count | None = None
     arms: Count | None = None
     plays: Count = 1
+    plays_by_period: OneOrMore[Whole] | None = None
     share_played: SharePlayed | None = None
     budget: OneOrMore[Annotated[float, Field(ge=0)]] | None = None
     at_most: bool = False
@@ -78,8 +88,10 @@ def point_of(ask: str, given: Point) -> Point:
     idle = ArmSettings.model_fields.keys() - recipe_keys(model)
     if not any(BASE in code.parameters for code in codes["policy"]):
         idle.add(BASE)
-    if given.get("share_played") is not None or given.get("budget") is not None:
+    if any(given.get(key) is not None for key in ("plays_by_period", "share_played", "budget")):
         idle.add("plays")
+    if given.get("plays_by_period") is None:
+        idle.add("plays_by_period")
     if len(model) > 1 or not is_random(model[0]):
         idle.add("samples")
     point = {}

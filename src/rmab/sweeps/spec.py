@@ -179,7 +179,8 @@ def _axes(base: Point, grid: Point, place: str) -> dict[str, list[Any]]:
     both = sorted(set(base) & set(grid))
     if both:
         raise InputError(f"{place}: {both[0]} is in both base and grid; keep one")
-    rivals = [key for key in ("plays", "share_played", "budget") if key in base or key in grid]
+    limits = "plays", "plays_by_period", "share_played", "budget"
+    rivals = [key for key in limits if key in base or key in grid]
     if len(rivals) > 1:
         raise InputError(f"{place}: give either {rivals[0]} or {rivals[1]}, and not both")
     axes = {key: _axis(values, f"{place}: grid.{key}") for key, values in grid.items()}

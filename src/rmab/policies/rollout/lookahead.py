@@ -52,6 +52,7 @@ class Lookahead(NamedTuple):
 
 def lookahead_of(
     bandit: Bandit,
+    budget: Budget,
     rewards: Floats,
     *,
     horizon: int,
@@ -59,8 +60,8 @@ def lookahead_of(
     most_candidates: int,
     common: bool,
 ) -> Lookahead:
-    """Fit a rollout's settings to the bandit."""
-    count, budget = len(bandit), bandit.constraint
+    """Fit a rollout's settings to the bandit, for the steps that have this budget."""
+    count = len(bandit)
     last_step = _NO_END if bandit.periods is None else bandit.periods - 1
     horizon = min(horizon, last_step)
     require_memory(80.0 * horizon * count, f"a rollout of horizon {horizon:,}")
@@ -71,7 +72,7 @@ def lookahead_of(
         plays = width = budget.plays
         subsets = _all_subsets(count, budget, count + 1 if plays == 1 else most_candidates)
     else:
-        subsets = _all_sets_of_moves(bandit, max(moves + 1, most_candidates))
+        subsets = _all_sets_of_moves(bandit, budget, max(moves + 1, most_candidates))
         plays, width = 0, max(map(len, subsets), default=1)
         scale = max(scale, np.nan_to_num(smallest, posinf=0))  # a constant in all rewards
     return Lookahead(
@@ -84,7 +85,7 @@ def lookahead_of(
         at_most=budget.at_most,
         steep=bool(spread > _STEEP * smallest),
         tie=_ROUNDING * float(scale or 1.0),
-        rewards=np.array(rewards, order="C"),
+        rewards=np.require(rewards, requirements=["C", "W"]),
         subsets=_padded(subsets, width),
         candidates=len(subsets) or moves + 2,
     )
@@ -102,7 +103,7 @@ def _all_subsets(count: int, budget: Budget, limit: int) -> list[tuple[int, ...]
     return [arms for size in sizes for arms in itertools.combinations(range(count), size)]
 
 
-def _all_sets_of_moves(bandit: Bandit, limit: int) -> list[tuple[int, ...]]:
+def _all_sets_of_moves(bandit: Bandit, budget: Budget, limit: int) -> list[tuple[int, ...]]:
     """The same for any budget: every set that fits if each move uses the least that it can."""
     models, count = bandit.models, len(bandit)
     usage = np.where(models.offered[..., None], models.usage, np.inf)
@@ -111,7 +112,7 @@ def _all_sets_of_moves(bandit: Bandit, limit: int) -> list[tuple[int, ...]]:
     arm_of_move = np.arange(len(usage_of_move)) % count
     sets: list[tuple[int, ...]] = [()]
     for moves in sets:  # the list grows, by each set with a move of a later arm added
-        left = bandit.constraint.most - usage_of_move[list(moves)].sum(axis=0)
+        left = budget.most - usage_of_move[list(moves)].sum(axis=0)
         is_later = arm_of_move > (arm_of_move[moves[-1]] if moves else NO_MOVE)
         added = np.flatnonzero(is_later & (usage_of_move <= left).all(axis=1))
         if len(sets) + len(added) > limit:

@@ -82,7 +82,7 @@ class PlainRollout:
             states = turn.states - self._chain.origins
             for number in numbers:
                 actions = np.broadcast_to(listed(numbers[[number]]), states.shape)
-                scores[number, ~allows(self._base.bandit, states, actions)] = -np.inf
+                scores[number, ~allows(self._base.bandit, states, actions, turn.step)] = -np.inf
         return listed(_first_of_the_best(scores, look.tie))
 
     def _composed(self, turn: _Turn) -> Ints:
@@ -113,7 +113,7 @@ class PlainRollout:
         errors = np.full(gains.shape, _GAIN_ERROR * look.tie)
         is_usual = np.arange(self._action_count) == turn.usual[..., None]
         return self._packer.best(
-            turn.states, np.where(is_usual, _HEAD_START * errors, gains), errors
+            turn.states, np.where(is_usual, _HEAD_START * errors, gains), errors, turn.step
         )
 
     @cached_property

@@ -74,15 +74,23 @@ class RolloutPolicy(KeyedPolicy):
             )
         rewards, prices = lagrangian(bandit) if settings.shaped else myopic(bandit)
         assert rewards is not None
-        look = lookahead_of(
-            bandit,
-            rewards,
-            horizon=int(settings.horizon),
-            trajectories=int(settings.trajectories),
-            most_candidates=int(settings.candidates),
-            common=bool(settings.common_random_numbers),
-        )
-        self._base, self.lookahead, self._plain = base, look, PlainRollout(base, look, prices)
+        constraint = bandit.constraint
+        looks = {
+            budget: lookahead_of(
+                bandit,
+                budget,
+                rewards,
+                horizon=int(settings.horizon),
+                trajectories=int(settings.trajectories),
+                most_candidates=int(settings.candidates),
+                common=bool(settings.common_random_numbers),
+            )
+            for budget in constraint.distinct
+        }
+        plain = {budget: PlainRollout(base, look, prices) for budget, look in looks.items()}
+        self._plain = [plain[constraint.at(step)] for step in range(len(constraint.rows))]
+        look = max(looks.values(), key=lambda look: look.candidates)
+        self._base, self.lookahead = base, look
         self.ranking = base.ranking if isinstance(base, PriorityPolicy) else None
         self.runs_together = is_table(base)
         self.is_markov = not has_memory(base)
@@ -96,7 +104,7 @@ class RolloutPolicy(KeyedPolicy):
         self._base.reset()
 
     def choose(self, states: Ints, step: int, streams: Key) -> Ints:
-        return self._plain.choose(states, step, streams)
+        return self._plain[min(step, len(self._plain) - 1)].choose(states, step, streams)
 
     def decide(self, states: Ints, step: int, rng: np.random.Generator) -> Bools | Ints:
         if self._kernel is None:

@@ -17,7 +17,7 @@ class Backup(ABC):
     def __call__(self, later: Floats, step: int = 0, magnitudes: bool = False) -> Floats:
         """`magnitudes` is as for `JointChain.action_values`."""
         values = np.full_like(later, -np.inf)
-        for split, action_values in self.chain.action_values(later, magnitudes):
+        for split, action_values in self.chain.action_values(later, magnitudes, step):
             self.keep(values, split, action_values, step)
         return values
 
@@ -59,14 +59,14 @@ class PrioritySweep(Backup):
         """`keys` has a table [stage, state] for each group. Keys below `floor` are not played."""
         super().__init__(chain)
         self._keys, self._floor = keys, floor
-        self._stage = 0
+        self._stage, self._plays = 0, chain.budget.at(0).plays
         self._allowed: dict[Split, tuple[Ints, Ints]] = {}
 
     def allowed(self, split: Split, step: int = 0) -> tuple[Ints, Ints]:
-        stage = min(step, len(self._keys[0]) - 1)
-        if stage != self._stage and self._keys_differ(stage, self._stage):
+        stage, plays = min(step, len(self._keys[0]) - 1), self.chain.budget.at(step).plays
+        if plays != self._plays or (stage != self._stage and self._keys_differ(stage, self._stage)):
             self._allowed.clear()
-        self._stage = stage
+        self._stage, self._plays = stage, plays
         if split not in self._allowed:
             entries = self._following_the_keys(split)
             self._allowed[split] = entries, self._places(split)[entries]
@@ -85,7 +85,7 @@ class PrioritySweep(Backup):
             highest_resting.append(np.tile(resting, len(played)))
         low, high = outer(np.minimum, lowest_played), outer(np.maximum, highest_resting)
         follows = (low >= high) & (low > self._floor)
-        if sum(split) < self.chain.budget.plays:
+        if sum(split) < self._plays:
             follows &= high < self._floor
         return np.flatnonzero(follows)
 

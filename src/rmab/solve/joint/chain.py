@@ -50,12 +50,20 @@ class JointChain:
 
     @cached_property
     def splits(self) -> dict[Split, slice]:
-        """Each split, with the numbers of its entries, in the order of `action_values`."""
-        splits: list[Split] = [()]
-        for _ in self.groups:
-            splits = [(m, *split) for split in splits for m in reversed(self._choices(split))]
+        """Each split, with the numbers of its entries, in the order of `action_values`.
+
+        If the plays change with the period, these are the splits of all periods.
+        """
+        found = {split for budget in self.budget.distinct for split in self._splits_of(budget)}
+        splits = sorted(found, key=lambda split: split[::-1], reverse=True)
         ends = np.cumsum([0, *(self._entry_count(split) for split in splits)]).tolist()
         return {split: slice(ends[k], ends[k + 1]) for k, split in enumerate(splits)}
+
+    def _splits_of(self, budget: Budget) -> list[Split]:
+        splits: list[Split] = [()]
+        for _ in self.groups:
+            splits = [(m, *split) for split in splits for m in self._choices(budget, split)]
+        return splits
 
     @property
     def entry_count(self) -> int:
@@ -75,13 +83,14 @@ class JointChain:
         return places
 
     def action_values(
-        self, later: Floats, magnitudes: bool = False
+        self, later: Floats, magnitudes: bool = False, step: int = 0
     ) -> Iterator[tuple[Split, Floats]]:
-        """For each split and its entries, the reward plus the discounted mean of `later`.
+        """For each split of the step, each entry's reward plus the discounted mean of `later`.
 
         With `magnitudes`, each arm's reward r counts as -|r|.
         """
-        for split, values in self._descend(self.criterion.discount * later.reshape(-1, 1), ()):
+        discounted = self.criterion.discount * later.reshape(-1, 1)
+        for split, values in self._descend(self.budget.at(step), discounted, ()):
             first, second = self._reward_parts(split, magnitudes)
             table = values.reshape(len(first), len(second))
             table += first[:, None]
@@ -109,12 +118,14 @@ class JointChain:
     def _entry_count(self, split: Split) -> int:
         return math.prod(group.entries(m) for group, m in zip(self.groups, split, strict=True))
 
-    def _choices(self, last: Split) -> range:
+    def _choices(self, budget: Budget, last: Split) -> range:
         """How many arms of a group can be played, given the numbers for the groups after it."""
         *earlier, group = self.groups[: len(self.groups) - len(last)]
-        return choices(self.budget, sum(last), group.count, sum(own.count for own in earlier))
+        return choices(budget, sum(last), group.count, sum(own.count for own in earlier))
 
-    def _descend(self, tensor: Floats, last: Split) -> Iterator[tuple[Split, Floats]]:
+    def _descend(
+        self, budget: Budget, tensor: Floats, last: Split
+    ) -> Iterator[tuple[Split, Floats]]:
         """`tensor` is [the groups to do, the groups that are done].
 
         The last group goes first, so that the contractions that are repeated most often have the
@@ -123,10 +134,10 @@ class JointChain:
         if len(last) == len(self.groups):
             yield last, tensor
             return
-        group, allowed = self.groups[-1 - len(last)], self._choices(last)
+        group, allowed = self.groups[-1 - len(last)], self._choices(budget, last)
         if group.size == 1:  # arms with one state never move
             for m in reversed(allowed):
-                yield from self._descend(tensor.copy(), (m, *last))
+                yield from self._descend(budget, tensor.copy(), (m, *last))
             return
         rows = len(tensor) // group.size
         tensor = tensor.reshape(rows, group.size, -1)
@@ -135,7 +146,7 @@ class JointChain:
                 played = tensor
                 for k in range(m):
                     played = group.step_back(played, 1, m - k, k)
-                yield from self._descend(played.reshape(rows, -1), (m, *last))
+                yield from self._descend(budget, played.reshape(rows, -1), (m, *last))
             if m > allowed[0]:
                 tensor = group.step_back(tensor, 0, m, group.count - m)
 

@@ -14,12 +14,23 @@ from rmab.solve.lagrangian.relaxed_arms import RelaxedArms, RelaxedStack
 
 def random_value(bandit: Bandit) -> float:
     """Each arm is played with the same chance whatever the states, so each is a chain by itself."""
+    if bandit.constraint.by_period is not None:
+        return _random_value_by_period(bandit)
     models, share, total = bandit.models, bandit.plays / len(bandit), 0.0
     for stack, starts in zip(models.stacks, models.split(start_counts(bandit)), strict=True):
         mixed = RelaxedStack(stack.played_at_random(share), bandit.criterion)
         rewards, _ = RelaxedArms(mixed, starts).totals(prices=np.zeros(1))
         total += rewards.sum()
     return float(total)
+
+
+def _random_value_by_period(bandit: Bandit) -> float:
+    models = bandit.models
+    values = np.zeros(len(models.rewards))
+    for step in reversed(range(bandit.periods or 0)):
+        share = bandit.plays_at(step) / len(bandit)
+        values = (models.rewards + bandit.discount * models.expect(values)) @ [1 - share, share]
+    return float(start_counts(bandit) @ values)
 
 
 def random_cost(bandit: Bandit) -> float:

@@ -25,7 +25,7 @@ class CountOptimum(Optimum):
     def __init__(self, bandit: Bandit, limits: tuple[int, float]) -> None:
         self._chain = chain = CountChain(bandit, *limits)
         self._criterion, self._start = bandit.criterion, int(chain.joint_states(bandit.start))
-        self._rewards = chain.rewards(chain.moves)
+        self._budget, self._rewards = bandit.constraint, chain.rewards(chain.moves)
         require_memory(8.0 * (self._criterion.periods or 1) * chain.size, "the optimal policy")
         values, choices = (
             self._by_iteration() if self._criterion.periods is None else self._backwards()
@@ -52,8 +52,11 @@ class CountOptimum(Optimum):
 
     def _backwards(self) -> tuple[Floats, list[Ints]]:
         values, choices = np.zeros(self._chain.size), []
-        for _ in range(self._criterion.periods or 0):
+        usage = None if self._budget.by_period is None else self._chain.usage(self._chain.moves)
+        for step in reversed(range(self._criterion.periods or 0)):
             scores = self._scores(values)
+            if usage is not None:
+                scores[(usage > self._budget.at(step).most).any(axis=1)] = -np.inf
             choices.append(self._first(self._are_best(scores, 0.0)))
             values = scores[choices[-1]]
         return values, choices[::-1]

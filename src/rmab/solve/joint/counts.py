@@ -78,7 +78,7 @@ class CountChain:
         self._shape = tuple(group.transitions.shape[1] for group in self.groups)
         self._move_shape = tuple(len(group.transitions) for group in self.groups)
         fits = np.ones(moves, bool)
-        for budget, most in enumerate(bandit.constraint.most):
+        for budget, most in enumerate(bandit.constraint.most_ever):
             fits &= (
                 reduce(np.add.outer, [group.usage[:, budget] for group in self.groups]).ravel()
                 <= most
@@ -87,7 +87,7 @@ class CountChain:
         parts = zip(self.groups, np.unravel_index(allowed, self._move_shape), strict=True)
         state_of = np.ravel_multi_index([group.state_of[own] for group, own in parts], self._shape)
         self.moves = allowed[np.argsort(state_of, kind="stable")]
-        """Those within the budgets, by joint state. The first of each state is to rest all arms."""
+        """Those that fit in some period, by joint state. Each state's first rests all arms."""
         self.state_of = np.sort(state_of)
         self.firsts = np.searchsorted(self.state_of, np.arange(states))
 
@@ -95,6 +95,11 @@ class CountChain:
         """Of these joint moves."""
         parts = zip(self.groups, np.unravel_index(moves, self._move_shape), strict=True)
         return np.sum([group.rewards[own] for group, own in parts], axis=0)
+
+    def usage(self, moves: Ints) -> Floats:
+        """[move, budget] of these joint moves."""
+        parts = zip(self.groups, np.unravel_index(moves, self._move_shape), strict=True)
+        return np.asarray(reduce(np.add, (group.usage[own] for group, own in parts)))
 
     def expect(self, values: Floats, moves: Ints) -> Floats:
         """The mean of `values` at the joint state after each of these moves."""

@@ -154,16 +154,21 @@ class PlaysOptimum(Optimum):
         else:
             later = np.zeros(self._chain.size)
             for stage in reversed(range(self._stages)):
-                regrets, later = _regrets(self._chain, later, 0.0)
+                regrets, later = _regrets(self._chain, later, 0.0, stage)
                 yield stage, regrets
 
 
-def _regrets(chain: JointChain, later: Floats, tolerances: Floats | float) -> tuple[Floats, Floats]:
-    """The regret of each entry and the value of each state, given the values after the step."""
+def _regrets(
+    chain: JointChain, later: Floats, tolerances: Floats | float, step: int = 0
+) -> tuple[Floats, Floats]:
+    """The regret of each entry and the value of each state, given the values after the step.
+
+    An entry that only other periods allow has an infinite regret.
+    """
     require_memory(8.0 * chain.entry_count, "the table of regrets")
-    regrets, values = np.empty(chain.entry_count), np.full(chain.size, -np.inf)
+    regrets, values = np.full(chain.entry_count, -np.inf), np.full(chain.size, -np.inf)
     sweep = BestSweep(chain)
-    for split, action_values in chain.action_values(later):
+    for split, action_values in chain.action_values(later, step=step):
         regrets[chain.splits[split]] = action_values
         sweep.keep(values, split, action_values, 0)
     ties = tolerances + 1e-15 * (chain.arms + 1) * np.abs(values)

@@ -12,6 +12,7 @@ from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import TooLargeError
 from rmab._support.memory import require_memory
 from rmab.problem.bandit import Bandit
+from rmab.problem.budget import Budget
 from rmab.solve.joint.chain import choices
 from rmab.solve.joint.extrapolation import MEMORY
 from rmab.solve.joint.groups import partition_by
@@ -68,7 +69,8 @@ def sweep_cost(bandit: Bandit, partition: list[Ints], effort: float) -> float:
         )
     if len(shapes) > _MOST_GROUPS:
         raise TooLargeError(f"the policy tells more than {_MOST_GROUPS} arms apart; {ADVICE}")
-    operations, largest_array = _count_operations(bandit, shapes, states)
+    costs = [_count_operations(budget, shapes, states) for budget in bandit.constraint.distinct]
+    operations, largest_array = map(max, zip(*costs, strict=True))
     limit = min(SWEEP_LIMIT, effort / (bandit.criterion.periods or _USUAL_SWEEPS))
     if operations > limit:
         periods = f" for {bandit.criterion}" if bandit.criterion.periods else ""
@@ -91,10 +93,10 @@ def _shapes(bandit: Bandit, partition: list[Ints]) -> list[_Shape]:
     return shapes
 
 
-def _count_operations(bandit: Bandit, shapes: list[_Shape], states: int) -> tuple[float, float]:
+def _count_operations(budget: Budget, shapes: list[_Shape], states: int) -> tuple[float, float]:
     """Follows `JointChain.action_values`, adding up sizes. Also gives the largest array's."""
     operations, largest = 0.0, 0.0
-    ahead, arms_left = float(states), len(bandit)
+    ahead, arms_left = float(states), sum(shape.copies for shape in shapes)
     # By the arms played so far: the total and the greatest size, over branches, of the done groups.
     branches = {0: (1.0, 1.0)}
     for size, count, moves in reversed(shapes):
@@ -102,7 +104,7 @@ def _count_operations(bandit: Bandit, shapes: list[_Shape], states: int) -> tupl
         sets = np.array([multiset_count(size, j) for j in range(count + 1)], float)
         following: dict[int, tuple[float, float]] = {}
         for played, (total, greatest) in branches.items():
-            allowed = choices(bandit.constraint, played, count, arms_left)
+            allowed = choices(budget, played, count, arms_left)
             sizes = ahead * _contraction_sizes(sets, allowed)
             operations += total * moves * sizes.sum() + _CALL_COST * len(sizes)
             largest = max(largest, greatest * sizes.max())
