@@ -30,6 +30,7 @@ from .policies.protocol import Policy as Policy
 from .problem.arm import Arm as Arm
 from .problem.bandit import Bandit as Bandit
 from .problem.belief import belief_arm as belief_arm
+from .problem.unrolling import unroll as unroll
 from .readers.arm_files.loading import load_arms as load_arms
 from .report.arm_figure import plot_arm as plot_arm
 from .report.comparison_figure import plot_comparison as plot_comparison

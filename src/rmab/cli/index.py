@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rmab._support.arrays import Floats
+from rmab._support.errors import InputError
 from rmab._support.output import Row
 from rmab.cli.bandits import read_arms
 from rmab.cli.named import Named
@@ -17,28 +18,34 @@ from rmab.index.analysis import Analysis, Witness, analyze, check_discount
 from rmab.index.rows import index_rows
 from rmab.index.structure import threshold_conditions, threshold_sentence
 from rmab.problem.arm import Arm, is_binary
+from rmab.problem.criterion import Finite
 
 _MOST_ARMS_IN_FULL = 5
 """Past this many arms, a summary is printed."""
 _MOST_STATES_IN_FULL = 2000
+_MOST_PERIODS_SHOWN = 6
 _STATES_AT_EACH_END = 20
 """How much of a longer table of indices is printed."""
 
-_STILL_SERVE = "whittle needs indices. Use lp_update, which does not."
-_NEGATIVE_PRICE = "With --budget or --at-most, only a violation at a price above 0 stops whittle."
+_STILL_SERVE = "{} needs indices. Use lp_update, which does not."
+_NEGATIVE_PRICE = "With --budget or --at-most, only a violation at a price above 0 stops {}."
 
 Results = list[tuple[Arm, Analysis]]
 
 EXAMPLE_COMMANDS = """\
   rmab index machine.yaml --discount 0.9
   rmab index modified_rewards --discount 0.99 --exact --plot arm.png
+  rmab index machine.yaml --discount 1 --periods 5
   rmab index fleet.csv --discount 0.95 --csv indices.csv
   rmab index queue --discount 0.9 --first 10 --set arrival=0.4"""
 
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=ARM_HELP)
-    arm_options(parser, "above 0 and at most 1; 1 means average reward")
+    arm_options(parser, "above 0 and at most 1; 1 is average reward, or with --periods the sum")
+    parser.add_argument(
+        "--periods", type=at_least(1), metavar="T", help="indices for each of T periods (no end)"
+    )
     parser.add_argument("--exact", action="store_true", help="rational arithmetic: a proof")
     parser.add_argument(
         "--first",
@@ -51,14 +58,17 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     discount = check_discount(arguments.discount)
     check_outputs([arguments.file], arguments)
+    periods = arguments.periods
     if arguments.first:
+        if periods:
+            raise InputError("--first gives indices with no last period; leave out --periods")
         from rmab.cli import first_indices
 
         return first_indices.run(arguments)
     arms = read_arms(arguments.file, arguments, Named.of(arguments, [arguments.file]))
     in_full = len(arms) <= _MOST_ARMS_IN_FULL
-    if arguments.exact or in_full:
-        analyses = [analyze(arm, discount, arguments.exact) for arm in arms]
+    if arguments.exact or in_full or periods:
+        analyses = [analyze(arm, discount, arguments.exact, periods=periods) for arm in arms]
     else:
         from rmab.index.batch import analyze_each
 
@@ -68,16 +78,22 @@ def run(arguments: Namespace) -> int:
         _plot(results, arguments)
     criterion = "under average reward" if discount == 1 else f"at discount {discount}"
     show = _show_each if in_full else _show_summary
+    if periods:
+        criterion = f"over {Finite(discount, periods)}"
+        show = _show_by_period if in_full else _show_summary
+    with_conditions = in_full and not periods
     deliver(
         arguments,
-        rows=lambda: _rows(results),
-        document=lambda: {"arms": [_entry(arm, analysis, in_full) for arm, analysis in results]},
+        rows=lambda: _rows(results, periods),
+        document=lambda: {
+            "arms": [_entry(arm, analysis, with_conditions) for arm, analysis in results]
+        },
         show=lambda: show(results, criterion),
     )
     return 0
 
 
-def _entry(arm: Arm, analysis: Analysis, in_full: bool) -> dict[str, Any]:
+def _entry(arm: Arm, analysis: Analysis, with_conditions: bool) -> dict[str, Any]:
     """One arm's part of the JSON document."""
     entry: dict[str, Any] = {
         "name": arm.name,
@@ -92,13 +108,13 @@ def _entry(arm: Arm, analysis: Analysis, in_full: bool) -> dict[str, Any]:
         entry["witness"] = given | {"state": arm.states[analysis.witness.state]}
     if not is_binary(arm):
         entry["actions"] = list(arm.actions)
-    elif in_full:
+    elif with_conditions:
         entry["conditions"] = [asdict(condition) for condition in threshold_conditions(arm)]
     return entry
 
 
-def _rows(results: Results) -> list[Row]:
-    return [row for arm, analysis in results for row in index_rows(arm, analysis)]
+def _rows(results: Results, periods: int | None = None) -> list[Row]:
+    return [row for arm, analysis in results for row in index_rows(arm, analysis, periods)]
 
 
 def _show_each(results: Results, criterion: str) -> None:
@@ -121,10 +137,31 @@ def _show_each(results: Results, criterion: str) -> None:
             _show_conditions(arm)
 
 
+def _show_by_period(results: Results, criterion: str) -> None:
+    for position, (arm, analysis) in enumerate(results):
+        if position > 0:
+            say()
+        if analysis.witness:
+            say(f"{arm.name} is not indexable {criterion}{_certainty(analysis)}:")
+            say(f"{analysis.witness.sentence(arm)}.")
+            _advise([analysis.witness])
+        elif analysis.indices is not None:
+            say(f"{arm.name} is indexable {criterion}{_certainty(analysis)}.")
+            say()
+            periods = len(analysis.indices)
+            shown = np.unique(np.linspace(0, periods - 1, _MOST_PERIODS_SHOWN).round().astype(int))
+            pairs = zip(arm.states, analysis.indices[shown].T, strict=True)
+            rows = [[state, *(f"{index:.7g}" for index in own)] for state, own in pairs]
+            print_table(["state", *(f"period {period}" for period in shown)], rows)
+            if len(shown) < periods:
+                say(f"For all {periods:,} periods, add --csv FILE or --json.")
+
+
 def _advise(witnesses: list[Witness]) -> None:
-    say(_STILL_SERVE)
+    policy = "whittle" if witnesses[0].period is None else "finite_whittle"
+    say(_STILL_SERVE.format(policy))
     if any(witness.passive_at < 0 for witness in witnesses):
-        say(_NEGATIVE_PRICE)
+        say(_NEGATIVE_PRICE.format(policy))
 
 
 def _certainty(analysis: Analysis) -> str:
@@ -189,6 +226,11 @@ def _show_summary(results: Results, criterion: str) -> None:
 
 
 def _plot(results: Results, arguments: Namespace) -> None:
+    if arguments.periods:
+        from rmab.report.periods_figure import save_periods
+
+        save_periods(results, arguments.discount, arguments.periods, [arguments.plot])
+        return
     if not all(is_binary(arm) for arm, _ in results):
         from rmab.report.actions_figure import save_actions
 

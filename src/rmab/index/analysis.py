@@ -29,6 +29,7 @@ from rmab.index.path import PathEstimate, SubsidyPath, Violation
 from rmab.index.rested import is_rested, rested_estimate
 from rmab.index.walk import count_moves, dense_estimate
 from rmab.problem.arm import Arm, is_binary, require_arm, require_binary, sparse_matrices
+from rmab.problem.validation import whole_number
 
 if TYPE_CHECKING:
     from rmab.index.price_paths import PricePaths
@@ -53,12 +54,14 @@ class Witness:
         passive_at: a subsidy at which resting is optimal in that state.
         active_at: a higher subsidy at which acting is better there.
         actions: for an arm with a usage of its own, the best action at each of the two prices.
+        period: over a finite horizon, the period in which it does so, counted from 0.
     """
 
     state: int
     passive_at: float
     active_at: float
     actions: tuple[int, int] | None = None
+    period: int | None = None
 
     def sentence(self, arm: Arm) -> str:
         """In words, with the arm's label for the state and enough digits to check it."""
@@ -70,8 +73,9 @@ class Witness:
                 f"{self.passive_at:.{digits}g}, yet {higher}, which uses more, at the higher "
                 f"price {self.active_at:.{digits}g}"
             )
+        when = "" if self.period is None else f" in period {self.period}"
         sentence = (
-            f"in state {arm.states[self.state]} resting is optimal at a subsidy of "
+            f"in state {arm.states[self.state]}{when} resting is optimal at a subsidy of "
             f"{self.passive_at:.{digits}g}, yet acting is better at the higher subsidy "
             f"{self.active_at:.{digits}g}"
         )
@@ -89,7 +93,8 @@ class Analysis:
         indices: the Whittle index of each state, or None if the arm is not indexable. At
             discount 1 an index is infinite where one action is better at every subsidy. For an
             arm with a usage of its own they are [state, action - 1]: the highest price of usage at
-            which the best action uses as much as that one, or more.
+            which the best action uses as much as that one, or more. Over a finite horizon they are
+            [period, state].
         witness: why the arm is not indexable, or None if it is.
         exact: the result comes from rational arithmetic on the numbers as they print.
         close_call: the result failed its checks, more precision was out of reach, and a warning
@@ -103,7 +108,9 @@ class Analysis:
     close_call: bool = field(default=False, kw_only=True)
 
 
-def analyze(arm: Arm, discount: float, exact: bool = False) -> Analysis:
+def analyze(
+    arm: Arm, discount: float, exact: bool = False, *, periods: int | None = None
+) -> Analysis:
     """Test an arm for indexability and compute its Whittle indices, with no grid.
 
     Each index is checked against its own size, and computed again with more precision if need be.
@@ -113,13 +120,16 @@ def analyze(arm: Arm, discount: float, exact: bool = False) -> Analysis:
         discount: in (0, 1]. With 1 the criterion is average reward, and the indices are the limits
             of the discounted ones, which can be infinite.
         exact: use rational arithmetic, reading each float as the decimal that it prints as.
+        periods: a finite horizon, over which the discount 1 gives the plain sum. The indices are
+            then [period, state], for one subsidy that is paid in every period that is left.
 
     Returns:
         The verdict, with the indices or a witness.
 
     Raises:
-        InputError: if `arm` is not an `Arm`, or the discount is out of range.
-        TooLargeError: if the arm does not fit in memory, or is too large for `exact`.
+        InputError: if `arm` is not an `Arm`, or the discount is out of range, or `periods` comes
+            with an arm that is not simply rested or played.
+        TooLargeError: if the arm does not fit in memory, or is too large for `exact` or `periods`.
         ConvergenceError: if double precision fails on an arm that is too large for more.
         MultichainError: the same, at discount 1.
 
@@ -129,18 +139,25 @@ def analyze(arm: Arm, discount: float, exact: bool = False) -> Analysis:
         (True, [1.0, 2.8, 5.4, 8.8])
     """
     require_arm(arm)
+    if periods is not None:
+        return _by_period(verdict(_finite_path(arm, discount, periods, exact)), arm)
     if not is_binary(arm):
         return verdict_of_prices(price_path(arm, discount, exact), exact)
     return verdict(subsidy_path(arm, discount, exact=exact, whole=False))
 
 
-def verdict_under_budget(arm: Arm, discount: float) -> Analysis:
+def verdict_under_budget(arm: Arm, discount: float, periods: int | None = None) -> Analysis:
     """The verdict on an arm that is rested or played, at the subsidies above 0 alone.
 
     A budget that need not be spent has no other prices. As for an arm with a usage of its own, a
     state that ties at a single subsidy does not count as resting there.
     """
-    path = subsidy_path(arm, discount)
+    if periods is None:
+        return _verdict_above_zero(subsidy_path(arm, discount))
+    return _by_period(_verdict_above_zero(_finite_path(arm, discount, periods, whole=True)), arm)
+
+
+def _verdict_above_zero(path: SubsidyPath) -> Analysis:
     violations = [
         violation._replace(rests_from=max(violation.rests_from, 0.0))
         for violation, slack in zip(path.violations(), path.slacks[~path.to_passive], strict=True)
@@ -149,7 +166,7 @@ def verdict_under_budget(arm: Arm, discount: float) -> Analysis:
     if violations:
         witness = _witness(max(violations, key=_ease_of_checking))
         return Analysis(False, None, witness, close_call=path.close_call)
-    indices = np.full(arm.size, np.inf)
+    indices = np.full(len(path.rewards), np.inf)
     indices[path.states] = np.where(path.to_passive, path.subsidies, np.inf)  # each state's last
     return Analysis(True, indices, None, close_call=path.close_call)
 
@@ -224,6 +241,36 @@ def subsidy_path(
     return _with_warning(arm, discount, unverified)
 
 
+def _finite_path(
+    arm: Arm, discount: float, periods: int, exact: bool = False, whole: bool = False
+) -> SubsidyPath:
+    """The path of the pairs of a period and a state. Unless `whole`, a sure witness is enough."""
+    from rmab.index.finite_horizon import exact_finite_path, finite_estimate, precise_finite_path
+
+    require_binary(arm, "a finite-horizon index")
+    discount, periods = check_discount(discount), whole_number(periods, "periods", 1)
+    if exact:
+        return exact_finite_path(arm, discount, periods)
+    estimate = finite_estimate(arm, discount, periods)
+    path = verified_path(estimate, whole) or precise_finite_path(arm, discount, periods)
+    if path is not None:
+        return path
+    if not _is_usable(estimate.path):
+        raise ConvergenceError(
+            f"{arm.name}: double precision is not enough, and with {arm.size:,} states over "
+            f"{periods:,} periods it is too large for more. Use fewer states or periods"
+        )
+    return _with_warning(arm, discount, estimate.path)
+
+
+def _by_period(flat: Analysis, arm: Arm) -> Analysis:
+    """From the verdict on the pairs of a period and a state."""
+    if flat.witness is not None:
+        period, state = divmod(flat.witness.state, arm.size)
+        return replace(flat, witness=replace(flat.witness, state=state, period=period))
+    return replace(flat, indices=np.reshape(np.asarray(flat.indices), (-1, arm.size)))
+
+
 def check_discount(discount: float) -> float:
     """The discount as a float in (0, 1]."""
     if (
@@ -278,9 +325,13 @@ def _more_precision(arm: Arm, discount: float, whole: bool) -> SubsidyPath | Non
         return None
 
 
+def _is_usable(path: SubsidyPath | None) -> bool:
+    return path is not None and bool((path.errors <= np.abs(path.subsidies).max(initial=0)).all())
+
+
 def _with_warning(arm: Arm, discount: float, path: SubsidyPath | None) -> SubsidyPath:
     """Warn about a path that failed its checks, or refuse if it is worthless."""
-    if path is None or not (path.errors <= np.abs(path.subsidies).max(initial=0)).all():
+    if path is None or not _is_usable(path):
         raise _refusal(arm, discount)
     unsure = inaccurate(path)
     if unsure.any():

@@ -1,5 +1,6 @@
 """An arm's indices as the rows of a table."""
 
+from dataclasses import replace
 from typing import Any
 
 from rmab._support.output import Row
@@ -7,8 +8,15 @@ from rmab.index.analysis import Analysis
 from rmab.problem.arm import Arm
 
 
-def index_rows(arm: Arm, analysis: Analysis) -> list[Row]:
-    """A row for each state. With more than two actions, for each state and action but the first."""
+def index_rows(arm: Arm, analysis: Analysis, periods: int | None = None) -> list[Row]:
+    """A row for each state: in each period if there are any, or for each action but the first."""
+    if periods is not None:
+        table = [None] * periods if analysis.indices is None else list(analysis.indices)
+        return [
+            {"arm": arm.name, "period": period} | row
+            for period, indices in enumerate(table)
+            for row in index_rows(arm, replace(analysis, indices=indices))
+        ]
     actions = arm.actions[1:]
     found = analysis.indices
     indices: list[list[Any]] = (

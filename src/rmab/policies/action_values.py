@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab._support.arrays import Floats
-from rmab.policies.whittle import whittle_values
+from rmab.policies.protocol import require_plays
+from rmab.policies.whittle import finite_whittle_values, whittle_values
 from rmab.problem.bandit import Bandit
 from rmab.solve.lagrangian.relaxation import relax
 
@@ -43,6 +44,12 @@ def myopic_active(bandit: Bandit) -> Values:
 def whittle(bandit: Bandit) -> Values:
     """The Whittle index of each step up to the action, times the usage that the step adds."""
     return Values(whittle_values(bandit))
+
+
+def finite_whittle(bandit: Bandit) -> Values:
+    """The index of the state for the periods that are left. With no last period, Whittle's."""
+    require_plays(bandit, "finite_whittle")
+    return whittle(bandit) if bandit.periods is None else Values(finite_whittle_values(bandit))
 
 
 def lagrangian(bandit: Bandit) -> Values:

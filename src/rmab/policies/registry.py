@@ -36,6 +36,13 @@ _ENTRIES = (
         "myopic_active", "rmab.policies.action_values:myopic_active", "#E69F00", is_priority=True
     ),
     Entry("whittle", "rmab.policies.action_values:whittle", "#0072B2", is_priority=True),
+    Entry(
+        "finite_whittle",
+        "rmab.policies.action_values:finite_whittle",
+        "#003F66",
+        is_priority=True,
+        needs_plays=True,
+    ),
     Entry("lagrangian", "rmab.policies.action_values:lagrangian", "#56B4E9", is_priority=True),
     Entry("rollout", "rmab.policies.rollout.policy:rollout", "#D55E00"),
     Entry("lagrangian_rollout", "rmab.policies.rollout.policy:lagrangian_rollout", "#009E73"),

@@ -48,6 +48,27 @@ def whittle_values(bandit: Bandit) -> Floats:
     return (values if bandit.constraint.counts_plays else _finite(values))[None]
 
 
+@once_per_bandit
+def finite_whittle_values(bandit: Bandit) -> Floats:
+    """[period, flat state, action] for a number of plays, in which a play is worth its index."""
+    models, tables = bandit.models, []
+    judge = verdict_under_budget if bandit.at_most else analyze
+    for model in range(len(models.sizes)):
+        result = judge(models.arm(model), bandit.discount, periods=bandit.periods)
+        if result.indices is None:
+            n = _first_arm(models.of_arm, model)
+            reason = "" if result.witness is None else f": {result.witness.sentence(bandit[n])}"
+            raise NotIndexableError(
+                f"finite_whittle needs indexable arms, and arm {n + 1} is not indexable over "
+                f"{bandit.criterion}{reason}. The lp_update policy needs no indexability"
+            )
+        tables.append(result.indices)
+    indices = np.concatenate(tables, axis=1)
+    values = np.zeros((*indices.shape, models.action_count))
+    values[..., 1] = indices
+    return values
+
+
 def values_where_indexable(bandit: Bandit, must_be: bool = False) -> Floats:
     """[flat state, action], with NaN for an arm that is not indexable, unless all must be.
 

@@ -33,8 +33,14 @@ _CURVE_POINTS = 101
 def indexability(point: Point, seed: int) -> Row:
     """Counts over the point's arms and, unless they are a sample, their indices."""
     recipe = _recipe(point)
-    discount, step = point["discount"], point["grid_step"]
+    discount, step, periods = point["discount"], point["grid_step"], point["periods"]
+    if periods and step:
+        raise InputError("`grid_step` tries the paper's test, which has no `periods`; drop one")
     if point.get("samples", 1) > 1:
+        if periods:
+            raise InputError(
+                "with `periods`, arms are analyzed one by one; use `instance`, not `samples`"
+            )
         for key in ("unobserved", "exact"):
             if point[key]:
                 raise InputError(
@@ -42,7 +48,7 @@ def indexability(point: Point, seed: int) -> Row:
                 )
         return survey(recipe, point["samples"], discount, seed, step)
     arms = build_arms(recipe, None, discount, seed)
-    results = [analyze(arm, discount, point["exact"]) for arm in arms]
+    results = [analyze(arm, discount, point["exact"], periods=periods) for arm in arms]
     others = [arm for arm, result in zip(arms, results, strict=True) if not result.indexable]
     misses = [grid_misses(arm, discount, step) for arm in others if step]
     row = count_verdicts(len(arms), len(arms) - len(others), misses)
@@ -55,7 +61,7 @@ def indexability(point: Point, seed: int) -> Row:
         )
         row["witness"] = witness and witness.sentence(arms[0])
     pairs = zip(arms, results, strict=True)
-    return row | {"details": [line for pair in pairs for line in index_rows(*pair)]}
+    return row | {"details": [line for pair in pairs for line in index_rows(*pair, periods)]}
 
 
 def policies(point: Point, seed: int) -> Row:

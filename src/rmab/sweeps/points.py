@@ -31,6 +31,7 @@ NAMING_KEYS = "model", "policy", "baseline", BASE
 
 class IndexabilityPoint(ArmSettings):
     discount: Discount
+    periods: Count | None = None
     samples: Count = 1
     grid_step: Positive | None = None
     exact: bool = False
