@@ -7,6 +7,7 @@ from benchmarks import actions, cohort, gains, indices, learning, lp, policies, 
 PARTS = {
     "one_arm": indices.one_arm,
     "many_arms": indices.many_arms,
+    "finite_horizon": indices.finite_horizon,
     "policy_matrix": indices.policy_matrix,
     "memory": indices.memory,
     "banded_arms": sparse.banded_arms,

@@ -84,6 +84,22 @@ def many_arms() -> Iterator[Row]:
     }
 
 
+def finite_horizon() -> Iterator[Row]:
+    """The indices of 100 states over 100 periods, checked by backward induction."""
+    p, r = (array[0] for array in _dense(1, 100))
+    arms = {"dense": rmab.Arm(*p, *r.T), "age": rmab.models.age(100, success=0.8)}
+    for name, arm in arms.items():
+        for discount in (DISCOUNT, 1):
+            ((seconds, result),) = race(partial(rmab.analyze, arm, discount, periods=100), rounds=1)
+            for state, subsidy in enumerate(result.indices[0]):
+                values = np.zeros(100)
+                for _ in range(100):
+                    worth = arm.rewards.T + [[subsidy], [0]] + discount * arm.transitions @ values
+                    values = worth.max(axis=0)
+                assert_allclose(worth[0, state], worth[1, state], rtol=1e-10)
+            yield {"arm": name, "discount": discount, "time": duration(seconds)}
+
+
 def policy_matrix() -> Iterator[Row]:
     """The exact policy matrix at K = 1000 and 201 subsidies, against QuantEcon, warm-started."""
     p, r = (array[0] for array in _dense(1, 1000))

@@ -47,15 +47,6 @@ def bisected(arm, discount, period, state):
     return high
 
 
-def first_not_indexable():
-    arms = map(structured, range(1, 500, 3))
-    for arm in arms:
-        witness = rmab.analyze(arm, 1, periods=PERIODS).witness
-        if witness and advantages(arm, 1, PERIODS, witness.passive_at)[witness.period].min() < 0:
-            return arm
-    raise AssertionError
-
-
 @pytest.mark.parametrize("discount", [0.5, 1])
 @pytest.mark.parametrize("seed", range(8))
 def test_indices_agree_with_bisection(seed, discount):
@@ -68,19 +59,20 @@ def test_indices_agree_with_bisection(seed, discount):
     assert result.indexable == rmab.analyze(arm, discount, True, periods=PERIODS).indexable
 
 
-def test_witnesses_hold():
-    checked = 0
-    for arm in map(structured, range(80)):
-        witness = rmab.analyze(arm, 1, periods=PERIODS).witness
-        if witness:
-            rests, acts = (
-                advantages(arm, 1, PERIODS, subsidy)[witness.period, witness.state]
-                for subsidy in (witness.passive_at, witness.active_at)
-            )
-            assert witness.passive_at < witness.active_at
-            assert rests <= 0 < acts
-            checked += 1
-    assert checked
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize(
+    ("arm", "discount"),
+    [*((structured(seed), 1) for seed in (145, 214, 321)), (rmab.example("nonindexable_5"), 0.9)],
+)
+def test_witnesses_hold(arm, discount, exact):
+    """Those seeds give all the arms among the first 400 that are not indexable over 6 periods."""
+    witness = rmab.analyze(arm, discount, exact, periods=10).witness
+    rests, acts = (
+        advantages(arm, discount, 10, subsidy)[witness.period, witness.state]
+        for subsidy in (witness.passive_at, witness.active_at)
+    )
+    assert witness.passive_at < witness.active_at
+    assert rests <= 0 < acts
 
 
 @pytest.mark.parametrize("discount", [0.9, 1])
@@ -121,9 +113,7 @@ def test_refusals():
     with pytest.raises(rmab.InputError, match="finite-horizon index needs two actions"):
         rmab.analyze(rmab.Arm.from_actions(arm.transitions, arm.rewards, [0, 2]), 1, periods=3)
     with pytest.raises(rmab.NotIndexableError, match=r"arm 1 .* in period"):
-        rmab.exact_value(
-            rmab.Bandit([first_not_indexable()] * 2, 1, 1, periods=4), "finite_whittle"
-        )
+        rmab.exact_value(rmab.Bandit([structured(214)] * 2, 1, 1, periods=4), "finite_whittle")
 
 
 @pytest.mark.parametrize("at_most", [False, True])
@@ -147,3 +137,21 @@ def test_the_command(tmp_path, capsys):
     lines = (tmp_path / "indices.csv").read_text("utf-8-sig").splitlines()
     assert lines[0] == "arm,period,state,indexable,index"
     assert_allclose([float(line.split(",")[-1]) for line in lines[1:]], expected.ravel())
+
+
+def test_sweeps_take_periods():
+    from rmab.sweeps import answers
+    from rmab.sweeps.points import IndexabilityPoint, point_of
+
+    def answer(**given):
+        point = dict(IndexabilityPoint.model_validate({"discount": 0.9} | given))
+        return answers.indexability(point_of("indexability", point), 0)
+
+    details = answer(model="akbarzadeh", periods=2)["details"]
+    expected = rmab.analyze(rmab.example("akbarzadeh"), 0.9, periods=2).indices
+    assert [row["period"] for row in details] == [1, 1, 1, 2, 2, 2]
+    assert_allclose([row["index"] for row in details], expected.ravel())
+    assert "in period" in answer(model="nonindexable_5", periods=10)["witness"]
+    assert answer(model="dense", samples=20, periods=1)["indexable"] == 20
+    with pytest.raises(rmab.InputError, match="grid_step"):
+        answer(model="akbarzadeh", periods=2, grid_step=0.1)

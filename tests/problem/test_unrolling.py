@@ -48,7 +48,7 @@ def test_seasons_start_over():
     rng = np.random.default_rng(0)
     own = [arms_by_period(rng, 3, 2) for _ in range(2)]
     arms = [rmab.unroll(listed, repeat=True) for listed in own]
-    assert arms[0].states == ("1@0", "2@0", "1@1", "2@1", "1@2", "2@2")
+    assert arms[0].states == ("1@1", "2@1", "1@2", "2@2", "1@3", "2@3")
     expected = optimum(own[0] * 15, own[1] * 15, 0.5, [0, 0], 1)
     assert rmab.optimal_value(rmab.Bandit(arms, budget=1, discount=0.5)) == pytest.approx(expected)
 

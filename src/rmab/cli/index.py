@@ -106,6 +106,8 @@ def _entry(arm: Arm, analysis: Analysis, with_conditions: bool) -> dict[str, Any
     if analysis.witness:
         given = {key: value for key, value in asdict(analysis.witness).items() if value is not None}
         entry["witness"] = given | {"state": arm.states[analysis.witness.state]}
+        if analysis.witness.period is not None:
+            entry["witness"]["period"] = analysis.witness.period + 1
     if not is_binary(arm):
         entry["actions"] = list(arm.actions)
     elif with_conditions:
@@ -152,7 +154,7 @@ def _show_by_period(results: Results, criterion: str) -> None:
             shown = np.unique(np.linspace(0, periods - 1, _MOST_PERIODS_SHOWN).round().astype(int))
             pairs = zip(arm.states, analysis.indices[shown].T, strict=True)
             rows = [[state, *(f"{index:.7g}" for index in own)] for state, own in pairs]
-            print_table(["state", *(f"period {period}" for period in shown)], rows)
+            print_table(["state", *(f"period {period + 1}" for period in shown)], rows)
             if len(shown) < periods:
                 say(f"For all {periods:,} periods, add --csv FILE or --json.")
 

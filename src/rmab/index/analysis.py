@@ -73,7 +73,7 @@ class Witness:
                 f"{self.passive_at:.{digits}g}, yet {higher}, which uses more, at the higher "
                 f"price {self.active_at:.{digits}g}"
             )
-        when = "" if self.period is None else f" in period {self.period}"
+        when = "" if self.period is None else f" in period {self.period + 1}"
         sentence = (
             f"in state {arm.states[self.state]}{when} resting is optimal at a subsidy of "
             f"{self.passive_at:.{digits}g}, yet acting is better at the higher subsidy "

@@ -14,7 +14,7 @@ def index_rows(arm: Arm, analysis: Analysis, periods: int | None = None) -> list
         table = [None] * periods if analysis.indices is None else list(analysis.indices)
         return [
             {"arm": arm.name, "period": period} | row
-            for period, indices in enumerate(table)
+            for period, indices in enumerate(table, start=1)
             for row in index_rows(arm, replace(analysis, indices=indices))
         ]
     actions = arm.actions[1:]

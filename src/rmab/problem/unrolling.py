@@ -16,8 +16,8 @@ from rmab.problem.validation import as_numbers
 def unroll(arms: Iterable[Arm], *, terminal: Any = None, repeat: bool = False) -> Arm:
     """The sparse arm that follows `arms[t]` in period t, counted from 0.
 
-    With K states, state s in period t is number t K + s, and has the label "s@t". After the last
-    period the arm stays in the state "end", and earns nothing.
+    With K states, state s in period t is number t K + s. Labels count from 1, so "good@1" is the
+    state "good" in the first period. After the last, the arm stays in "end", and earns nothing.
 
     Args:
         arms: an arm for each period, all with the same states, actions and number of budgets.
@@ -34,12 +34,12 @@ def unroll(arms: Iterable[Arm], *, terminal: Any = None, repeat: bool = False) -
     Example:
         >>> arm = rmab.Arm([[0.8, 0.2], [0, 1]], [[1, 0], [1, 0]], [1, 0], [0.5, 0])
         >>> rmab.unroll([arm, arm], terminal=[3, 0]).states
-        ('1@0', '2@0', '1@1', '2@1', 'end')
+        ('1@1', '2@1', '1@2', '2@2', 'end')
     """
     listed = _matching(arms)
     first, last = listed[0], listed[-1]
     rewards, usage = [arm.rewards for arm in listed], [arm.usage for arm in listed]
-    labels = [f"{state}@{period}" for period in range(len(listed)) for state in first.states]
+    labels = [f"{state}@{period + 1}" for period in range(len(listed)) for state in first.states]
     if terminal is not None:
         if repeat:
             raise InputError("an arm that repeats has no end, so it takes no terminal reward")

@@ -39,12 +39,13 @@ def save_periods(
 
 def _draw_periods(ax: Axes, arm: Arm, analysis: Analysis, periods: int) -> None:
     if analysis.indices is not None:
-        image = ax.imshow(analysis.indices.T, aspect="auto", interpolation="nearest")
+        extent = 0.5, periods + 0.5, arm.size - 0.5, -0.5
+        image = ax.imshow(analysis.indices.T, aspect="auto", interpolation="nearest", extent=extent)
         ax.figure.colorbar(image, ax=ax, label="Index")
     elif (witness := analysis.witness) and witness.period is not None:
         ax.set_facecolor(PASSIVE)
-        ax.plot(witness.period, witness.state, "X", color=VIOLATION, ms=10, clip_on=False)
+        ax.plot(witness.period + 1, witness.state, "X", color=VIOLATION, ms=10, clip_on=False)
     ticks = range(0, arm.size, 1 + arm.size // (_MOST_LABELS + 1))
     ax.set_yticks(ticks, [clipped(arm.states[state]) for state in ticks])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel="Period", ylabel="State", xlim=(-0.5, periods - 0.5), ylim=(arm.size - 0.5, -0.5))
+    ax.set(xlabel="Period", ylabel="State", xlim=(0.5, periods + 0.5), ylim=(arm.size - 0.5, -0.5))

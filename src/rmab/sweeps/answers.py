@@ -37,16 +37,12 @@ def indexability(point: Point, seed: int) -> Row:
     if periods and step:
         raise InputError("`grid_step` tries the paper's test, which has no `periods`; drop one")
     if point.get("samples", 1) > 1:
-        if periods:
-            raise InputError(
-                "with `periods`, arms are analyzed one by one; use `instance`, not `samples`"
-            )
         for key in ("unobserved", "exact"):
             if point[key]:
                 raise InputError(
                     f"{key} arms are analyzed one by one; use `instance`, not `samples`"
                 )
-        return survey(recipe, point["samples"], discount, seed, step)
+        return survey(recipe, point["samples"], discount, seed, step, periods)
     arms = build_arms(recipe, None, discount, seed)
     results = [analyze(arm, discount, point["exact"], periods=periods) for arm in arms]
     others = [arm for arm, result in zip(arms, results, strict=True) if not result.indexable]

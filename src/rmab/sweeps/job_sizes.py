@@ -34,6 +34,8 @@ def effort(point: Point) -> JobCost:
     megabytes = 1e-6 * (160 * distinct * states * row_length + 1000 * arms)
     if "policy" not in point:
         each = 2 * one_analysis if point["grid_step"] else one_analysis
+        if point["periods"]:
+            each = states * point["periods"] * (1e-4 + 5e-6 * point["periods"])
         # Long narrow chains are ill conditioned near discount 1, and often need more precision.
         if "model.bandwidth" in point and point["discount"] > 0.999 and 20 < states <= 60:
             each *= 40

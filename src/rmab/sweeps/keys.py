@@ -17,7 +17,7 @@ _POLICIES = """value ci_low ci_high difference difference_low difference_high ya
     baseline_exact_value bound_method steps_per_decision value_per_arm yardstick_per_arm
     run_mean_per_arm arms plays"""
 _INDEXABILITY = """samples indexable share ci_low ci_high tried_on_grid missed missed_share
-    missed_low missed_high indices witness arm state index"""
+    missed_low missed_high indices witness arm period state index"""
 _REGRET = "regret regret_low regret_high step arms plays"
 
 RESULTS = {

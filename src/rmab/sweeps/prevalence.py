@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 
 from rmab._support.output import Row
 from rmab._support.result_tables import write_table
-from rmab.index.analysis import subsidy_path
+from rmab.index.analysis import analyze, subsidy_path
 from rmab.index.batch import analyze_each, analyze_many
 from rmab.index.path import SubsidyPath
 from rmab.problem.arm import Arm, checked_arm
@@ -41,12 +41,17 @@ def run(
 
 
 def survey(
-    recipe: Recipe, samples: int, discount: float, seed: int, grid_step: float | None = None
+    recipe: Recipe,
+    samples: int,
+    discount: float,
+    seed: int,
+    grid_step: float | None = None,
+    periods: int | None = None,
 ) -> Row:
     """Draw arms from the recipe's one random family, and count."""
     indexable = 0
     misses: list[bool] = []
-    for count, others in _sample(recipe, samples, discount, seed):
+    for count, others in _sample(recipe, samples, discount, seed, periods):
         indexable += count
         if grid_step:
             tried = itertools.islice(others, _MOST_TRIED_ON_GRID - len(misses))
@@ -94,7 +99,7 @@ def _shows(path: SubsidyPath, step: float) -> bool:
 
 
 def _sample(
-    recipe: Recipe, samples: int, discount: float, seed: int
+    recipe: Recipe, samples: int, discount: float, seed: int, periods: int | None
 ) -> Iterator[tuple[int, Iterator[Arm]]]:
     """For one part of the sample after another: how many arms are indexable, and the others."""
     family = recipe.model[0]
@@ -102,13 +107,25 @@ def _sample(
         drawn = itertools.chain.from_iterable(own_draws(recipe, found(family), discount, seed))
         for first in range(0, samples, _ARMS_AT_ONCE):
             arms = list(itertools.islice(drawn, min(_ARMS_AT_ONCE, samples - first)))
-            fails = [not analysis.indexable for analysis in analyze_each(arms, discount)]
-            yield len(arms) - sum(fails), itertools.compress(arms, fails)
+            yield _sorted_out(arms, discount, periods)
         return
     for transitions, rewards in random_stacks(recipe, family, discount, seed, samples):
-        verdicts = analyze_many(transitions[:samples], rewards[:samples], discount).indexable
-        others = np.flatnonzero(~verdicts)
-        yield int(verdicts.sum()), map(checked_arm, transitions[others], rewards[others])
+        if periods:
+            arms = list(map(checked_arm, transitions[:samples], rewards[:samples]))
+            yield _sorted_out(arms, discount, periods)
+        else:
+            verdicts = analyze_many(transitions[:samples], rewards[:samples], discount).indexable
+            others = np.flatnonzero(~verdicts)
+            yield int(verdicts.sum()), map(checked_arm, transitions[others], rewards[others])
         samples -= len(rewards)
         if samples <= 0:
             return
+
+
+def _sorted_out(arms: list[Arm], discount: float, periods: int | None) -> tuple[int, Iterator[Arm]]:
+    if periods:
+        analyses = [analyze(arm, discount, periods=periods) for arm in arms]
+    else:
+        analyses = analyze_each(arms, discount)
+    fails = [not analysis.indexable for analysis in analyses]
+    return len(arms) - sum(fails), itertools.compress(arms, fails)

@@ -102,6 +102,8 @@ def _defaults(studio: _Studio) -> list[Wish]:
         {"name": "indexable", "y": "indexable" if single else "share"},
     ]
     x = Layout.of(table, [axis for axis in axes if axis != "grid_step"], ["model"], {}).x
+    if "period" in studio.details:
+        x = "period"
     if x and "instance" not in axes and table["samples"].max() <= _MOST_ARMS:
         wishes.append({"name": "indices", "x": x, "y": "index"})
     return wishes
@@ -109,7 +111,7 @@ def _defaults(studio: _Studio) -> list[Wish]:
 
 def _varying(details: pd.DataFrame, axes: list[str]) -> list[str]:
     """The columns that tell one point's rows of the details apart."""
-    found = [key for key in ("state", "action", "step") if key in details]
+    found = [key for key in ("state", "action", "period", "step") if key in details]
     if "arm" in details and details.duplicated(["model", *axes, *found]).any():
         found.append("arm")
     return found
