@@ -30,7 +30,9 @@ def save_periods(
         finding = f"{clipped(shown[0][0].name)} is {'' if verdicts[0] else 'not '}indexable"
         if len(shown) > 1:
             finding = f"{sum(verdicts)} of the first {len(shown)} arms are indexable"
-        setting = f"The index of each state in each period, at discount {discount}."
+        setting = "No discount." if discount == 1 else f"Discount {discount}."
+        if any(verdicts):
+            setting += " The colour is the index of a state in a period."
         if not all(verdicts):
             setting += " A cross marks a state that rests at one subsidy and acts at a higher one."
         length = "1 period" if periods == 1 else f"{periods:,} periods"
