@@ -48,7 +48,16 @@ OWN = {
     "class": LeastRecent(),
 }
 PLANNERS = [name for name, entry in POLICIES.items() if not entry.is_learner]
-DETERMINISTIC = {"myopic", "myopic_active", "whittle", "lagrangian", "optimal", "table", "function"}
+DETERMINISTIC = {
+    "myopic",
+    "myopic_active",
+    "whittle",
+    "finite_whittle",
+    "lagrangian",
+    "optimal",
+    "table",
+    "function",
+}
 
 
 @pytest.mark.filterwarnings("ignore:the interval of")
