@@ -17,6 +17,7 @@ PARTS = {
     "rollout_growth": policies.rollout_growth,
     "scale": policies.scale,
     "quality": policies.quality,
+    "continuous_growth": policies.continuous_growth,
     "lp_bound": lp.lp_bound,
     "lp_growth": lp.lp_growth,
     "lp_decisions": lp.lp_decisions,

@@ -1,6 +1,7 @@
 """The speed of simulation, and how much of the gap to the optimum each policy leaves."""
 
 import itertools
+import time
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
@@ -12,7 +13,9 @@ from benchmarks.measure import Work, duration, peak_bytes, race
 from benchmarks.numpy_rollout import rollout_values
 from rmab._support.output import Row
 from rmab.models import families
+from rmab.policies.adapters import prepare
 from rmab.problem.criterion import Discounted
+from rmab.simulation.loop import play, run_keys
 from tests.oracles import joint_mdp
 
 DISCOUNT = 0.99
@@ -131,3 +134,19 @@ def _gaps(bandit: rmab.Bandit) -> dict[str, float]:
         values[name] = np.linalg.solve(system, reward)[0]
     optimum = rmab.optimal_value(bandit)
     return {name: 100 * max(0, 1 - value / optimum) for name, value in values.items()}
+
+
+def continuous_growth() -> Iterator[Row]:
+    """A simulation in continuous time: 20 runs of whittle on N machines with N / 10 repairmen."""
+    machine = rmab.Arm.from_rates([[-1, 1], [0, 0]], [[-1, 1], [4, -4]], [1, 0], [1, 0])
+    runs, ticks = 20, 2000
+    for count in (10, 100, 1000, 10_000):
+        bandit = rmab.Bandit([machine] * count, count // 10, discount=1)
+        steps = play(bandit, prepare(bandit, "whittle"), run_keys(0, runs))
+        start = time.process_time()
+        jumps = sum(
+            np.count_nonzero(step.states != step.next_states)
+            for step in itertools.islice(steps, ticks)
+        )
+        each = (time.process_time() - start) / jumps
+        yield {"N": f"{count:,}", "an event": duration(each), "over N": duration(each / count)}

@@ -238,8 +238,3 @@ def test_a_trace_shows_round_robin_sharing_the_plays_equally():
     ax = rmab.plot_trace(table, ax=Figure().subplots())
     assert {label.get_text() for label in ax.child_axes[0].get_yticklabels()} == {"20%"}
     assert np.array_equal(ax.images[0].get_array().T.ravel(), table.state)
-
-
-def test_rates_are_met_with_the_formula_for_uniformisation():
-    with pytest.raises(rmab.InputError, match=r"P = I \+ Q / c"):
-        rmab.Arm([[-1, 1], [2, -2]], np.eye(2), [0, 1], [0, 1])

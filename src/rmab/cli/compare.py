@@ -189,6 +189,8 @@ def default_names(bandit: Bandit, runs: int, steps: int | None) -> list[str]:
     """The baseline comes first. A note says why a policy that could be expected is left out."""
     has_indices = _has_indices(bandit)
     names = ["myopic", "whittle", "lagrangian"] if has_indices else ["myopic", "lagrangian"]
+    if bandit.clock:
+        return names
     whittle_suits = has_indices and bandit.periods is None  # an index ignores the steps left
     seconds = work_seconds(prepare(bandit, "lp_update"), runs, first_run_length(bandit, steps))
     if seconds <= (_SECONDS_BESIDE_WHITTLE if whittle_suits else _SECONDS_IN_ITS_PLACE):

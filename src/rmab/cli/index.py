@@ -17,7 +17,7 @@ from rmab.cli.printing import deliver, print_table, say
 from rmab.index.analysis import Analysis, Witness, analyze, check_discount
 from rmab.index.rows import index_rows
 from rmab.index.structure import threshold_conditions, threshold_sentence
-from rmab.problem.arm import Arm, is_binary
+from rmab.problem.arm import Arm, has_rates, is_binary
 from rmab.problem.criterion import Finite
 
 _MOST_ARMS_IN_FULL = 5
@@ -77,6 +77,8 @@ def run(arguments: Namespace) -> int:
     if arguments.plot:
         _plot(results, arguments)
     criterion = "under average reward" if discount == 1 else f"at discount {discount}"
+    if all(map(has_rates, arms)):
+        criterion += " per unit of time"
     show = _show_each if in_full else _show_summary
     if periods:
         criterion = f"over {Finite(discount, periods)}"
@@ -110,7 +112,7 @@ def _entry(arm: Arm, analysis: Analysis, with_conditions: bool) -> dict[str, Any
             entry["witness"]["period"] = analysis.witness.period + 1
     if not is_binary(arm):
         entry["actions"] = list(arm.actions)
-    elif with_conditions:
+    elif with_conditions and not has_rates(arm):
         entry["conditions"] = [asdict(condition) for condition in threshold_conditions(arm)]
     return entry
 
@@ -134,7 +136,7 @@ def _show_each(results: Results, criterion: str) -> None:
             _show_indices(arm, analysis.indices)
             say()
             say(threshold_sentence(arm, analysis))
-        if is_binary(arm):
+        if is_binary(arm) and not has_rates(arm):
             say()
             _show_conditions(arm)
 

@@ -19,7 +19,7 @@ from rmab._support.errors import InputError, RmabWarning
 from rmab.cohort.posterior import Evidence
 from rmab.cohort.prior import Prior, frequencies
 from rmab.cohort.programme import MOST_ACTIONS
-from rmab.problem.arm import Arm, checked_arm, from_costs
+from rmab.problem.arm import NEEDS_STEPS, Arm, checked_arm, from_costs
 from rmab.problem.labels.words import loosely, shown
 from rmab.problem.usage import ONE_PLAY
 from rmab.readers.arm_files.labelled_arrays import FileStack, arms_of
@@ -126,6 +126,8 @@ def load_members(
 ) -> Members:
     """From any arm file. The columns `count`, `prior`, `tilt` and `spread_k` are the evidence."""
     stacks = load_stacks(path, layout, extra=("count", "prior", "tilt", *_SPREADS))
+    if any(stack.has_rates for stack in stacks):
+        raise InputError(f"{path} {NEEDS_STEPS}")
     stack, evidence = stacks[0], None
     if {"count", "prior"} <= stack.extra.keys():
         if fault := _fault_in_evidence(stacks):

@@ -28,7 +28,8 @@ from rmab.index.checks import (
 from rmab.index.path import PathEstimate, SubsidyPath, Violation
 from rmab.index.rested import is_rested, rested_estimate
 from rmab.index.walk import count_moves, dense_estimate
-from rmab.problem.arm import Arm, is_binary, require_arm, require_binary, sparse_matrices
+from rmab.problem.arm import Arm, has_rates, is_binary, require_arm, require_binary, sparse_matrices
+from rmab.problem.clock import Clock
 from rmab.problem.validation import whole_number
 
 if TYPE_CHECKING:
@@ -118,7 +119,8 @@ def analyze(
     Args:
         arm: the arm.
         discount: in (0, 1]. With 1 the criterion is average reward, and the indices are the limits
-            of the discounted ones, which can be infinite.
+            of the discounted ones, which can be infinite. For an arm in continuous time, the
+            discount and the indices are per unit of time.
         exact: use rational arithmetic, reading each float as the decimal that it prints as.
         periods: a finite horizon, over which the discount 1 gives the plain sum. The indices are
             then [period, state], for one subsidy that is paid in every period that is left.
@@ -138,9 +140,16 @@ def analyze(
         >>> result.indexable, result.indices[:4].round(6).tolist()
         (True, [1.0, 2.8, 5.4, 8.8])
     """
-    require_arm(arm)
+    require_arm(arm, takes_rates=True)
+    if periods is not None and has_rates(arm):
+        raise InputError(f"{arm.name} is in continuous time, which has no periods; leave them out")
     if periods is not None:
         return _by_period(verdict(_finite_path(arm, discount, periods, exact)), arm)
+    if has_rates(arm):
+        if exact:
+            raise InputError("exact needs discrete time: rates are rounded to probabilities")
+        clock = Clock.of([arm], discount)
+        arm, discount = clock.uniformised(arm, reward_scale=1.0), clock.criterion.discount
     if not is_binary(arm):
         return verdict_of_prices(price_path(arm, discount, exact), exact)
     return verdict(subsidy_path(arm, discount, exact=exact, whole=False))

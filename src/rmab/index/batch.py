@@ -13,7 +13,7 @@ from rmab._support.errors import InputError
 from rmab._support.progress import progress
 from rmab.index.analysis import Analysis, analyze, check_discount
 from rmab.index.lanes import INDEXABLE, UNDECIDED, analyze_lanes
-from rmab.problem.arm import Arm, by_size, checked_arm, is_binary
+from rmab.problem.arm import Arm, by_size, checked_arm, has_rates, is_binary
 from rmab.problem.validation import (
     Places,
     as_numbers,
@@ -70,7 +70,7 @@ def analyze_many(transitions: ArrayLike, rewards: ArrayLike, discount: float) ->
 def analyze_each(arms: Sequence[Arm], discount: float) -> list[Analysis]:
     """`analyze` for arms of any sizes. Small ones go in batches, unless they need a witness."""
     results: dict[Arm, Analysis] = {}
-    for group in by_size(filter(is_binary, arms)):
+    for group in by_size(arm for arm in arms if is_binary(arm) and not has_rates(arm)):
         if _suits_lanes(len(group), group[0].size):
             transitions = np.array([arm.transitions for arm in group])
             rewards = np.array([arm.rewards for arm in group])

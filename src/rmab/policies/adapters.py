@@ -14,9 +14,11 @@ from rmab._support.errors import InputError
 from rmab.policies.action_values import Values
 from rmab.policies.choosers import policy_of
 from rmab.policies.forms import Function, NamedPolicy, PolicyLike, Rollout
+from rmab.policies.keyed import Random
 from rmab.policies.learner import Blindfolded, Learner
+from rmab.policies.optimal import Optimal
 from rmab.policies.priority import Priority, PriorityPolicy
-from rmab.policies.protocol import Policy
+from rmab.policies.protocol import Policy, observes
 from rmab.policies.registry import entry_of
 from rmab.policies.rollout.policy import RolloutPolicy
 from rmab.problem.bandit import Bandit, allows, require_bandit
@@ -29,8 +31,10 @@ _FORMS = (
 
 def prepare(bandit: Bandit, policy: PolicyLike) -> Policy:
     """A new `Policy` that is ready to play this bandit."""
-    require_bandit(bandit)
+    require_bandit(bandit, takes_rates=True)
     prepared = _adapt(policy, bandit)
+    if bandit.clock:
+        _require_suits_rates(prepared, name_of(policy))
     # object's own method, so that a user's policy may be a frozen dataclass
     object.__setattr__(prepared, "name", name_of(policy))
     object.__setattr__(prepared, "bandit", bandit)
@@ -63,6 +67,18 @@ def name_of(policy: PolicyLike) -> str:
     if isinstance(policy, NamedPolicy | Priority | Policy):
         return policy.name or type(policy).__name__
     return getattr(policy, "__name__", type(policy).__name__)
+
+
+def _require_suits_rates(policy: Policy, name: str) -> None:
+    """A built-in policy that is not listed here takes all arms to move at every step."""
+    is_listed = isinstance(policy, PriorityPolicy | Random | Optimal | _FunctionPolicy)
+    is_users = not type(policy).__module__.startswith("rmab.")
+    if observes(policy) or not (is_listed or is_users):
+        raise InputError(
+            f"{name} plans or learns in steps, and the bandit is in continuous time. Use a "
+            "priority policy such as whittle or lagrangian, random, optimal, or one of your own "
+            "that does not observe"
+        )
 
 
 def _adapt(policy: PolicyLike, bandit: Bandit) -> Policy:

@@ -19,6 +19,7 @@ from rmab.policies.registry import PRIORITY_NAMES, entry_of
 from rmab.problem.bandit import Bandit, require_bandit
 from rmab.solve.joint.chain_values import priority_value, random_cost, random_value
 from rmab.solve.joint.interface import Optimum
+from rmab.solve.joint.one_jump import one_jump_value
 from rmab.solve.joint.optimum import affordable_optimum, count_optimum_of, optimal_value, optimum_of
 from rmab.solve.joint.reach import EFFORT_LIMIT, partition_within_reach
 
@@ -48,11 +49,12 @@ def exact_value(bandit: Bandit, policy: PolicyLike) -> float:
         >>> [round(rmab.exact_value(bandit, name), 3) for name in ("myopic", "whittle")]
         [204.535, 212.757]
     """
-    require_bandit(bandit)
+    require_bandit(bandit, takes_rates=True)
     name = entry_of(policy).name if isinstance(policy, str) else None
     if name == "optimal":
         return optimal_value(bandit)
-    if (name in PRIORITY_NAMES or isinstance(policy, Priority)) and bandit.constraint.counts_plays:
+    is_priority = name in PRIORITY_NAMES or isinstance(policy, Priority)
+    if is_priority and bandit.constraint.counts_plays and not bandit.clock:
         partition_within_reach(bandit, EFFORT_LIMIT)  # refuses before any index is sought
     prepared = prepare(bandit, policy)
     if isinstance(prepared, Random):
@@ -85,6 +87,8 @@ def _chain_value(
 ) -> float | None:
     """The value on the joint chain, or None for a policy that the chain cannot follow."""
     bandit = policy.bandit
+    if isinstance(policy, PriorityPolicy) and bandit.clock:
+        return one_jump_value(bandit, lambda states: policy.choose(states, 0, None), effort)
     if isinstance(policy, PriorityPolicy):
         partition_within_reach(bandit, effort)
         order = policy.ranking

@@ -15,7 +15,7 @@ from rmab.policies.action_values import rounding_errors
 from rmab.policies.keyed import KeyedPolicy
 from rmab.policies.protocol import require_plays
 from rmab.policies.ranking import Ranking, highest, ranks_in
-from rmab.problem.bandit import Bandit, flat_states
+from rmab.problem.bandit import Bandit, flat_states, reward_scale
 from rmab.problem.sampling import Key
 from rmab.problem.validation import as_numbers
 
@@ -75,7 +75,8 @@ class PriorityPolicy(KeyedPolicy):
 
     def priorities(self, states: Ints, step: int) -> Floats:
         ranks = ranks_in(self.ranking, flat_states(self.bandit, states), step)
-        return self._priority_of_rank[ranks]
+        unit = 1.0 if isinstance(self._source, Priority) else reward_scale(self.bandit)
+        return self._priority_of_rank[ranks] / unit
 
     def choose(self, states: Ints, step: int, streams: Key) -> Bools:
         ranking = self.ranking

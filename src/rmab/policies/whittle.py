@@ -18,7 +18,7 @@ from rmab.index.analysis import (
 from rmab.index.batch import analyze_stack
 from rmab.index.price_paths import PricePaths, price_paths
 from rmab.problem.arm import Arm, is_binary
-from rmab.problem.bandit import Bandit, once_per_bandit
+from rmab.problem.bandit import Bandit, once_per_bandit, reward_scale
 from rmab.problem.distinct_arms import flatten
 from rmab.problem.stacks import DenseStack, Stack
 from rmab.problem.transitions import DenseTransitions
@@ -77,7 +77,7 @@ def values_where_indexable(bandit: Bandit, must_be: bool = False) -> Floats:
     models, tables = bandit.models, []
     for first, stack in models.numbered():
         places = Places(partial(_place, models.of_arm, first))
-        values = _stack_values(stack, bandit.discount, places)
+        values = _stack_values(stack, bandit.criterion.discount, places)
         for k in np.flatnonzero(np.isnan(values).any(axis=(1, 2))).tolist():
             if bandit.at_most:
                 arm = stack.arm(k, places.arm(k).rstrip(": "))
@@ -202,17 +202,20 @@ def _place(model_of_arm: Ints, first_model: int, k: int) -> str:
 def _verdict(bandit: Bandit, arm: Arm) -> Analysis:
     """At the prices that the bandit's budget can have."""
     if not bandit.at_most:
-        return analyze(arm, bandit.discount)
+        return analyze(arm, bandit.criterion.discount)
     if is_binary(arm):
-        return verdict_under_budget(arm, bandit.discount)
-    return verdict_of_prices(price_path(arm, bandit.discount, lowest_price=0.0), exact=False)
+        return verdict_under_budget(arm, bandit.criterion.discount)
+    return verdict_of_prices(
+        price_path(arm, bandit.criterion.discount, lowest_price=0.0), exact=False
+    )
 
 
 def _not_indexable(bandit: Bandit, n: int) -> NotIndexableError:
     arm, models, stated = bandit[n], bandit.models, bandit.constraint.stated
     witness = _verdict(bandit, models.arm(models.of_arm[n])).witness
-    if witness and witness.actions and stated is not None:  # prices in the user's units
-        low, high = witness.passive_at / stated.units[0], witness.active_at / stated.units[0]
+    if witness:  # prices in the user's units
+        unit = stated.units[0] if witness.actions and stated is not None else reward_scale(bandit)
+        low, high = witness.passive_at / unit, witness.active_at / unit
         witness = replace(witness, passive_at=low, active_at=high)
     name = "" if arm.name == "arm" else f" ({arm.name})"
     reason = "" if witness is None else f": {witness.sentence(arm)}"

@@ -12,11 +12,18 @@ from rmab._support.errors import InputError
 from rmab.problem.arm_storage import SparseMatrices, Stored, dense_copy, frozen, stored_copy
 from rmab.problem.labels.frames import as_list, has_labels, matched
 from rmab.problem.labels.matching import numbered
+from rmab.problem.rate_matrices import checked_rates
 from rmab.problem.usage import ONE_PLAY, checked_usage, is_one_play
 from rmab.problem.validation import Places, as_numbers, check_sparse, check_stack, warn_rescaled
 
 _FIELDS = "P0", "P1", "R0", "R1"
 _ARGUMENTS = "p_passive (P0)", "p_active (P1)", "r_passive (R0)", "r_active (R1)"
+_RATE_ARGUMENTS = "q_passive (Q0)", "q_active (Q1)", *_ARGUMENTS[2:]
+
+NEEDS_STEPS = (
+    "is in continuous time, and this needs steps with transition probabilities. With rates, use "
+    "analyze (rmab index), upper_bound, prices, optimal_value, exact_value, compare or controller"
+)
 
 
 class _Parts(NamedTuple):
@@ -29,12 +36,15 @@ class _Parts(NamedTuple):
     usage: Floats | None = None
     actions: tuple[str, ...] | None = None
     estimated: bool = False
+    has_rates: bool = False
+    """Whether `stored` holds rates in continuous time, which only `stored_rates` hands out."""
 
 
 class Arm:
     """A validated, immutable arm with K states, which is either rested or played.
 
     `Arm.from_actions` makes an arm with more actions, or with plays that use different amounts.
+    `Arm.from_rates` makes one in continuous time.
 
     Args:
         p_passive, p_active: K x K transition matrices, in which a row is the current state. A row
@@ -66,19 +76,7 @@ class Arm:
         name: str = "arm",
         states: Iterable[object] | None = None,
     ) -> None:
-        arrays = p_passive, p_active, r_passive, r_active
-        if any(map(has_labels, arrays)):
-            fields = dict(zip(_FIELDS, arrays, strict=True))
-            names = dict(zip(_FIELDS, _ARGUMENTS, strict=True))
-            found, states, _ = matched(fields, names, as_list(states))
-            p_passive, p_active, r_passive, r_active = (found[field] for field in _FIELDS)
-        stored = stored_copy((p_passive, p_active), _ARGUMENTS[:2])
-        size = stored[0].shape[0]
-        rewards = np.empty((size, 2))
-        rewards[:, 0] = _reward_vector(r_passive, _ARGUMENTS[2], size)
-        rewards[:, 1] = _reward_vector(r_active, _ARGUMENTS[3], size)
-        labels = None if states is None else state_labels(states, size)
-        parts = _Parts(stored, rewards, str(name), labels)
+        parts = _two_actions((p_passive, p_active, r_passive, r_active), _ARGUMENTS, name, states)
         warn_rescaled(_check(parts))
         self._adopt(parts)
 
@@ -149,20 +147,64 @@ class Arm:
         warn_rescaled(_check(parts))
         return _arm_of(parts)
 
+    @staticmethod
+    def from_rates(
+        q_passive: ArrayLike,
+        q_active: ArrayLike,
+        r_passive: ArrayLike,
+        r_active: ArrayLike,
+        *,
+        name: str = "arm",
+        states: Iterable[object] | None = None,
+    ) -> "Arm":
+        """An arm in continuous time. Rewards, subsidies and the discount are per unit of time.
+
+        Args:
+            q_passive, q_active: K x K rates of jumps from the row's state to the column's, dense
+                or sparse. The diagonal makes each row sum to 0, or is all 0.
+            r_passive, r_active: the K rewards per unit of time under each action.
+            name: what messages and tables call the arm.
+            states: as for `Arm`.
+
+        Returns:
+            The arm. It has `rates` in place of `transitions`.
+
+        Raises:
+            InputError: if a shape, a rate or a reward is not valid. It names the place.
+
+        Example:
+            >>> rmab.Arm.from_rates([[-1, 1], [0, 0]], [[-1, 1], [4, -4]], [1, 0], [1, 0])
+            <Arm 'arm' with 2 states, in continuous time>
+        """
+        arrays = q_passive, q_active, r_passive, r_active
+        parts = _two_actions(arrays, _RATE_ARGUMENTS, name, states)
+        places = Places(lambda _: _prefix(parts.name), lambda _: parts.states)
+        rates = checked_rates(parts.stored, parts.rewards, places)
+        return _arm_of(parts._replace(stored=rates, has_rates=True))
+
     def _adopt(self, parts: _Parts) -> None:
-        stored, rewards, name, states, usage, actions, estimated = parts
-        rewards.flags.writeable = False
+        usage = parts.usage
+        parts.rewards.flags.writeable = False
         if usage is not None:
             usage.flags.writeable = False
             usage = None if is_one_play(usage) else usage
-        self._parts: _Parts = _Parts(
-            frozen(stored), rewards, name, states, usage, actions, estimated
-        )
+        self._parts: _Parts = parts._replace(stored=frozen(parts.stored), usage=usage)
         self._dense = None if isinstance(self._parts.stored, tuple) else self._parts.stored
 
     @property
     def transitions(self) -> Floats:
         """[action, state, next state]."""
+        require_discrete(self)
+        return self._dense_matrices()
+
+    @property
+    def rates(self) -> Floats:
+        """[action, state, next state], for an arm in continuous time."""
+        if not has_rates(self):
+            raise InputError(f"{self.name} is in discrete time; read its transitions")
+        return self._dense_matrices()
+
+    def _dense_matrices(self) -> Floats:
         if self._dense is None:
             self._dense = dense_copy(self._parts.stored)
             self._dense.flags.writeable = False
@@ -229,7 +271,8 @@ class Arm:
     def __repr__(self) -> str:
         states = "1 state" if self.size == 1 else f"{self.size} states"
         actions = "" if is_binary(self) else f" and {len(self.actions)} actions"
-        return f"<Arm {self.name!r} with {states}{actions}>"
+        time = ", in continuous time" if has_rates(self) else ""
+        return f"<Arm {self.name!r} with {states}{actions}{time}>"
 
 
 def checked_arm(
@@ -241,6 +284,7 @@ def checked_arm(
     usage: Floats | None = None,
     actions: tuple[str, ...] | None = None,
     estimated: bool = False,
+    has_rates: bool = False,
 ) -> Arm:
     """An `Arm` over arrays that are known to be valid, with no copy.
 
@@ -249,7 +293,7 @@ def checked_arm(
     rewards = np.ascontiguousarray(rewards)
     if usage is None and rewards.shape[1] != 2:
         raise InputError(f"{name} has {rewards.shape[1]} actions, so it needs a usage for each")
-    return _arm_of(_Parts(transitions, rewards, name, labels, usage, actions, estimated))
+    return _arm_of(_Parts(transitions, rewards, name, labels, usage, actions, estimated, has_rates))
 
 
 def is_binary(arm: Arm) -> bool:
@@ -270,8 +314,25 @@ def is_estimated(arm: Arm) -> bool:
     return arm._parts.estimated
 
 
+def has_rates(arm: Arm) -> bool:
+    """Whether the arm is in continuous time."""
+    return arm._parts.has_rates
+
+
+def stored_rates(arm: Arm) -> Stored:
+    """The matrices of an arm in continuous time, whose rows sum to 0."""
+    return arm._parts.stored
+
+
+def require_discrete(arm: Arm) -> None:
+    """Refuse an arm in continuous time. Every way to an arm's probabilities leads through here."""
+    if has_rates(arm):
+        raise InputError(f"{arm.name} {NEEDS_STEPS}")
+
+
 def matrices(arm: Arm) -> tuple[Any, ...]:
     """Each action's matrix as it is stored: a NumPy array, or a SciPy CSR array."""
+    require_discrete(arm)
     return tuple(arm._parts.stored)
 
 
@@ -282,6 +343,7 @@ def is_sparse(arm: Arm) -> bool:
 
 def sparse_matrices(arm: Arm) -> SparseMatrices:
     """Each action's matrix as a CSR array, however it is stored."""
+    require_discrete(arm)
     if isinstance(arm._parts.stored, tuple):
         return arm._parts.stored
     from scipy.sparse import csr_array
@@ -306,6 +368,7 @@ def renamed(arm: Arm, name: str) -> Arm:
 
 def with_actions(arm: Arm, actions: Sequence[int]) -> Arm:
     """The arm that has these of the actions, in this order. One may be listed more than once."""
+    require_discrete(arm)
     stored, order = arm._parts.stored, list(actions)
     if order == list(range(len(stored))):
         return arm
@@ -321,10 +384,12 @@ def by_size(arms: Iterable[Arm]) -> list[list[Arm]]:
     return list(groups.values())
 
 
-def require_arm(arm: object, what: str = "arm") -> None:
-    """Refuse anything but an `Arm`."""
+def require_arm(arm: object, what: str = "arm", *, takes_rates: bool = False) -> None:
+    """Refuse anything but an `Arm`, and one in continuous time unless the caller takes those."""
     if not isinstance(arm, Arm):
         raise InputError(f"{what} must be an rmab.Arm, not a {type(arm).__name__}")
+    if not takes_rates:
+        require_discrete(arm)
 
 
 def state_labels(
@@ -339,6 +404,21 @@ def state_labels(
     if len(set(labels)) < size:
         raise InputError(f"{what} lists {Counter(labels).most_common(1)[0][0]!r} twice")
     return labels
+
+
+def _two_actions(
+    arrays: Sequence[Any], names: Sequence[str], name: str, states: Iterable[object] | None
+) -> _Parts:
+    """From a user's two matrices and two rewards, which messages call by these names."""
+    if any(map(has_labels, arrays)):
+        fields = dict(zip(_FIELDS, arrays, strict=True))
+        found, states, _ = matched(fields, dict(zip(_FIELDS, names, strict=True)), as_list(states))
+        arrays = [found[field] for field in _FIELDS]
+    stored = stored_copy(arrays[:2], names[:2])
+    size = stored[0].shape[0]
+    rewards = np.column_stack([_reward_vector(arrays[k], names[k], size) for k in (2, 3)])
+    labels = None if states is None else state_labels(states, size)
+    return _Parts(stored, rewards, str(name), labels)
 
 
 def _arm_of(parts: _Parts) -> Arm:

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import InputError, suggestion
 from rmab._support.memory import require_room_for
-from rmab.problem.arm import Arm, is_binary, is_estimated, require_arm
+from rmab.problem.arm import NEEDS_STEPS, Arm, has_rates, is_binary, is_estimated, require_arm
 from rmab.problem.budget import Budget, checked_budget, checked_plays, standard_form
+from rmab.problem.clock import Clock
 from rmab.problem.criterion import Criterion, make_criterion
 from rmab.problem.distinct_arms import Models
 from rmab.problem.stacks import DenseStack
@@ -32,6 +33,8 @@ class Bandit:
     """N arms, which may differ in size and in their actions, and share a budget at each step.
 
     `len(bandit)` and `bandit[n]` give the arms back, and the other arguments are attributes.
+    If the arms come from `Arm.from_rates`, the bandit is in continuous time: `plays` holds at every
+    moment, and the discount and the average are per unit of time.
 
     Args:
         arms: a list of `Arm`. Identical arms share their tables, so copies cost little.
@@ -60,6 +63,8 @@ class Bandit:
     """What is maximised."""
     constraint: Budget
     """What may be done at one step."""
+    clock: Clock | None = None
+    """In continuous time. A step of `models` and `criterion` is then a tick of this clock."""
 
     def __init__(
         self,
@@ -76,14 +81,20 @@ class Bandit:
             raise InputError(f"arms must be a list of rmab.Arm, not a {type(arms).__name__}")
         self._arms = tuple(arms)
         for n, arm in enumerate(self._arms):
-            require_arm(arm, f"arm {n + 1}")
+            require_arm(arm, f"arm {n + 1}", takes_rates=True)
         if not self._arms:
             raise InputError("a bandit needs at least one arm")
         limits = None if budget is None else checked_budget(budget, periods)
         for n, arm in enumerate(self._arms):
             if not is_binary(arm) or (limits is not None and limits.shape[-1] > 1):
                 _check_budgets(f"arm {n + 1}", arm.usage, limits)
-        self._stated_models = Models.of_arms(self._arms)
+        arms = self._arms
+        if any(map(has_rates, arms)):
+            _check_continuous(arms, periods, budget)
+            self.clock = clock = Clock.of(arms, discount)
+            by_tick = {arm: clock.uniformised(arm, clock.reward_scale) for arm in set(arms)}
+            arms = [by_tick[arm] for arm in arms]
+        self._stated_models = Models.of_arms(arms)
         self._set_budget(plays, at_most, limits, periods)
         self._set_up(discount, periods, start)
 
@@ -165,7 +176,7 @@ class Bandit:
             raise InputError("give plays or budget, not both: a budget takes the place of plays")
 
     def _set_up(self, discount: float, periods: int | None, start: ArrayLike) -> None:
-        self.criterion = make_criterion(discount, periods)
+        self.criterion = self.clock.criterion if self.clock else make_criterion(discount, periods)
         self._periods = None if periods is None else int(periods)
         self._start = check_states(self, _one_per_arm(start, len(self), "start"), "start")
         self._worked_out = WorkedOut()
@@ -190,7 +201,7 @@ class Bandit:
 
     @property
     def discount(self) -> float:
-        return self.criterion.discount
+        return self.clock.discount if self.clock else self.criterion.discount
 
     @property
     def periods(self) -> int | None:
@@ -222,10 +233,17 @@ class Bandit:
         return f"<Bandit playing {self.constraint} of {len(self)} arms, {self.criterion}>"
 
 
-def require_bandit(bandit: object) -> None:
-    """Refuse anything else that a user gives in its place."""
+def require_bandit(bandit: object, *, takes_rates: bool = False) -> None:
+    """Refuse anything else, and a bandit in continuous time unless the caller takes those."""
     if not isinstance(bandit, Bandit):
         raise InputError(f"bandit must be an rmab.Bandit, not a {type(bandit).__name__}")
+    if bandit.clock and not takes_rates:
+        raise InputError(f"the bandit {NEEDS_STEPS}")
+
+
+def reward_scale(bandit: Bandit) -> float:
+    """What `bandit.models` earn for a reward of 1 in the user's units."""
+    return bandit.clock.reward_scale if bandit.clock else 1.0
 
 
 def stated_usage(bandit: Bandit) -> Floats:
@@ -238,7 +256,7 @@ def once_per_bandit(function: Callable[[Bandit], Result]) -> Callable[[Bandit], 
 
     @functools.wraps(function)
     def remembering(bandit: Bandit) -> Result:
-        require_bandit(bandit)
+        require_bandit(bandit, takes_rates=True)
         return bandit._worked_out.get(function, lambda: function(bandit))
 
     return remembering
@@ -303,6 +321,22 @@ def start_states(arms: Sequence[Arm], labels: Sequence[str], what: str = "start"
             raise InputError(f"{what}: {arm.name} has no state {label!r}; {hint}")
         numbers[arm, label] = arm.states.index(label)
     return [numbers[pair] for pair in pairs]
+
+
+def _check_continuous(arms: Sequence[Arm], periods: int | None, budget: object) -> None:
+    kinds = [has_rates(arm) for arm in arms]
+    if not all(kinds):
+        raise InputError(
+            f"arm {kinds.index(True) + 1} is in continuous time and arm {kinds.index(False) + 1} "
+            "moves in steps, which have no length; give rates for all arms, or for none"
+        )
+    if periods is not None:
+        raise InputError(
+            "arms in continuous time have no periods; use a discount per unit of time, or 1 for "
+            "the average"
+        )
+    if budget is not None:
+        raise InputError("arms in continuous time take plays, perhaps with at_most, not a budget")
 
 
 def _check_budgets(whose: str, usage: Floats, limits: Floats | None) -> None:

@@ -19,10 +19,9 @@ SILENT_SLACK = 1e-6
 ROUNDING_SLACK = 1e-14
 """Double-precision noise: left alone, so that 0.1 stays the decimal that it prints as."""
 
-_UNIFORMISE = (
-    ". If these are rates Q of a chain in continuous time, uniformise them: P = I + Q / c, with "
-    "one c for all arms and actions that is at least every |Q[s, s]|. For a discount rate a, "
-    "divide the reward rates by c + a and use the discount c / (c + a)"
+_USE_RATES = (
+    ". If these are rates in continuous time, give them to Arm.from_rates, or call them Q0 and Q1 "
+    "in an arm file"
 )
 _WIDEST_DRIFT = ROW_SUM_SLACK + ROUNDING_SLACK
 
@@ -33,11 +32,13 @@ class Places(NamedTuple):
     arm: Callable[[int], str] = lambda arm: f"arm {arm + 1}: "
     states: Callable[[int], Sequence[str] | None] = lambda arm: None
     origin: Callable[[int, int, int], str] = lambda arm, action, state: ""  # file and line
+    letter: str = "P"  # what the matrices are called
 
     def row(self, arm: int, action: int, state: int) -> str:
         labels = self.states(arm)
         label = f" (state {labels[state]!r})" if labels else ""
-        return f"{self.origin(arm, action, state)}{self.arm(arm)}P{action} row {state + 1}{label}"
+        row = f"{self.letter}{action} row {state + 1}{label}"
+        return f"{self.origin(arm, action, state)}{self.arm(arm)}{row}"
 
     def reward(self, arm: int, action: int, state: int) -> str:
         labels = self.states(arm)
@@ -107,7 +108,7 @@ def check_stack(transitions: Floats, rewards: Floats, places: Places) -> str | N
 
     Returns what the user should be told about rescaled rows, for `warn_rescaled`.
     """
-    _check_rewards(rewards, places)
+    check_rewards(rewards, places)
     with np.errstate(invalid="ignore", over="ignore"):
         sums = np.einsum("nasj->nas", transitions)
     worst = np.maximum(sums.max(initial=1) - 1, 1 - sums.min(initial=1))
@@ -130,7 +131,7 @@ def check_stack(transitions: Floats, rewards: Floats, places: Places) -> str | N
 
 def check_sparse(matrices: Any, rewards: Floats, places: Places) -> str | None:
     """`check_stack` for one arm, given as a CSR matrix for each action and [K, A] rewards."""
-    _check_rewards(rewards[None], places)
+    check_rewards(rewards[None], places)
     for action, matrix in enumerate(matrices):
         _clear_rounding_below_zero(matrix.data)
         matrix.eliminate_zeros()
@@ -162,7 +163,8 @@ def _first(mask: Any) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(np.argmax(mask), mask.shape)))
 
 
-def _check_rewards(rewards: Floats, places: Places) -> None:
+def check_rewards(rewards: Floats, places: Places) -> None:
+    """Refuse rewards [n, K, A] that are not finite."""
     if not np.isfinite(rewards).all():
         arm, state, action = _first(~np.isfinite(rewards))
         raise InputError(
@@ -183,7 +185,7 @@ def _is_probability(values: Floats) -> Bools:
 def _improper_entry(row: str, state: int, column: int, value: float) -> InputError:
     if np.isnan(value):
         return InputError(f"{row} has nan in column {column + 1}: the value is missing; fill it in")
-    advice = _UNIFORMISE if column == state and -np.inf < value < 0 else ""
+    advice = _USE_RATES if column == state and -np.inf < value < 0 else ""
     return InputError(
         f"{row} has {value:.10g} in column {column + 1}; "
         f"a probability must be a finite number, and not negative{advice}"

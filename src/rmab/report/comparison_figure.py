@@ -87,7 +87,7 @@ def _draw_values(ax: Axes, table: pd.DataFrame, curves: pd.DataFrame, label: str
     first = table.iloc[0]
     if pd.notna(first["yardstick_value"]):
         ax.axhline(first["yardstick_value"], color=INK, lw=0.7, ls="-.", label=first["yardstick"])
-    _label_axes(ax, label)
+    _label_axes(ax, curves, label)
 
 
 def _draw_differences(ax: Axes, table: pd.DataFrame, curves: pd.DataFrame, baseline: str) -> None:
@@ -95,17 +95,24 @@ def _draw_differences(ax: Axes, table: pd.DataFrame, curves: pd.DataFrame, basel
         curve = curves[curves["policy"] == policy]
         _draw_curve(ax, curve, "difference", look)
         low, high = curve["difference_low"].astype(float), curve["difference_high"].astype(float)
-        ax.fill_between(curve["step"], low, high, color=look["color"], alpha=0.2, lw=0)
-    _label_axes(ax, f"Difference from {baseline}")
+        ax.fill_between(curve[_time_column(curve)], low, high, color=look["color"], alpha=0.2, lw=0)
+    _label_axes(ax, curves, f"Difference from {baseline}")
 
 
 def _draw_curve(ax: Axes, curve: pd.DataFrame, column: str, look: dict[str, Any]) -> None:
     """A line, or a dot if there is only one period."""
-    ax.plot(curve["step"], curve[column], marker="o" if len(curve) == 1 else "", **look)
+    ax.plot(
+        curve[_time_column(curve)], curve[column], marker="o" if len(curve) == 1 else "", **look
+    )
 
 
-def _label_axes(ax: Axes, label: str) -> None:
-    ax.set_xlabel("Step")
+def _time_column(curves: pd.DataFrame) -> str:
+    """Curves in continuous time have times in place of steps."""
+    return "time" if "time" in curves else "step"
+
+
+def _label_axes(ax: Axes, curves: pd.DataFrame, label: str) -> None:
+    ax.set_xlabel(_time_column(curves).capitalize())
     ax.set_ylabel(label, parse_math=False)
     ax.set_xlim(left=0)
     ax.grid(visible=True, axis="y")

@@ -1,5 +1,6 @@
 """Policies side by side: values with 95% intervals, paired differences, and gaps."""
 
+import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -112,12 +113,14 @@ class Comparison:
 
     def _curve_columns(self, baseline: int) -> dict[str, list[Any]]:
         columns: dict[str, list[Any]] = {}
+        clock = self.bandit.clock
+        times = {"time": self.times / clock.rate} if clock else {"step": self.times}
         for outcome in self.outcomes:
             differences = outcome.curves - self.outcomes[baseline].curves
             mean, radius = differences.mean(axis=0), student_radius(differences)
             own = {
                 "policy": np.full(len(self.times), outcome.name, object),
-                "step": self.times,
+                **times,
                 "value": outcome.curves.mean(axis=0),
                 "difference": mean,
                 "difference_low": mean - radius,
@@ -147,6 +150,7 @@ def compare(
             most end early, unless late steps matter.
         steps: end each run there. A sum of rewards is then cut short; an average is estimated from
             that many steps. By default runs are as long as the criterion and the rewards need.
+            In continuous time it counts units of time, and is only for an average.
         seed: the same seed gives the same table, on any number of cores.
         yardstick: "auto" measures gaps from the optimum where that takes only seconds to find,
             and else from the tightest affordable bound. "bound" always uses the Lagrangian bound,
@@ -197,7 +201,7 @@ def run_comparison(
     keys = run_keys(seed, runs)
     prepared = prepare_each(bandit, policies)
     length = first_run_length(bandit, steps)
-    criterion, steps = _measured_criterion(bandit.criterion, steps)
+    criterion, steps = _measured_criterion(bandit, steps)
     for policy in prepared:
         if isinstance(policy, Blindfolded) and not isinstance(criterion, Finite):
             raise InputError(
@@ -217,7 +221,7 @@ def run_comparison(
 
 def require_true_arms(bandit: Bandit, assume_true: bool) -> None:
     """Refuse arms that were estimated, unless the user takes them as true."""
-    require_bandit(bandit)
+    require_bandit(bandit, takes_rates=True)
     if not isinstance(assume_true, bool | np.bool_):
         raise InputError(f"assume_true is {assume_true!r}; give True or False")
     if has_estimated_arms(bandit) and not assume_true:
@@ -231,7 +235,7 @@ def require_true_arms(bandit: Bandit, assume_true: bool) -> None:
 
 def first_run_length(bandit: Bandit, steps: int | None) -> int:
     """The steps of a run in `compare`, unless it finds that longer runs are needed."""
-    criterion, steps = _measured_criterion(bandit.criterion, steps)
+    criterion, steps = _measured_criterion(bandit, steps)
     length = steps or criterion.default_steps
     require_room_for_steps(length)
     return length
@@ -242,13 +246,16 @@ def as_rows(columns: dict[str, list[Any]]) -> list[Row]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _measured_criterion(criterion: Criterion, steps: int | None) -> tuple[Criterion, int | None]:
+def _measured_criterion(bandit: Bandit, steps: int | None) -> tuple[Criterion, int | None]:
     """What runs that end after `steps` measure, and their length if that does not fix it."""
+    criterion = bandit.criterion
     if steps is None:
         return criterion, None
     steps = whole_number(steps, "steps", 1)
     if isinstance(criterion, Average):
-        return criterion, steps
+        return criterion, math.ceil(steps * bandit.clock.rate) if bandit.clock else steps
+    if bandit.clock:
+        raise InputError("in continuous time a discounted sum is not cut short; leave out steps")
     return Finite(criterion.discount, min(steps, criterion.periods or steps)), None
 
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from rmab.policies.protocol import Policy, checked_decision, observes
 from rmab.problem.bandit import Bandit, require_bandit
 from rmab.problem.sampling import Key, chain_of, derive, draw_next, uniform
 from rmab.problem.validation import whole_number
+from rmab.simulation.ticks import OneJump
 
 ENVIRONMENT, DECISIONS = 0, 1
 """A run's two streams. Every policy meets the same first one, so comparisons are paired."""
@@ -67,10 +69,11 @@ def play(bandit: Bandit, policy: Policy, keys: Key) -> Iterator[Step]:
     chain, decide = chain_of(bandit), _decider(bandit, policy, keys)
     states = np.tile(bandit.start, (len(keys), 1))
     policy.reset()
-    for step, uniforms in enumerate(move_numbers(keys, len(bandit))):
+    move = OneJump(chain, bandit.clock) if bandit.clock else partial(draw_next, chain)
+    for step, uniforms in enumerate(move_numbers(keys, 1 if bandit.clock else len(bandit))):
         actions = decide(states, step)
         rows = models.action_count * (states + chain.origins) + actions
-        next_states = draw_next(chain, rows, uniforms) - chain.origins
+        next_states = move(rows, uniforms) - chain.origins
         happened = Step(states, actions, models.rewards.take(rows), next_states)
         if is_told:
             told: list[Any] = [x.copy() if policy.vectorized else x[0].copy() for x in happened]

@@ -21,7 +21,7 @@ from rmab.simulation.simulator import Experiment, Runs, simulate
 from rmab.simulation.statistics import deviation, mean_interval
 from rmab.simulation.strata import Stratum, is_noisy_late, one_stratum, planned_strata
 
-_MOST_AVERAGE_STEPS = 64_000
+_MOST_LENGTHENING = 64
 _MOST_AVERAGE_SECONDS = 30
 """Under average reward no length is sure to be enough, so longer runs are tried within limits."""
 _MOST_COUNTS_BY_ARM = 2**24
@@ -182,7 +182,8 @@ def _is_affordable(experiment: Experiment, policy: Policy, steps: int) -> bool:
     if not isinstance(experiment.criterion, Average):
         return True
     seconds = work_seconds(policy, len(experiment.keys), steps)
-    return steps <= _MOST_AVERAGE_STEPS and seconds <= _MOST_AVERAGE_SECONDS
+    most_steps = _MOST_LENGTHENING * experiment.criterion.default_steps
+    return steps <= most_steps and seconds <= _MOST_AVERAGE_SECONDS
 
 
 def _unseen_loss(experiment: Experiment, runs: Runs) -> float:

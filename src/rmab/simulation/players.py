@@ -40,6 +40,8 @@ def schedule_of(dynamics: Dynamics, policy: Policy, runs: int, steps: int, tick:
     """The quickest way to simulate these runs, allowing for the wait for a kernel."""
     batch = min(runs, batch_size(policy))
     plain = Schedule([PlainPlayer(dynamics, policy, tick)], batch)
+    if policy.bandit.clock:  # the kernels move all arms at once
+        return plain
     if not kernels_are_on() or not policy.bandit.constraint.counts_plays or observes(policy):
         return plain
     seconds = steps * runs * (_SECONDS_PER_STEP / batch + _SECONDS_PER_MOVE * len(policy.bandit))

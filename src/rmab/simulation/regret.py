@@ -20,7 +20,7 @@ from rmab._support.progress import progress
 from rmab.policies.adapters import prepare, prepare_each
 from rmab.policies.forms import PolicyLike
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import Bandit
+from rmab.problem.bandit import Bandit, require_bandit
 from rmab.problem.sampling import Key
 from rmab.problem.validation import whole_number
 from rmab.simulation.loop import batches, checked_steps, play, run_keys
@@ -68,6 +68,7 @@ def regret(
     """
     import pandas as pd
 
+    require_bandit(bandit)
     prepared = prepare_each(bandit, policies)
     steps, keys = checked_steps(bandit, steps), run_keys(seed, whole_number(runs, "runs", 2))
     require_memory(_BYTES_PER_ROW * steps * len(prepared), f"the regret over {steps:,} steps")

@@ -88,7 +88,10 @@ def _check_steady_state(
     drifts_far = drifts and abs(drift) > _SLIGHT_DRIFT * size
     trends_far = is_real(trend, estimates.trends, _VERY_SURE) and abs(trend) > _SLIGHT_TREND * size
     if runs.steps < _FEWEST_STEPS or drifts_far or trends_far:
-        doubt = f"the average had not settled after {runs.steps:,} steps"
+        clock, length = experiment.bandit.clock, f"{runs.steps:,} steps"
+        if clock:
+            length = f"{runs.steps / clock.rate:,.6g} units of time"
+        doubt = f"the average had not settled after {length}"
         return LengthCheck(np.inf, 4 * runs.steps, doubt, expects_drift=drifts and not trends)
     if at_stake > least:
         doubt = "arms can still be trapped in states that they never leave"

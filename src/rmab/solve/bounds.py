@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import InputError, RmabWarning, suggestion
-from rmab.problem.bandit import Bandit, once_per_bandit, require_bandit
+from rmab.problem.bandit import Bandit, once_per_bandit, require_bandit, reward_scale
 from rmab.solve.lagrangian.relaxation import lagrangian_bound, relax
 
 METHODS = ("lagrangian", "lp")
@@ -46,7 +46,7 @@ def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangia
         >>> round(rmab.upper_bound(bandit)), round(rmab.upper_bound(bandit, method="lp"))
         (3284, 2988)
     """
-    require_bandit(bandit)
+    require_bandit(bandit, takes_rates=True)
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}; {suggestion(str(method), METHODS)}")
     if method == "lagrangian":
@@ -100,5 +100,5 @@ def prices(bandit: Bandit) -> Floats:
         >>> rmab.prices(rmab.Bandit([arm] * 4, budget=2.5, discount=0.9)).round(6).tolist()
         [3.0]
     """
-    require_bandit(bandit)
-    return bandit.constraint.stated_prices(relax(bandit).prices)
+    require_bandit(bandit, takes_rates=True)
+    return bandit.constraint.stated_prices(relax(bandit).prices) / reward_scale(bandit)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -15,6 +15,8 @@ _FIELDS = synonyms(
     P0="p_passive",
     P1="p_active",
     P="transitions",
+    Q0="q_passive",
+    Q1="q_active",
     R0="r_passive",
     R1="r_active",
     R="reward rewards",
@@ -38,6 +40,12 @@ def budget_number(heading: str) -> int | None:
     return int(match[1] or 1) if match else None
 
 
+def are_rates(keys: Iterable[str]) -> bool:
+    """Whether the fields are of an arm in continuous time. Beside a P, a Q is something else."""
+    fields = set(map(field_name, keys))
+    return bool(fields & {"Q0", "Q1"}) and not fields & {"P", "P0", "P1"}
+
+
 def arm_fields(keys: Sequence[str], place: str) -> dict[str, str]:
     """The key of each field present: the transitions once, the rewards once, and any others."""
     found: dict[str, str] = {}
@@ -47,6 +55,8 @@ def arm_fields(keys: Sequence[str], place: str) -> dict[str, str]:
             raise InputError(f"{place}: {field} is given twice, as {listed([found[field], key])}")
         if field:
             found[field] = key
+    if are_rates(keys):
+        raise InputError(f"{place}: rates are read only from YAML, JSON, .npz and .mat files")
     further = [key for key in keys if field_name(key) == "further"]
     if further and "usage" not in found:
         raise InputError(

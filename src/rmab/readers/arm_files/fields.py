@@ -19,7 +19,7 @@ from rmab.readers.arm_files.axes import (
     arranged_usage,
     stacked_layout,
 )
-from rmab.readers.arm_files.field_names import arm_fields, field_name, without_namesakes
+from rmab.readers.arm_files.field_names import are_rates, arm_fields, field_name, without_namesakes
 from rmab.readers.arm_files.labelled_arrays import FileStack, joined_by_size
 from rmab.readers.number_formats import Numbers, as_printed
 
@@ -54,6 +54,9 @@ def _stack(
         raise InputError(f"{place}: expected the keys P0, P1 and R, as in 'P0: [[1, 0], [0, 1]]'")
     if any(isinstance(content[key], str) and field_name(key) != "name" for key in content):
         content = without_namesakes(content, place)
+    has_rates = are_rates(content)
+    if has_rates:
+        content = _rates_in_place_of_probabilities(content, place)
     fields = {field: content[key] for field, key in arm_fields([*content], place).items()}
     states = _labels(fields.get("states"), f"{place}: states")
     actions = _actions(fields, place)
@@ -74,12 +77,36 @@ def _stack(
         raise InputError(f"{place}: more than two actions need a usage, as in usage: [0, 1, 4]")
     transitions, rewards = arranged_arms(arrays, layout, place)
     stack = _named(transitions, rewards, fields, states, place, first, notes)
+    if has_rates:
+        _require_rates_of_reward(arrays, layout, place)
+        return stack._replace(has_rates=True)
     if "usage" not in arrays:
         return stack
     count, _, width = rewards.shape
     labels = state_labels(actions, width, f"{place}: actions", "actions") if actions else None
     usage = arranged_usage(arrays["usage"], rewards.shape, layout, place)
     return stack._replace(usage=usage, actions=[labels] * count)
+
+
+def _rates_in_place_of_probabilities(content: dict[str, Any], place: str) -> dict[str, Any]:
+    """Q0 and Q1 have the shapes and labels of P0 and P1, and so are read as those are."""
+    names = [field_name(key) for key in content]
+    if names.count("Q0") != 1 or names.count("Q1") != 1 or "usage" in names:
+        raise InputError(f"{place}: an arm in continuous time needs one Q0, one Q1 and no usage")
+    renamed: dict[str | None, str] = {"Q0": "P0", "Q1": "P1"}
+    return {renamed.get(field_name(key), key): value for key, value in content.items()}
+
+
+def _require_rates_of_reward(arrays: dict[str, Any], layout: Layouts, place: str) -> None:
+    """Refuse rewards by next state, which would be averaged as if rates were probabilities."""
+    blank = {name: arrays[name] * np.nan for name in ("P0", "P1")}
+    given = [value for name, value in arrays.items() if name[0] == "R"]
+    has_blanks = any(np.isnan(value.sum()) for value in given)
+    if np.isnan(arranged_arms(arrays | blank, layout, place)[1]).any() and not has_blanks:
+        raise InputError(
+            f"{place}: with rates, give rewards per unit of time for each state; a reward for a "
+            "jump counts as that reward times the jump's rate"
+        )
 
 
 def _actions(fields: dict[str, Any], place: str) -> Labels:

@@ -10,6 +10,7 @@ from rmab._support.arrays import Floats
 from rmab.problem.arm import Arm, checked_arm
 from rmab.problem.labels.alignment import Notes
 from rmab.problem.labels.words import shown
+from rmab.problem.rate_matrices import checked_rates
 from rmab.problem.usage import check_usage_stack
 from rmab.problem.validation import Places, check_sparse, check_stack
 
@@ -27,6 +28,7 @@ class FileStack(NamedTuple):
     usage: Floats | None = None  # [arm, budget, state, action], unless arms are rested or played
     actions: Sequence[tuple[str, ...] | None] | None = None  # each arm's labels, with a usage
     estimated: bool = False
+    has_rates: bool = False  # in place of the transitions; once checked, in a list by arm
 
 
 def stays_sparse(size: Any, entries: Any) -> Any:
@@ -37,7 +39,7 @@ def stays_sparse(size: Any, entries: Any) -> Any:
 def joined_by_size(stacks: list[FileStack]) -> list[FileStack]:
     """One stack for each number of states, which is much quicker to validate than many."""
     if len(stacks) == 1 or any(
-        isinstance(s.transitions, tuple) or s.usage is not None for s in stacks
+        isinstance(s.transitions, tuple) or s.usage is not None or s.has_rates for s in stacks
     ):
         return stacks
     by_size: dict[int, list[FileStack]] = {}
@@ -62,7 +64,11 @@ def checked_stacks(stacks: Sequence[FileStack], path: Path, notes: Notes) -> lis
     named = []
     for stack in stacks:
         places = _places(stack, path, many)
-        if isinstance(stack.transitions, tuple):
+        if stack.has_rates:
+            pairs = enumerate(zip(_each_arm(stack), stack.rewards, strict=True))
+            rates = [checked_rates(own, rewards, places, at) for at, (own, rewards) in pairs]
+            stack, note = stack._replace(transitions=rates), None
+        elif isinstance(stack.transitions, tuple):
             note = check_sparse(stack.transitions, stack.rewards[0], places)
         else:
             note = check_stack(stack.transitions, stack.rewards, places)
@@ -82,8 +88,7 @@ def arms_of(stacks: Sequence[FileStack]) -> list[Arm]:
     """The arms of validated stacks, in the order of the file."""
     arms: dict[int, Arm] = {}
     for stack in stacks:
-        each = [stack.transitions] if isinstance(stack.transitions, tuple) else stack.transitions
-        for k, transitions in enumerate(each):
+        for k, transitions in enumerate(_each_arm(stack)):
             arms[stack.positions[k]] = checked_arm(
                 transitions,
                 stack.rewards[k],
@@ -92,8 +97,13 @@ def arms_of(stacks: Sequence[FileStack]) -> list[Arm]:
                 usage=None if stack.usage is None else stack.usage[k],
                 actions=stack.actions[k] if stack.actions else None,
                 estimated=stack.estimated,
+                has_rates=stack.has_rates,
             )
     return [arms[position] for position in range(len(arms))]
+
+
+def _each_arm(stack: FileStack) -> Any:
+    return [stack.transitions] if isinstance(stack.transitions, tuple) else stack.transitions
 
 
 def _places(stack: FileStack, path: Path, many: bool) -> Places:

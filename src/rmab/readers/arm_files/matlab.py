@@ -56,10 +56,12 @@ def _arms(source: str) -> list[dict[str, Any]]:
     version, allowance = matlab.matfile_version(source, appendmat=False)[0], _Allowance(source)
     variables = list(_in_hdf5(allowance) if version == 2 else _in_classic(allowance, version))
     top = _plain_fields({key: field_name(key) and load() for key, _, load in variables}, allowance)
-    matrices = [top[key] for key in top if field_name(key) in ("P", "P0")]
+    matrices = [top[key] for key in top if field_name(key) in ("P", "P0", "Q0")]
     if all(math.prod(np.shape(matrix)) == 1 for matrix in matrices):
         structs = [load() for _, is_struct, load in variables if is_struct]
-        structs = [s for s in structs if {"P", "P0"} & set(map(field_name, s.dtype.names or ()))]
+        structs = [
+            s for s in structs if {"P", "P0", "Q0"} & set(map(field_name, s.dtype.names or ()))
+        ]
         if len(structs) == 1:
             fields = (dict(zip(item.dtype.names, item, strict=True)) for item in structs[0].flat)
             return [_plain_fields(item, allowance) for item in fields]

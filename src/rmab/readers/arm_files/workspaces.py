@@ -63,7 +63,7 @@ def _array(arrays: Any, key: str, path: Path) -> Any:
     except ValueError as error:
         if "Object arrays" not in str(error):
             raise
-        if field_name(key) in ("further", "actions"):
+        if field_name(key) in ("further", "actions", "Q0", "Q1"):
             return None
         raise InputError(
             f"{path}: {key} holds Python objects, which are pickled and could run code;"

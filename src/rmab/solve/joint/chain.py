@@ -15,7 +15,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
-from rmab.problem.bandit import Bandit
+from rmab.problem.bandit import Bandit, require_bandit
 from rmab.problem.budget import Budget
 from rmab.solve.joint.groups import common_reward, groups_of
 
@@ -29,6 +29,7 @@ class JointChain:
     """A bandit whose arms are partitioned into groups of one model each."""
 
     def __init__(self, bandit: Bandit, partition: list[Ints]) -> None:
+        require_bandit(bandit)  # all arms move at once here
         self.budget, self.criterion = bandit.constraint, bandit.criterion
         self.groups, self.arms = groups_of(bandit, partition), len(bandit)
         self.size = math.prod(group.size for group in self.groups)

@@ -7,7 +7,7 @@ import numpy as np
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import ConvergenceError
 from rmab._support.memory import require_memory
-from rmab.problem.bandit import Bandit
+from rmab.problem.bandit import Bandit, require_bandit
 from rmab.problem.transitions import DenseTransitions
 from rmab.solve.joint.counts import CountChain
 from rmab.solve.joint.interface import Optimum
@@ -23,6 +23,7 @@ class CountOptimum(Optimum):
     """For any actions and any budgets."""
 
     def __init__(self, bandit: Bandit, limits: tuple[int, float]) -> None:
+        require_bandit(bandit)  # all arms move at once here
         self._chain = chain = CountChain(bandit, *limits)
         self._criterion, self._start = bandit.criterion, int(chain.joint_states(bandit.start))
         self._budget, self._rewards = bandit.constraint, chain.rewards(chain.moves)

@@ -17,6 +17,7 @@ from rmab.solve.joint.groups import Group
 from rmab.solve.joint.interface import Optimum
 from rmab.solve.joint.iteration import Iterate
 from rmab.solve.joint.methods import solve_chain
+from rmab.solve.joint.one_jump import OneJumpOptimum
 from rmab.solve.joint.reach import EFFORT_LIMIT, partition_within_reach
 
 _AFFORDABLE = 4e10
@@ -210,6 +211,8 @@ def optimal_value(bandit: Bandit) -> float:
 @once_per_bandit
 def optimum_of(bandit: Bandit) -> Optimum:
     """The optimum. Raises `TooLargeError` or `ConvergenceError`."""
+    if bandit.clock:
+        return affordable_optimum(bandit) or OneJumpOptimum(bandit, EFFORT_LIMIT)
     if not bandit.constraint.counts_plays:
         return affordable_optimum(bandit) or CountOptimum(bandit, LARGEST)
     return affordable_optimum(bandit) or PlaysOptimum(bandit, EFFORT_LIMIT)
@@ -224,6 +227,8 @@ def count_optimum_of(bandit: Bandit) -> Optimum:
 def affordable_optimum(bandit: Bandit) -> Optimum | None:
     """The optimum if a fixed effort finds it."""
     try:
+        if bandit.clock:
+            return OneJumpOptimum(bandit, _AFFORDABLE)
         if not bandit.constraint.counts_plays:
             return CountOptimum(bandit, AFFORDABLE)
         return PlaysOptimum(bandit, _AFFORDABLE)

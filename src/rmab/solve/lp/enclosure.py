@@ -168,7 +168,7 @@ def _tangent(program: Program, price: float) -> Line:
 
 def _over_all_time(bandit: Bandit, plain: Program, effort: Effort) -> Enclosure:
     """Lengthen the program until its tail is known to give away next to nothing."""
-    relaxation, discount, steps = relax(bandit), bandit.discount, plain.steps
+    relaxation, discount, steps = relax(bandit), bandit.criterion.discount, plain.steps
     enclosure = Enclosure(-np.inf, relaxation.bound, scale_of(bandit))
     while True:
         program, spent_before = with_tail(plain, relaxation, steps), effort.spent

@@ -126,7 +126,7 @@ def program_of(bandit: Bandit, steps: int) -> Program:
         (rows.probabilities, rows.next_states, rows.starts), shape=(models.rewards.size, size)
     )
     usage = csr_array(models.usage.reshape(models.rewards.size, -1).T)
-    total_weight = (bandit.discount ** np.arange(steps)).sum()
+    total_weight = (bandit.criterion.discount ** np.arange(steps)).sum()
     return Program(
         dynamics=FlowDynamics(matrix, usage, np.append(models.origins, size)),
         rewards=models.rewards - models.level,
@@ -135,7 +135,7 @@ def program_of(bandit: Bandit, steps: int) -> Program:
         limits=budget.limits,
         lowest_prices=np.full(len(budget.limits), budget.lowest_price),
         counts_plays=budget.counts_plays,
-        discount=bandit.discount,
+        discount=bandit.criterion.discount,
         steps=steps,
         constant=float(models.level * len(bandit) * total_weight),
     )
