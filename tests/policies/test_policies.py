@@ -7,7 +7,7 @@ from oracles import highest, joint_mdp, make_arm
 import rmab
 from rmab.models import families
 from rmab.policies.registry import POLICIES
-from rmab.simulation import players
+from rmab.policies.rollout import compiled_decision
 
 
 def uneven_bandit(count, plays, seed=0):
@@ -17,7 +17,7 @@ def uneven_bandit(count, plays, seed=0):
 
 
 def use_lockstep(monkeypatch, lockstep):
-    monkeypatch.setattr(players, "lockstep_cycles", lambda *_: 0 if lockstep else np.inf)
+    monkeypatch.setattr(compiled_decision, "lockstep_cycles", lambda *_: 0 if lockstep else np.inf)
 
 
 def some_states(bandit, count):

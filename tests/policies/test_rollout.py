@@ -6,7 +6,7 @@ from joint_chain import policy_value
 
 import rmab
 from rmab._support.compiled import switched_off
-from rmab.simulation import players
+from rmab.policies.rollout import compiled_decision
 
 
 def uneven_arm(rng):
@@ -34,7 +34,7 @@ def test_both_kernels_decide_as_the_plain_scorer_does(monkeypatch, seed):
     with switched_off():
         expected = decisions(bandit, policy, states)
     for cycles in (0, np.inf):
-        monkeypatch.setattr(players, "lockstep_cycles", lambda *_, cycles=cycles: cycles)
+        monkeypatch.setattr(compiled_decision, "lockstep_cycles", lambda *_, cycles=cycles: cycles)
         assert decisions(bandit, policy, states) == expected
 
 

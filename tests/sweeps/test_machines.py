@@ -107,6 +107,7 @@ def test_a_slurm_on_which_no_job_is_seen_to_end_is_refused(cli, tmp_path, monkey
     write_script(tmp_path / "scontrol", f"echo 'MinJobAge = {age} sec'")
     write_script(tmp_path / "sacct", "echo 'Slurm accounting storage is disabled'; exit 1")
     monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr("rmab.sweeps.pipeline.launch.find_spec", lambda plugin: True)
     slurm_status_command.cache_clear()
     status, _, message = cli("sweep", "horizon", "--quick", "--profile", "slurm")
     assert (status, f"MinJobAge={age}" in message) == (2, True)

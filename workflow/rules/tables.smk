@@ -2,9 +2,7 @@
 
 SCENARIO_TABLES = ["comparisons", "differences", "curves", "scenario_arms"]
 SIMULATIONS = {
-    f"simulate_{name}": settings(
-        f"simulate_{name}", "rmab.paper.scenarios", **PLAN.scenario(name)
-    )
+    f"simulate_{name}": settings(f"simulate_{name}", "rmab.paper.scenarios", **PLAN.scenario(name))
     for name in PLAN.scenarios()
 }
 
