@@ -94,6 +94,21 @@ def test_values_and_bounds_agree_with_the_chain_of_rates(seed, plays, at_most, d
         assert rmab.exact_value(bandit, "random") == pytest.approx(best_value([mean], discount))
 
 
+def test_the_lp_bound_holds_the_budget_at_every_tick():
+    arm, ticks = machine(), 120
+    clock, rate = 2 * 4, -math.log(0.2)
+    moves = np.hstack([np.eye(2) + rates.T / clock for rates in arm.rates])
+    flows = np.kron(np.eye(ticks), np.tile(np.eye(2), 2)) - np.kron(np.eye(ticks, k=-1), moves)
+    plays = np.kron(np.eye(ticks), [0, 0, 1, 1])
+    weights = (clock / (clock + rate)) ** np.arange(ticks) / (clock + rate)
+    totals = np.concatenate([2 * np.eye(2 * ticks)[1], np.ones(ticks)])
+    costs = -np.kron(weights, arm.rewards.T.ravel())
+    value = -linprog(costs, A_eq=np.vstack([flows, plays]), b_eq=totals).fun
+    bandit = rmab.Bandit([arm] * 2, 1, 0.2, start=1)
+    assert rmab.upper_bound(bandit, "lp") == pytest.approx(value, rel=2e-5)
+    assert value < 0.99 * rmab.upper_bound(bandit)
+
+
 def test_indices_are_subsidies_per_unit_of_time():
     arm, rate = queue(1.0, 2.0, 4, 0.3), -math.log(0.8)
 
