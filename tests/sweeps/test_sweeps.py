@@ -184,6 +184,13 @@ def test_the_shipped_sweeps_answer_every_point(cli, name, least_figures):
     assert run_shipped(cli, name, least_figures).error.isna().all()
 
 
+def test_the_screening_sweep_nears_the_bound_of_brown_and_smith(cli):
+    table = run_shipped(cli, "screening", 1)
+    many = table[(table.arms == 1024) & (table.policy == "lagrangian")].set_index("trials")
+    assert many.yardstick_per_arm.to_dict() == pytest.approx({1: 0.18333333333, 5: 0.20452380952})
+    assert (many.gap_percent < 1).all()
+
+
 @pytest.mark.slow
 def test_the_literature_sweep_agrees_with_the_published_results(cli):
     table = run_shipped(cli, "literature", 2)

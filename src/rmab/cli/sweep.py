@@ -36,7 +36,7 @@ def add_options(parser: ArgumentParser) -> None:
         "name",
         metavar="NAME_OR_FILE",
         help="one or more sweep files, a folder of them, or a shipped sweep: discount, horizon, "
-        "instances, learning, literature, plays, prevalence or scale",
+        "instances, learning, literature, plays, prevalence, scale or screening",
     )
     workflow_options(parser, "changes to the sweep file")
     parser.set_defaults(out=None)  # a folder keeps its results within it

@@ -8,7 +8,7 @@ from rmab._support.arrays import Floats
 from rmab.policies.protocol import require_plays
 from rmab.policies.whittle import finite_whittle_values, whittle_values
 from rmab.problem.bandit import Bandit
-from rmab.solve.lagrangian.relaxation import relax
+from rmab.solve.bounds import relaxation_of
 
 
 class Values(NamedTuple):
@@ -17,7 +17,7 @@ class Values(NamedTuple):
     Attributes:
         table: [stage, flat state, action], with a stage for each step or one for all of them.
             None stands for values that are drawn anew for each decision.
-        prices: [budget] how much a unit of each budget counts, if the policy knows.
+        prices: [budget] or [step, budget] how much a unit counts, if the policy knows.
     """
 
     table: Floats | None
@@ -54,7 +54,7 @@ def finite_whittle(bandit: Bandit) -> Values:
 
 def lagrangian(bandit: Bandit) -> Values:
     """r(s, a) + discount E V(next state), with V from the Lagrangian relaxation (Hawkins 2003)."""
-    relaxation = relax(bandit)
+    relaxation = relaxation_of(bandit)
     return Values(relaxation.action_values, relaxation.prices)
 
 

@@ -13,7 +13,7 @@ from rmab.policies.lp_update_planners import Planner, decision_seconds, planner_
 from rmab.policies.protocol import Policy
 from rmab.problem.bandit import Bandit, flat_states
 from rmab.problem.budget import Budget
-from rmab.solve.lagrangian.relaxation import relax
+from rmab.solve.bounds import relaxation_of
 
 _DECIMALS = 6
 """A number of arms is known to so many decimals. Beyond them is the solver's noise."""
@@ -40,7 +40,7 @@ class LpUpdate(Policy):
 
     @cached_property
     def _knapsack(self) -> KnapsackPolicy:
-        relaxation = relax(self.bandit)
+        relaxation = relaxation_of(self.bandit)
         knapsack = KnapsackPolicy(relaxation.action_values, relaxation.prices)
         knapsack.prepare(self.bandit)
         return knapsack
@@ -56,7 +56,7 @@ class LpUpdate(Policy):
 
     def _whole_arms(self, flat: Ints, stage: int) -> Ints:
         """[flat state, action] for one run. With identical arms, the same counts come again."""
-        models, budget = self.bandit.models, self.bandit.constraint
+        models, budget = self.bandit.models, self.bandit.constraint.at(stage)
         counts = np.bincount(flat, minlength=len(models.rewards))
         key = stage, counts.tobytes()
         if key not in self._remembered:

@@ -16,6 +16,7 @@ from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.solve.lagrangian.relaxation import best_prices, relax, relax_at
 from rmab.solve.lp.effort import Effort, compiled_seconds
 from rmab.solve.lp.greedy_flows import fill_smoothly
+from rmab.solve.lp.periods import relax_by_period
 from rmab.solve.lp.program import (
     Program,
     action_values,
@@ -25,6 +26,7 @@ from rmab.solve.lp.program import (
     follow,
     program_of,
     regrets_at,
+    window,
 )
 from rmab.solve.lp.scale import scale_of
 from rmab.solve.lp.solvers import Aim, solve, solvers_for
@@ -85,7 +87,7 @@ class SimplexPlanner(Planner):
 
         super().__init__(outlook)
         self._regrets = regrets_at(self.program, self.prices)
-        self._simplex = Simplex(replace(self.program, steps=self.lookahead))
+        self._simplex = Simplex(window(self.program, 0, self.lookahead))
         self._objective: tuple[int, float] | None = None
         self._basis: Any = None
         self._settled_basis: Any = None
@@ -96,7 +98,7 @@ class SimplexPlanner(Planner):
         """The solution for the late counts of a first one is nearer to most than any other."""
         counts = self.program.counts
         for _ in range(2):
-            self._simplex.set_counts(counts)
+            self._simplex.set_counts(counts, self.program.allowed)
             if not self._solve(0, self.unit):
                 return
             counts = self._simplex.flows()[3 * self.lookahead // 4].sum(axis=1)
@@ -105,7 +107,8 @@ class SimplexPlanner(Planner):
     def first_step(self, counts: Floats, step: int) -> Floats:
         now = step if self.is_finite else 0
         first = min(now, self.program.steps - self.lookahead)
-        self._simplex.set_counts(counts, now - first)
+        limits = self.program.allowed[first : first + self.lookahead]
+        self._simplex.set_counts(counts, limits, now - first)
         # Where costs are steep, the arms may have gone to states whose regrets dwarf the usual.
         unit = self.unit
         while self._solve(first, unit):
@@ -116,8 +119,8 @@ class SimplexPlanner(Planner):
 
     def _solve(self, first: int, unit: float) -> bool:
         if (first, unit) != self._objective:
-            self._objective, window = (first, unit), slice(first, first + self.lookahead)
-            self._simplex.set_regrets(self._regrets[window], self.prices[window], unit)
+            self._objective, steps = (first, unit), slice(first, first + self.lookahead)
+            self._simplex.set_regrets(self._regrets[steps], self.prices[steps], unit)
             self._basis = self._simplex.basis_of_best_actions()
         is_usual = unit == self.unit and self._settled_basis is not None
         self._simplex.start_from(self._settled_basis if is_usual else self._basis)
@@ -133,24 +136,24 @@ class DualPlanner(Planner):
         super().__init__(outlook)
         backwards = [best_values(q) for q in action_values(self.program, self.prices)]
         self._values = [*backwards[::-1], self.program.terminal]
-        self._dual = Dual(replace(self.program, steps=self.lookahead))
+        self._dual = Dual(window(self.program, 0, self.lookahead))
 
     def first_step(self, counts: Floats, step: int) -> Floats:
         first = step if self.is_finite else 0
         last = min(first + self.lookahead, self.program.steps)
         dual, guess = self._dual, self.prices[first:last, 0]
-        dual.program = window = replace(
-            self.program, counts=counts, terminal=self._values[last], steps=last - first
+        dual.program = ahead = replace(
+            window(self.program, first, last), counts=counts, terminal=self._values[last]
         )
-        point = dual.at(np.maximum(guess, window.lowest_price), _FIRST_WIDTH * self.unit, kept=1)
+        point = dual.at(np.maximum(guess, ahead.lowest_price), _FIRST_WIDTH * self.unit, kept=1)
         for level in range(_LEVELS):
             if level > 0:
                 point = dual.sharpen(point, 0.25)
-            point = dual.minimise(point, 0.002 * window.plays, _NEWTON_STEPS)
-            if point.loss <= _ALLOWED_LOSS * self.unit * window.arm_steps:
+            point = dual.minimise(point, 0.002 * ahead.plays.max(), _NEWTON_STEPS)
+            if point.loss <= _ALLOWED_LOSS * self.unit * ahead.arm_steps:
                 break
         gains = point.gains[0] + point.prices[0]
-        return flow_of(counts, fill_smoothly(window, counts, gains, point.width))
+        return flow_of(counts, fill_smoothly(ahead, counts, gains, point.width))
 
 
 def planner_for(bandit: Bandit) -> Planner:
@@ -183,24 +186,29 @@ def _lookahead(bandit: Bandit) -> int:
 
 @once_per_bandit
 def _outlook(bandit: Bandit) -> Outlook:
-    relaxation, aim = relax(bandit), Aim(scale_of(bandit), 1e-4)
     periods, lookahead = bandit.criterion.periods, _lookahead(bandit)
-    program = plain = program_of(bandit, periods or lookahead)
-    effort = Effort(_OUTLOOK_SECONDS + _OUTLOOK_PASSES * compiled_seconds(program))
-    prices = np.tile(relaxation.prices, (program.steps, 1))
-    if periods is None:
-        program, prices = with_tail(plain, relaxation, lookahead), np.zeros(prices.shape)
-    if solvers_for(program) and (periods or bandit.discount < 1):
-        solution = solve(program, prices, aim, effort)
-        if periods is None:  # the best prices for the start may suit the later steps badly
-            later = best_prices(bandit, counts_at(program, solution, 3 * lookahead // 4))
-            program = with_tail(plain, relax_at(bandit, later), lookahead)
-        else:
-            prices = solution.prices
+    if periods:
+        relaxation = relax_by_period(bandit)
+        program, prices, bound = relaxation.program, relaxation.prices, relaxation.bound
+    else:
+        program, bound = _with_best_tail(bandit, lookahead), relax(bandit).bound
+        prices = np.zeros(program.allowed.shape)
     arm_steps = len(bandit) * bandit.criterion.total_weight
-    mean_reward = aim.scale.of_rewards(relaxation.bound) / arm_steps
+    mean_reward = scale_of(bandit).of_rewards(bound) / arm_steps
     unit = np.clip(_mean_stake(program, prices), 1e-3 * mean_reward, mean_reward)
     return Outlook(program, prices, float(unit), lookahead, periods is not None)
+
+
+def _with_best_tail(bandit: Bandit, lookahead: int) -> Program:
+    """The lookahead of an endless horizon. The best prices for its start may suit the tail badly."""
+    plain = program_of(bandit, lookahead)
+    program = with_tail(plain, relax(bandit), lookahead)
+    if bandit.discount == 1 or not solvers_for(program):
+        return program
+    effort = Effort(_OUTLOOK_SECONDS + _OUTLOOK_PASSES * compiled_seconds(program))
+    solution = solve(program, np.zeros(program.allowed.shape), Aim(scale_of(bandit), 1e-4), effort)
+    later = best_prices(bandit, counts_at(program, solution, 3 * lookahead // 4))
+    return with_tail(plain, relax_at(bandit, later), lookahead)
 
 
 def _mean_stake(program: Program, prices: Floats) -> float:

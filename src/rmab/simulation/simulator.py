@@ -32,7 +32,7 @@ from rmab.simulation.segments import (
 from rmab.simulation.statistics import deviation
 from rmab.simulation.strata import Stratum, pooled, shares_reaching
 from rmab.solve.joint.interface import Optimum
-from rmab.solve.lagrangian.relaxation import relax
+from rmab.solve.bounds import relaxation_of
 
 _SEGMENT_NUMBERS = 2**18
 _BYTES_PER_STEP = 56
@@ -85,7 +85,7 @@ def dynamics_of(bandit: Bandit, lp_values: Floats | None = None) -> Dynamics:
         next_values, expected_next = lp_values, np.moveaxis(models.expect(lp_values.T), -1, 0)
     else:
         try:
-            relaxation = relax(bandit)
+            relaxation = relaxation_of(bandit)
             next_values, expected_next = relaxation.next_values, relaxation.expected_next
         except (ConvergenceError, TooLargeError):  # any function of the state is a control variate
             next_values = models.rewards.max(axis=1)[None]

@@ -1,12 +1,15 @@
 """Upper bounds on the value of every policy, from relaxations of the budget."""
 
 import warnings
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import InputError, RmabWarning, suggestion
 from rmab.problem.bandit import Bandit, once_per_bandit, require_bandit, reward_scale
-from rmab.solve.lagrangian.relaxation import lagrangian_bound, relax
+from rmab.solve.lagrangian.relaxation import Relaxation, lagrangian_bound, relax
+
+if TYPE_CHECKING:
+    from rmab.solve.lp.periods import PeriodRelaxation
 
 METHODS = ("lagrangian", "lp")
 
@@ -30,6 +33,7 @@ def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangia
         method: "lagrangian" holds the budget only on average over time. "lp" holds it in
             expectation at every step. That is never looser, and becomes tight as the arms grow in
             number. Under average reward it is the stationary LP, and the two bounds are equal.
+            So they are over a finite horizon, where the relaxation has a price for each period.
 
     Returns:
         The bound, in the units of the bandit's criterion.
@@ -39,7 +43,7 @@ def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangia
         TooLargeError: if the linear program is too large.
 
     Warns:
-        RmabWarning: if the "lp" bound is not known to be within a relative 1e-5 of the LP's value.
+        RmabWarning: if a bound from the LP is not known to be within a relative 1e-5 of its value.
 
     Example:
         >>> bandit = rmab.Bandit([rmab.example("random_walk")] * 1000, plays=400, discount=0.9)
@@ -49,13 +53,31 @@ def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangia
     require_bandit(bandit, takes_rates=True)
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}; {suggestion(str(method), METHODS)}")
-    if method == "lagrangian":
+    if method == "lagrangian" and not bandit.criterion.periods:
         return lagrangian_bound(bandit)
 
-    bound = lp_bound(bandit)
+    bound = lp_bound(bandit) if method == "lp" else _bound_by_period(bandit)
     if bound.caveat:
         warnings.warn(bound.caveat, RmabWarning, stacklevel=2)
     return bound.value
+
+
+def relaxation_of(bandit: Bandit) -> "Relaxation | PeriodRelaxation":
+    """The Lagrangian relaxation at its best prices, under any criterion."""
+    if not bandit.criterion.periods:
+        return relax(bandit)
+    from rmab.solve.lp.periods import relax_by_period
+
+    return relax_by_period(bandit)
+
+
+def _bound_by_period(bandit: Bandit) -> Bound:
+    from rmab.solve.lp.enclosure import over_periods
+    from rmab.solve.lp.periods import relax_by_period
+
+    enclosure = over_periods(relax_by_period(bandit))
+    method = "lp" if enclosure.lower > float("-inf") else "lagrangian"
+    return Bound(enclosure.upper, method, caveat=enclosure.caveat)
 
 
 @once_per_bandit
@@ -74,6 +96,8 @@ def tightest_bound(bandit: Bandit, simulated_steps: int) -> Bound:
     """
     from rmab.solve.lp.enclosure import affordable_enclosure, is_affordable
 
+    if bandit.criterion.periods:
+        return _bound_by_period(bandit)
     enclosure = affordable_enclosure(bandit) if is_affordable(bandit, simulated_steps) else None
     if enclosure is None:
         return Bound(lagrangian_bound(bandit), "lagrangian")
@@ -86,11 +110,14 @@ def prices(bandit: Bandit) -> Floats:
     A price is what one more unit of that budget at each step adds to the bound, per step. A budget
     that does not bind has the price 0. With `plays`, the price is the subsidy for resting.
 
+    Over a finite horizon each period has its own prices: what one more unit in that period adds,
+    before discounting.
+
     Args:
         bandit: with any criterion and any budgets.
 
     Returns:
-        A price for each budget.
+        A price for each budget, or over a finite horizon an array [period, budget].
 
     Raises:
         InputError: if `bandit` is not a bandit.
@@ -101,4 +128,4 @@ def prices(bandit: Bandit) -> Floats:
         [3.0]
     """
     require_bandit(bandit, takes_rates=True)
-    return bandit.constraint.stated_prices(relax(bandit).prices) / reward_scale(bandit)
+    return bandit.constraint.stated_prices(relaxation_of(bandit).prices) / reward_scale(bandit)

@@ -5,6 +5,8 @@
 V_n is the optimal value of arm n alone when it pays p for its usage, and W is the value of earning
 1 at every step. The price of a budget that need not be spent is at least 0. With a number of plays,
 the price of a play is Whittle's subsidy for resting. No arm needs to be indexable.
+
+A finite horizon has a price for each period instead: see solve/lp/periods.py.
 """
 
 import warnings
@@ -14,8 +16,6 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import RmabWarning
-from rmab._support.memory import require_memory
-from rmab._support.progress import note
 from rmab.problem.bandit import (
     Bandit,
     once_per_bandit,
@@ -27,9 +27,6 @@ from rmab.solve.lagrangian.relaxed_arms import RelaxedArms, RelaxedStack, Tables
 from rmab.solve.lagrangian.several_prices import Planes
 
 _ACCURACY = 1e-7
-
-_MANY_PERIODS = 20_000
-"""So many can take over ten seconds, even for small arms."""
 
 _SAMPLE = 4000
 """With many times this many different arms, so many of them give a first guess at the price."""
@@ -106,7 +103,7 @@ class Dual:
 class Relaxation:
     """The arms' optimal values at some prices, by flat state. Tables are built when first used.
 
-    A stage is a step of a finite horizon. The other criteria have a single stage.
+    They have a single stage, which serves all steps.
     """
 
     def __init__(self, dual: Dual, prices: Floats, point: Minimum) -> None:
@@ -158,9 +155,8 @@ class Relaxation:
 
     @cached_property
     def _tables(self) -> Tables:
-        stages, models = self._criterion.periods or 1, self._models
-        shape = stages, *models.rewards.shape
-        require_memory(24.0 * np.prod(shape), f"the relaxation's table of {stages:,} periods")
+        models = self._models
+        shape = 1, *models.rewards.shape
         tables = Tables(np.zeros(shape[:2]), np.zeros(shape), np.zeros(shape))
         for (first, stack), (relaxed, policy) in zip(models.numbered(), self._solved, strict=True):
             count, size, _ = stack.rewards.shape
@@ -187,12 +183,7 @@ def lagrangian_bound(bandit: Bandit) -> float:
 @once_per_bandit
 def relax(bandit: Bandit) -> Relaxation:
     """The relaxation at the best prices."""
-    periods = bandit.criterion.periods or 0
-    if periods >= _MANY_PERIODS:
-        note(
-            f"the Lagrangian relaxation goes through {periods:,} periods for each price that it "
-            "tries, which may take minutes; without periods it is far quicker"
-        )
+    assert bandit.criterion.periods is None
     dual = Dual.of(bandit, start_counts(bandit))
     return Relaxation(dual, *dual.minimum())
 

@@ -5,7 +5,6 @@ those columns. With one budget, that also gives the prices between which the pol
 and an arm is solved again only when the price leaves them.
 """
 
-from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -13,21 +12,16 @@ import numpy as np
 
 from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import ConvergenceError
-from rmab._support.progress import progress
-from rmab.problem.criterion import Criterion, Finite
+from rmab.problem.criterion import Criterion
 from rmab.problem.stacks import Stack
-from rmab.problem.transitions import choose
 from rmab.solve.mdp.policy_evaluation import for_policy
 from rmab.solve.mdp.policy_iteration import Problem, solve, weighted
 
 _SAME = 1e-13
-"""Prices, or values over a finite horizon, count as equal within this share of their size."""
+"""Prices count as equal within this share of their size."""
 
 _LOOK_AHEAD = 4
 """The steps of value iteration that give the first policy."""
-
-_CHECK_EVERY = 16
-"""Over a finite horizon, so many periods pass between tests of whether the rest can be skipped."""
 
 _LARGEST = 1e250
 """A bias can pass the range of doubles. In the tables it is cut to this."""
@@ -85,17 +79,13 @@ class RelaxedArms:
     def _update(self, prices: Floats, other_side: Ints, arms: Ints) -> None:
         """Solve these arms. `other_side` has policies from beyond these prices."""
         problem, places = _problem(self.relaxed, arms, prices), _places(arms)
-        periods = self.relaxed.criterion.periods
-        if periods is None:
-            values, optimal_in = self._solve_stationary(problem, places, other_side[:, places])
-        else:
-            values, optimal_in = _solve_finite(problem, periods)
+        values, optimal_in = self._solve(problem, places, other_side[:, places])
         if len(prices) == 1:
             self._range[:, places] = optimal_in
         starts = self.starts[places].T
         self._totals[:, places] = (np.where(starts > 0, values, 0) * starts).sum(axis=1)
 
-    def _solve_stationary(
+    def _solve(
         self, problem: Problem, places: Ints | slice, guess: Ints
     ) -> tuple[Floats, Floats]:
         """The value of each column, and the prices between which the policy is optimal."""
@@ -167,77 +157,18 @@ def _look_ahead(problem: Problem) -> Ints:
     return _best(action_values)
 
 
-def _solve_finite(problem: Problem, periods: int) -> tuple[Floats, Floats]:
-    """The value of each column, and the prices between which the policy is optimal."""
-    later, low, high = np.zeros_like(problem.rewards[:, 0]), -np.inf, np.inf
-    with progress("Solving the relaxation") as report:
-        for done, (action_values, policy, values) in enumerate(
-            _backward_induction(problem, periods)
-        ):
-            own_low, own_high = _range_of(policy, action_values)
-            low, high = np.maximum(low, own_low), np.minimum(high, own_high)
-            if done % _CHECK_EVERY == 0:
-                final = _extrapolated(values, values - later, problem.discount, periods - done - 1)
-                if final is not None:
-                    return final, np.array([low, high])
-            later = values
-            report(done / periods)
-    return values, np.array([low, high])
-
-
-def _extrapolated(values: Floats, added: Floats, discount: float, periods: int) -> Floats | None:
-    """The values after so many more periods, if the policy has stopped changing.
-
-    It has once a period adds the same to every state. The spread of what it adds bounds the error
-    (MacQueen's bounds).
-    """
-    weight = discount * Finite(discount, periods).total_weight
-    final = values + weight * added
-    error = weight * np.ptp(added, axis=1, keepdims=True)
-    return final if (error <= 10 * _SAME * np.abs(final)).all() else None
-
-
-def _backward_induction(problem: Problem, periods: int) -> Iterator[tuple[Floats, Ints, Floats]]:
-    """From the last step to the first: each column's Q, the policy, and each column's V."""
-    transitions, values = problem.transitions, np.zeros_like(problem.rewards[:, 0])
-    for _ in range(periods):
-        later = transitions.mean(transitions.after(values))
-        action_values = problem.rewards + problem.discount * later
-        # Differences first, so that what the actions share cannot round the prices away.
-        policy = _best(weighted(problem.weights, action_values - action_values[:, :1]))
-        values = for_policy(action_values, policy)
-        yield action_values, policy, values
-
-
 def fill_tables(tables: Tables, relaxed: RelaxedStack, prices: Floats, policy: Ints) -> None:
     """Write the optimal values at these prices into tables [stage, arm, state, ...]."""
 
     def fill(numbers: Ints) -> None:
         problem, places = _problem(relaxed, numbers, prices), _places(numbers)
-        if relaxed.criterion.periods is None:
-            solution = solve(problem, policy[:, places].astype(np.int64))
-            stages = iter([(solution.values, solution.advantages)])
-        else:
-            stages = _finite_stages(problem, relaxed.criterion.periods)
-        for stage in reversed(range(len(tables.advantages))):
-            columns, advantages = next(stages)
-            values = weighted(problem.weights, np.clip(columns, -_LARGEST, _LARGEST))
-            # Near discount 1, most of a value is the same in all states. This takes that part out.
-            values -= np.clip(0, values.min(axis=0), values.max(axis=0))
-            expected = problem.transitions.mean(problem.transitions.after(values[None]))[0]
-            tables.next_values[stage, places] = values.T
-            tables.expected_next[stage, places] = expected.T
-            tables.advantages[stage, places] = np.maximum(advantages, -_LARGEST).T
+        solution = solve(problem, policy[:, places].astype(np.int64))
+        values = weighted(problem.weights, np.clip(solution.values, -_LARGEST, _LARGEST))
+        # Near discount 1, most of a value is the same in all states. This takes that part out.
+        values -= np.clip(0, values.min(axis=0), values.max(axis=0))
+        expected = problem.transitions.mean(problem.transitions.after(values[None]))[0]
+        tables.next_values[0, places] = values.T
+        tables.expected_next[0, places] = expected.T
+        tables.advantages[0, places] = np.maximum(solution.advantages, -_LARGEST).T
 
     relaxed.stack.in_batches(fill, np.arange(policy.shape[1]))
-
-
-def _finite_stages(problem: Problem, periods: int) -> Iterator[tuple[Floats, Floats]]:
-    """From the last step to the first: each column's value after the step, and the advantages."""
-    later = np.zeros_like(problem.rewards[:, 0])
-    for action_values, policy, values in _backward_induction(problem, periods):
-        advantages = weighted(problem.weights, action_values - values[:, None])
-        sizes = weighted(np.abs(problem.weights), np.abs(action_values))
-        is_tie = advantages >= -_SAME * (sizes + choose(sizes, policy))
-        yield later, np.where(is_tie, 0, advantages)
-        later = values

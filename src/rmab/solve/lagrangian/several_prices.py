@@ -48,15 +48,18 @@ class _Model(NamedTuple):
 
 
 def minimise(
-    planes_at: Callable[[Floats], Planes], allowed: Floats, best: Floats, reach: float
+    planes_at: Callable[[Floats], Planes], allowed: Floats, best: Floats, reach: float, enough_rounds: int | None = None
 ) -> Floats:
     """The prices that give the lowest bound, from a first guess and the size of a first step.
 
-    `allowed` [budget] is the total usage that the relaxation allows.
+    `allowed` [budget] is the total usage that the relaxation allows. After `enough_rounds`, the
+    best prices so far will do.
     """
     here, box = planes_at(best), np.full(len(best), reach)
     known = Planes(here.rewards[None], here.usage[None])
-    for _ in range(_MOST_ROUNDS):
+    for rounds in range(_MOST_ROUNDS):
+        if rounds == enough_rounds:
+            return best
         size = abs(here.at(best).sum() + allowed @ best)
         model = _model(known, here, best, allowed)
         step, fall, box = _visible_step(model, best, box, _VISIBLE * size)

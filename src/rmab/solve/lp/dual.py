@@ -106,7 +106,7 @@ class Dual:
         return Point(
             prices=prices,
             width=width,
-            value=sums[0, kernels.VALUE] + program.plays * (program.weights * prices).sum(),
+            value=sums[0, kernels.VALUE] + (program.plays * program.weights * prices).sum(),
             played=sums[:, kernels.PLAYED],
             loss=(program.weights * sums[:, kernels.LOSS]).sum(),
             undecided=sums[:, kernels.UNDECIDED],

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from rmab._support.progress import Report
 from rmab.solve.lp.program import Program
 
+_FULL_SECONDS, _FULL_PASSES = 30.0, 400
+
 
 @dataclass
 class Effort:
@@ -22,6 +24,11 @@ class Effort:
         self.spent += seconds
         if self.report is not None:
             self.report(min(self.spent / self.limit, 1))
+
+
+def full_seconds(program: Program) -> float:
+    """The effort for a bound that is asked for: seconds, and passes so that any size is solved."""
+    return _FULL_SECONDS + _FULL_PASSES * compiled_seconds(program)
 
 
 def compiled_seconds(program: Program) -> float:

@@ -10,17 +10,15 @@ from rmab._support.errors import TooLargeError
 from rmab._support.progress import progress
 from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.problem.criterion import Average
-from rmab.solve.lagrangian.one_price import Line
 from rmab.solve.lagrangian.relaxation import best_prices, relax, relax_at
-from rmab.solve.lp.effort import Effort, compiled_seconds, numpy_seconds, pivot_seconds
-from rmab.solve.lp.greedy_flows import fill_budget, gains_at
-from rmab.solve.lp.program import Program, action_values, best_values, follow, program_of
+from rmab.solve.lp.effort import Effort, compiled_seconds, full_seconds, numpy_seconds, pivot_seconds
+from rmab.solve.lp.periods import PeriodRelaxation, solved_by_period
+from rmab.solve.lp.program import Program, action_values, best_values, program_of
 from rmab.solve.lp.scale import Scale, scale_of
 from rmab.solve.lp.solvers import (
     MOST_ENTRIES,
     Aim,
     CheckedFlow,
-    has_many_models,
     solve,
     solvers_for,
 )
@@ -28,9 +26,6 @@ from rmab.solve.lp.tail import LONG_STEPS, continued, counts_at, with_tail
 
 ACCURACY = 1e-5
 _FIRST_STEPS = 16
-
-_FULL_SECONDS, _FULL_PASSES = 30.0, 400
-"""The effort for a bound that is asked for: seconds, and passes so that any size is solved."""
 
 _YARDSTICK_SECONDS, _FEWEST_PASSES = 4.0, 60
 """The effort for the yardstick of a comparison, and the passes that it must pay for to be tried."""
@@ -60,6 +55,11 @@ class Enclosure(NamedTuple):
         """What the user should be told if the enclosure is not narrow enough."""
         if self.error <= ACCURACY:
             return ""
+        if self.lower == -np.inf:
+            return (
+                f"{self.upper:.8g} is a valid bound, but it may not be the tightest: the linear "
+                "program is too large to solve, so several periods share a price"
+            )
         return (
             f"{self.upper:.8g} is a valid bound, but it may not be the tightest: the value of "
             f"the linear program is only known to lie between that and {self.lower:.8g}"
@@ -70,27 +70,34 @@ def enclose(bandit: Bandit) -> Enclosure:
     """Enclose the value of the bandit's LP, to `ACCURACY` if that is within reach."""
     if isinstance(bandit.criterion, Average):
         return _stationary(bandit)
-    program = program_of(bandit, bandit.criterion.periods or _FIRST_STEPS)
+    if bandit.criterion.periods:
+        return over_periods(solved_by_period(bandit))
+    program = program_of(bandit, _FIRST_STEPS)
     if not solvers_for(program):
         raise TooLargeError(
             f"with a budget, the LP may have {MOST_ENTRIES:,} entries, and this one has "
             f"{program.entries:,}; the Lagrangian bound has no limit"
         )
-    return _enclose(bandit, program, _FULL_SECONDS + _FULL_PASSES * compiled_seconds(program))
+    return _enclose(bandit, program, full_seconds(program))
+
+
+def over_periods(relaxation: PeriodRelaxation) -> Enclosure:
+    """Over a finite horizon the relaxation is the program's dual, and has its value."""
+    return Enclosure(relaxation.earned, relaxation.bound, relaxation.scale)
 
 
 def is_affordable(bandit: Bandit, simulated_steps: int) -> bool:
     """Whether the LP is worth trying, beside a simulation of so many steps in all its runs."""
-    rows = len(bandit.models.rewards) * (bandit.criterion.periods or _FIRST_STEPS)
+    rows = len(bandit.models.rewards) * _FIRST_STEPS
     return rows <= _LARGE_ROWS or simulated_steps >= _LONG_SIMULATION
 
 
 @once_per_bandit
 def affordable_enclosure(bandit: Bandit) -> Enclosure | None:
-    """The enclosure that a few seconds of work give, or None if they add nothing."""
+    """The enclosure that a few seconds give for an endless horizon, or None if they add nothing."""
     if isinstance(bandit.criterion, Average):
         return _stationary(bandit)
-    program = program_of(bandit, bandit.criterion.periods or _FIRST_STEPS)
+    program = program_of(bandit, _FIRST_STEPS)
     if not solvers_for(program) or _least_seconds(program) > _YARDSTICK_SECONDS:
         return None
     enclosure = _enclose(bandit, program, _YARDSTICK_SECONDS)
@@ -112,58 +119,18 @@ def _stationary(bandit: Bandit) -> Enclosure:
 
 
 def _enclose(bandit: Bandit, program: Program, seconds: float) -> Enclosure:
-    method = _over_all_time if bandit.criterion.periods is None else _over_periods
     with progress("Tightening the LP bound") as report:
-        return method(bandit, program, Effort(seconds, report))
-
-
-def _over_periods(bandit: Bandit, program: Program, effort: Effort) -> Enclosure:
-    scale, is_large = scale_of(bandit), has_many_models(program)
-    guess = _myopic_price(program) if is_large else relax(bandit).prices
-    solution = solve(program, np.tile(guess, (program.steps, 1)), Aim(scale), effort)
-    upper = solution.ceiling
-    # The Lagrangian bound may be the same number with less error, but it can take longer than this.
-    if not (is_large and _lagrangian_exceeds(program, solution)):
-        upper = min(upper, relax(bandit).bound)
-    return Enclosure(float(solution.earned[-1]), upper, scale, _next_values(program, solution))
+        return _over_all_time(bandit, program, Effort(seconds, report))
 
 
 def _next_values(
-    program: Program, solution: CheckedFlow, tail: Floats | float = 0.0
+    program: Program, solution: CheckedFlow, tail: Floats
 ) -> Floats | None:
     """The value of an arm after each step, if it pays the solution's prices."""
     if program.steps * len(program.counts) > _MOST_KEPT_VALUES:
         return None
     backwards = [best_values(q) for q in action_values(program, solution.prices[1:])]
     return np.array([*backwards[::-1], program.terminal]) + tail
-
-
-def _myopic_price(program: Program) -> float:
-    """What the last play of the first step gains at that step."""
-    gains = program.rewards[:, 1] - program.rewards[:, 0]
-    occupied = np.flatnonzero(program.counts)
-    _, last_played = fill_budget(program, program.counts[occupied], gains[occupied])
-    return max(gains[occupied[last_played]], program.lowest_price)
-
-
-def _lagrangian_exceeds(program: Program, solution: CheckedFlow) -> bool:
-    """Whether two tangents prove that no constant price gives a ceiling as low as this one."""
-    prices = solution.prices[:, 0]
-    mean = np.average(prices, weights=program.weights)
-    spread = np.average(np.abs(prices - mean), weights=program.weights)
-    falling, rising = _tangent(program, mean - spread), _tangent(program, mean + spread)
-    if not falling.slope < 0 < rising.slope:
-        return False
-    crossing = (falling.height - rising.height) / (rising.slope - falling.slope)
-    return rising.at(crossing) > solution.ceiling
-
-
-def _tangent(program: Program, price: float) -> Line:
-    """Of the ceiling, as a function of one price for all steps: the line of the best flow there."""
-    plays = gains_at(program, np.full(program.steps, price)) > 0
-    by_step = [((x * program.rewards).sum(), x[:, 1].sum()) for x in follow(program, plays)]
-    earned, played = program.weights @ np.array(by_step)
-    return Line(earned + program.constant, program.plays * program.weights.sum() - played)
 
 
 def _over_all_time(bandit: Bandit, plain: Program, effort: Effort) -> Enclosure:
@@ -174,7 +141,7 @@ def _over_all_time(bandit: Bandit, plain: Program, effort: Effort) -> Enclosure:
         program, spent_before = with_tail(plain, relaxation, steps), effort.spent
         # What the solver gives away in these steps is given away again if they are repeated.
         aim = Aim(enclosure.scale, max(0.3 * ACCURACY * (1 - discount**steps), 1e-9))
-        solution = solve(program, np.zeros((steps, len(program.limits))), aim, effort)
+        solution = solve(program, np.zeros((steps, program.limits.shape[1])), aim, effort)
         # The advantages are differences of values, and carry their rounding errors.
         rounding = 1e-14 / (1 - discount) * (abs(program.constant) + abs(solution.ceiling))
         if solution.ceiling + rounding < enclosure.upper:

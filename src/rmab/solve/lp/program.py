@@ -4,7 +4,7 @@ Let x[t, s, a] be the expected number of arms in flat state s that take action a
 
     maximise    sum_t discount^t x[t] . rewards  +  discount^T (arms at step T) . terminal
     subject to  the arms start as `counts` and move by their transitions,
-                x[t] . usage = limits, or at most that, for every budget and every step t < T.
+                x[t] . usage = limits[t], or at most that, for every budget and every step t < T.
 
 Charge prices[t] for usage at step t, and the arms no longer depend on each other. Whatever the
 prices, their best values plus the worth of the budgets are at least the program's value
@@ -17,7 +17,7 @@ each action other than resting.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -73,7 +73,7 @@ class Program:
     counts: Floats
     """[state] the number of arms at step 0."""
     limits: Floats
-    """[budget]."""
+    """[step, budget], or a single row that serves all steps."""
     lowest_prices: Floats
     """[budget]. If these are finite, a unit may be left unused, and then earns this much."""
     counts_plays: bool
@@ -81,6 +81,13 @@ class Program:
     steps: int
     constant: float
     """What is added to the objective."""
+    reachable: Bools | None = None
+    """[step, state] where arms can be, if that has been worked out from the counts."""
+
+    @cached_property
+    def allowed(self) -> Floats:
+        """[step, budget] the limits, with a row for each step."""
+        return np.broadcast_to(self.limits[: self.steps], (self.steps, self.limits.shape[1]))
 
     @cached_property
     def weights(self) -> Floats:
@@ -97,10 +104,24 @@ class Program:
         """The number of distinct arms."""
         return len(self.dynamics.origins) - 1
 
+    @cached_property
+    def _visits(self) -> Ints:
+        """[state] at how many steps arms can be there."""
+        if self.reachable is None:
+            return np.full(len(self.counts), self.steps)
+        return np.asarray(self.reachable.sum(axis=0))
+
     @property
+    def rows(self) -> int:
+        """The pairs of a step and a state that the program needs."""
+        return int(self._visits.sum())
+
+    @cached_property
     def entries(self) -> int:
         """The numbers in the program's constraints, if they are written out."""
-        return self.steps * (self.rewards.size + self.dynamics.matrix.nnz + self.dynamics.usage.nnz)
+        matrix, usage = self.dynamics.matrix, self.dynamics.usage
+        by_column = 1 + np.diff(matrix.indptr) + np.diff(usage.tocsc().indptr)
+        return int((self._visits @ by_column.reshape(self.rewards.shape)).sum())
 
     @property
     def at_most(self) -> bool:
@@ -108,9 +129,9 @@ class Program:
         return bool(np.isfinite(self.lowest_prices[0]))
 
     @property
-    def plays(self) -> float:
-        """For the solvers that need a number of plays."""
-        return float(self.limits[0])
+    def plays(self) -> Floats:
+        """[step] for the solvers that need a number of plays."""
+        return self.allowed[:, 0]
 
     @property
     def lowest_price(self) -> float:
@@ -132,13 +153,28 @@ def program_of(bandit: Bandit, steps: int) -> Program:
         rewards=models.rewards - models.level,
         terminal=np.zeros(size),
         counts=start_counts(bandit),
-        limits=budget.limits,
-        lowest_prices=np.full(len(budget.limits), budget.lowest_price),
+        limits=budget.rows,
+        lowest_prices=np.full(budget.rows.shape[1], budget.lowest_price),
         counts_plays=budget.counts_plays,
         discount=bandit.criterion.discount,
         steps=steps,
         constant=float(models.level * len(bandit) * total_weight),
     )
+
+
+def window(program: Program, first: int, last: int) -> Program:
+    """The steps from `first` up to `last`, for arms that may be in any state."""
+    return replace(program, limits=program.allowed[first:last], steps=last - first, reachable=None)
+
+
+def with_reachable(program: Program) -> Program:
+    """The same program, which knows where its arms can be at each step."""
+    reachable = np.empty((program.steps, len(program.counts)), bool)
+    reachable[0] = program.counts > 0
+    for step in range(1, program.steps):
+        every_action = reachable[step - 1].repeat(program.rewards.shape[1]).astype(float)
+        reachable[step] = program.dynamics.advance(every_action) > 0
+    return replace(program, reachable=reachable)
 
 
 def best_values(action_values: Floats) -> Floats:
@@ -179,12 +215,12 @@ def ceiling(program: Program, prices: Floats) -> float:
         return numbers + roundings * _EPSILON * np.abs(numbers)
 
     rewards, values = raised(program.rewards, 3), program.terminal
-    for payments in raised(-prices[::-1], 1 + len(program.limits)):
+    for payments in raised(-prices[::-1], 1 + prices.shape[1]):
         q = program.dynamics.expect(program.discount * raised(values, longest_row + 3))
         q += rewards
         q += program.dynamics.costs(payments)
         values = best_values(q)
-    worth = program.weights[:, None] * prices * program.limits
+    worth = program.weights[:, None] * prices * program.allowed
     terms = np.concatenate([program.counts * values, worth.ravel(), [program.constant]])
     return float(raised(terms, 32).sum())
 
@@ -209,25 +245,26 @@ def follow(program: Program, shares: Floats | Bools) -> Iterator[Floats]:
 
 
 def excess(program: Program, used: Floats) -> Floats:
-    """By how much each of these totals [..., budget] breaks its budget."""
-    over = used - program.limits
+    """By how much each of these totals [step, budget] breaks its budget."""
+    over = used - program.allowed
     return np.maximum(over, 0) if program.at_most else np.abs(over)
 
 
-def earnings(program: Program, flow: Floats) -> float:
+def earnings(program: Program, flow: Floats, step: int = 0) -> float:
     """What one step's flow earns, with what it leaves unused."""
     earned = (flow * program.rewards).sum()
     if program.at_most:
-        earned += program.lowest_prices @ (program.limits - program.dynamics.used(flow))
+        earned += program.lowest_prices @ (program.allowed[step] - program.dynamics.used(flow))
     return float(earned)
 
 
 def throttled(program: Program, flow: Floats) -> Floats:
     """The flow within budgets that need not be spent: of those who use too much, some rest."""
     used, kept = program.dynamics.used(flow), np.ones(flow.shape)
-    for budget in np.flatnonzero(used > program.limits):
+    (limits,) = program.limits
+    for budget in np.flatnonzero(used > limits):
         uses_it = program.dynamics.costs(np.eye(len(used))[budget]) > 0
-        kept[uses_it] = np.minimum(kept[uses_it], program.limits[budget] / used[budget])
+        kept[uses_it] = np.minimum(kept[uses_it], limits[budget] / used[budget])
     within = flow * kept
     within[:, 0] += (flow - within).sum(axis=1)
     return within

@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from rmab._support.arrays import Floats
+from rmab._support.arrays import Bools, Floats
 from rmab.solve.lp.effort import Effort, pivot_seconds
 from rmab.solve.lp.program import Program
 
@@ -34,20 +34,18 @@ class Simplex:
 
     The columns are x[step, state, action], and then the usage under and over each budget at each
     step. The rows are the arms in each state at each step, and then the budgets of each step.
+    A state that the program knows to be out of reach at a step has no row and no columns there.
     """
 
     def __init__(self, program: Program) -> None:
         self._program = program
-        steps, (size, actions), arms = program.steps, program.rewards.shape, program.counts.sum()
-        self._budget_rows = steps * len(program.limits)
-        tightest = program.limits.min()
+        steps, arms = program.steps, program.counts.sum()
+        everywhere = np.ones((steps, len(program.counts)), bool)
+        self._kept = everywhere if program.reachable is None else program.reachable
+        self._budget_rows = program.allowed.size
+        tightest = program.limits.max(axis=0).min()
         self._arm_unit = max(1.0, min(tightest, abs(arms - tightest)))
-        now, before = sparse.eye_array(steps), sparse.eye_array(steps, k=-1)
-        any_action = sparse.kron(sparse.eye_array(size), np.ones((1, actions)), format="csr")
-        moves = sparse.kron(now, any_action, format="csr") - sparse.kron(
-            before, program.dynamics.matrix.T, format="csr"
-        )
-        usage = sparse.kron(now, program.dynamics.usage, format="csr")
+        moves, usage = _constraints(program, self._kept)
         slack = sparse.eye_array(self._budget_rows)
         matrix = sparse.block_array([[moves, None, None], [usage, slack, -slack]], format="csc")
         self._columns = np.arange(matrix.shape[1], dtype=np.int32)
@@ -77,16 +75,18 @@ class Simplex:
         weights = program.weights[:, None]
         under = np.minimum((prices - program.lowest_prices) / unit, 10 * _CAP) * weights
         over = np.broadcast_to(10 * _CAP * weights, under.shape)
-        costs = np.minimum(regrets / unit, _CAP) * weights[..., None]
+        costs = (np.minimum(regrets / unit, _CAP) * weights[..., None])[self._kept]
         costs = np.concatenate([costs, under, over], axis=None)
         self._highs.changeColsCost(len(costs), self._columns, costs)
 
-    def set_counts(self, counts: Floats, step: int = 0) -> None:
-        """Let the arms start from these counts at this step. The steps before it are empty."""
-        program, size = self._program, len(counts)
-        totals = np.zeros(len(self._rows))
-        totals[step * size :][:size] = counts
-        totals[program.steps * size :].reshape(program.steps, -1)[step:] = program.limits
+    def set_counts(self, counts: Floats, limits: Floats, step: int = 0) -> None:
+        """Let the arms start from these counts at this step, under `limits` [step, budget].
+
+        The steps before it are empty.
+        """
+        arms, allowed = np.zeros(self._kept.shape), np.zeros(limits.shape)
+        arms[step], allowed[step:] = counts, limits[step:]
+        totals = np.append(arms[self._kept], allowed)
         totals /= self._arm_unit
         changed = self._rows[totals != self._totals]
         self._highs.changeRowsBounds(len(changed), changed, totals[changed], totals[changed])
@@ -95,7 +95,8 @@ class Simplex:
     def basis_of_best_actions(self) -> highspy.HighsBasis:
         """The basis of single arms at the reference prices, which is nearly optimal."""
         status, slacks = highspy.HighsBasisStatus, self._budget_rows
-        best = self._regrets.argmin(axis=-1)[..., None] == np.arange(self._regrets.shape[-1])
+        regrets = self._regrets[self._kept]
+        best = regrets.argmin(axis=-1)[:, None] == np.arange(regrets.shape[-1])
         basis = highspy.HighsBasis()
         basis.col_status = [
             status.kBasic if is_best else status.kLower for is_best in best.ravel().tolist()
@@ -136,8 +137,10 @@ class Simplex:
 
     def flows(self) -> Floats:
         """x [step, state, action], without the negative entries that tolerances let through."""
-        values = np.array(self._highs.getSolution().col_value[: self._regrets.size])
-        return np.maximum(values, 0).reshape(self._regrets.shape) * self._arm_unit
+        values = np.array(self._highs.getSolution().col_value[: -2 * self._budget_rows])
+        flows = np.zeros(self._regrets.shape)
+        flows[self._kept] = np.maximum(values, 0).reshape(-1, flows.shape[-1]) * self._arm_unit
+        return flows
 
     def prices(self) -> Floats:
         """[step, budget]."""
@@ -147,3 +150,23 @@ class Simplex:
         weights = self._program.weights[:, None]
         corrections = np.divide(duals, weights, out=np.zeros_like(duals), where=weights > 1e-14)
         return np.maximum(self._prices - corrections * self._unit, self._program.lowest_prices)
+
+
+def _constraints(program: Program, kept: Bools) -> tuple[sparse.csr_array, sparse.coo_array]:
+    """The rows of the arms and those of the budgets, for the states that are `kept` [step, state]."""
+    actions, budgets = program.rewards.shape[1], program.limits.shape[1]
+    steps, states = np.nonzero(kept)
+    row_of = np.cumsum(kept).reshape(kept.shape) - 1
+    step_of = steps.repeat(actions)
+    choices = (actions * states[:, None] + np.arange(actions)).ravel()
+
+    leaving = sparse.kron(sparse.eye_array(len(states)), np.ones((1, actions)), format="csr")
+    moves = program.dynamics.matrix[choices[step_of < program.steps - 1]].tocoo()
+    moves.eliminate_zeros()
+    places = row_of[step_of[moves.row] + 1, moves.col], moves.row
+    arriving = sparse.csr_array((moves.data, places), shape=leaving.shape)
+
+    used = program.dynamics.usage[:, choices].tocoo()
+    places = budgets * step_of[used.col] + used.row, used.col
+    usage = sparse.coo_array((used.data, places), shape=(program.allowed.size, len(choices)))
+    return leaving - arriving, usage

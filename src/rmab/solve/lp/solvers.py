@@ -81,7 +81,7 @@ def solvers_for(program: Program) -> list[Solver]:
     """The solvers to try, in order."""
     if not program.counts_plays:
         return [by_simplex] if program.entries <= MOST_ENTRIES else []
-    rows, tuned = program.steps * len(program.counts), _tuned_solvers(program)
+    rows, tuned = program.rows, _tuned_solvers(program)
     solvers: list[Solver] = []
     if rows > _RANKING_ROWS * program.models:
         solvers.append(by_ranking)
@@ -133,8 +133,8 @@ def checked(program: Program, prices: Floats, shares: Floats, aim: Aim) -> Check
     upper = ceiling(program, prices)
     earned, used = np.empty(program.steps), np.empty(prices.shape)
     for step, flow in enumerate(follow(program, shares)):
-        earned[step], used[step] = earnings(program, flow), program.dynamics.used(flow)
-    worth = aim.scale.of(upper) / (np.maximum(program.limits, 1) * program.weights.sum())
+        earned[step], used[step] = earnings(program, flow, step), program.dynamics.used(flow)
+    worth = aim.scale.of(upper) / (np.maximum(program.limits.max(axis=0), 1) * program.weights.sum())
     earned -= (excess(program, used) * (np.abs(prices) + 10 * worth)).sum(axis=1)
     totals = np.cumsum(np.append(program.constant, program.weights * earned))
     return CheckedFlow(prices, shares, upper, totals)
@@ -163,7 +163,7 @@ def by_simplex(program: Program, prices: Floats, aim: Aim, effort: Effort) -> It
     from rmab.solve.lp.simplex import Simplex
 
     simplex = Simplex(program)
-    simplex.set_counts(program.counts)
+    simplex.set_counts(program.counts, program.allowed)
     regrets = regrets_at(program, prices)
     shares = best_shares(regrets)
     unit = aim.scale.of_rewards(ceiling(program, prices)) / program.arm_steps
@@ -188,15 +188,15 @@ def by_dual(program: Program, prices: Floats, aim: Aim, effort: Effort) -> Itera
     """Follow the minimum of the smoothed dual as the smoothing fades."""
     from rmab.solve.lp.dual import SHARP, Dual
 
-    dual = Dual(program, effort)
+    dual, plays = Dual(program, effort), program.plays.max()
     value = dual.at(prices[:, 0], SHARP).value + program.constant
     point = dual.at(prices[:, 0], aim.scale.of_rewards(value) / program.arm_steps / 8)
     for level in range(1, _LEVELS + 1):
         scale = aim.scale.of(point.value + program.constant)
-        point = dual.settle(point, program.plays * np.clip(point.loss / scale, 1e-6, 1e-2))
+        point = dual.settle(point, plays * np.clip(point.loss / scale, 1e-6, 1e-2))
         scale = aim.scale.of(point.value + program.constant)
         if point.loss <= aim.width / 2 * scale or level == _LEVELS or effort.left <= 0:
-            point = dual.settle(point, 5e-8 * program.plays)
+            point = dual.settle(point, 5e-8 * plays)
             final = dual.at(point.prices, point.width, point, program.steps)
             yield checked_plays(program, point.prices, final.shares, aim)
             # Newton's method can leave the budget unmet at steps that have little weight.

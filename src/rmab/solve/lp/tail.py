@@ -101,7 +101,7 @@ def _by_rule(
     discount, step_seconds = program.discount, numpy_seconds(program) / program.steps
     worst = program.counts.sum() * program.rewards.min()
     if program.at_most:
-        worst += program.limits @ np.minimum(program.lowest_prices, 0)
+        worst += program.limits[0] @ np.minimum(program.lowest_prices, 0)
     value, weight = solution.earned[step], discount**step
     counts = counts_at(program, solution, step)
     for _ in range(min(64 * program.steps, _MOST_STEPS)):

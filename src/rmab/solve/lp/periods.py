@@ -1,0 +1,155 @@
+"""The Lagrangian relaxation of a finite horizon, with a price for each period.
+
+    bound = min over the prices p[t] of  sum_n V_n(s_n, p) + sum_t discount^t p[t] . limits[t]
+
+This is the dual of the fluid program (Brown and Smith 2020), so the program's solvers find the
+prices. Where it is too large for them, several periods share a price, which is still a bound.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rmab._support.arrays import Floats
+from rmab._support.memory import require_memory
+from rmab._support.progress import progress
+from rmab.problem.bandit import Bandit, once_per_bandit
+from rmab.solve.lp.effort import Effort, full_seconds
+from rmab.solve.lp.program import (
+    Program,
+    action_values,
+    best_values,
+    ceiling,
+    program_of,
+    window,
+    with_reachable,
+)
+from rmab.solve.lp.scale import Scale, scale_of
+from rmab.solve.lp.shared_prices import constant_prices, myopic_prices, prices_by_block
+from rmab.solve.lp.solvers import Aim, has_many_models, solve, solvers_for
+
+_MOST_PERIODS, _MOST_ROWS = 10_000, 50_000_000
+"""With more periods, or more periods times states, all periods share their prices."""
+
+_SAMPLE_PERIODS = 1000
+"""So many periods stand for a longer horizon."""
+
+_MOST_PRICES = 64
+"""Of a program that has no solver."""
+
+_TIE = 1e-8
+"""Values that differ by less than this share of a mean reward are ranked by the program's flow."""
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodRelaxation:
+    """The arms' optimal values at some prices. Its tables are those of a `Relaxation`."""
+
+    program: Program
+    scale: Scale
+    prices: Floats
+    """[period, budget] in the units of the budget's standard form."""
+    bound: float
+    earned: float = -np.inf
+    """What the program's flow earns, if it was solved,"""
+    shares: Floats | None = None
+    """and that flow's shares [period, state, action - 1]."""
+
+    @cached_property
+    def next_values(self) -> Floats:
+        """[period, state] the value after the step."""
+        program = self.program
+        require_memory(
+            32.0 * program.steps * program.rewards.size,
+            f"the relaxation's table of {program.steps:,} periods",
+        )
+        backwards = [best_values(q) for q in action_values(program, self.prices[1:])]
+        return np.array([*backwards[::-1], program.terminal])
+
+    @cached_property
+    def expected_next(self) -> Floats:
+        """[period, state, action] the mean of `next_values` over the next state."""
+        return np.array([self.program.dynamics.expect(values) for values in self.next_values])
+
+    @cached_property
+    def action_values(self) -> Floats:
+        """[period, state, action] what an action is worth in the real problem, which has no prices.
+
+        The best prices leave many arms indifferent, and it matters which of them act. So each
+        action gains a trifle, in proportion to the share of the flow that takes it.
+        """
+        program = self.program
+        values = program.discount * self.expected_next
+        # A rounding error must not pass for a reason to act.
+        rounding = 1e-13 * (np.abs(values) + np.abs(program.rewards))
+        values += program.rewards
+        resting = values[..., :1]
+        values = np.where(np.abs(values - resting) <= rounding, resting, values)
+        for own, prices in zip(values, self.prices, strict=True):
+            costs = program.dynamics.costs(prices)
+            own -= best_values(own - costs)[:, None]
+            if not program.at_most:  # the price takes the same from every choice of M plays
+                own -= costs
+        if self.shares is not None:
+            trifle = _TIE * self.scale.of_rewards(self.bound) / program.arm_steps
+            values[..., 0] -= trifle * self.shares.sum(axis=-1)
+            values[..., 1:] -= trifle * (1 - self.shares)
+        return values
+
+
+@once_per_bandit
+def relax_by_period(bandit: Bandit) -> PeriodRelaxation:
+    """The relaxation at the best prices that are within reach."""
+    periods = _periods(bandit)
+    if periods <= _MOST_PERIODS and periods * len(bandit.models.rewards) <= _MOST_ROWS:
+        return solved_by_period(bandit)
+    program = program_of(bandit, periods)
+    mean_limits = np.average(program.allowed, axis=0, weights=program.weights)
+    sample = replace(program, steps=min(periods, _SAMPLE_PERIODS), limits=mean_limits[None])
+    prices = np.broadcast_to(constant_prices(sample)[0], program.allowed.shape)
+    return PeriodRelaxation(program, scale_of(bandit), prices, _long_ceiling(program, prices))
+
+
+@once_per_bandit
+def solved_by_period(bandit: Bandit) -> PeriodRelaxation:
+    """The relaxation at the prices that the solvers find, however long the horizon is."""
+    periods, scale = _periods(bandit), scale_of(bandit)
+    require_memory(40.0 * periods * len(bandit.models.rewards), f"an LP over {periods:,} steps")
+    with progress("Finding the price of each period") as report:
+        program = with_reachable(program_of(bandit, periods))
+        guess = myopic_prices(program) if has_many_models(program) else constant_prices(program)
+        if not solvers_for(program):
+            prices = prices_by_block(program, guess, max(1, _MOST_PRICES // guess.shape[1]))
+            return PeriodRelaxation(program, scale, prices, ceiling(program, prices))
+        found = solve(program, guess, Aim(scale), Effort(full_seconds(program), report))
+    # If the solvers did not finish, the guess may be the better.
+    bound = min(found.ceiling, ceiling(program, guess))
+    prices = found.prices if bound == found.ceiling else guess
+    return PeriodRelaxation(program, scale, prices, bound, float(found.earned[-1]), found.shares)
+
+
+def _periods(bandit: Bandit) -> int:
+    assert bandit.criterion.periods is not None
+    return bandit.criterion.periods
+
+
+def _long_ceiling(program: Program, prices: Floats) -> float:
+    """A ceiling at constant prices [step, budget], without going through all the steps.
+
+    A stretch of steps adds to no value of a model more than the stretch after it added to any,
+    discounted (MacQueen's bound).
+    """
+    stretches = program.steps // _SAMPLE_PERIODS - 3
+    if stretches <= 0:
+        return ceiling(program, prices)
+    last = window(program, stretches * _SAMPLE_PERIODS, program.steps)
+    for done, q in enumerate(action_values(last, prices[: last.steps]), start=1):
+        if done == last.steps - _SAMPLE_PERIODS:
+            later = best_values(q)
+    values, origins = best_values(q), program.dynamics.origins[:-1]
+    added = np.maximum.reduceat(values - later, origins) @ np.add.reduceat(program.counts, origins)
+    repeats = program.weights[_SAMPLE_PERIODS::_SAMPLE_PERIODS][:stretches].sum()
+    worth = program.weights @ program.allowed @ prices[0]
+    terms = np.array([program.counts @ values, added * repeats, worth, program.constant])
+    return float(terms.sum() + 1e-11 * np.abs(terms).sum())
