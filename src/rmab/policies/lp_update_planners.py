@@ -200,7 +200,7 @@ def _outlook(bandit: Bandit) -> Outlook:
 
 
 def _with_best_tail(bandit: Bandit, lookahead: int) -> Program:
-    """The lookahead of an endless horizon. The best prices for its start may suit the tail badly."""
+    """The lookahead of an endless horizon. The prices of its start may suit the tail badly."""
     plain = program_of(bandit, lookahead)
     program = with_tail(plain, relax(bandit), lookahead)
     if bandit.discount == 1 or not solvers_for(program):

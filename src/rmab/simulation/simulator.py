@@ -31,8 +31,8 @@ from rmab.simulation.segments import (
 )
 from rmab.simulation.statistics import deviation
 from rmab.simulation.strata import Stratum, pooled, shares_reaching
-from rmab.solve.joint.interface import Optimum
 from rmab.solve.bounds import relaxation_of
+from rmab.solve.joint.interface import Optimum
 
 _SEGMENT_NUMBERS = 2**18
 _BYTES_PER_STEP = 56

@@ -85,9 +85,7 @@ class RelaxedArms:
         starts = self.starts[places].T
         self._totals[:, places] = (np.where(starts > 0, values, 0) * starts).sum(axis=1)
 
-    def _solve(
-        self, problem: Problem, places: Ints | slice, guess: Ints
-    ) -> tuple[Floats, Floats]:
+    def _solve(self, problem: Problem, places: Ints | slice, guess: Ints) -> tuple[Floats, Floats]:
         """The value of each column, and the prices between which the policy is optimal."""
         last_action = problem.rewards.shape[1] - 1
         starts = guess, np.full_like(guess, last_action), np.zeros_like(guess)

@@ -48,7 +48,11 @@ class _Model(NamedTuple):
 
 
 def minimise(
-    planes_at: Callable[[Floats], Planes], allowed: Floats, best: Floats, reach: float, enough_rounds: int | None = None
+    planes_at: Callable[[Floats], Planes],
+    allowed: Floats,
+    best: Floats,
+    reach: float,
+    enough_rounds: int | None = None,
 ) -> Floats:
     """The prices that give the lowest bound, from a first guess and the size of a first step.
 

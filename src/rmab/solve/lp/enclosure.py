@@ -11,7 +11,13 @@ from rmab._support.progress import progress
 from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.problem.criterion import Average
 from rmab.solve.lagrangian.relaxation import best_prices, relax, relax_at
-from rmab.solve.lp.effort import Effort, compiled_seconds, full_seconds, numpy_seconds, pivot_seconds
+from rmab.solve.lp.effort import (
+    Effort,
+    compiled_seconds,
+    full_seconds,
+    numpy_seconds,
+    pivot_seconds,
+)
 from rmab.solve.lp.periods import PeriodRelaxation, solved_by_period
 from rmab.solve.lp.program import Program, action_values, best_values, program_of
 from rmab.solve.lp.scale import Scale, scale_of
@@ -123,9 +129,7 @@ def _enclose(bandit: Bandit, program: Program, seconds: float) -> Enclosure:
         return _over_all_time(bandit, program, Effort(seconds, report))
 
 
-def _next_values(
-    program: Program, solution: CheckedFlow, tail: Floats
-) -> Floats | None:
+def _next_values(program: Program, solution: CheckedFlow, tail: Floats) -> Floats | None:
     """The value of an arm after each step, if it pays the solution's prices."""
     if program.steps * len(program.counts) > _MOST_KEPT_VALUES:
         return None

@@ -40,7 +40,9 @@ def fill_budget(
     return shares, int(last)
 
 
-def fill_smoothly(program: Program, counts: Floats, gains: Floats, width: float, step: int = 0) -> Floats:
+def fill_smoothly(
+    program: Program, counts: Floats, gains: Floats, width: float, step: int = 0
+) -> Floats:
     """The shares that meet the budget, rising from 0 to 1 over a band of two widths."""
     occupied = np.flatnonzero(counts)
     last = occupied[fill_budget(program, counts[occupied], gains[occupied], step=step)[1]]

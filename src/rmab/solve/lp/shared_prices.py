@@ -63,7 +63,9 @@ def _planes(program: Program, block_of: Ints, prices: Floats) -> Planes:
     """What the best actions earn and use, where each budget of each block has its own price."""
     dynamics, (size, actions) = program.dynamics, program.rewards.shape
     prices = prices.reshape(-1, program.limits.shape[1])
-    backwards = [q.argmax(axis=1).astype(np.int16) for q in action_values(program, prices[block_of])]
+    backwards = [
+        q.argmax(axis=1).astype(np.int16) for q in action_values(program, prices[block_of])
+    ]
     firsts = dynamics.origins[: -1 : -(-program.models // _GROUPS)]
     columns = np.column_stack([program.rewards.ravel(), dynamics.usage.T.toarray()])
     totals, counts = np.zeros((len(firsts), len(prices), columns.shape[1])), program.counts

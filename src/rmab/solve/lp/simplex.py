@@ -153,7 +153,7 @@ class Simplex:
 
 
 def _constraints(program: Program, kept: Bools) -> tuple[sparse.csr_array, sparse.coo_array]:
-    """The rows of the arms and those of the budgets, for the states that are `kept` [step, state]."""
+    """The rows of the arms and those of the budgets, for the states in `kept` [step, state]."""
     actions, budgets = program.rewards.shape[1], program.limits.shape[1]
     steps, states = np.nonzero(kept)
     row_of = np.cumsum(kept).reshape(kept.shape) - 1
