@@ -122,9 +122,8 @@ def test_batches_in_threads_give_the_same_tables(discount, periods, monkeypatch)
 
 def test_a_long_horizon_ends_at_the_discounted_bound():
     arms = [models.queue(5)] * 3
-    with pytest.warns(rmab.RmabWarning, match="share a price"):
-        finite = rmab.upper_bound(rmab.Bandit(arms, 1, 0.5, periods=100_000))
-    assert finite == pytest.approx(rmab.upper_bound(rmab.Bandit(arms, 1, 0.5)), rel=1e-9)
+    finite = rmab.upper_bound(rmab.Bandit(arms, 1, 0.5, periods=100_000))
+    assert finite == pytest.approx(rmab.upper_bound(rmab.Bandit(arms, 1, 0.5)), rel=1e-12)
 
 
 def test_on_circular_the_relaxation_counts_on_plays_that_the_budget_does_not_have():

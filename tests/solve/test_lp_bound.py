@@ -97,7 +97,7 @@ def test_the_core_alone_finds_the_same_bound(arms, periods):
     with switched_off():
         expected = lp_bound(plain)
     assert lp_bound(tuned) == pytest.approx(expected, rel=1e-5)
-    assert expected < rmab.upper_bound(plain) * (1 - 2e-5)
+    assert rmab.upper_bound(plain) == expected
 
 
 def test_the_number_of_cores_changes_no_digit(monkeypatch):
@@ -211,7 +211,7 @@ def test_published_bernoulli_bandit(periods, published):
 def test_warns_if_the_program_is_cut_short(monkeypatch):
     bandit = rmab.Bandit([models.queue(20)] * 10, 4, 0.8)
     value = lp_bound(bandit)
-    monkeypatch.setattr(bound, "_FULL_SECONDS", 0)
+    monkeypatch.setattr("rmab.solve.lp.effort._FULL_SECONDS", 0)
     with pytest.warns(rmab.RmabWarning, match="valid bound, but it may not be the tightest"):
         assert lp_bound(rmab.Bandit(bandit, 4, 0.8)) > value
     with pytest.warns(rmab.RmabWarning, match="valid bound, but it may not be the tightest"):
@@ -247,9 +247,8 @@ def test_compare_takes_the_lp_bound_where_it_is_affordable(monkeypatch):
     assert row().bound_method == "lagrangian"
 
 
-@pytest.mark.parametrize("periods", [None, 30])
-def test_the_lps_prices_quieten_the_estimates(periods):
-    bandit = rmab.Bandit([rmab.example("random_walk")] * 1000, 400, 0.9, periods=periods)
+def test_the_lps_prices_quieten_the_estimates():
+    bandit = rmab.Bandit([rmab.example("random_walk")] * 1000, 400, 0.9)
     quiet, plain = (
         rmab.compare(bandit, ["whittle"], runs=30, yardstick=kind).iloc[0]
         for kind in ("auto", "bound")

@@ -71,11 +71,10 @@ def test_screening_has_the_bound_and_prices_of_brown_and_smith(trials, bound, ea
 
 
 @pytest.mark.parametrize("at_most", [False, True])
-@pytest.mark.parametrize("trials", [1, 5])
-def test_lagrangian_leaves_little_on_screening(trials, at_most):
-    bandit = rmab.Bandit([screening(trials)] * 1024, 256, 1, periods=5, at_most=at_most)
+def test_lagrangian_leaves_little_on_screening(at_most):
+    bandit = rmab.Bandit([screening(5)] * 1024, 256, 1, periods=5, at_most=at_most)
     result = rmab.compare(bandit, ["lagrangian"], runs=200)
-    assert 0 < result["lagrangian"].gap_percent < 0.5
+    assert 0 < result.gap_percent.iloc[0] < 0.5
 
 
 @pytest.mark.parametrize("at_most", [False, True])

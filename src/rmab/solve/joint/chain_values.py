@@ -14,7 +14,7 @@ from rmab.solve.lagrangian.relaxed_arms import RelaxedArms, RelaxedStack
 
 def random_value(bandit: Bandit) -> float:
     """Each arm is played with the same chance whatever the states, so each is a chain by itself."""
-    if bandit.constraint.by_period is not None:
+    if bandit.criterion.periods:
         return _random_value_by_period(bandit)
     models, share, total = bandit.models, bandit.plays / len(bandit), 0.0
     for stack, starts in zip(models.stacks, models.split(start_counts(bandit)), strict=True):

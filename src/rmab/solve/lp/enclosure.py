@@ -18,7 +18,7 @@ from rmab.solve.lp.effort import (
     numpy_seconds,
     pivot_seconds,
 )
-from rmab.solve.lp.periods import PeriodRelaxation, solved_by_period
+from rmab.solve.lp.periods import PeriodRelaxation, program_over_periods, solved_by_period
 from rmab.solve.lp.program import Program, action_values, best_values, program_of
 from rmab.solve.lp.scale import Scale, scale_of
 from rmab.solve.lp.solvers import (
@@ -76,14 +76,15 @@ def enclose(bandit: Bandit) -> Enclosure:
     """Enclose the value of the bandit's LP, to `ACCURACY` if that is within reach."""
     if isinstance(bandit.criterion, Average):
         return _stationary(bandit)
-    if bandit.criterion.periods:
-        return over_periods(solved_by_period(bandit))
-    program = program_of(bandit, _FIRST_STEPS)
+    periods = bandit.criterion.periods
+    program = program_over_periods(bandit) if periods else program_of(bandit, _FIRST_STEPS)
     if not solvers_for(program):
         raise TooLargeError(
             f"with a budget, the LP may have {MOST_ENTRIES:,} entries, and this one has "
             f"{program.entries:,}; the Lagrangian bound has no limit"
         )
+    if periods:
+        return over_periods(solved_by_period(bandit))
     return _enclose(bandit, program, full_seconds(program))
 
 

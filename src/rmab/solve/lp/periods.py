@@ -114,10 +114,8 @@ def relax_by_period(bandit: Bandit) -> PeriodRelaxation:
 @once_per_bandit
 def solved_by_period(bandit: Bandit) -> PeriodRelaxation:
     """The relaxation at the prices that the solvers find, however long the horizon is."""
-    periods, scale = _periods(bandit), scale_of(bandit)
-    require_memory(40.0 * periods * len(bandit.models.rewards), f"an LP over {periods:,} steps")
+    program, scale = program_over_periods(bandit), scale_of(bandit)
     with progress("Finding the price of each period") as report:
-        program = with_reachable(program_of(bandit, periods))
         guess = myopic_prices(program) if has_many_models(program) else constant_prices(program)
         if not solvers_for(program):
             prices = prices_by_block(program, guess, max(1, _MOST_PRICES // guess.shape[1]))
@@ -127,6 +125,14 @@ def solved_by_period(bandit: Bandit) -> PeriodRelaxation:
     bound = min(found.ceiling, ceiling(program, guess))
     prices = found.prices if bound == found.ceiling else guess
     return PeriodRelaxation(program, scale, prices, bound, float(found.earned[-1]), found.shares)
+
+
+@once_per_bandit
+def program_over_periods(bandit: Bandit) -> Program:
+    """The program of all periods, which knows where the arms can be."""
+    periods = _periods(bandit)
+    require_memory(40.0 * periods * len(bandit.models.rewards), f"an LP over {periods:,} steps")
+    return with_reachable(program_of(bandit, periods))
 
 
 def _periods(bandit: Bandit) -> int:
