@@ -103,7 +103,8 @@ def test_the_optimum_the_bounds_and_exact_values(seed, criterion):
     assert chain_value(bandit, rmab.controller(bandit, "optimal")) == pytest.approx(
         optimum, rel=1e-8
     )
-    assert rmab.upper_bound(bandit) == pytest.approx(program_value(bandit, False), rel=1e-6)
+    relaxed = program_value(bandit, each_step=bool(bandit.periods))
+    assert rmab.upper_bound(bandit) == pytest.approx(relaxed, rel=1e-6)
     assert rmab.upper_bound(bandit, "lp") == pytest.approx(program_value(bandit, True), rel=1e-6)
     own = chain_value(bandit, rmab.controller(bandit, "lagrangian"))
     assert rmab.exact_value(bandit, "lagrangian") == pytest.approx(own, rel=1e-8)

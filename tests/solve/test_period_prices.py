@@ -97,7 +97,7 @@ def test_budgets_by_period_have_the_prices_of_the_linear_program():
     np.testing.assert_allclose(rmab.prices(bandit)[[0, 2, 3]], prices[[0, 2, 3]], atol=1e-7)
     for policy in "lp_update", "lagrangian":
         act = rmab.controller(bandit, policy)
-        assert np.any(act([0] * 5, step=0))
+        assert np.any(act([0] * 5, step=2))
         assert not np.any(act([0] * 5, step=1))
 
 

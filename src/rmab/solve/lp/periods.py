@@ -85,7 +85,8 @@ class PeriodRelaxation:
         rounding = 1e-13 * (np.abs(values) + np.abs(program.rewards))
         values += program.rewards
         resting = values[..., :1]
-        values = np.where(np.abs(values - resting) <= rounding, resting, values)
+        is_like_resting = np.abs(values - resting) <= rounding
+        values = np.where(is_like_resting, resting, values)
         for own, prices in zip(values, self.prices, strict=True):
             costs = program.dynamics.costs(prices)
             own -= best_values(own - costs)[:, None]
@@ -93,8 +94,9 @@ class PeriodRelaxation:
                 own -= costs
         if self.shares is not None:
             trifle = _TIE * self.scale.of_rewards(self.bound) / program.arm_steps
-            values[..., 0] -= trifle * self.shares.sum(axis=-1)
-            values[..., 1:] -= trifle * (1 - self.shares)
+            # Solvers that smooth give half of the arms an action that makes no difference.
+            is_needless = program.at_most & is_like_resting[..., 1:] & (self.shares <= 0.5)
+            values[..., 1:] += trifle * np.where(is_needless, 0, self.shares)
         return values
 
 

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import ConvergenceError
 from rmab.solve.lagrangian import one_price, several_prices
 from rmab.solve.lagrangian.one_price import Line
 from rmab.solve.lagrangian.several_prices import Planes
@@ -16,6 +17,9 @@ from rmab.solve.lp.program import Program, action_values
 
 _GROUPS, _ROUNDS = 32, 60
 """The models make up at most so many groups, which get so many cutting planes each."""
+
+_REACH = 0.02
+"""The first step of those planes, as a share of the guess. It grows as needed."""
 
 
 def myopic_prices(program: Program) -> Floats:
@@ -53,12 +57,16 @@ def prices_by_block(program: Program, guess: Floats, blocks: int) -> Floats:
     block_of = np.arange(program.steps) * blocks // program.steps
     allowed = np.zeros((blocks, guess.shape[1]))
     np.add.at(allowed, block_of, program.weights[:, None] * program.allowed)
-    first, reach = np.tile(guess[0], blocks), float(guess.max()) or _small_reward(program)
+    first, reach = (
+        np.tile(guess[0], blocks),
+        _REACH * (float(guess.max()) or _small_reward(program)),
+    )
     planes_at = partial(_planes, program, block_of)
     best = several_prices.minimise(planes_at, allowed.ravel(), first, reach, _ROUNDS)
     return best.reshape(allowed.shape)[block_of]
 
 
+@np.errstate(all="ignore")
 def _planes(program: Program, block_of: Ints, prices: Floats) -> Planes:
     """What the best actions earn and use, where each budget of each block has its own price."""
     dynamics, (size, actions) = program.dynamics, program.rewards.shape
@@ -74,6 +82,8 @@ def _planes(program: Program, block_of: Ints, prices: Floats) -> Planes:
         totals[:, block] += weight * np.add.reduceat(counts[:, None] * columns[taken], firsts)
         flow[taken] = counts
         counts = dynamics.advance(flow)
+    if not np.isfinite(totals).all():
+        raise ConvergenceError("the value is beyond the range of floating-point numbers")
     return Planes(totals[..., 0].sum(axis=1), totals[..., 1:].reshape(len(firsts), -1))
 
 

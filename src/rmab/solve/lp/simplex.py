@@ -139,7 +139,9 @@ class Simplex:
         """x [step, state, action], without the negative entries that tolerances let through."""
         values = np.array(self._highs.getSolution().col_value[: -2 * self._budget_rows])
         flows = np.zeros(self._regrets.shape)
-        flows[self._kept] = np.maximum(values, 0).reshape(-1, flows.shape[-1]) * self._arm_unit
+        flows[self._kept] = (
+            np.maximum(values, 0).reshape(-1, self._regrets.shape[-1]) * self._arm_unit
+        )
         return flows
 
     def prices(self) -> Floats:
