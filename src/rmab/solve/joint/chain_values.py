@@ -3,6 +3,7 @@
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
+from rmab._support.errors import ConvergenceError
 from rmab.problem.bandit import Bandit, start_counts
 from rmab.solve.joint.bellman import PrioritySweep
 from rmab.solve.joint.chain import JointChain
@@ -24,13 +25,17 @@ def random_value(bandit: Bandit) -> float:
     return float(total)
 
 
+@np.errstate(all="ignore")
 def _random_value_by_period(bandit: Bandit) -> float:
     models = bandit.models
     values = np.zeros(len(models.rewards))
     for step in reversed(range(bandit.periods or 0)):
         share = bandit.plays_at(step) / len(bandit)
         values = (models.rewards + bandit.discount * models.expect(values)) @ [1 - share, share]
-    return float(start_counts(bandit) @ values)
+    value = float(start_counts(bandit) @ values)
+    if not np.isfinite(value):
+        raise ConvergenceError("the value is beyond the range of floating-point numbers")
+    return value
 
 
 def random_cost(bandit: Bandit) -> float:

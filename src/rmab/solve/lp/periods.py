@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from rmab._support.arrays import Floats
+from rmab._support.errors import ConvergenceError
 from rmab._support.memory import require_memory
 from rmab._support.progress import progress
 from rmab.problem.bandit import Bandit, once_per_bandit
@@ -106,7 +107,7 @@ def relax_by_period(bandit: Bandit) -> PeriodRelaxation:
     periods = _periods(bandit)
     if periods <= _MOST_PERIODS and periods * len(bandit.models.rewards) <= _MOST_ROWS:
         return solved_by_period(bandit)
-    program = program_of(bandit, periods)
+    program = _program(bandit)
     mean_limits = np.average(program.allowed, axis=0, weights=program.weights)
     sample = replace(program, steps=min(periods, _SAMPLE_PERIODS), limits=mean_limits[None])
     prices = np.broadcast_to(constant_prices(sample)[0], program.allowed.shape)
@@ -134,7 +135,15 @@ def program_over_periods(bandit: Bandit) -> Program:
     """The program of all periods, which knows where the arms can be."""
     periods = _periods(bandit)
     require_memory(40.0 * periods * len(bandit.models.rewards), f"an LP over {periods:,} steps")
-    return with_reachable(program_of(bandit, periods))
+    return with_reachable(_program(bandit))
+
+
+@np.errstate(over="ignore")
+def _program(bandit: Bandit) -> Program:
+    program = program_of(bandit, _periods(bandit))
+    if not np.isfinite(program.constant):
+        raise ConvergenceError("the value is beyond the range of floating-point numbers")
+    return program
 
 
 def _periods(bandit: Bandit) -> int:
