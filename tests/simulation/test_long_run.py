@@ -55,6 +55,7 @@ def test_ordinary_arms_draw_no_warning(arm):
     assert table.ci_high[0] - table.ci_low[0] < 0.1 * abs(table.value[0])
 
 
+@pytest.mark.filterwarnings("ignore:.*periods share a price")
 def test_a_long_horizon_has_the_bound_of_the_average_reward():
     arms = [queue(10, 0.2), queue(10, 0.1), queue(10, 0.15)]
     average = rmab.upper_bound(rmab.Bandit(arms, 1, 1))

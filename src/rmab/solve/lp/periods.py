@@ -117,9 +117,10 @@ def relax_by_period(bandit: Bandit) -> PeriodRelaxation:
 @once_per_bandit
 def solved_by_period(bandit: Bandit) -> PeriodRelaxation:
     """The relaxation at the prices that the solvers find, however long the horizon is."""
-    program, scale = program_over_periods(bandit), scale_of(bandit)
+    program = program_over_periods(bandit)
     with progress("Finding the price of each period") as report:
         guess = myopic_prices(program) if has_many_models(program) else constant_prices(program)
+        scale = scale_of(bandit)
         if not solvers_for(program):
             prices = prices_by_block(program, guess, max(1, _MOST_PRICES // guess.shape[1]))
             return PeriodRelaxation(program, scale, prices, ceiling(program, prices))
