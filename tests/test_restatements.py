@@ -33,6 +33,7 @@ class Problem:
     unit: float = 1.0
     offset: float = 0.0
     plays: int | None = None
+    shares: tuple[int, ...] | None = None  # each period has so many times the limits
 
     def with_each(self, change, **others):
         return replace(self, models=tuple(replace(m, **change(m)) for m in self.models), **others)
@@ -46,6 +47,10 @@ class Problem:
     def bandit(self, criterion):
         arms = [self.arm(self.models[kind]) for kind in self.kinds]
         limit = {"plays": self.plays, "at_most": True} if self.plays else {"budget": self.budget}
+        if self.shares and self.plays:
+            limit["plays"] = [min(self.plays * share, len(arms)) for share in self.shares]
+        elif self.shares:
+            limit["budget"] = np.outer(self.shares, self.budget)
         return rmab.Bandit(arms, start=self.start, **limit, **CRITERIA[criterion])
 
 
@@ -154,10 +159,18 @@ def answers(problem, criterion):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_restatement_changes_an_answer_and_every_bound_holds(seed):
     """The twelve seeds pair each criterion with each kind of budget."""
-    criterion = [*CRITERIA][seed % 3]
-    expected = answers(problem_of(seed), criterion)
+    check_restatements(problem_of(seed), [*CRITERIA][seed % 3])
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 7])
+def test_no_restatement_changes_an_answer_with_limits_by_period(seed):
+    check_restatements(replace(problem_of(seed), shares=(1, 2, 0, 1)), "finite")
+
+
+def check_restatements(original, criterion):
+    expected = answers(original, criterion)
     for name, restate in RESTATEMENTS.items():
-        problem = restate(problem_of(seed))
+        problem = restate(original)
         found, rounding = answers(problem, criterion), 1e-7 + 1e-11 * problem.offset
         assert found == pytest.approx(expected, rel=2e-5, abs=rounding), name
         best_policy = max(found[policy] for policy in POLICIES if policy in found)

@@ -32,7 +32,7 @@ class LeastRecent(rmab.Policy):
         self.last_played = np.full(len(self.bandit), -1)
 
     def decide(self, states, step, rng):
-        arms = np.lexsort((rng.random(len(states)), self.last_played))[: self.bandit.plays]
+        arms = np.lexsort((rng.random(len(states)), self.last_played))[: self.bandit.plays_at(step)]
         self.last_played[arms] = step
         return np.isin(np.arange(len(states)), arms)
 
@@ -90,6 +90,25 @@ def test_contract(name, criterion, at_most):
         assert free.value == pytest.approx(policy_value(bandit, policy), abs=width)
 
 
+@pytest.mark.filterwarnings("ignore:the interval of")
+@pytest.mark.parametrize("at_most", [False, True], ids=["exactly", "at most"])
+@pytest.mark.parametrize("name", [*PLANNERS, "table", "rollout of whittle", "class"])
+def test_contract_with_plays_by_period(name, at_most):
+    policy, plays = OWN.get(name, name), [2, 0, 4, 1]
+    bandit = rmab.Bandit(ARMS, plays, 0.8, periods=4, at_most=at_most)
+    choose = rmab.controller(bandit, policy)
+    some_states = np.random.default_rng(0).integers([arm.size for arm in ARMS], size=(8, 4))
+    for states, step in zip(some_states, itertools.cycle(range(4))):
+        played = len(choose(states, step))
+        assert played <= plays[step] if at_most else played == plays[step]
+
+    alone = rmab.compare(bandit, [policy], 20).iloc[0]
+    free = rmab.compare(bandit, [policy], 40, yardstick="bound").iloc[0]
+    widths = free.ci_high - free.ci_low + alone.ci_high - alone.ci_low
+    assert alone.yardstick == "optimum"
+    assert alone.value == pytest.approx(free.value, abs=widths + 1e-9)
+
+
 def with_usage(arm, usage):
     """With a third action, where there is usage for it, that plays the arm half of the time."""
     moves = [*arm.transitions, arm.transitions.mean(axis=0)]
@@ -128,6 +147,26 @@ def test_contract_under_budgets(name, budgets, criterion):
     steps = 60 if criterion == "average" else None
     row = rmab.compare(bandit, [policy], 40, steps, yardstick="bound").iloc[0]
     width = row.ci_high - row.ci_low
+    assert row.value - width <= rmab.optimal_value(bandit)
+    if name in DETERMINISTIC:
+        assert row.value == pytest.approx(rmab.exact_value(bandit, name), abs=width)
+
+
+@pytest.mark.filterwarnings("ignore::rmab.RmabWarning")
+@pytest.mark.parametrize("name", [name for name in PLANNERS if not POLICIES[name].needs_plays])
+def test_contract_with_budgets_by_period(name):
+    budgets = 1 if name == "whittle" else 2
+    limits = np.array([[4, 1.5], [0, 1.5], [6, 0.7], [2, 3]])[:, :budgets]
+    bandit = rmab.Bandit(budgeted(budgets, "finite"), budget=limits, discount=1, periods=4)
+    policy = configured(name, {"horizon": 2, "trajectories": 4})
+    choose = rmab.controller(bandit, policy)
+    some_states = np.random.default_rng(0).integers([arm.size for arm in bandit], size=(12, 3))
+    for states, step in zip(some_states, itertools.cycle(range(4))):
+        each = zip(bandit, states, choose(states, step), strict=True)
+        assert (sum(arm.usage[:, s, a] for arm, s, a in each) <= limits[step]).all()
+
+    row = rmab.compare(bandit, [policy], 40, yardstick="bound").iloc[0]
+    width = row.ci_high - row.ci_low + 1e-9
     assert row.value - width <= rmab.optimal_value(bandit)
     if name in DETERMINISTIC:
         assert row.value == pytest.approx(rmab.exact_value(bandit, name), abs=width)

@@ -1,9 +1,11 @@
 """Plays and budgets that change with the period, against a chain that lists every joint action."""
 
 import itertools
+import json
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rmab
@@ -160,3 +162,26 @@ def test_equal_limits_are_the_ordinary_bandit():
 def test_bad_limits_are_refused(given, message):
     with pytest.raises(rmab.InputError, match=message):
         rmab.Bandit(MACHINES, **{"periods": 2} | given)
+
+
+def test_compare_takes_plays_by_period(cli):
+    bandit = rmab.Bandit([rmab.example("akbarzadeh")] * 3, [2, 0, 1], 0.9, periods=3)
+    words = "compare akbarzadeh --copies 3 --plays 2 0 1 --periods 3 --discount 0.9 --json"
+    status, out, err = cli(*words.split(), "--policies", "optimal", "myopic")
+    assert status == 0, err
+    document = json.loads(out)
+    assert document["plays"] == [2, 0, 1]
+    assert document["policies"][0]["value"] == pytest.approx(rmab.optimal_value(bandit))
+
+
+def test_a_sweep_takes_plays_by_period(cli, tmp_path):
+    (tmp_path / "mine.yaml").write_text(
+        "ask: policies\n"
+        "base: {model: akbarzadeh, arms: 3, periods: 3, discount: 0.9, policy: optimal, runs: 4}\n"
+        "grid: {plays_by_period: [[2, 0, 1], [0, 1, 2]]}\n"
+    )
+    status, _, err = cli("sweep", "mine.yaml", "provenance.json")
+    assert status == 0, err
+    arms, table = [rmab.example("akbarzadeh")] * 3, pd.read_csv("results/sweeps/mine/table.csv")
+    bandits = [rmab.Bandit(arms, plays, 0.9, periods=3) for plays in ([2, 0, 1], [0, 1, 2])]
+    assert table.value.tolist() == pytest.approx(list(map(rmab.optimal_value, bandits)))
