@@ -36,6 +36,14 @@ def test_a_stored_sweep_gives_its_stored_table(cli, file, first_result, exact):
     assert set(old) <= set(new)
     parameters = old.columns[: old.columns.get_loc(first_result)]
     pd.testing.assert_frame_equal(new[parameters], old[parameters])
+    if {"periods", "bound_method"} <= set(
+        old
+    ):  # the bound of a finite horizon then had one price for all periods
+        tighter = old["periods"].notna() & (old["bound_method"] == "lagrangian")
+        now, then = (table.loc[tighter, "yardstick_value"].astype(float) for table in (new, old))
+        assert (old.loc[tighter, "ci_low"].astype(float) < now).all()
+        assert (now < then).all()
+        old.loc[tighter, "yardstick_value"] = new["yardstick_value"]
     np.testing.assert_allclose(new[exact].astype(float), old[exact].astype(float), rtol=1e-6)
     assert (new["ci_low"].astype(float) <= old["ci_high"].astype(float)).all()
     assert (old["ci_low"].astype(float) <= new["ci_high"].astype(float)).all()

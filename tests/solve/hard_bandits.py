@@ -125,8 +125,10 @@ def policies_for(bandit, seed):
 def value_pairs(bandit, policies):
     """{what: (rmab's value, the oracle's)}."""
     best = precise_oracle.joint_value(bandit)
+    bound, at_one_price = rmab.upper_bound(bandit), precise_oracle.lagrangian_bound(bandit)
     pairs = {
-        "bound": (rmab.upper_bound(bandit), precise_oracle.lagrangian_bound(bandit)),
+        # With a price for each period, the bound may lie anywhere from that down to the optimum.
+        "bound": (bound, min(max(bound, best), at_one_price) if bandit.periods else at_one_price),
         "optimum": (rmab.optimal_value(bandit), best),
     }
     for name, policy in policies.items():
