@@ -2,7 +2,18 @@
 
 import sys
 
-from benchmarks import actions, cohort, gains, indices, learning, lp, policies, sparse, waiting
+from benchmarks import (
+    actions,
+    auto,
+    cohort,
+    gains,
+    indices,
+    learning,
+    lp,
+    policies,
+    sparse,
+    waiting,
+)
 
 PARTS = {
     "one_arm": indices.one_arm,
@@ -17,6 +28,7 @@ PARTS = {
     "rollout_growth": policies.rollout_growth,
     "scale": policies.scale,
     "quality": policies.quality,
+    "auto_gaps": auto.auto_gaps,
     "continuous_growth": policies.continuous_growth,
     "lp_bound": lp.lp_bound,
     "lp_growth": lp.lp_growth,

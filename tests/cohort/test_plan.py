@@ -81,7 +81,7 @@ def test_unobserved_arms_are_ranked_by_their_beliefs():
 def test_an_arm_that_is_not_indexable_is_named_with_a_way_on():
     arms = [ARMS[0], rmab.example("nonindexable_5")]
     today = pd.DataFrame({"arm": ["007", "nonindexable_5"], "state": ["x", 1]})
-    with pytest.raises(NotIndexableError, match=r"nonindexable_5.*--policy lp_update"):
+    with pytest.raises(NotIndexableError, match=r"nonindexable_5.*--policy auto"):
         plan(arms, today, 1, 0.99)
     assert plan(arms, today, 1, 0.99, policy="lp_update")["play"].sum() == 1
 

@@ -160,7 +160,7 @@ def test_a_violation_at_a_negative_price_does_not_stop_whittle_under_a_budget():
 
 def test_a_violation_at_a_positive_price_stops_whittle_however_it_is_stated():
     for bandit in statements(-5):
-        with pytest.raises(rmab.NotIndexableError, match=r"(subsidy|price) of \d.*lp_update"):
+        with pytest.raises(rmab.NotIndexableError, match=r"(subsidy|price) of \d.*auto policy"):
             rmab.exact_value(bandit, "whittle")
 
 
@@ -180,7 +180,7 @@ def test_the_policy_that_is_advised_without_indices_comes_near_the_bound():
     """The lagrangian policy earns under 3% of the bound here."""
     arms = [rmab.example("circular")] * 999 + [rmab.example("nonindexable_5")]
     bandit = rmab.Bandit(arms, plays=400, discount=DISCOUNT)
-    with pytest.raises(rmab.NotIndexableError, match="lp_update") as refusal:
+    with pytest.raises(rmab.NotIndexableError, match="auto policy") as refusal:
         rmab.controller(bandit, "whittle")
     assert "lagrangian" not in str(refusal.value)
     table = rmab.compare(bandit, ["lp_update"], runs=2, steps=60)

@@ -29,7 +29,7 @@ def some_states(bandit, count):
 def every_policy(bandit):
     table = rmab.Priority([np.arange(arm.size) % 2 for arm in bandit])
     return [
-        *(name for name in POLICIES if name != "optimal"),
+        *(name for name in POLICIES if name not in ("optimal", "auto")),
         table,
         rmab.Rollout(2, 5, base=table, candidates=4),
         rmab.Rollout(base="whittle", common_random_numbers=False),

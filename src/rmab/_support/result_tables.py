@@ -20,7 +20,7 @@ TEXT_COLUMNS = frozenset(
     {"arm", "case", "example", "model", "next_state", "other", "policy", "scenario", "state"}
     | {"claim", "detail", "id", "measured", "paper", "source", "statement"}
     | {"baseline", "error", "warnings", "layout", "published_credit", "published_name", "start"}
-    | {"why_empty"}
+    | {"why_empty", "auto_chose"}
 )
 """These may hold users' labels, so a cell such as 7 or True stays text."""
 

@@ -27,7 +27,7 @@ _MOST_PERIODS_SHOWN = 6
 _STATES_AT_EACH_END = 20
 """How much of a longer table of indices is printed."""
 
-_STILL_SERVE = "{} needs indices. Use lp_update, which does not."
+_STILL_SERVE = "{} needs indices. Use auto, which does not."
 _NEGATIVE_PRICE = "With --budget or --at-most, only a violation at a price above 0 stops {}."
 
 Results = list[tuple[Arm, Analysis]]

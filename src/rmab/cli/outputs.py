@@ -20,7 +20,7 @@ _HEADINGS = {
     "index": "arm,state,(action,)?(indexable,)?index",
     "compare": (
         r"policy,value,ci_low,ci_high(,(difference|yardstick|gap|exact)\w*"
-        "|,bound_method|,why_empty)*"
+        "|,bound_method|,why_empty|,auto_chose)*"
     ),
     "regret": "policy,step,regret,regret_low,regret_high",
     "evaluate": "policy,gain,gain_low,gain_high,note",
@@ -29,7 +29,7 @@ _HEADINGS = {
     ),
     "plan": (
         "arm,state,priority,rank,play"
-        "(,action|,steps|,available|,must_play|,group|,chance|,propensity)*"
+        "(,action|,steps|,available|,must_play|,group|,chance|,propensity|,auto_chose)*"
     ),
 }
 """What each command's table starts with. One with a further column holds somebody's own work."""

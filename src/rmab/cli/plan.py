@@ -160,6 +160,8 @@ def _show(
 ) -> None:
     played = table[table["play"]]
     say(f"The {policy} policy plays {len(played):,} of {counted(len(table), 'arm')}.")
+    if "auto_chose" in table:
+        say(f"It chose {table['auto_chose'].iloc[0]}.")
     if "action" in table and len(played):
         say(
             ", ".join(

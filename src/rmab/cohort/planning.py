@@ -5,6 +5,7 @@ import os
 import warnings
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -98,6 +99,7 @@ def plan(
         Estimated arms also have
         `chance`: the probability that the arm would be played if all true models were known.
         With a budget there is `action`, and with "thompson" `propensity`, which `evaluate` reads.
+        With "auto", `auto_chose` names the policy that it chose.
 
     Raises:
         InputError: an arm or a state is unknown or missing, or a setting is out of range.
@@ -161,9 +163,14 @@ def plan(
         seed=whole_number(seed, "seed", 0),
     )
     is_thompson = explores and name_of(policy) == "thompson"
-    bandit, actions, priorities = (
-        _draw(question, members) if is_thompson else _decide(question, members)
-    )
+    chosen = ""
+    if name_of(policy) == "auto":  # it chooses once, for all groups and draws
+        bandit = question.bandit_of(members)
+        chosen = prepare(bandit, policy).auto_chose
+        question = replace(question, policy=chosen or policy)
+        actions, priorities = question.decide(bandit)
+    else:
+        bandit, actions, priorities = (_draw if is_thompson else _decide)(question, members)
     table = _table(members, today, actions, priorities, budget is not None)
     if members.evidence is not None:
         warn_of_assumptions(members, today)
@@ -172,6 +179,8 @@ def plan(
             table["chance"] = chances(question, members, priorities, draws)
         if draws and is_thompson:  # today's draw counts too, so no play has the propensity 0
             table["propensity"] = (draws * table["chance"] + table["play"]) / (draws + 1)
+    if chosen:
+        table["auto_chose"] = chosen
     available = np.ones(len(table), bool) if today.available is None else today.available
     order = np.lexsort((-table["priority"].to_numpy(), ~available, -actions, ~forced))
     table = table.take(order).assign(rank=np.arange(1, len(table) + 1)).reset_index(drop=True)
@@ -248,7 +257,7 @@ def _decide(question: Question, members: Members) -> tuple[Bandit, Ints, Floats 
         return bandit, *question.decide(bandit)
     except NotIndexableError as error:
         if isinstance(members.models, list):
-            raise NotIndexableError(f"{error}: try --policy lp_update") from None
+            raise NotIndexableError(f"{error}: try --policy auto") from None
     # Arrays have no names. Once more with `Arm` objects, so that the error names the arm.
     return _decide(question, Members.of_arms(members.arms()))
 

@@ -13,7 +13,7 @@ from rmab._support.arrays import Ints
 from rmab._support.errors import InputError
 from rmab.policies.action_values import Values
 from rmab.policies.choosers import policy_of
-from rmab.policies.forms import Function, NamedPolicy, PolicyLike, Rollout
+from rmab.policies.forms import Choice, Function, NamedPolicy, PolicyLike, Rollout
 from rmab.policies.keyed import Random
 from rmab.policies.learner import Blindfolded, Learner
 from rmab.policies.optimal import Optimal
@@ -76,14 +76,18 @@ def _require_suits_rates(policy: Policy, name: str) -> None:
     if observes(policy) or not (is_listed or is_users):
         raise InputError(
             f"{name} plans or learns in steps, and the bandit is in continuous time. Use a "
-            "priority policy such as whittle or lagrangian, random, optimal, or one of your own "
-            "that does not observe"
+            "priority policy such as whittle or lagrangian, random, optimal, auto, or one of your "
+            "own that does not observe"
         )
 
 
 def _adapt(policy: PolicyLike, bandit: Bandit) -> Policy:
     if isinstance(policy, str | NamedPolicy):
         made = _built_in(policy, bandit) if isinstance(policy, str) else policy.make(bandit)
+        if isinstance(made, Choice):
+            chosen = _adapt(made.name, bandit)
+            chosen.auto_chose = made.name
+            return chosen
         if isinstance(made, Values):
             return policy_of(bandit, made)
         if not (isinstance(made, str | Priority | Rollout | Policy) or callable(made)):

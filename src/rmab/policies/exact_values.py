@@ -13,7 +13,7 @@ from rmab.policies.keyed import Random
 from rmab.policies.lp_update import LpUpdate
 from rmab.policies.optimal import Optimal
 from rmab.policies.priority import Priority, PriorityPolicy
-from rmab.policies.protocol import Policy
+from rmab.policies.protocol import Policy, name_with_choice
 from rmab.policies.ranking import Ranking
 from rmab.policies.registry import PRIORITY_NAMES, entry_of
 from rmab.problem.bandit import Bandit, require_bandit
@@ -33,7 +33,7 @@ def exact_value(bandit: Bandit, policy: PolicyLike) -> float:
     Args:
         bandit: the arms, the budget, the criterion and the start.
         policy: the name of a priority policy, a `Priority`, "lp_update" or "optimal". With a
-            number of plays also "random", for any number of arms.
+            number of plays also "random", for any number of arms. "auto" has its choice's value.
 
     Returns:
         The policy's value under the bandit's criterion.
@@ -67,7 +67,7 @@ def exact_value(bandit: Bandit, policy: PolicyLike) -> float:
         raise InputError(
             f"exact_value takes optimal, lp_update, a priority policy ({', '.join(PRIORITY_NAMES)} "
             "or an rmab.Priority) and, with a number of plays, random; "
-            f"{prepared.name} is not one, and rmab.compare estimates its value"
+            f"{name_with_choice(prepared)} is not one, and rmab.compare estimates its value"
         )
     return value
 

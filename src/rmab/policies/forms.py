@@ -25,6 +25,13 @@ class NamedPolicy(ABC):
 
 
 @dataclass(frozen=True)
+class Choice:
+    """What `auto` returns: the name of the built-in policy that plays in its place."""
+
+    name: str
+
+
+@dataclass(frozen=True)
 class Rollout:
     """Online rollout (the paper's Eq. 9 and 12).
 

@@ -40,6 +40,8 @@ class Policy(ABC):
     bandit: Bandit
     vectorized: bool = False
     decision_seconds: float = 0.0
+    auto_chose: str = ""
+    """The built-in name of this policy, if it plays for `auto`."""
 
     def prepare(self, bandit: Bandit) -> None:  # noqa: B027
         """Compute what all runs share. Raise `rmab.InputError` if the bandit does not suit."""
@@ -93,6 +95,11 @@ def require_plays(bandit: Bandit, name: str) -> None:
             f"{name} needs arms that are rested or played, and a whole number of plays; with "
             f"{bandit.constraint}, choose from {others}, or write a Policy"
         )
+
+
+def name_with_choice(policy: Policy) -> str:
+    """The name and, for `auto`, what it chose."""
+    return f"{policy.name} ({policy.auto_chose})" if policy.auto_chose else policy.name
 
 
 def has_memory(policy: Policy) -> bool:

@@ -48,6 +48,7 @@ _ENTRIES = (
     Entry("lagrangian_rollout", "rmab.policies.rollout.policy:lagrangian_rollout", "#009E73"),
     Entry("lp_update", "rmab.policies.lp_update:LpUpdate", "#882255"),
     Entry("optimal", "rmab.policies.optimal:Optimal", "#000000"),
+    Entry("auto", "rmab.simulation.pilot:auto", "#999933"),
     Entry("thompson", "rmab.learners.bayesian:Thompson", "#117733", is_learner=True),
     Entry("posterior_mean", "rmab.learners.bayesian:PosteriorMean", "#88CCEE", is_learner=True),
     Entry(

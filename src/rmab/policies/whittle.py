@@ -43,7 +43,7 @@ def whittle_values(bandit: Bandit) -> Floats:
     `PricePaths.values`. It takes no account of a finite horizon. Raises `NotIndexableError`.
     """
     if bandit.models.usage.shape[-1] > 1:
-        raise InputError("whittle needs a single budget; with several, use lp_update")
+        raise InputError("whittle needs a single budget; with several, use auto")
     values = values_where_indexable(bandit, must_be=True)
     return (values if bandit.constraint.counts_plays else _finite(values))[None]
 
@@ -60,7 +60,7 @@ def finite_whittle_values(bandit: Bandit) -> Floats:
             reason = "" if result.witness is None else f": {result.witness.sentence(bandit[n])}"
             raise NotIndexableError(
                 f"finite_whittle needs indexable arms, and arm {n + 1} is not indexable over "
-                f"{bandit.criterion}{reason}. The lp_update policy needs no indexability"
+                f"{bandit.criterion}{reason}. The auto policy needs no indexability"
             )
         tables.append(result.indices)
     indices = np.concatenate(tables, axis=1)
@@ -221,5 +221,5 @@ def _not_indexable(bandit: Bandit, n: int) -> NotIndexableError:
     reason = "" if witness is None else f": {witness.sentence(arm)}"
     return NotIndexableError(
         f"whittle needs indexable arms, and arm {n + 1}{name} is not indexable at discount "
-        f"{bandit.discount}{reason}. The lp_update policy needs no indexability"
+        f"{bandit.discount}{reason}. The auto policy needs no indexability"
     )

@@ -118,13 +118,16 @@ def estimate_text(estimate: Estimate, form: str = "", sign: str = "") -> str:
 
 
 def reasons(table: pd.DataFrame) -> list[str]:
-    """A sentence for each reason why some policies have no value, and then the rows' caveat."""
+    """Sentences on why some policies have no value, on what `auto` chose, and the rows' caveat."""
     policies: dict[str, list[str]] = {}
     for sentence in _sentences(table, "why_empty"):
         policy, _, reason = sentence.rpartition(HAS_NO_VALUE)
         policies.setdefault(reason, []).append(policy)
     missing = [f"No value for {', '.join(names)}: {why}." for why, names in policies.items()]
-    return [*missing, *_sentences(table, "caveat")]
+    chosen = _sentences(table, "auto_chose")
+    where = ", depending on the case" if len(chosen) > 1 else ""
+    choice = [f"The policy auto chose {' or '.join(chosen)}{where}."] if chosen else []
+    return [*missing, *choice, *_sentences(table, "caveat")]
 
 
 def _sentences(table: pd.DataFrame, column: str) -> list[str]:

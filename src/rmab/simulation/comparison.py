@@ -92,6 +92,7 @@ class Comparison:
         best = self.yardstick
         value, low, high = best.limit(*outcome.interval())
         gap = best.gap(value)
+        has_auto = any(own.auto_chose for own in self.outcomes)
         difference, difference_low, difference_high = outcome.difference_from(baseline)
         return {
             "policy": outcome.name,
@@ -108,6 +109,7 @@ class Comparison:
             "exact_value": np.nan if outcome.exact_value is None else outcome.exact_value,
             "bound_method": best.bound_method,
             "why_empty": outcome.why_no_value or baseline.why_no_value,
+            **({"auto_chose": outcome.auto_chose} if has_auto else {}),
             **self.caveat,
         }
 
@@ -166,6 +168,7 @@ def compare(
         and that is affordable too; and `bound_method`, where the yardstick is a bound.
         If an average has not settled, or arms can be trapped, a policy has its exact value or none.
         Its gap and all differences from it are then empty too, and `why_empty` gives the reason.
+        With "auto" among the policies, `auto_chose` names the policy that it chose.
 
     Raises:
         InputError: if an argument is out of range, a policy does not suit the bandit, or the arms

@@ -19,6 +19,7 @@ class Controller:
 
     def __init__(self, policy: Policy, rng: np.random.Generator) -> None:
         self._policy, self._rng, self._next_step = policy, rng, 0
+        self.auto_chose = policy.auto_chose
         policy.reset()
 
     def __call__(self, states: ArrayLike, step: int | None = None) -> Ints:
@@ -75,6 +76,7 @@ def controller(bandit: Bandit, policy: PolicyLike, seed: int = 0) -> Controller:
         `choose.priorities(states, step=None)` gives each arm's priority, if the policy has one.
         If the bandit was given a `budget`, `choose` gives each arm's action instead. A learner is
         told what happened by `choose.observe(states, actions, next_states)`.
+        For "auto", `choose.auto_chose` is the name of the policy that it chose.
 
     Raises:
         InputError: if the policy is unknown or does not suit the bandit.

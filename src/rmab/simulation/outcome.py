@@ -55,6 +55,7 @@ class Outcome:
     """How much further it may be too high, because the policy's mistakes are rare."""
     doubt: str = ""
     """Why the runs give no value, if they give none."""
+    auto_chose: str = ""
 
     @property
     def why_no_value(self) -> str:
@@ -91,6 +92,7 @@ def outcome_of(
     """Simulate the policy, for as long as its rewards need unless `steps` is given."""
     runs, estimates, check = _long_enough_runs(experiment, policy, steps)
     outcome = Outcome(policy.name, estimates.values, estimates.curves, exact_value)
+    outcome = replace(outcome, auto_chose=policy.auto_chose)
     if check.doubt:
         return _without_estimate(outcome, check.doubt, could_settle=check.steps_wanted > runs.steps)
     if exact_value is not None:

@@ -29,6 +29,7 @@ def trace(bandit: Bandit, policy: PolicyLike, steps: int, seed: int = 0) -> "pd.
     Returns:
         A row for each step and arm: `step`, `arm`, the `state` in which the step begins, the
         `action` taken there, and its `reward`, undiscounted. All but the reward count from 0.
+        For "auto", `auto_chose` names the policy that it chose.
 
     Raises:
         InputError: if an argument is out of range, or the policy does not suit the bandit.
@@ -49,7 +50,8 @@ def trace(bandit: Bandit, policy: PolicyLike, steps: int, seed: int = 0) -> "pd.
     require_memory(_BYTES_PER_ROW * steps * arms, f"a trace of {arms:,} arms over {steps:,} steps")
     states, actions = np.empty((2, steps, arms), np.int64)
     rewards = np.empty((steps, arms))
-    for t, step in zip(range(steps), play(bandit, prepare(bandit, policy), keys), strict=False):
+    prepared = prepare(bandit, policy)
+    for t, step in zip(range(steps), play(bandit, prepared, keys), strict=False):
         states[t], actions[t], rewards[t] = step.states[0], step.actions[0], step.rewards[0]
     return pd.DataFrame(
         {
@@ -58,5 +60,6 @@ def trace(bandit: Bandit, policy: PolicyLike, steps: int, seed: int = 0) -> "pd.
             "state": states.ravel(),
             "action": actions.ravel(),
             "reward": rewards.ravel(),
+            **({"auto_chose": prepared.auto_chose} if prepared.auto_chose else {}),
         }
     )

@@ -12,6 +12,7 @@ from rmab.sweeps.points import Point, is_rollout
 from rmab.sweeps.recipe import FAMILIES, STANDARD, Recipe, is_random
 
 _AVERAGE_STEPS = 2000
+_PILOT_SECONDS = 20
 _OWN_STATES = 100
 """A guess at the size of a user's model."""
 _PYTHON_SECONDS = 5e-5
@@ -43,6 +44,8 @@ def effort(point: Point) -> JobCost:
     steps = point["steps"] or _run_length(point["discount"], point["periods"])
     decision = _decision_seconds(point, arms, distinct, states)
     seconds = 0.02 + 20 * distinct * one_analysis + point["runs"] * steps * decision
+    if point["policy"] == "auto":
+        seconds += _PILOT_SECONDS
     return JobCost(seconds, megabytes + 1e-6 * (64 * steps + 2e4 * point["runs"]))
 
 
@@ -75,7 +78,7 @@ def _decision_seconds(point: Point, arms: int, distinct: int, states: int) -> fl
         seconds += _PYTHON_SECONDS
     if point["policy"] in POLICIES and POLICIES[point["policy"]].is_learner:
         seconds += 1e-5 + 1e-7 * arms * states**2
-    if point["policy"] == "lp_update":
+    if point["policy"] in ("lp_update", "auto"):
         seconds += 5e-4 + 5e-6 * distinct * states
     return seconds
 

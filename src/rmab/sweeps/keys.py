@@ -25,7 +25,9 @@ RESULTS = {
     "indexability": _INDEXABILITY.split(),
     "regret": _REGRET.split(),
 }
-TAKEN = {"case", "error", "warnings", "why_empty", "caveat", "seconds"}.union(*RESULTS.values())
+TAKEN = {"case", "error", "warnings", "why_empty", "caveat", "auto_chose", "seconds"}.union(
+    *RESULTS.values()
+)
 """No argument of a user's code gets a column of these names."""
 
 DETAILS = {"indexability": ["indices.csv"], "regret": ["regret.csv"]}
