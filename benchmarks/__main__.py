@@ -19,6 +19,7 @@ PARTS = {
     "one_arm": indices.one_arm,
     "many_arms": indices.many_arms,
     "finite_horizon": indices.finite_horizon,
+    "all_discounts": indices.all_discounts,
     "policy_matrix": indices.policy_matrix,
     "memory": indices.memory,
     "banded_arms": sparse.banded_arms,

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -141,3 +142,18 @@ def memory() -> Iterator[Row]:
             "K x K arrays": f"{peak / (8 * states**2):.2f}",
             "time": duration(seconds),
         }
+
+
+def all_discounts() -> Iterator[Row]:
+    """`indexable_discounts` on one random arm of each kind, with numbers of 16 or 17 digits."""
+    for states in (5, 10, 20):
+        row: Row = {"K": states}
+        for name, family in (("dense", families.dense), ("birth-death", families.banded)):
+            p, r = (array[0] for array in family(np.random.default_rng(0), 1, states))
+            arm = rmab.Arm(p[0], p[1], r[:, 0], r[:, 1])
+            start = time.process_time()
+            ranges = rmab.indexable_discounts(arm)
+            row[name] = duration(time.process_time() - start)
+            for low, high in ranges:
+                assert rmab.analyze(arm, (low + high) / 2).indexable
+        yield row

@@ -17,6 +17,7 @@ from .index.analysis import Witness as Witness
 from .index.analysis import analyze as analyze
 from .index.batch import BatchAnalysis as BatchAnalysis
 from .index.batch import analyze_many as analyze_many
+from .index.discounts import indexable_discounts as indexable_discounts
 from .index.policy_matrix import policy_matrix as policy_matrix
 from .index.structure import Condition as Condition
 from .index.structure import threshold_conditions as threshold_conditions

@@ -70,6 +70,8 @@ def test_every_figure_is_drawn_and_shown_offline(project):
     for number in range(1, 24):
         assert len([*project.results.glob(f"figures/fig{number:02}_*.p[nd][gf]")]) == 2
         assert f'id="fig{number}"' in page
+    assert page.index("0.985859448 to 1") < page.index('id="optimum"')
+    assert (project.results / "figures/discounts.pdf").exists()
     assert "http" not in re.sub(r'"data:[^"]*"', "", page)
     assert page.index("Findings</h2>") < page.index("<img")
     provenance = json.loads((project.results / "provenance.json").read_text())

@@ -16,9 +16,9 @@ rule arm_figures:
             figures=ARM_FIGURES,
             dpi=CONFIG.plots.dpi,
         ),
-        tables("switches", "policy_matrices"),
+        tables("switches", "policy_matrices", "discounts"),
     output:
-        figures(*ARM_FIGURES),
+        figures(*ARM_FIGURES, "discounts"),
         touch(f"{OUT}figures/more/.done"),
     log:
         f"{OUT}logs/arm_figures.log",

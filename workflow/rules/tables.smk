@@ -23,7 +23,7 @@ rule single_arms:
     input:
         settings("single_arms", "rmab.paper.single_arms", **PLAN.single_arms()),
     output:
-        tables("indices", "switches", "policy_matrices", "conditions"),
+        tables("indices", "switches", "policy_matrices", "conditions", "discounts"),
     log:
         f"{OUT}logs/single_arms.log",
     priority: 1

@@ -35,6 +35,7 @@ Results = list[tuple[Arm, Analysis]]
 EXAMPLE_COMMANDS = """\
   rmab index machine.yaml --discount 0.9
   rmab index modified_rewards --discount 0.99 --exact --plot arm.png
+  rmab index modified_rewards --all-discounts --plot discounts.png
   rmab index machine.yaml --discount 1 --periods 5
   rmab index fleet.csv --discount 0.95 --csv indices.csv
   rmab index queue --discount 0.9 --first 10 --set arrival=0.4"""
@@ -42,7 +43,17 @@ EXAMPLE_COMMANDS = """\
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=ARM_HELP)
-    arm_options(parser, "above 0 and at most 1; 1 is average reward, or with --periods the sum")
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument(
+        "--discount",
+        type=float,
+        metavar="B",
+        help="above 0 and at most 1; 1 is average reward, or with --periods the sum",
+    )
+    which.add_argument(
+        "--all-discounts", action="store_true", help="prove at which discounts it is indexable"
+    )
+    arm_options(parser, None)
     parser.add_argument(
         "--periods", type=at_least(1), metavar="T", help="indices for each of T periods (no end)"
     )
@@ -56,6 +67,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    if arguments.all_discounts:
+        return _run_all_discounts(arguments)
     discount = check_discount(arguments.discount)
     check_outputs([arguments.file], arguments)
     periods = arguments.periods
@@ -93,6 +106,16 @@ def run(arguments: Namespace) -> int:
         show=lambda: show(results, criterion),
     )
     return 0
+
+
+def _run_all_discounts(arguments: Namespace) -> int:
+    from rmab.cli import all_discounts
+
+    if arguments.periods or arguments.first:
+        raise InputError("--periods and --first need one --discount, not --all-discounts")
+    check_outputs([arguments.file], arguments)
+    arms = read_arms(arguments.file, arguments, Named.of(arguments, [arguments.file]))
+    return all_discounts.run(arms, arguments)
 
 
 def _entry(arm: Arm, analysis: Analysis, with_conditions: bool) -> dict[str, Any]:

@@ -17,7 +17,10 @@ _FIGURE_SUFFIXES = ".png", ".pdf", ".svg"
 _WORKBOOK_SUFFIXES = ".xlsx", ".xls", ".xlsm", ".xlsb", ".ods"
 
 _HEADINGS = {
-    "index": "arm,state,(action,)?(indexable,)?index",
+    "index": (
+        "arm,state,(action,)?(indexable,)?index"
+        "|arm,low,high,indexable,discount,state,passive_at,active_at"
+    ),
     "compare": (
         r"policy,value,ci_low,ci_high(,(difference|yardstick|gap|exact)\w*"
         "|,bound_method|,why_empty|,auto_chose)*"

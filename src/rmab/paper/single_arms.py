@@ -13,8 +13,10 @@ from rmab._support.result_tables import write_table
 from rmab.index import policy_matrix as matrix
 from rmab.index.analysis import subsidy_path, verdict
 from rmab.index.checks import SMALL_ARM
+from rmab.index.discounts import MOST_STATES, range_rows
 from rmab.index.path import SubsidyPath
 from rmab.index.structure import threshold_conditions
+from rmab.models.examples import EXAMPLES, example
 from rmab.paper.config import SingleArms
 from rmab.paper.figure_list import ARM_FIGURES
 from rmab.problem.arm import Arm, renamed
@@ -23,7 +25,7 @@ from rmab.sweeps.recipe import file_digests
 
 
 def run(inputs: list[Path], outputs: list[Path], *, settings: dict[str, Any], seed: int) -> None:
-    """Write the tables of indices, switches, policy matrices and conditions."""
+    """Write the tables of indices, switches, policy matrices, conditions and discounts."""
     config = SingleArms.model_validate(settings)
     grid = np.array(config.grid.subsidies())
     figures = {(shown.example, shown.discount): number for number, shown in ARM_FIGURES.items()}
@@ -49,8 +51,14 @@ def run(inputs: list[Path], outputs: list[Path], *, settings: dict[str, Any], se
             indices += (case | row for row in _index_rows(arm, path, grid, sampled))
             switches += (case | row for row in switch_rows(arm, path))
             matrices += (case | row for row in _matrix_rows(arm, path, grid, sampled))
-    for output, rows in zip(outputs, tables, strict=True):
+    for output, rows in zip(outputs, [*tables, _discount_rows()], strict=True):
         write_table(output, rows)
+
+
+def _discount_rows() -> list[Row]:
+    """The ranges of discounts of each of the paper's arms that is small enough for a proof."""
+    arms = [arm for arm in map(example, EXAMPLES) if arm.size <= MOST_STATES]
+    return [row for arm in arms for row in range_rows(arm)]
 
 
 def best_path(arm: Arm, discount: float) -> SubsidyPath:

@@ -9,6 +9,7 @@ import pandas as pd
 from rmab._support.output import replacing_own_files
 from rmab._support.result_tables import read_frame
 from rmab.report.arm_figure import save_picture
+from rmab.report.discounts_figure import save_ranges
 from rmab.report.picture import Picture
 from rmab.report.style import both_formats
 
@@ -28,6 +29,8 @@ def run(
     for name, case in figures.items():
         picture = pictures[case["example"], case["discount"]]
         save_picture(picture, [output for output in outputs if output.stem == name], dpi)
+    ranges = tables["discounts"].to_dict("records")
+    save_ranges(ranges, [output for output in outputs if output.stem == "discounts"], dpi)
     with replacing_own_files(outputs[-1].parent) as folder:
         for number, picture in enumerate(others[:_MOST_OTHERS], 1):
             name = re.sub(r"[^A-Za-z0-9_-]+", "_", picture.name)[:40]

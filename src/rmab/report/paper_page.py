@@ -9,6 +9,7 @@ import pandas as pd
 
 from rmab._support.output import Row, own_files
 from rmab._support.result_tables import read_tables
+from rmab.index.discounts import MOST_STATES
 from rmab.paper.claims.claim import tally
 from rmab.report.gaps import Gaps, gap_text, matching
 from rmab.report.pages import write_page
@@ -33,6 +34,8 @@ def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str,
         value_of=value_of,
         reasons=reasons,
         sections=sections,
+        ranges=tables["discounts"],
+        most_states=MOST_STATES,
         more=[
             f"more/{path.stem}"
             for path in own_files(folder / "figures/more")

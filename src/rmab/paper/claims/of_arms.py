@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from rmab._support.arrays import Ints
+from rmab.index.discounts import indexable_discounts
 from rmab.index.path import SubsidyPath
 from rmab.index.policy_matrix import passive_sets, state_thresholds
 from rmab.models.examples import EXAMPLES, example
@@ -195,7 +196,8 @@ def _similarity() -> Iterator[Claim]:
         ]
         measured = f"at {low}: {traits[0]}; at {high}: {traits[1]}"
         if before.indexable != after.indexable:
-            measured += f"; the verdict changes near discount {_turning_point(name, low, high):.5f}"
+            spans = (f"({a:.10g}, {b:.10g})" for a, b in indexable_discounts(example(name)))
+            measured += f"; indexable exactly for discounts in {' and '.join(spans)}"
         claim = f"Results for the {name} arm are similar at discount {high}"
         yield Claim(
             f"similar_{name}",
@@ -206,15 +208,6 @@ def _similarity() -> Iterator[Claim]:
             traits[0] == traits[1],
             "similar at 0.99",
         )
-
-
-def _turning_point(name: str, low: float, high: float) -> float:
-    """A discount at which the verdict changes, by bisection."""
-    at_low = _path(name, low).indexable
-    while high - low > 1e-8:
-        middle = (low + high) / 2
-        low, high = (middle, high) if _path(name, middle).indexable == at_low else (low, middle)
-    return low
 
 
 def _row_sums() -> Iterator[Claim]:
