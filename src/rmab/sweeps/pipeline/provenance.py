@@ -11,7 +11,9 @@ from typing import Any
 from rmab._support.output import write_text
 from rmab.sweeps.pipeline.project import PROJECT
 
-_PACKAGES = "rmab numpy scipy numba gmpy2 highspy pandas matplotlib seaborn pydantic snakemake"
+_PACKAGES = (
+    "rmab numpy scipy numba gmpy2 python-flint highspy pandas matplotlib seaborn pydantic snakemake"
+)
 
 
 def run(
