@@ -34,6 +34,9 @@ _ARMS_IN_ALL_RUNS = 20_000
 _LAST_WEIGHT = 0.01
 _MOST_STEPS, _TICKS_PER_ARM = 500, 20
 _ROUNDING = 1e-9
+_PLANNERS = "lagrangian_rollout", "lp_update"
+_WORTH_PLANNING = 3e-4
+"""A planner is far slower than a table, so it must gain this share of the value."""
 
 
 def auto(bandit: Bandit) -> Choice:
@@ -54,7 +57,8 @@ def pilot_winner(bandit: Bandit) -> str:
     best, *challengers = policies
     for name in challengers:
         runs = min(_affordable_runs(policies[own], steps) for own in (best, name))
-        if runs >= _FEWEST_RUNS and _beats(values(name, runs), values(best, runs)):
+        margin = _WORTH_PLANNING if name in _PLANNERS else _ROUNDING
+        if runs >= _FEWEST_RUNS and _beats(values(name, runs), values(best, runs), margin):
             best = name
     return best
 
@@ -70,7 +74,7 @@ def _candidates(bandit: Bandit) -> Iterator[Policy]:
     if bandit.periods:
         finite = ["finite_whittle"] if _finite_index_seconds(bandit) <= _SECONDS_EACH else []
         tables = ["lagrangian", *finite, "whittle"]
-    for name in (*tables, "myopic", "lagrangian_rollout", "lp_update"):
+    for name in (*tables, "myopic", *_PLANNERS):
         try:
             yield prepare(bandit, name)
         except (InputError, NotIndexableError, TooLargeError, ConvergenceError):
@@ -112,8 +116,8 @@ def _values(policy: Policy, runs: int, steps: int) -> Floats:
     return estimates_of(experiment, result).values
 
 
-def _beats(challenger: Floats, holder: Floats) -> bool:
-    """A lead of no more than its standard error is a tie."""
+def _beats(challenger: Floats, holder: Floats, margin: float) -> bool:
+    """A lead of no more than its standard error, plus this share of the value, is a tie."""
     leads = challenger - holder
     error = deviation(leads) / math.sqrt(len(leads))
-    return bool(leads.mean() > error + _ROUNDING * np.abs(holder).mean())
+    return bool(leads.mean() > error + margin * np.abs(holder).mean())
