@@ -26,7 +26,7 @@ from rmab.report.shown import as_shown, difference_of, estimate_text, reasons, v
 from rmab.simulation.comparison import compare, first_run_length, require_true_arms
 from rmab.simulation.players import work_seconds
 
-_BOUND_NAMES = {"lagrangian": "Lagrangian", "lp": "LP"}
+_BOUND_NAMES = {"lagrangian": "Lagrangian", "lp": "LP", "information": "information"}
 
 EXAMPLE_COMMANDS = """\
   rmab compare machine.yaml --copies 5 --plays 2 --discount 0.95
@@ -60,9 +60,10 @@ def add_options(parser: ArgumentParser) -> None:
     )
     add(
         "--yardstick",
-        choices=["auto", "bound", "lp"],
+        choices=["auto", "bound", "lp", "information"],
         default="auto",
-        help="measure gaps from the Lagrangian or the LP bound (the optimum, if it is affordable)",
+        help="measure gaps from the Lagrangian, the LP or the statistical information bound "
+        "(the optimum, if it is affordable)",
     )
     add(
         "--assume-true",

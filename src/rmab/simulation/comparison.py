@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 _CURVE_POINTS = 200
 _TAKEN_AS_TRUE = "Estimated arms are taken as true, so gains are overstated."
+_STATISTICAL = "The information bound is statistical: it is the upper end of a 95% interval."
 _MANY_ARMS = 100
 """The total of this many arms is near to normal, so Student's interval holds for few runs too."""
 
@@ -60,8 +61,11 @@ class Comparison:
 
     @property
     def caveat(self) -> Row:
-        """A cell for every row of results, if the arms were estimated."""
-        return {"caveat": _TAKEN_AS_TRUE} if has_estimated_arms(self.bandit) else {}
+        """A cell for every row of results, if the arms were estimated or the bound was sampled."""
+        sentences = [_TAKEN_AS_TRUE] if has_estimated_arms(self.bandit) else []
+        if self.yardstick.bound_method == "information":
+            sentences.append(_STATISTICAL)
+        return {"caveat": " ".join(sentences)} if sentences else {}
 
     def difference(self, first: int, second: int) -> tuple[float, float, float]:
         """The value of the first policy minus that of the second, and its 95% interval."""
@@ -140,7 +144,7 @@ def compare(
     steps: int | None = None,
     seed: int = 0,
     *,
-    yardstick: Literal["auto", "bound", "lp"] = "auto",
+    yardstick: Literal["auto", "bound", "lp", "information"] = "auto",
     assume_true: bool = False,
 ) -> "pd.DataFrame":
     """Simulate each policy on the same random numbers.
@@ -156,7 +160,9 @@ def compare(
         seed: the same seed gives the same table, on any number of cores.
         yardstick: "auto" measures gaps from the optimum where that takes only seconds to find,
             and else from the tightest affordable bound. "bound" always uses the Lagrangian bound,
-            and "lp" the LP bound, so that gaps for different numbers of arms can be compared.
+            "lp" the LP bound, and "information" the information bound, so that gaps for different
+            numbers of arms can be compared. The last is statistical, and a column `caveat` says
+            so. "auto" considers it only with 200 runs or more.
         assume_true: needed for arms that were estimated from a log. Policies exploit the errors of
             the estimates, so gains are overstated, and a column `caveat` says so. See `evaluate`.
 
@@ -195,10 +201,14 @@ def run_comparison(
     seed: int = 0,
     yardstick: str = "auto",
     assume_true: bool = False,
+    may_sample: bool = True,
 ) -> Comparison:
-    """The work of `compare`. A policy's outcome does not depend on the other policies."""
-    if yardstick not in ("auto", "bound", "lp"):
-        raise InputError(f"yardstick is {yardstick!r}; it must be 'auto', 'bound' or 'lp'")
+    """The work of `compare`. A policy's outcome does not depend on the other policies.
+
+    Without `may_sample`, the yardstick "auto" is never the information bound.
+    """
+    if yardstick not in ("auto", "bound", "lp", "information"):
+        raise InputError(f"yardstick is {yardstick!r}; it must be 'auto', 'bound', 'lp' or 'information'")
     require_true_arms(bandit, assume_true)
     runs = whole_number(runs, "runs", 2)
     keys = run_keys(seed, runs)
@@ -213,7 +223,7 @@ def run_comparison(
                 "measure it with regret, or give the bandit periods"
             )
 
-    best = yardstick_of(bandit, criterion, runs, length, yardstick)
+    best = yardstick_of(bandit, criterion, runs, length, yardstick, may_sample)
     experiment = _experiment(bandit, criterion, best, keys, length)
     outcomes = [
         outcome_of(experiment, policy, _exact_value(policy, best), steps) for policy in prepared

@@ -9,12 +9,15 @@ from rmab._support.arrays import Floats
 from rmab._support.errors import RmabWarning
 from rmab.problem.bandit import Bandit
 from rmab.problem.criterion import Criterion, Discounted
-from rmab.solve.bounds import tightest_bound, upper_bound
+from rmab.solve.bounds import tightened_by_information, tightest_bound, upper_bound
 from rmab.solve.joint.interface import Optimum
 from rmab.solve.joint.optimum import affordable_optimum
 
 _PRECISION = 1e-9
 """The relative error of the optimum, which estimates by regrets inherit."""
+
+_FULL_RUNS = 200
+"""A comparison of fewer runs is meant to be quick, and does not wait for the information bound."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ class Yardstick:
 
 
 def yardstick_of(
-    bandit: Bandit, measured: Criterion, runs: int, steps: int, wanted: str
+    bandit: Bandit, measured: Criterion, runs: int, steps: int, wanted: str, may_sample: bool
 ) -> Yardstick:
     """The yardstick for runs that measure the bandit's own criterion, or its sum cut short."""
     whole = bandit.criterion
@@ -55,11 +58,16 @@ def yardstick_of(
         return Yardstick("bound", upper_bound(bandit), "lagrangian")
     if wanted == "lp":
         return Yardstick("bound", upper_bound(bandit, "lp"), "lp")
+    if wanted == "information":
+        value = upper_bound(bandit, "information")
+        return Yardstick("bound", value, wanted, tightest_bound(bandit, runs * steps).next_values)
     optimum = affordable_optimum(bandit)
     if optimum is None:
         bound = tightest_bound(bandit, runs * steps)
         if bound.caveat:
             warnings.warn(bound.caveat, RmabWarning, stacklevel=4)
+        elif may_sample and runs >= _FULL_RUNS and bound.method == "lp":
+            bound = tightened_by_information(bandit, bound)
         return Yardstick("bound", bound.value, bound.method, lp_values=bound.next_values)
     if isinstance(whole, Discounted) and measured != whole:
         # A sum that is cut short may leave out costs, and so exceed the optimum by that much.

@@ -11,7 +11,7 @@ from rmab.solve.lagrangian.relaxation import Relaxation, lagrangian_bound, relax
 if TYPE_CHECKING:
     from rmab.solve.lp.periods import PeriodRelaxation
 
-METHODS = ("lagrangian", "lp")
+METHODS = ("lagrangian", "lp", "information")
 
 
 class Bound(NamedTuple):
@@ -25,7 +25,7 @@ class Bound(NamedTuple):
     """What to warn of, if the LP is unfinished."""
 
 
-def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangian") -> float:
+def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp", "information"] = "lagrangian") -> float:
     """A value that no policy exceeds, for any number of arms, indexable or not.
 
     Args:
@@ -34,13 +34,17 @@ def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangia
             expectation at every step. That is never looser, and becomes tight as the arms grow in
             number. Under average reward it is the stationary LP, and the two bounds are equal.
             So they are over a finite horizon, where the relaxation has a price for each period.
+            "information" is tighter still for up to a few hundred arms, and takes seconds. It is
+            statistical: the upper end of a 95% interval from seeded scenarios, so it may lie a
+            little below the optimum for one bandit in forty.
 
     Returns:
         The bound, in the units of the bandit's criterion.
 
     Raises:
-        InputError: if `bandit` is not a bandit, or there is no such method.
-        TooLargeError: if the linear program is too large.
+        InputError: if `bandit` is not a bandit, there is no such method, or "information" is
+            asked for in continuous time.
+        TooLargeError: if the linear program or a scenario is too large.
 
     Warns:
         RmabWarning: if a bound from the LP is not known to be within a relative 1e-5 of its value.
@@ -53,6 +57,10 @@ def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp"] = "lagrangia
     require_bandit(bandit, takes_rates=True)
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}; {suggestion(str(method), METHODS)}")
+    if method == "information":
+        from rmab.solve.information import information_bound
+
+        return information_bound(bandit)
     if method == "lagrangian" and not bandit.criterion.periods:
         return lagrangian_bound(bandit)
 
@@ -102,6 +110,14 @@ def tightest_bound(bandit: Bandit, simulated_steps: int) -> Bound:
     if enclosure is None:
         return Bound(lagrangian_bound(bandit), "lagrangian")
     return Bound(enclosure.upper, "lp", enclosure.next_values, enclosure.caveat)
+
+
+def tightened_by_information(bandit: Bandit, lp: Bound) -> Bound:
+    """The information bound in place of the LP's, where that is quick and makes a difference."""
+    from rmab.solve.information import worthwhile_bound
+
+    value = worthwhile_bound(bandit)
+    return lp if value is None else lp._replace(value=value, method="information")
 
 
 def prices(bandit: Bandit) -> Floats:

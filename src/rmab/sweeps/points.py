@@ -57,7 +57,7 @@ class PolicyPoint(BanditPoint):
     baseline: PolicyName = "myopic"
     runs: Runs = 200
     steps: Count | None = None
-    gap_to: Literal["auto", "bound", "lp"] = "auto"
+    gap_to: Literal["auto", "bound", "lp", "information"] = "auto"
     assume_true: bool = False
 
 

@@ -54,7 +54,7 @@ _MEASURES = (
     Measure("missed_share", "Share of non-indexable arms missed", "missed"),
     Measure("index", "Whittle index"),
 )
-_BOUNDS = {"lp": "LP bound", "lagrangian": "Lagrangian bound"}
+_BOUNDS = {"lp": "LP bound", "lagrangian": "Lagrangian bound", "information": "information bound"}
 
 
 def measure_of(column: str, table: pd.DataFrame) -> Measure:

@@ -10,7 +10,7 @@ from rmab._support.errors import TooLargeError
 from rmab._support.progress import progress
 from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.problem.criterion import Average
-from rmab.solve.lagrangian.relaxation import best_prices, relax, relax_at
+from rmab.solve.lagrangian.relaxation import Relaxation, best_prices, relax, relax_at
 from rmab.solve.lp.effort import (
     Effort,
     compiled_seconds,
@@ -50,6 +50,9 @@ class Enclosure(NamedTuple):
     scale: Scale
     next_values: Floats | None = None
     """[stage, state] as in a `Relaxation`, but at the LP's prices. Kept for small programs."""
+    tail: Relaxation | None = None
+    prices: Floats | None = None
+    """[step, budget] added to those of the `tail`, they give `upper`."""
 
     @property
     def error(self) -> float:
@@ -152,7 +155,10 @@ def _over_all_time(bandit: Bandit, plain: Program, effort: Effort) -> Enclosure:
         if solution.ceiling + rounding < enclosure.upper:
             next_values = _next_values(program, solution, relaxation.next_values[0])
             enclosure = enclosure._replace(
-                upper=solution.ceiling + rounding, next_values=next_values
+                upper=solution.ceiling + rounding,
+                next_values=next_values,
+                tail=relaxation,
+                prices=solution.prices,
             )
         scale = aim.scale.of(enclosure.upper)
         lower = continued(program, solution, relaxation, scale, ACCURACY, effort)
