@@ -1,18 +1,19 @@
 """The information bound: how tight it is, how often it fails, and what it costs."""
 
+import sys
 import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import rmab
 from rmab._support.output import Row
 from rmab.models import families
-from tests.solve.hard_bandits import small_bandit
 
-SEEDS = 5
+SEEDS = 4
 
 
 def _random(family: str, count: int, plays: int, seed: int) -> rmab.Bandit:
@@ -53,6 +54,10 @@ def information_slack() -> Iterator[Row]:
 
 def information_level() -> Iterator[Row]:
     """How often the information bound lies below the optimum of a small awkward bandit."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests" / "solve"))
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    from tests.solve.hard_bandits import small_bandit
+
     below, count = 0, 100
     with warnings.catch_warnings(action="ignore", category=rmab.RmabWarning):
         for bandit in map(small_bandit, range(count)):
@@ -65,7 +70,7 @@ def information_level() -> Iterator[Row]:
 def information_growth() -> Iterator[Row]:
     """The CPU time of the information bound, with its LP, for different dense arms."""
     rmab.upper_bound(_random("dense", 50, 20, 0), "information")  # loads the kernels
-    for count in (10, 100, 1000, 4000):
+    for count in (10, 100, 1000, 3000):
         bandit, start = _random("dense", count, round(0.4 * count), 0), time.process_time()
         rmab.upper_bound(bandit, "information")
         yield {"arms": count, "seconds": f"{time.process_time() - start:.1f}"}

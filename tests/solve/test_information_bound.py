@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from hard_bandits import small_bandit
 
 import rmab
 from rmab.models import families
 from rmab.solve import information
-from tests.solve.hard_bandits import small_bandit
 
 
 @pytest.fixture(autouse=True)
@@ -73,7 +73,7 @@ def test_neither_the_unit_nor_the_cores_change_it(monkeypatch):
 
 
 def test_it_refuses_continuous_time_and_huge_bandits():
-    arm = rmab.Arm.from_rates([[[-1, 1], [1, -1]], [[-2, 2], [1, -1]]], [[0, 0], [1, 1]])
+    arm = rmab.Arm.from_rates([[-1, 1], [1, -1]], [[-2, 2], [1, -1]], [0, 1], [0, 1])
     with pytest.raises(rmab.InputError, match="discrete time"):
         rmab.upper_bound(rmab.Bandit([arm] * 2, 1, discount=1), "information")
     with pytest.raises(rmab.TooLargeError, match="use the LP bound"):

@@ -61,7 +61,12 @@ def simulate(
     listed = [configured(name, settings | ({"horizon": h} if h else {})) for name, h in variants]
     with own_errors():
         comparison = run_comparison(
-            bandit, listed, runs, seed=derived_seed(seed, scenario), assume_true=assume_true
+            bandit,
+            listed,
+            runs,
+            seed=derived_seed(seed, scenario),
+            assume_true=assume_true,
+            may_sample=False,
         )
 
     same_arms = paper.SCENARIO_MODELS.get(scenario) == tuple(recipe["model"])

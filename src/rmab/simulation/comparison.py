@@ -208,7 +208,9 @@ def run_comparison(
     Without `may_sample`, the yardstick "auto" is never the information bound.
     """
     if yardstick not in ("auto", "bound", "lp", "information"):
-        raise InputError(f"yardstick is {yardstick!r}; it must be 'auto', 'bound', 'lp' or 'information'")
+        raise InputError(
+            f"yardstick is {yardstick!r}; it must be 'auto', 'bound', 'lp' or 'information'"
+        )
     require_true_arms(bandit, assume_true)
     runs = whole_number(runs, "runs", 2)
     keys = run_keys(seed, runs)

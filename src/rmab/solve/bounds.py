@@ -25,7 +25,9 @@ class Bound(NamedTuple):
     """What to warn of, if the LP is unfinished."""
 
 
-def upper_bound(bandit: Bandit, method: Literal["lagrangian", "lp", "information"] = "lagrangian") -> float:
+def upper_bound(
+    bandit: Bandit, method: Literal["lagrangian", "lp", "information"] = "lagrangian"
+) -> float:
     """A value that no policy exceeds, for any number of arms, indexable or not.
 
     Args:
