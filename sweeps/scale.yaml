@@ -21,8 +21,17 @@ cases:
   deadline: { base: { model: deadline } }
   bernoulli: { base: { model: bernoulli, depth: 8 } }
   channel: { base: { model: channel, p01: 0.2, p11: 0.8 } }
+  # Where the LP bound is loose: the gaps of `auto` to the statistical information bound.
+  dense:
+    base: { model: dense, states: 4, gap_to: information, runs: 200 }
+    grid: { arms: [10, 30, 100], policy: [myopic, auto] }
+  birth_death:
+    base: { model: banded, states: 4, gap_to: information, runs: 200 }
+    grid: { arms: [10, 30, 100], policy: [myopic, auto] }
 quick:
   base: { runs: 4, discount: 0.6 }
   grid: { arms: [100, 1000] }
   cases:
     nonidentical_monotone: { grid: { arms: [100, 200] } }
+    dense: { base: { runs: 40 }, grid: { arms: [4, 5] } }
+    birth_death: { base: { runs: 40 }, grid: { arms: [4, 5] } }

@@ -207,7 +207,7 @@ def test_the_literature_sweep_agrees_with_the_published_results(cli):
     ("name", "count"),
     [
         ("horizon", 198),
-        ("scale", 188),
+        ("scale", 200),
         ("instances", 1500),
         ("discount", 5511),
         ("prevalence", 108),
