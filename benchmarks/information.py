@@ -81,7 +81,7 @@ def information_gaps() -> Iterator[Row]:
     for family in ("dense", "birth-death"):
         for count in (10, 30, 100):
             bandit = _random(family, count, round(0.4 * count), 0)
-            row = rmab.compare(bandit, ["auto"], yardstick="information").iloc[0]
+            row = rmab.compare(bandit, ["auto"], runs=50, yardstick="information").iloc[0]
             yield {
                 "arms": f"{count} {family}",
                 "to the LP bound": f"{1 - row.value / rmab.upper_bound(bandit, 'lp'):.2%}",
