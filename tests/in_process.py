@@ -34,11 +34,12 @@ def run_jobs(snakefile, folder, options, on_progress=None):
         if "provenance.json" in options:
             return True
         drawn = "figures/.done"
-        settings = {key: plan[key] for key in ("axes", "series", "figures")}
+        settings = {key: plan[key] for key in ("axes", "series", "figures", "wording")}
         run_job("figures", "figures", ["table.csv", *plan["details"]], [drawn], settings)
         Path(drawn).touch()
         inputs, outputs = ["table.csv", "provenance.json", drawn], ["report.html", "table.tex"]
-        run_job("page", "report", inputs, outputs, {key: plan[key] for key in ("name", "axes")})
+        settings = {key: plan[key] for key in ("name", "wording", "axes")}
+        run_job("page", "report", inputs, outputs, settings)
     return True
 
 

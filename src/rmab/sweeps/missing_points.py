@@ -65,6 +65,7 @@ class Plan:
                 "series": self._rows.series,
                 "details": DETAILS.get(self.sweep.ask, []),
                 "figures": self._rows.figures(),
+                "wording": self._sweep.wording,
                 "provenance": {
                     "config": self._rows.settings(),
                     "own_code": source_hashes(self.sweep.names()),

@@ -30,6 +30,8 @@ from rmab.sweeps.schema import (
 
 MOST_POINTS = 500_000
 
+Text = Annotated[str, Field(coerce_numbers_to_str=True)]
+
 
 class Range(Strict):
     low: float = Field(alias="from")
@@ -81,6 +83,8 @@ class SweepFile(Case):
     cases: dict[Name, Case | None] = Field(default_factory=dict)
     published: tuple[dict[str, Any], ...] = ()
     figures: tuple[FigureSettings, ...] = ()
+    names: dict[Text, Text] = Field(default_factory=dict)
+    as_costs: bool = False
     job_seconds: Positive | None = None
     quick: dict[str, Any] = Field(default_factory=dict)
 
@@ -98,6 +102,8 @@ class Sweep:
     figures: tuple[FigureSettings, ...]
     columns: dict[str, str]
     """What the table calls each model.NAME and policy.NAME."""
+    wording: dict[str, Any]
+    """The file's `names` and `as_costs`."""
 
     def points(self) -> list[Point]:
         """In the grid's order. An axis that has no effect on a point does not repeat it."""
@@ -163,7 +169,14 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
     first = next(_combinations(**cases[next(iter(cases))]))
     published = [_published(entry, first, keys, source) for entry in file.published]
     return Sweep(
-        file.ask, file.seed, cases, published, file.job_seconds, file.figures, keys.columns()
+        file.ask,
+        file.seed,
+        cases,
+        published,
+        file.job_seconds,
+        file.figures,
+        keys.columns(),
+        wording=file.model_dump(include={"names", "as_costs"}),
     )
 
 

@@ -28,6 +28,7 @@ def run(
     axes: list[str],
     series: list[str],
     figures: list[Wish],
+    wording: dict[str, Any] | None = None,
 ) -> None:
     """`axes` are the parameters that the sweep varies, and `series` the usual ones for lines."""
     mpl.use("agg")  # seaborn draws through pyplot, which would else look for a screen

@@ -72,7 +72,9 @@ def _label(cell: Any) -> str:
     return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
 
 
-def run(inputs: list[Path], outputs: list[Path], *, name: str, axes: list[str]) -> None:
+def run(
+    inputs: list[Path], outputs: list[Path], *, name: str, axes: list[str], wording: dict[str, Any]
+) -> None:
     """From table.csv, provenance.json and the figures."""
     table_file, provenance_file, _ = inputs
     table, failed = read_results(table_file)
