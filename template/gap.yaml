@@ -8,3 +8,5 @@ grid:
   patience: [0.2, 1] # an argument of Patient()
 figures:
   - { name: gap, x: arms, y: gap_percent, hue: policy, col: leak, log: [x, y] }
+tables: # for a paper, in tables/values.tex
+  - { name: values, rows: [arms, leak], columns: policy, value: value_per_arm }

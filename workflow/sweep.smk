@@ -88,6 +88,8 @@ rule page:
             "rmab.report.sweeps.sweep_page",
             after=["figures", "provenance"],
             name=PLAN["name"],
+            series=PLAN["series"],
+            tables=PLAN["tables"],
             wording=PLAN["wording"],
             axes=PLAN["axes"],
         ),

@@ -38,7 +38,7 @@ _HEADINGS = {
 """What each command's table starts with. One with a further column holds somebody's own work."""
 
 _MARKS = {
-    "latex": rb"\A% Needs booktabs and longtable",
+    "latex": rb"\A% Needs booktabs( and longtable|\. With graphicx)",
     "plot": rb"Matplotlib v|\A%PDF-1\.4\n%\xac\xdc \xab\xba",  # as Matplotlib starts its files
 }
 _BYTES_WITH_MARK = 2000

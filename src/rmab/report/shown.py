@@ -10,6 +10,7 @@ from rmab.simulation.outcome import HAS_NO_VALUE
 _VALUE = ["value", "ci_low", "ci_high"]
 _DIFFERENCE = ["difference", "difference_low", "difference_high"]
 _DIGITS = 5
+_NEGLIGIBLE = 1e-7
 _EVEN = 0.9
 """An interval is lopsided if its shorter half is less than this share of the longer."""
 
@@ -92,20 +93,29 @@ def difference_of(row: Any) -> Estimate:
     )
 
 
-def estimate_text(estimate: Estimate, form: str = "", sign: str = "") -> str:
+def estimate_text(
+    estimate: Estimate, form: str = "", sign: str = "", scale: float = 0, keep_zeros: bool = False
+) -> str:
     """With ± or, if the interval is lopsided, with its ends.
 
     Numbers have the format `form`, or by default the digits that the interval allows. With
-    `sign="+"` a positive number has its sign too.
+    `sign="+"` a positive number has its sign too. An interval is left out if it is too narrow to
+    touch five digits, or to matter beside `scale`, the size of the numbers behind a difference.
     """
     middle, low, high, is_exact = estimate
     if estimate.is_missing:
         return ""
     shorter, radius = sorted([high - middle, middle - low])
     if not form:
-        if not radius > 0:
-            return f"{0 if abs(middle) < 1e-9 else middle:.{_DIGITS}g}"
-        places = max(0, 1 - math.floor(math.log10(max(radius, 1e-6 * abs(middle), 1e-7))))
+        places = _exact_places(middle)
+        if not radius > 0 or radius <= _NEGLIGIBLE * scale or (middle and radius < 10**-places / 2):
+            if abs(middle) <= (_NEGLIGIBLE * scale if scale > 0 else 1e-9):
+                return "0"
+            if radius > 0:
+                places = min(places, max(0, -math.ceil(math.log10(2 * radius))))
+            text = f"{middle:z.{places}f}"
+            return text if keep_zeros or not places else text.rstrip("0").rstrip(".")
+        places = max(0, 1 - math.floor(math.log10(radius)))
         form = f".{places}f"
         # Rounded up, so that an estimate never looks exact.
         shorter, radius = (math.ceil(half * 10**places) / 10**places for half in (shorter, radius))
@@ -115,6 +125,13 @@ def estimate_text(estimate: Estimate, form: str = "", sign: str = "") -> str:
     if shorter < _EVEN * radius and f"{shorter:z{form}}" != f"{radius:z{form}}":
         return f"{middle_text} ({low_text} to {high_text})"
     return f"{middle_text} ± {radius:z{form}}"
+
+
+def _exact_places(number: float) -> int:
+    """The decimal places that give it five digits."""
+    if number == 0 or math.isinf(number):
+        return 0
+    return max(0, _DIGITS - 1 - math.floor(math.log10(abs(number))))
 
 
 def reasons(table: pd.DataFrame) -> list[str]:

@@ -56,6 +56,8 @@ class Plan:
             self._remove_results()
         if not all(map(Path.exists, own_files(self.folder / "figures"))):
             (self.folder / _FIGURES_DONE).unlink(missing_ok=True)
+        if not all(map(Path.exists, own_files(self.folder / "tables"))):
+            (self.folder / "report.html").unlink(missing_ok=True)
         self._update(
             "plan.json",
             {
@@ -65,6 +67,7 @@ class Plan:
                 "series": self._rows.series,
                 "details": DETAILS.get(self.sweep.ask, []),
                 "figures": self._rows.figures(),
+                "tables": self._rows.tables(),
                 "wording": self._sweep.wording,
                 "provenance": {
                     "config": self._rows.settings(),
@@ -135,6 +138,7 @@ class Plan:
         ):
             (self.folder / name).unlink(missing_ok=True)
         remove_own_files(self.folder / "figures")
+        remove_own_files(self.folder / "tables")
 
     def _update(self, name: str, value: Any) -> bool:
         """Write JSON unless the file holds it already, so that its age means something.
@@ -155,6 +159,7 @@ def make_plan(sweep: Sweep, folder: Path, jobs: int = 24) -> Plan:
     finished = finished_points(points, folder)
     missing = {key: point for key, point in points.items() if key not in finished}
     PointCells(sweep, listed).figures()  # so that a fault in them is found before any job runs
+    PointCells(sweep, listed).tables()
     return Plan(sweep, folder, points, finished, _batches(missing, sweep.job_seconds, jobs))
 
 

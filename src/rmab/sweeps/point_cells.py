@@ -17,6 +17,7 @@ from rmab.sweeps.spec import Sweep
 
 _SWITCHES = "unobserved", "at_most", "exact", "assume_true"
 """These get a column only in a sweep that turns them on."""
+_ONLY_IN_DETAILS = "index", "state", "action", "period", "step", "arm"
 
 
 class PointCells:
@@ -107,6 +108,28 @@ class PointCells:
                 "col": list(map(self._column, figure.col)),
             }
         return list(figures.values())
+
+    def tables(self) -> list[dict[str, Any]]:
+        """The tables that the sweep asks for, with their columns checked."""
+        results = [key for key in RESULTS[self._sweep.ask] if key not in _ONLY_IN_DETAILS]
+        parameters = [*self.columns, *(key for key in ("arms", "plays") if key in results)]
+        tables: dict[str, dict[str, Any]] = {}
+        for table in self._sweep.tables:
+            if table.name in tables:
+                raise InputError(f"two tables are called {table.name}")
+            rows, columns = (list(map(self._column, keys)) for keys in (table.rows, table.columns))
+            place, placed = f"table {table.name}", [*rows, *columns]
+            for key in placed:
+                if key not in parameters:
+                    hint = suggestion(key, parameters)
+                    raise InputError(f"{place}: the sweep has no parameter {key}; {hint}")
+                if placed.count(key) > 1:
+                    raise InputError(f"{place}: {key} is given twice; keep one")
+            if table.value not in results:
+                hint = suggestion(table.value, results)
+                raise InputError(f"{place}: table.csv has no result {table.value}; {hint}")
+            tables[table.name] = dict(table) | {"rows": rows, "columns": columns}
+        return list(tables.values())
 
     def published(self, point: Point) -> Row:
         """A cell for each kind of published result. The first entry that matches has the say."""

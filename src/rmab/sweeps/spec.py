@@ -70,6 +70,16 @@ class FigureSettings(Strict):
     title: str = ""
 
 
+class TableSettings(Strict):
+    """A table of the column `value`, with the columns of table.csv that go down and across."""
+
+    name: Name
+    value: str
+    rows: OneOrMore[str] = ()
+    columns: OneOrMore[str] = ()
+    yardstick: bool = True
+
+
 class Case(Strict):
     """Changes to the file's own `base` and `grid`."""
 
@@ -85,6 +95,7 @@ class SweepFile(Case):
     figures: tuple[FigureSettings, ...] = ()
     names: dict[Text, Text] = Field(default_factory=dict)
     as_costs: bool = False
+    tables: tuple[TableSettings, ...] = ()
     job_seconds: Positive | None = None
     quick: dict[str, Any] = Field(default_factory=dict)
 
@@ -102,6 +113,7 @@ class Sweep:
     figures: tuple[FigureSettings, ...]
     columns: dict[str, str]
     """What the table calls each model.NAME and policy.NAME."""
+    tables: tuple[TableSettings, ...]
     wording: dict[str, Any]
     """The file's `names` and `as_costs`."""
 
@@ -176,6 +188,7 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
         file.job_seconds,
         file.figures,
         keys.columns(),
+        file.tables,
         wording=file.model_dump(include={"names", "as_costs"}),
     )
 

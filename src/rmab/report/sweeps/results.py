@@ -61,7 +61,7 @@ def measure_of(column: str, table: pd.DataFrame) -> Measure:
     """With the table's own yardstick or baseline in its label."""
     known = next((own for own in _MEASURES if own.column == column), None)
     if known is None:
-        return Measure(column, column.replace("_", " "))
+        return Measure(column, column.replace("_", " "), column)
     names = {
         key: " or ".join(map(str, table[key].dropna().unique())) if key in table else key
         for key in ("yardstick", "baseline")

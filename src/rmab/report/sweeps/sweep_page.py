@@ -8,11 +8,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rmab._support.output import may_write_page, own_files, write_text
+from rmab._support.output import may_write_page, own_files, replacing_own_files, write_text
 from rmab._support.result_tables import read_table
-from rmab.report.latex import longtable
+from rmab.report.latex import paper_table
 from rmab.report.pages import write_page
-from rmab.report.shown import Estimate, as_shown, estimate_text, reasons
+from rmab.report.shown import as_shown
+from rmab.report.sweeps.paper_tables import (
+    caveats,
+    chosen_table,
+    label,
+    over_instances,
+    result_text,
+    starred,
+)
 from rmab.report.sweeps.results import measure_of, read_results, with_derived_columns
 
 _MOST_ROWS = 500
@@ -31,45 +39,41 @@ class Summary(NamedTuple):
 
 
 def summarise(table: pd.DataFrame, axes: list[str], failed: int = 0) -> Summary:
-    """The axes, and each main result with its 95% interval."""
+    """The axes, and each main result with its 95% interval. Instances are summarised."""
     first = "policy" if "policy" in table else "model"
     names = [axis for axis in dict.fromkeys([*axes, first]) if axis in table]
-    columns = {name: table[name].map(_label).tolist() for name in names}
+    lines = [[row] for row in table.index]
+    note = "Intervals are 95%. A number without one is exact to the digits shown."
+    caveat = caveats(table, failed)
+    if "instance" in names and first == "policy":
+        names.remove("instance")
+        lines = [list(own.index) for _, own in table.groupby(names, sort=False, dropna=False)]
+        note, caveat = "", f"{over_instances(table)} {caveat}".strip()
+    firsts = table.loc[[line[0] for line in lines]]
+    columns = {name: firsts[name].map(label).tolist() for name in names}
     if "samples" in table and (table["samples"] == 1).all():
         columns["Indexable"] = ["yes" if count else "no" for count in table["indexable"]]
         note = ""
     else:
-        columns |= _results(table)
-        note = "Intervals are 95%. A number without one is exact."
-    caveats = [f"Failed points left out: {failed}."] if failed else []
-    caveats += reasons(table)
-    if "warnings" in table:
-        columns[""] = ["*" if warned else "" for warned in table["warnings"].notna()]
-        caveats.append("* This point drew a warning; see table.csv.")
+        columns |= _results(table, [table.loc[line] for line in lines])
+    if (stars := starred(table)).any():
+        columns[""] = ["*" if stars[line].any() else "" for line in lines]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Summary(list(columns), rows, len(names), note, " ".join(caveats))
+    return Summary(list(columns), rows, len(names), note, caveat)
 
 
-def _results(table: pd.DataFrame) -> dict[str, list[str]]:
+def _results(table: pd.DataFrame, lines: list[pd.DataFrame]) -> dict[str, list[str]]:
     columns = {}
     for column in _SHOWN:
         if column not in table or (column != "value" and table[column].isna().all()):
             continue
-        measure, middle = measure_of(column, table), table[column]
-        ends = measure.ends(table) or [middle, middle]
-        texts = [estimate_text(Estimate(*numbers)) for numbers in zip(middle, *ends, strict=True)]
+        measure, texts = measure_of(column, table), [result_text(own, column) for own in lines]
         if column == "value":
             texts = [text or "no value" for text in texts]
         columns[measure.label] = texts
         if measure.mixes_yardsticks:
-            columns["Yardstick"] = table["yardstick"].fillna("").tolist()
+            columns["Yardstick"] = [" or ".join(x["yardstick"].dropna().unique()) for x in lines]
     return columns
-
-
-def _label(cell: Any) -> str:
-    if pd.isna(cell):
-        return ""
-    return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
 
 
 def run(
@@ -80,6 +84,11 @@ def run(
     table, failed = read_results(table_file)
     summary = summarise(table, axes, failed)
     write_text(outputs[1], latex(summary))
+    if tables or own_files(table_file.parent / "tables"):
+        with replacing_own_files(table_file.parent / "tables") as folder:
+            for wish in tables:
+                text = chosen_table(table, wish, axes, series, failed)
+                write_text(folder / f"{wish['name']}.tex", text)
     rows = read_table(table_file)
     messages = {
         kind: [
@@ -113,9 +122,8 @@ def latex(summary: Summary) -> str:
     """The summary as a table that a paper can input."""
     results = len(summary.header) - summary.labels
     columns = "l" * summary.labels + "r" * results or "l"
-    comment = f"% Needs booktabs and longtable, and two runs of LaTeX. {summary.note}".strip()
-    table = longtable(columns, summary.header, summary.rows, fitted=True, foot=summary.caveat)
-    return f"{comment}\n{table}"
+    table = paper_table(columns, summary.header, summary.rows, summary.caveat)
+    return f"{table}% {summary.note}\n" if summary.note else table
 
 
 def comparison_latex(table: pd.DataFrame, arms: int) -> str:
