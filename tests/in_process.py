@@ -38,7 +38,7 @@ def run_jobs(snakefile, folder, options, on_progress=None):
         run_job("figures", "figures", ["table.csv", *plan["details"]], [drawn], settings)
         Path(drawn).touch()
         inputs, outputs = ["table.csv", "provenance.json", drawn], ["report.html", "table.tex"]
-        settings = {key: plan[key] for key in ("name", "wording", "axes")}
+        settings = {key: plan[key] for key in ("name", "series", "tables", "wording", "axes")}
         run_job("page", "report", inputs, outputs, settings)
     return True
 

@@ -11,6 +11,7 @@ from scipy import stats
 from rmab.report.shown import Estimate, estimate_text
 from rmab.report.sweeps.paper_tables import chosen_table, estimate_of
 from rmab.report.sweeps.sweep_page import summarise
+from rmab.report.sweeps.wording import Wording
 
 SWEEP = """
 ask: policies
@@ -20,9 +21,9 @@ tables: [{name: %s, rows: %s, columns: policy, value: value_per_arm}]
 """
 
 
-def text_of(table, value="value", axes=("policy",)):
+def text_of(table, value="value", axes=("policy",), as_costs=False):
     wish = {"rows": [], "columns": ["policy"], "value": value, "yardstick": True}
-    return chosen_table(table, wish, list(axes), ["policy"])
+    return chosen_table(table, wish, list(axes), ["policy"], 0, Wording({"b": "Bee"}, as_costs))
 
 
 def two_policies(column, radius, ends=None):
@@ -46,6 +47,12 @@ def test_the_best_is_bold_only_beyond_the_noise_and_where_the_direction_is_known
     own = text_of(two_policies("fairness", 0.25), "fairness")
     assert r"2.00 \ensuremath{\pm} 0.25" in own
     assert "bold" not in own
+
+
+def test_the_least_cost_is_best_and_names_are_used():
+    text = text_of(two_policies("value", 0.25, "ci"), as_costs=True)
+    assert r"\boldmath $-$2.00" in text
+    assert "Bee" in text
 
 
 def test_instances_are_summarised_and_compared_in_pairs():

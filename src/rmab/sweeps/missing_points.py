@@ -68,7 +68,7 @@ class Plan:
                 "details": DETAILS.get(self.sweep.ask, []),
                 "figures": self._rows.figures(),
                 "tables": self._rows.tables(),
-                "wording": self._sweep.wording,
+                "wording": self.sweep.wording,
                 "provenance": {
                     "config": self._rows.settings(),
                     "own_code": source_hashes(self.sweep.names()),

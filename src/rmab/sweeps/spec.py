@@ -188,7 +188,7 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
         file.job_seconds,
         file.figures,
         keys.columns(),
-        file.tables,
+        tables=file.tables,
         wording=file.model_dump(include={"names", "as_costs"}),
     )
 

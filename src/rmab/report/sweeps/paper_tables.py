@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from rmab._support.errors import InputError
 from rmab.report.latex import Bold, paper_table
 from rmab.report.shown import Estimate, estimate_text, reasons
-from rmab.report.sweeps.layout import in_panels, is_numeric, labels
+from rmab.report.sweeps.layout import in_panels, is_numeric
 from rmab.report.sweeps.results import measure_of
+from rmab.report.sweeps.wording import Wording
 
+PLAIN = Wording()
 _BETTER = {"value": 1, "value_per_arm": 1, "difference": 1}
 _BETTER |= {"gap": -1, "gap_percent": -1, "regret": -1}
 """1 where more is better and -1 where less is. Of other columns that is not known."""
@@ -25,36 +28,49 @@ class _Cell(NamedTuple):
 
 
 def chosen_table(
-    table: pd.DataFrame, wish: dict[str, Any], axes: list[str], series: list[str], failed: int = 0
+    table: pd.DataFrame,
+    wish: dict[str, Any],
+    axes: list[str],
+    series: list[str],
+    failed: int = 0,
+    wording: Wording = PLAIN,
 ) -> str:
     """LaTeX for one entry of `tables`. `series` are the columns that describe the policy."""
-    value = wish["value"]
+    table, value = wording.signed(table), wish["value"]
+    better = _BETTER.get(value, 0)
+    if wording.as_costs and better > 0:
+        better = -1
     if value not in table or table[value].isna().all():
         return paper_table("l", [value], [["no value"]], foot=caveats(table, failed))
     down, across = _placed(table, wish, axes, series)
     compares_policies = "policy" in table and bool(across) and set(across) <= set(series)
-    measure = measure_of(value, table)
-    table = table.assign(heading=labels(table, across) if across else measure.label)
+    subject = heading_of(value, table, wording)
+    table = table.assign(heading=_headings(table, across, wording) if across else subject)
     headings = list(table["heading"].unique())
-    table = table.assign(is_starred=starred(table))
+    if len(headings) < len(table.groupby(across or "heading", dropna=False)):
+        raise InputError(f"table {wish['name']}: `names` gives two of its columns the same name")
+    shown = {f"{axis} shown": names_of(table[axis], wording) for axis in down}
+    table = table.assign(is_starred=starred(table), **shown)
 
-    lines, rows = [line for _, line in in_panels(table, down).groupby("panel", sort=False)], []
+    lines = [line for _, line in in_panels(table, down).groupby("panel", sort=False)]
+    rows = []
     for line in lines:
         points = dict(list(line.groupby("heading", sort=False)))
         cells = {heading: _cell(own, value, line) for heading, own in points.items()}
-        best = _best(cells, _BETTER.get(value, 0)) if compares_policies else None
+        best = _best(cells, better) if compares_policies else None
         texts = {h: cells[h].text + "*" * int(points[h]["is_starred"].any()) for h in cells}
         if best is not None:
             texts[best] = Bold(texts[best])
-        names = [_label_of(line[axis]) for axis in down]
+        # A line may include points on which its axis has no effect.
+        names = [max(line[f"{axis} shown"], key=len) for axis in down]
         rows.append([*names, *(texts.get(heading, "–") for heading in headings)])
 
-    header = [*(measure_of(axis, table).label for axis in down), *headings]
+    header = [*(heading_of(axis, table, wording) for axis in down), *headings]
     if wish["yardstick"] and set(across) <= set(series):
         for heading, column in _yardstick_columns(table, lines, value).items():
-            header.append(heading)
+            header.append(wording.name(heading))
             rows = [[*row, text] for row, text in zip(rows, column, strict=True)]
-    notes = [f"{measure.label}." if across else ""]
+    notes = [f"{subject}." if across else ""]
     if "instance" in axes and "instance" not in (*down, *across):
         notes.append(over_instances(table))
     elif any("±" in text or " to " in text for row in rows for text in row[len(down) :]):
@@ -63,6 +79,31 @@ def chosen_table(
         notes.append("Bold: the best in its row, by more than the noise.")
     foot = " ".join([*notes, caveats(table, failed)]).strip()
     return paper_table("l" * len(down) + "r" * (len(header) - len(down)), header, rows, foot)
+
+
+def heading_of(column: str, table: pd.DataFrame, wording: Wording) -> str:
+    """The user's name for a column, or else the usual one."""
+    if "baseline" in table:
+        table = table.assign(baseline=names_of(table["baseline"], wording))
+    usual = measure_of(column, table).label
+    if wording.as_costs and column in ("value", "value_per_arm"):
+        usual = usual.replace("Value", "Cost")
+    return wording.name(column, usual)
+
+
+def names_of(cells: pd.Series, wording: Wording) -> pd.Series:
+    """A parameter's values as text. Code goes by its own name, if that is enough."""
+    full = cells.map(lambda cell: wording.name(label(cell)))
+    short = full.str.replace(r"\S+\.py:(?=\w)", "", regex=True)
+    return short if short.nunique() == full.nunique() else full
+
+
+def _headings(table: pd.DataFrame, across: list[str], wording: Wording) -> list[str]:
+    parts = []
+    for axis in across:
+        start = "" if axis in ("case", "model", "policy") else f"{wording.name(axis)} "
+        parts.append([name and start + name for name in names_of(table[axis], wording)])
+    return [", ".join(filter(None, words)) for words in zip(*parts, strict=True)]
 
 
 def _placed(
@@ -184,8 +225,3 @@ def label(cell: Any) -> str:
     if pd.isna(cell):
         return ""
     return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
-
-
-def _label_of(cells: pd.Series) -> str:
-    """A line may include points on which its axis has no effect."""
-    return label(next(iter(cells.dropna()), None))

@@ -14,14 +14,17 @@ from rmab.report.latex import paper_table
 from rmab.report.pages import write_page
 from rmab.report.shown import as_shown
 from rmab.report.sweeps.paper_tables import (
+    PLAIN,
     caveats,
     chosen_table,
-    label,
+    heading_of,
+    names_of,
     over_instances,
     result_text,
     starred,
 )
 from rmab.report.sweeps.results import measure_of, read_results, with_derived_columns
+from rmab.report.sweeps.wording import Wording
 
 _MOST_ROWS = 500
 _MOST_MESSAGES = 50
@@ -38,8 +41,11 @@ class Summary(NamedTuple):
     """What a reader of the table alone must be told."""
 
 
-def summarise(table: pd.DataFrame, axes: list[str], failed: int = 0) -> Summary:
+def summarise(
+    table: pd.DataFrame, axes: list[str], failed: int = 0, wording: Wording = PLAIN
+) -> Summary:
     """The axes, and each main result with its 95% interval. Instances are summarised."""
+    table = wording.signed(table)
     first = "policy" if "policy" in table else "model"
     names = [axis for axis in dict.fromkeys([*axes, first]) if axis in table]
     lines = [[row] for row in table.index]
@@ -49,20 +55,22 @@ def summarise(table: pd.DataFrame, axes: list[str], failed: int = 0) -> Summary:
         names.remove("instance")
         lines = [list(own.index) for _, own in table.groupby(names, sort=False, dropna=False)]
         note, caveat = "", f"{over_instances(table)} {caveat}".strip()
-    firsts = table.loc[[line[0] for line in lines]]
-    columns = {name: firsts[name].map(label).tolist() for name in names}
+    firsts = [line[0] for line in lines]
+    columns = {name: names_of(table[name], wording)[firsts].tolist() for name in names}
     if "samples" in table and (table["samples"] == 1).all():
         columns["Indexable"] = ["yes" if count else "no" for count in table["indexable"]]
         note = ""
     else:
-        columns |= _results(table, [table.loc[line] for line in lines])
+        columns |= _results(table, [table.loc[line] for line in lines], wording)
     if (stars := starred(table)).any():
         columns[""] = ["*" if stars[line].any() else "" for line in lines]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Summary(list(columns), rows, len(names), note, caveat)
+    return Summary(list(map(wording.name, columns)), rows, len(names), note, caveat)
 
 
-def _results(table: pd.DataFrame, lines: list[pd.DataFrame]) -> dict[str, list[str]]:
+def _results(
+    table: pd.DataFrame, lines: list[pd.DataFrame], wording: Wording
+) -> dict[str, list[str]]:
     columns = {}
     for column in _SHOWN:
         if column not in table or (column != "value" and table[column].isna().all()):
@@ -70,24 +78,32 @@ def _results(table: pd.DataFrame, lines: list[pd.DataFrame]) -> dict[str, list[s
         measure, texts = measure_of(column, table), [result_text(own, column) for own in lines]
         if column == "value":
             texts = [text or "no value" for text in texts]
-        columns[measure.label] = texts
+        columns[heading_of(column, table, wording)] = texts
         if measure.mixes_yardsticks:
             columns["Yardstick"] = [" or ".join(x["yardstick"].dropna().unique()) for x in lines]
     return columns
 
 
 def run(
-    inputs: list[Path], outputs: list[Path], *, name: str, axes: list[str], wording: dict[str, Any]
+    inputs: list[Path],
+    outputs: list[Path],
+    *,
+    name: str,
+    axes: list[str],
+    series: list[str],
+    tables: list[dict[str, Any]],
+    wording: dict[str, Any],
 ) -> None:
     """From table.csv, provenance.json and the figures."""
     table_file, provenance_file, _ = inputs
     table, failed = read_results(table_file)
-    summary = summarise(table, axes, failed)
+    words = Wording(**wording)
+    summary = summarise(table, axes, failed, words)
     write_text(outputs[1], latex(summary))
     if tables or own_files(table_file.parent / "tables"):
         with replacing_own_files(table_file.parent / "tables") as folder:
             for wish in tables:
-                text = chosen_table(table, wish, axes, series, failed)
+                text = chosen_table(table, wish, axes, series, failed, words)
                 write_text(folder / f"{wish['name']}.tex", text)
     rows = read_table(table_file)
     messages = {
