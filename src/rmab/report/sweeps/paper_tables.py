@@ -134,7 +134,8 @@ def estimate_of(points: pd.DataFrame, column: str) -> Estimate:
     if len(points) > 1:
         return _mean(points[column])
     ends = measure_of(column, points).ends(points) or [points[column]] * 2
-    return Estimate(*(float(numbers.iloc[0]) for numbers in (points[column], *ends)))
+    middle, low, high = (float(numbers.iloc[0]) for numbers in (points[column], *ends))
+    return Estimate(middle, low, high)
 
 
 def result_text(points: pd.DataFrame, column: str, keep_zeros: bool = False) -> str:
