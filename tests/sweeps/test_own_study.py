@@ -158,7 +158,7 @@ def test_commands_name_code_and_set_its_arguments(cli, folder):
     words = "compare", "model.py:tank", "--copies", 3, "--discount", 0.5, "--policies", "whittle"
     status, out, _ = cli(*words, "policy.py:Patient", "--set", "patience=0", "--latex", "t.tex")
     assert (status, "policy.py:Patient" in out) == (0, True)
-    assert "policy.py:Patient &" in (folder / "t.tex").read_text()
+    assert "\nPatient &" in (folder / "t.tex").read_text()
     assert "did you mean 'leak'" in cli(*words, "--set", "leek=1")[2]
     assert "more.py, line 17, in decide" in cli(*words, "more.py:Broken")[2]
 
