@@ -78,7 +78,7 @@ def test_a_new_study_is_built_and_an_edit_reruns_what_it_touches(cli, tmp_path):
     assert "<td>plays</td>" not in page
     assert r"round\_robin" in (results / "sweeps/gap/table.tex").read_text()
     provenance = json.loads((results / "sweeps/gap/provenance.json").read_text())
-    assert [*provenance["own_code"]] == ["model.py", "policy.py"]
+    assert [*provenance["own_code"]] == ["fairness.py", "model.py", "policy.py"]
     indices = pd.read_csv(results / "sweeps/indices/indices.csv")
     assert indices.groupby("leak").state.nunique().tolist() == [6] * 9
 

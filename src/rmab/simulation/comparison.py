@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from rmab.policies.adapters import prepare_each
 from rmab.policies.exact_values import affordable_value
 from rmab.policies.forms import PolicyLike
 from rmab.policies.learner import Blindfolded
+from rmab.policies.priority import PriorityPolicy
 from rmab.policies.protocol import Policy
 from rmab.problem.bandit import (
     Bandit,
@@ -26,6 +27,7 @@ from rmab.problem.sampling import Key
 from rmab.problem.validation import whole_number
 from rmab.simulation.loop import run_keys
 from rmab.simulation.outcome import FEWEST_RUNS, Outcome, outcome_of
+from rmab.simulation.own_measures import Measures, measured, named_measures
 from rmab.simulation.simulator import Experiment, dynamics_of, require_room_for_steps
 from rmab.simulation.statistics import student_radius
 from rmab.simulation.yardstick import Yardstick, yardstick_of
@@ -33,6 +35,8 @@ from rmab.simulation.yardstick import Yardstick, yardstick_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_COLUMNS = """policy value ci_low ci_high difference difference_low difference_high yardstick
+    yardstick_value gap gap_percent exact_value bound_method why_empty auto_chose ties caveat"""
 _CURVE_POINTS = 200
 _TAKEN_AS_TRUE = "Estimated arms are taken as true, so gains are overstated."
 _STATISTICAL = "The information bound is statistical: it is the upper end of a 95% interval."
@@ -97,6 +101,9 @@ class Comparison:
         value, low, high = best.limit(*outcome.interval())
         gap = best.gap(value)
         has_auto = any(own.auto_chose for own in self.outcomes)
+        has_ties = any(own.all_tied for own in self.outcomes)
+        tied = outcome if outcome.all_tied else baseline
+        ties = f"{tied.name} cannot tell the arms apart: all its priorities tie."
         difference, difference_low, difference_high = outcome.difference_from(baseline)
         return {
             "policy": outcome.name,
@@ -114,6 +121,8 @@ class Comparison:
             "bound_method": best.bound_method,
             "why_empty": outcome.why_no_value or baseline.why_no_value,
             **({"auto_chose": outcome.auto_chose} if has_auto else {}),
+            **({"ties": ties if tied.all_tied else ""} if has_ties else {}),
+            **outcome.measures,
             **self.caveat,
         }
 
@@ -146,6 +155,7 @@ def compare(
     *,
     yardstick: Literal["auto", "bound", "lp", "information"] = "auto",
     assume_true: bool = False,
+    measures: Measures = (),
 ) -> "pd.DataFrame":
     """Simulate each policy on the same random numbers.
 
@@ -165,6 +175,9 @@ def compare(
             so. "auto" considers it only with 200 runs or more.
         assume_true: needed for arms that were estimated from a log. Policies exploit the errors of
             the estimates, so gains are overstated, and a column `caveat` says so. See `evaluate`.
+        measures: functions from the table that `trace` gives of one run to a number, in a list or
+            by name. Each trace has `steps` steps, or the bandit's periods; by default 1,000 under
+            average reward, and else as many as the discount leaves any weight.
 
     Returns:
         A row for each policy, in order: `policy`; `value` with its 95% interval `ci_low`,
@@ -175,10 +188,13 @@ def compare(
         If an average has not settled, or arms can be trapped, a policy has its exact value or none.
         Its gap and all differences from it are then empty too, and `why_empty` gives the reason.
         With "auto" among the policies, `auto_chose` names the policy that it chose.
+        `ties` says so if the policy, or the first, gives all arms one priority in all states.
+        Each measure adds its mean over the runs, `NAME`, with `NAME_low` and `NAME_high`.
 
     Raises:
         InputError: if an argument is out of range, a policy does not suit the bandit, or the arms
-            were estimated and `assume_true` is not given.
+            were estimated and `assume_true` is not given; or if a measure fails, returns no
+            finite number, has the name of a column, or is asked for in continuous time.
         TooLargeError: if the runs are too many or too long to fit in memory.
 
     Warns:
@@ -190,7 +206,8 @@ def compare(
         >>> table.yardstick.tolist(), table.exact_value.round(2).tolist()
         (['optimum', 'optimum'], [7.38, 7.42])
     """
-    return run_comparison(bandit, policies, runs, steps, seed, yardstick, assume_true).table()
+    settings = runs, steps, seed, yardstick, assume_true
+    return run_comparison(bandit, policies, *settings, measures=measures).table()
 
 
 def run_comparison(
@@ -202,6 +219,7 @@ def run_comparison(
     yardstick: str = "auto",
     assume_true: bool = False,
     may_sample: bool = True,
+    measures: Measures = (),
 ) -> Comparison:
     """The work of `compare`. A policy's outcome does not depend on the other policies.
 
@@ -214,6 +232,7 @@ def run_comparison(
     require_true_arms(bandit, assume_true)
     runs = whole_number(runs, "runs", 2)
     keys = run_keys(seed, runs)
+    named = named_measures(bandit, measures, _COLUMNS.split())
     prepared = prepare_each(bandit, policies)
     length = first_run_length(bandit, steps)
     criterion, steps = _measured_criterion(bandit, steps)
@@ -227,9 +246,11 @@ def run_comparison(
 
     best = yardstick_of(bandit, criterion, runs, length, yardstick, may_sample)
     experiment = _experiment(bandit, criterion, best, keys, length)
-    outcomes = [
-        outcome_of(experiment, policy, _exact_value(policy, best), steps) for policy in prepared
-    ]
+    outcomes = []
+    for policy in prepared:
+        outcome = outcome_of(experiment, policy, _exact_value(policy, best), steps)
+        cells = measured(policy, named, keys, length)
+        outcomes.append(replace(outcome, all_tied=_is_all_tied(policy), measures=cells))
     _warn_of_few_runs(bandit, outcomes)
     return Comparison(bandit, outcomes, best, experiment.times)
 
@@ -285,6 +306,13 @@ def _experiment(
 def _exact_value(policy: Policy, best: Yardstick) -> float | None:
     value = None if best.optimum is None else affordable_value(policy)
     return None if value is None else min(value, best.value)  # each is found to a tolerance
+
+
+def _is_all_tied(policy: Policy) -> bool:
+    """Whether there is a choice of arms, and the policy's priorities never bear on it."""
+    if not isinstance(policy, PriorityPolicy) or policy.ranking.plays >= len(policy.bandit):
+        return False
+    return not np.ptp(policy.ranking.ranks)
 
 
 def _warn_of_few_runs(bandit: Bandit, outcomes: list[Outcome]) -> None:

@@ -2,12 +2,13 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import RmabWarning
+from rmab._support.output import Row
 from rmab._support.progress import progress
 from rmab.policies.protocol import Policy
 from rmab.problem.bandit import Bandit
@@ -56,6 +57,10 @@ class Outcome:
     doubt: str = ""
     """Why the runs give no value, if they give none."""
     auto_chose: str = ""
+    all_tied: bool = False
+    """Whether the policy gives every arm the same priority in every state."""
+    measures: Row = field(default_factory=dict)
+    """The cells of the user's own measures."""
 
     @property
     def why_no_value(self) -> str:

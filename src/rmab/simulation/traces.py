@@ -1,5 +1,6 @@
 """One run of a policy, written out in full."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,14 +8,17 @@ import numpy as np
 from rmab._support.memory import require_memory
 from rmab.policies.adapters import prepare
 from rmab.policies.forms import PolicyLike
+from rmab.policies.protocol import Policy
 from rmab.problem.bandit import Bandit
-from rmab.simulation.loop import checked_steps, play, run_keys
+from rmab.problem.sampling import Key
+from rmab.simulation.loop import batch_size, checked_steps, play, run_keys
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _BYTES_PER_ROW = 100
 """Five columns of 8 bytes, and the copies that are made on the way to a DataFrame."""
+_ROWS_AT_ONCE = 2**21
 
 
 def trace(bandit: Bandit, policy: PolicyLike, steps: int, seed: int = 0) -> "pd.DataFrame":
@@ -44,22 +48,32 @@ def trace(bandit: Bandit, policy: PolicyLike, steps: int, seed: int = 0) -> "pd.
         2     1    0      0       0    -1.0
         3     1    1      1       1    -2.0
     """
+    steps, keys = checked_steps(bandit, steps), run_keys(seed, 1)
+    return next(traces_of(bandit, prepare(bandit, policy), keys, steps))
+
+
+def traces_of(bandit: Bandit, policy: Policy, keys: Key, steps: int) -> Iterator["pd.DataFrame"]:
+    """The trace of each run of a prepared policy. Only one batch of runs is kept at a time."""
     import pandas as pd
 
-    steps, arms, keys = checked_steps(bandit, steps), len(bandit), run_keys(seed, 1)
+    arms = len(bandit)
     require_memory(_BYTES_PER_ROW * steps * arms, f"a trace of {arms:,} arms over {steps:,} steps")
-    states, actions = np.empty((2, steps, arms), np.int64)
-    rewards = np.empty((steps, arms))
-    prepared = prepare(bandit, policy)
-    for t, step in zip(range(steps), play(bandit, prepared, keys), strict=False):
-        states[t], actions[t], rewards[t] = step.states[0], step.actions[0], step.rewards[0]
-    return pd.DataFrame(
-        {
-            "step": np.repeat(np.arange(steps), arms),
-            "arm": np.tile(np.arange(arms), steps),
-            "state": states.ravel(),
-            "action": actions.ravel(),
-            "reward": rewards.ravel(),
-            **({"auto_chose": prepared.auto_chose} if prepared.auto_chose else {}),
-        }
-    )
+    together = max(1, min(len(keys), batch_size(policy), _ROWS_AT_ONCE // (steps * arms)))
+    states, actions = np.empty((2, steps, together, arms), np.int64)
+    rewards = np.empty((steps, together, arms))
+    for first in range(0, len(keys), together):
+        batch = keys[first : first + together]
+        for t, step in zip(range(steps), play(bandit, policy, batch), strict=False):
+            now = t, slice(len(batch))
+            states[now], actions[now], rewards[now] = step.states, step.actions, step.rewards
+        for run in range(len(batch)):
+            yield pd.DataFrame(
+                {
+                    "step": np.repeat(np.arange(steps), arms),
+                    "arm": np.tile(np.arange(arms), steps),
+                    "state": states[:, run].ravel(),
+                    "action": actions[:, run].ravel(),
+                    "reward": rewards[:, run].ravel(),
+                    **({"auto_chose": policy.auto_chose} if policy.auto_chose else {}),
+                }
+            )

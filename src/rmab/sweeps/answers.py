@@ -21,13 +21,14 @@ from rmab.simulation.regret import regret as regret_table
 from rmab.sweeps.arguments import in_role
 from rmab.sweeps.instances import build_arms, derived_seed
 from rmab.sweeps.named_policies import BASE, Configured, configured, short_name
-from rmab.sweeps.own_code import own_errors
+from rmab.sweeps.own_code import found, own_errors
 from rmab.sweeps.own_code.script import seed_global_generators
-from rmab.sweeps.points import BanditPoint, Point, is_rollout
+from rmab.sweeps.points import MEASURES, BanditPoint, Point, is_rollout
 from rmab.sweeps.prevalence import count_verdicts, grid_misses, survey
 from rmab.sweeps.recipe import ArmSettings, Recipe
 
 _CURVE_POINTS = 101
+_FROM_BASELINE = "difference difference_low difference_high exact_difference baseline_exact_value"
 
 
 def indexability(point: Point, seed: int) -> Row:
@@ -65,15 +66,19 @@ def policies(point: Point, seed: int) -> Row:
     bandit, policy = bandit_of(point, seed), policy_of(point, "policy")
     run_seed = derived_seed(seed, "runs", point.get("instance", 0))
     settings = point["runs"], point["steps"], run_seed, point["gap_to"], point["assume_true"]
-    own, own_warnings = _simulated(bandit, policy, *settings)
-    with blaming_the_baseline(point):
-        other, other_warnings = _simulated(bandit, policy_of(point, "baseline"), *settings)
+    own, own_warnings = _simulated(bandit, policy, *settings, tuple(point.get(MEASURES, ())))
+    other, other_warnings = own, own_warnings
+    if point["baseline"] not in (None, point["policy"]):
+        with blaming_the_baseline(point):
+            other, other_warnings = _simulated(bandit, policy_of(point, "baseline"), *settings, ())
     for warning in own_warnings + other_warnings:
         warnings.warn(warning.message, stacklevel=1)
     row, baseline = replace(own, outcomes=own.outcomes + other.outcomes).rows(baseline=1)
     del row["policy"]  # the table has its own name for it
     row["exact_difference"] = row["exact_value"] - baseline["exact_value"]
     row["baseline_exact_value"] = baseline["exact_value"]
+    if point["baseline"] is None:
+        row = {key: value for key, value in row.items() if key not in _FROM_BASELINE.split()}
     best = row["yardstick_value"]
     for end, value in (("low", row["ci_high"]), ("high", row["ci_low"])):
         gap = max(best - value, 0.0) if row["yardstick"] == "optimum" else best - value
@@ -171,9 +176,13 @@ def _simulated(
     seed: int,
     yardstick: str,
     assume_true: bool,
+    measures: tuple[str, ...],
 ) -> tuple[Comparison, list[warnings.WarningMessage]]:
     """The warnings are kept too, since they hold for every point that shares the simulation."""
     seed_global_generators(seed)
+    named = {code.address.attribute: own_errors()(code.target) for code in map(found, measures)}
     with warnings.catch_warnings(record=True, action="always", category=RmabWarning) as caught:
-        comparison = run_comparison(bandit, [policy], runs, steps, seed, yardstick, assume_true)
+        comparison = run_comparison(
+            bandit, [policy], runs, steps, seed, yardstick, assume_true, measures=named
+        )
     return comparison, caught or []

@@ -25,7 +25,7 @@ RESULTS = {
     "indexability": _INDEXABILITY.split(),
     "regret": _REGRET.split(),
 }
-TAKEN = {"case", "error", "warnings", "why_empty", "caveat", "auto_chose", "seconds"}.union(
+TAKEN = {"case", "error", "warnings", "why_empty", "caveat", "ties", "auto_chose", "seconds"}.union(
     *RESULTS.values()
 )
 """No argument of a user's code gets a column of these names."""

@@ -106,15 +106,19 @@ class Plan:
         return lines
 
     def warnings(self) -> list[str]:
-        """After a run: each warning about a point, whether from this run or an earlier one."""
+        """After a run: each warning about points, once, from this run or an earlier one."""
         names = {*self.finished.values(), *self.batches}
         files = (self.folder / "points" / f"{name}.jsonl" for name in names)
         records = read_records(filter(Path.exists, files))
-        return [
-            f"point {self._rows.name(point)}: {message}"
-            for key, point in self.points.items()
-            for message in records.get(key, {}).get("warnings", ())
-        ]
+        warned: dict[str, list[Point]] = {}
+        for key, point in self.points.items():
+            for message in records.get(key, {}).get("warnings", ()):
+                warned.setdefault(message, []).append(point)
+        lines = []
+        for message, (first, *others) in warned.items():
+            more = f" (and {len(others):,} more)" if others else ""
+            lines.append(f"point {self._rows.name(first)}{more}: {message}")
+        return lines
 
     @cached_property
     def _rows(self) -> PointCells:

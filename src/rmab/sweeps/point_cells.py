@@ -8,10 +8,9 @@ from typing import Any
 from rmab._support.errors import InputError, suggestion
 from rmab._support.output import Row
 from rmab.sweeps.arguments import parameter_names
-from rmab.sweeps.keys import RESULTS
 from rmab.sweeps.named_policies import BASE
 from rmab.sweeps.own_code import found, is_code
-from rmab.sweeps.points import NAMING_KEYS, POINTS, Point
+from rmab.sweeps.points import MEASURES, NAMING_KEYS, POINTS, Point
 from rmab.sweeps.recipe import short_names
 from rmab.sweeps.spec import Sweep
 
@@ -34,7 +33,7 @@ class PointCells:
             key
             for point in self._points
             for key, value in point.items()
-            if value is not None and (value or key not in _SWITCHES)
+            if key != MEASURES and value is not None and (value or key not in _SWITCHES)
         )
         order = ["case", *POINTS[self._sweep.ask].model_fields]
         return sorted(used, key=lambda key: (order.index(key.partition(".")[0]), "." in key))
@@ -93,7 +92,7 @@ class PointCells:
 
     def figures(self) -> list[dict[str, Any]]:
         """The figures that the sweep asks for, with their columns checked."""
-        known, figures = [*self.columns, *RESULTS[self._sweep.ask]], {}
+        known, figures = [*self.columns, *self._sweep.results], {}
         for figure in self._sweep.figures:
             if figure.name in figures:
                 raise InputError(f"two figures are called {figure.name}")
@@ -111,7 +110,7 @@ class PointCells:
 
     def tables(self) -> list[dict[str, Any]]:
         """The tables that the sweep asks for, with their columns checked."""
-        results = [key for key in RESULTS[self._sweep.ask] if key not in _ONLY_IN_DETAILS]
+        results = [key for key in self._sweep.results if key not in _ONLY_IN_DETAILS]
         parameters = [*self.columns, *(key for key in ("arms", "plays") if key in results)]
         tables: dict[str, dict[str, Any]] = {}
         for table in self._sweep.tables:

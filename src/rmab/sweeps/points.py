@@ -27,6 +27,8 @@ Label = Annotated[str, BeforeValidator(str)]
 
 NAMING_KEYS = "model", "policy", "baseline", BASE
 """The parameters whose values can name code or files."""
+MEASURES = "measures"
+"""The key under which a point has the full names of its sweep's measures, if there are any."""
 
 
 class IndexabilityPoint(ArmSettings):
@@ -54,7 +56,7 @@ class BanditPoint(ArmSettings):
 class PolicyPoint(BanditPoint):
     policy: PolicyName
     rollout_base: PolicyName = "myopic"
-    baseline: PolicyName = "myopic"
+    baseline: PolicyName | None = "myopic"
     runs: Runs = 200
     steps: Count | None = None
     gap_to: Literal["auto", "bound", "lp", "information"] = "auto"
@@ -78,7 +80,7 @@ POINTS: dict[str, type[ArmSettings]] = {
 
 def codes_by_role(given: Point) -> dict[str, list[Code]]:
     """The code of a point's models, and that of its policy, its baseline and their base."""
-    names = [given[key] for key in ("policy", "baseline") if key in given]
+    names = [given[key] for key in ("policy", "baseline") if given.get(key)]
     policies = [code for name in names for code in policy_codes(name, given.get(BASE, "myopic"))]
     return {"model": codes_of(given["model"]), "policy": policies}
 
@@ -106,8 +108,9 @@ def point_of(ask: str, given: Point) -> Point:
 
 
 def names_in(point: Point) -> list[str]:
-    """The point's models and policies."""
-    return [*point["model"], *(point[key] for key in NAMING_KEYS[1:] if key in point)]
+    """The point's models, policies and measures."""
+    policies = [point[key] for key in NAMING_KEYS[1:] if point.get(key)]
+    return [*point["model"], *policies, *point.get(MEASURES, ())]
 
 
 def is_rollout(policy: str) -> bool:

@@ -3,8 +3,8 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -12,8 +12,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from rmab._support.errors import InputError, RmabWarning, TooLargeError
-from rmab.sweeps.keys import Keys
-from rmab.sweeps.points import NAMING_KEYS, POINTS, Point, names_in, point_of
+from rmab.simulation.own_measures import measure_columns, require_new_columns
+from rmab.sweeps.keys import RESULTS, TAKEN, Keys
+from rmab.sweeps.own_code import find, is_code
+from rmab.sweeps.points import MEASURES, NAMING_KEYS, POINTS, Point, names_in, point_of
 from rmab.sweeps.schema import (
     Listed,
     Name,
@@ -91,6 +93,7 @@ class SweepFile(Case):
     ask: Literal["indexability", "policies", "regret"]
     seed: Whole = 0
     cases: dict[Name, Case | None] = Field(default_factory=dict)
+    measures: Annotated[tuple[str, ...], Listed] = ()
     published: tuple[dict[str, Any], ...] = ()
     figures: tuple[FigureSettings, ...] = ()
     names: dict[Text, Text] = Field(default_factory=dict)
@@ -116,6 +119,14 @@ class Sweep:
     tables: tuple[TableSettings, ...]
     wording: dict[str, Any]
     """The file's `names` and `as_costs`."""
+    measures: dict[str, str] = field(default_factory=dict)
+    """The full name of each measure's code, by its column."""
+
+    @property
+    def results(self) -> list[str]:
+        """The columns of results that figures and tables can show."""
+        own = (column for name in self.measures for column in measure_columns(name))
+        return [*RESULTS[self.ask], *own]
 
     def points(self) -> list[Point]:
         """In the grid's order. An axis that has no effect on a point does not repeat it."""
@@ -128,13 +139,15 @@ class Sweep:
                     firsts[kind] = point_of(self.ask, given)
                 point = ({"case": name} if name else {}) | firsts[kind]
                 point |= {k: given[k] for k in case["grid"] if k in point and given[k] is not None}
+                if self.measures:
+                    point[MEASURES] = list(self.measures.values())
                 points.setdefault(repr(point), point)
         return list(points.values())
 
     def names(self) -> set[str]:
-        """Every example, family, file and policy that it names."""
+        """Every example, family, file, policy and measure that it names."""
         kinds = (given for case in self.cases.values() for given in _kinds(**case))
-        return {name for given in kinds for name in names_in(given)}
+        return {name for given in kinds for name in names_in(given)} | {*self.measures.values()}
 
     def sources(self) -> set[str]:
         """Those that are models."""
@@ -190,7 +203,25 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
         keys.columns(),
         tables=file.tables,
         wording=file.model_dump(include={"names", "as_costs"}),
+        measures=_measures(file, path, keys.columns().values()),
     )
+
+
+def _measures(file: SweepFile, path: Path, arguments: Iterable[str]) -> dict[str, str]:
+    """The full name of each measure, by its column."""
+    if file.measures and file.ask != "policies":
+        raise InputError(f"{path.name}: measures are only for `ask: policies`")
+    codes = []
+    for name in file.measures:
+        if not is_code(name):
+            raise InputError(f"{path.name}: name the measure {name} as FILE.py:NAME")
+        codes.append(find(name, [path.parent]))
+        if not callable(codes[-1].target):
+            raise InputError(f"{path.name}: the measure {name} is not a function")
+    names = [code.address.attribute for code in codes]
+    published = [f"published_{key}" for key in Published.model_fields]
+    require_new_columns(names, {*TAKEN, *POINTS[file.ask].model_fields, *arguments, *published})
+    return {name: code.name for name, code in zip(names, codes, strict=True)}
 
 
 class _Written(NamedTuple):

@@ -10,7 +10,7 @@ from rmab._support.code_hashes import computing_hash
 from rmab._support.output import write_text
 from rmab.sweeps.own_code import is_code
 from rmab.sweeps.own_code.freshness import Inspection, own_names
-from rmab.sweeps.points import NAMING_KEYS, Point, names_in
+from rmab.sweeps.points import MEASURES, NAMING_KEYS, Point, names_in
 from rmab.sweeps.recipe import file_digests
 
 Record = dict[str, Any]
@@ -32,7 +32,7 @@ def point_keys(ask: str, seed: int, points: list[Point]) -> list[str]:
     keys = []
     for point in points:
         named = [names.get(name, name) for name in names_in(point)]
-        others = {key: value for key, value in point.items() if key not in NAMING_KEYS}
+        others = {k: value for k, value in point.items() if k not in (*NAMING_KEYS, MEASURES)}
         keys.append(digest([ask, seed, code, named, others]))
     return keys
 
