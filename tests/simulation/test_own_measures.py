@@ -12,6 +12,7 @@ base: {model: age, states: 4, arms: 3, discount: 1, periods: 6, runs: 4, baselin
 grid: {policy: [myopic, round_robin]}
 measures: ["mine.py:served"]
 figures: [{name: fair, x: policy, y: served}]
+tables: [{name: fair, rows: [policy], value: served}]
 """
 
 
@@ -71,6 +72,7 @@ def test_a_sweep_measures_warns_once_and_follows_an_edit(cli, tmp_path):
     table = pd.read_csv(tmp_path / "results/sweeps/s/table.csv")
     assert table.served.tolist() == table.served_high.tolist() == [0, 2]
     assert not [column for column in table if "difference" in column or "baseline" in column]
+    assert "round" in (tmp_path / "results/sweeps/s/tables/fair.tex").read_text()
     assert "2 are finished" in cli("sweep", "s.yaml", "--dry-run")[1]
     (tmp_path / "mine.py").write_text("def served(t):\n    return 1 / 0\n")
     assert "failed: mine.py, line 2, in served: ZeroDivisionError" in cli("sweep", "s.yaml")[2]
