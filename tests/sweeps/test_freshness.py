@@ -15,6 +15,7 @@ from rmab.paper.reproduction import Reproduction
 from rmab.sweeps import batch_job as batch
 from rmab.sweeps.missing_points import make_plan
 from rmab.sweeps.own_code.code import forget
+from rmab.sweeps.own_code.watching import watching
 from rmab.sweeps.pipeline import job, sweep_provenance
 from rmab.sweeps.pipeline.settings import SettingsFiles
 from rmab.sweeps.spec import load_sweep
@@ -205,7 +206,7 @@ def test_so_is_a_warning():
 def test_a_job_of_the_reproduction_runs_again_only_after_an_edit():
     study("number('a.txt')")
     given = {"single_arms": {"arms": [{"model": "study/model.py:f"}], "discounts": [0.9]}}
-    tables = [Path(f"out/tables/{name}.csv") for name in "abcd"]
+    tables = [Path(f"out/tables/{name}.csv") for name in "abcde"]
 
     def wanted():
         plan, files = Reproduction.from_snakemake(given, ROOT), SettingsFiles("out")
@@ -220,6 +221,16 @@ def test_a_job_of_the_reproduction_runs_again_only_after_an_edit():
         job.run(Path("out"), settings, [], tables)
         assert pd.read_csv(tables[0])["index"].tolist() == [value]
         assert wanted()[1] == kept
+
+
+def test_compiled_kernels_are_not_among_the_users_files(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    kernel, data = tmp_path / "cache/rmab/play/kernel.py", tmp_path / "data.txt"
+    with watching() as seen:
+        for file in kernel, data:
+            with pytest.raises(FileNotFoundError):
+                file.read_text()
+    assert [*seen.read] == [data]
 
 
 def test_provenance_has_the_checksum_of_a_file_that_a_point_read():

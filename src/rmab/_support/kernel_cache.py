@@ -16,6 +16,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+import platformdirs
 
 _LIBRARIES = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names}
 """Packages whose code is known by their version."""
@@ -23,14 +24,16 @@ _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO
 """Those of Numba's settings that change the machine code."""
 
 
+def cache_root() -> Path:
+    """The folder that holds all compiled kernels."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return (Path(chosen, "rmab") if chosen else platformdirs.user_cache_path("rmab")).absolute()
+
+
 def folder_of(function: Any) -> Path:
     """Where this version of a kernel is cached. The same wherever the package is installed."""
-    import platformdirs
-
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    root = Path(chosen, "rmab") if chosen else platformdirs.user_cache_path("rmab")
     compiler = [_file_hash(Path(__file__).with_name(n)) for n in ("compiled.py", "vector_code.py")]
-    return root.absolute() / f"{function.__name__}-{_hash([*compiler, *_facts(function, set())])}"
+    return cache_root() / f"{function.__name__}-{_hash([*compiler, *_facts(function, set())])}"
 
 
 def cached_njit(function: Any, folder: Path, tuples: tuple[Any, ...], **options: Any) -> Any:

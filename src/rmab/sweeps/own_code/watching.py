@@ -12,6 +12,7 @@ from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
+from rmab._support.kernel_cache import cache_root
 from rmab.sweeps.own_code.addresses import is_installed
 from rmab.sweeps.own_code.digests import content_digest
 
@@ -80,7 +81,9 @@ def is_users(file: Path) -> bool:
         return False
     if any(map(file.is_relative_to, installed_packages)):
         return True
-    return not f"{file}{os.sep}".startswith(_NOT_THE_USERS) and not is_installed(file)
+    if f"{file}{os.sep}".startswith(_NOT_THE_USERS) or is_installed(file):
+        return False
+    return "__pycache__" not in file.parts and not file.is_relative_to(cache_root())
 
 
 @cache
