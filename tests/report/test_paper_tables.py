@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from rmab.report.shown import Estimate, estimate_text
-from rmab.report.sweeps.paper_tables import chosen_table, estimate_of
-from rmab.report.sweeps.sweep_page import summarise
+from rmab.report.sweeps.paper_tables import cells_of, chosen_table
+from rmab.report.sweeps.sweep_page import latex, summarise
 from rmab.report.sweeps.wording import Wording
 
 SWEEP = """
@@ -59,10 +59,16 @@ def test_instances_are_summarised_and_compared_in_pairs():
     values = [10.0, 20.0, 40.0, 11.0, 21.1, 40.9]
     table = pd.DataFrame({"policy": [*"aaabbb"], "instance": [0, 1, 2] * 2, "value": values})
     interval = stats.ttest_1samp(values[:3], 0).confidence_interval()
-    assert estimate_of(table[:3], "value")[1:3] == pytest.approx(tuple(interval))
+    assert cells_of(table, "value", [[0, 1, 2]])[0].estimate[1:3] == pytest.approx(tuple(interval))
     assert r"\boldmath 24 " in text_of(table, axes=["policy", "instance"])
     assert "incomplete" in text_of(table[:5], axes=["policy", "instance"])
     assert len(summarise(table, ["policy", "instance"]).rows) == 2
+
+
+def test_the_usual_table_marks_the_best_and_shows_measures():
+    table = two_policies("value", 0.25, "ci").assign(**two_policies("fairness", 0.5))
+    text = latex(summarise(table, ["policy"]))
+    assert text.count("boldmath") == text.count(r"\boldmath 2.00") == text.count("fairness") == 1
 
 
 def test_a_warning_of_every_point_stars_none():

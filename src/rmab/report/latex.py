@@ -36,7 +36,7 @@ _ROWS_ON_A_PAGE = 50
 _CENTRED = (
     r"\ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi",
     r"\edef\rmabwidth{\the\dimexpr\ifdim\wd0<0.6\linewidth0.6\linewidth\else\wd0\fi}%",
-    r"\setbox2\box0 \par\noindent\makebox[\linewidth]{\usebox2}\par",
+    r"\setbox2\box0 \par\smallskip\noindent\makebox[\linewidth]{\usebox2}\par",
 )
 _NOTE = r"\smallskip\noindent\makebox[\linewidth]{\parbox{\rmabwidth}{\raggedright %s}}\par"
 

@@ -1,5 +1,6 @@
 """The tables that a sweep asks for: one result, with chosen axes down and across."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,16 +15,23 @@ from rmab.report.sweeps.results import measure_of
 from rmab.report.sweeps.wording import Wording
 
 PLAIN = Wording()
+BOLD_NOTE = "Bold: the best, by more than the noise."
+_NOTHING = Estimate(np.nan, np.nan, np.nan)
 _BETTER = {"value": 1, "value_per_arm": 1, "difference": 1}
 _BETTER |= {"gap": -1, "gap_percent": -1, "regret": -1}
 """1 where more is better and -1 where less is. Of other columns that is not known."""
+_NEARLY_EVEN = 0.7
+"""To save width, an interval is given by its longer half if the shorter is this share of it."""
 _ROUNDING = 1e-6
 """A lead of less than this share of the numbers is a tie."""
 
 
-class _Cell(NamedTuple):
+class Cell(NamedTuple):
+    """One point's own result, or the mean over several instances."""
+
     estimate: Estimate
-    by_instance: pd.Series
+    numbers: list[float]
+    """Of each instance, in the order of the instances."""
     text: str
 
 
@@ -37,9 +45,6 @@ def chosen_table(
 ) -> str:
     """LaTeX for one entry of `tables`. `series` are the columns that describe the policy."""
     table, value = wording.signed(table), wish["value"]
-    better = _BETTER.get(value, 0)
-    if wording.as_costs and better > 0:
-        better = -1
     if value not in table or table[value].isna().all():
         return paper_table("l", [value], [["no value"]], foot=caveats(table, failed))
     down, across = _placed(table, wish, axes, series)
@@ -53,20 +58,27 @@ def chosen_table(
     table = table.assign(is_starred=starred(table), **shown)
 
     lines = [line for _, line in in_panels(table, down).groupby("panel", sort=False)]
+    has_yardstick = wish["yardstick"] and set(across) <= set(series)
+    marks_bounds = measure_of(value, table).mixes_yardsticks and not has_yardstick
+    marks_bounds = marks_bounds and (table["yardstick"] == "optimum").any()
     rows = []
     for line in lines:
-        points = dict(list(line.groupby("heading", sort=False)))
-        cells = {heading: _cell(own, value, line) for heading, own in points.items()}
-        best = _best(cells, better) if compares_policies else None
-        texts = {h: cells[h].text + "*" * int(points[h]["is_starred"].any()) for h in cells}
-        if best is not None:
-            texts[best] = Bold(texts[best])
+        points = line.groupby("heading", sort=False).indices
+        cells = cells_of(line, value, list(points.values()), for_paper=True)
+        texts = compared(cells, direction(value, wording) if compares_policies else 0)
+        marks = line["is_starred"].map({True: "*", False: ""})
+        if marks_bounds:
+            marks += (line["yardstick"] != "optimum").map({True: "†", False: ""})
+        by_heading = {
+            heading: type(text)(text + max(marks.iloc[own], key=len))
+            for (heading, own), text in zip(points.items(), texts, strict=True)
+        }
         # A line may include points on which its axis has no effect.
         names = [max(line[f"{axis} shown"], key=len) for axis in down]
-        rows.append([*names, *(texts.get(heading, "–") for heading in headings)])
+        rows.append([*names, *(by_heading.get(heading, "–") for heading in headings)])
 
     header = [*(heading_of(axis, table, wording) for axis in down), *headings]
-    if wish["yardstick"] and set(across) <= set(series):
+    if has_yardstick:
         for heading, column in _yardstick_columns(table, lines, value).items():
             header.append(wording.name(heading))
             rows = [[*row, text] for row, text in zip(rows, column, strict=True)]
@@ -76,7 +88,9 @@ def chosen_table(
     elif any("±" in text or " to " in text for row in rows for text in row[len(down) :]):
         notes.append("Intervals are 95%; a number without one is exact to the digits shown.")
     if any(isinstance(text, Bold) for row in rows for text in row):
-        notes.append("Bold: the best in its row, by more than the noise.")
+        notes.append(BOLD_NOTE)
+    if marks_bounds:
+        notes.append("† To a bound.")
     foot = " ".join([*notes, caveats(table, failed)]).strip()
     return paper_table("l" * len(down) + "r" * (len(header) - len(down)), header, rows, foot)
 
@@ -117,55 +131,70 @@ def _placed(
     return down, across
 
 
-def _cell(points: pd.DataFrame, column: str, line: pd.DataFrame) -> _Cell:
-    """A mean needs every instance of its line, or else it could not be compared with the others."""
-    by_instance = points[column].set_axis(points.get("instance", [0] * len(points)))
-    nothing = Estimate(np.nan, np.nan, np.nan)
-    if not is_numeric(points[column]):
-        return _Cell(nothing, by_instance, ", ".join(map(label, by_instance.unique())))
-    if len(points) < line["heading"].value_counts().max():
-        return _Cell(nothing, by_instance, "incomplete")
-    text = result_text(points, column, keep_zeros=True)
-    return _Cell(estimate_of(points, column), by_instance, text or "no value")
+def cells_of(
+    table: pd.DataFrame, column: str, groups: Sequence[Any], for_paper: bool = False
+) -> list[Cell]:
+    """A cell for each group of row numbers. A group is one point, or its instances."""
+    if not is_numeric(table[column]):
+        texts = (", ".join(map(label, table[column].iloc[group].unique())) for group in groups)
+        return [Cell(_NOTHING, [], text) for text in texts]
+    ends = measure_of(column, table).ends(table) or [table[column]] * 2
+    middle, low, high = (numbers.to_numpy(float) for numbers in (table[column], *ends))
+    scales = np.full(len(table), 100.0 if column == "gap_percent" else 0.0)
+    if column in ("gap", "difference") and "value" in table:
+        scales = table["value"].abs().to_numpy()
+    instances = table["instance"].to_numpy() if "instance" in table else np.zeros(len(table))
+    keep_zeros = for_paper and table[column].dtype.kind == "f"
+    cells = []
+    for group in groups:
+        first, numbers = group[0], list(middle[sorted(group, key=instances.__getitem__)])
+        own = Estimate(middle[first], low[first], high[first])
+        estimate = _mean(numbers) if len(numbers) > 1 else own
+        shown = _evened(estimate) if for_paper else estimate
+        text = estimate_text(shown, scale=scales[first], keep_zeros=keep_zeros)
+        cells.append(Cell(estimate, numbers, text))
+    return cells
 
 
-def estimate_of(points: pd.DataFrame, column: str) -> Estimate:
-    """One point's own result, or the mean over several instances."""
-    if len(points) > 1:
-        return _mean(points[column])
-    ends = measure_of(column, points).ends(points) or [points[column]] * 2
-    middle, low, high = (float(numbers.iloc[0]) for numbers in (points[column], *ends))
-    return Estimate(middle, low, high)
+def _evened(estimate: Estimate) -> Estimate:
+    middle, low, high, _ = estimate
+    shorter, longer = sorted([middle - low, high - middle])
+    is_even = shorter >= _NEARLY_EVEN * longer
+    return Estimate(middle, middle - longer, middle + longer) if is_even else estimate
 
 
-def result_text(points: pd.DataFrame, column: str, keep_zeros: bool = False) -> str:
-    """That estimate, with the digits that its interval allows."""
-    scale = 100.0 if column == "gap_percent" else 0.0
-    if column in ("gap", "difference") and "value" in points:
-        scale = points["value"].abs().max()
-    keep_zeros = keep_zeros and points[column].dtype.kind == "f"
-    return estimate_text(estimate_of(points, column), scale=scale, keep_zeros=keep_zeros)
-
-
-def _mean(numbers: pd.Series) -> Estimate:
+def _mean(numbers: Sequence[float]) -> Estimate:
     """With Student's interval. Each instance has its own runs, so that covers their noise too."""
-    mean, radius = numbers.mean(skipna=False), stdtrit(len(numbers) - 1, 0.975) * numbers.sem()
+    count, mean = len(numbers), float(np.mean(numbers))
+    radius = stdtrit(count - 1, 0.975) * np.std(numbers, ddof=1) / np.sqrt(count)
     return Estimate(mean, mean - radius, mean + radius)
 
 
-def _best(cells: dict[str, _Cell], better: int) -> str | None:
-    """The heading of the cell that leads every other. A cell with no value might be the best."""
-    if not better or len(cells) < 2 or any(cell.estimate.is_missing for cell in cells.values()):
-        return None
-    first, *others = sorted(cells, key=lambda heading: -better * cells[heading].estimate.middle)
-    pairs = ((cells[first], cells[other])[::better] for other in others)
-    return first if all(_is_above(*pair) for pair in pairs) else None
+def direction(column: str, wording: Wording) -> int:
+    """1 where more is better, -1 where less is, and 0 where that is not known."""
+    better = _BETTER.get(column, 0)
+    return -abs(better) if wording.as_costs else better
 
 
-def _is_above(upper: _Cell, lower: _Cell) -> bool:
+def compared(cells: list[Cell], better: int) -> list[str]:
+    """The texts of rival cells. One that leads every other by more than the noise is bold.
+
+    A mean that lacks an instance cannot be compared, and a cell with no number might be the best.
+    """
+    most = max(len(cell.numbers) for cell in cells)
+    cells = [c if len(c.numbers) == most else Cell(_NOTHING, [], "incomplete") for c in cells]
+    texts = [cell.text or "no value" for cell in cells]
+    if better and len(cells) > 1 and not any(cell.estimate.is_missing for cell in cells):
+        best, *others = sorted(cells, key=lambda cell: -better * cell.estimate.middle)
+        if all(_is_above(best, c) if better > 0 else _is_above(c, best) for c in others):
+            texts[cells.index(best)] = Bold(best.text)
+    return texts
+
+
+def _is_above(upper: Cell, lower: Cell) -> bool:
     one, other = upper.estimate, lower.estimate
-    if len(upper.by_instance) > 1:
-        least_lead = _mean(upper.by_instance - lower.by_instance).low
+    if len(upper.numbers) > 1:
+        least_lead = _mean(list(np.subtract(upper.numbers, lower.numbers))).low
     else:
         # As if the errors were independent. Policies share much of theirs, so this is cautious.
         noise = np.hypot(one.middle - one.low, other.high - other.middle)
@@ -183,20 +212,19 @@ def _yardstick_columns(
     source = {"value": "yardstick_value", "value_per_arm": "yardstick_per_arm"}.get(value, "")
     if source in table:
         heading = kinds[0][0].upper() + kinds[0][1:] if len(kinds) == 1 else "Optimum or bound"
-        columns[heading] = [
-            result_text(line.dropna(subset=source).pipe(_one_each), source, keep_zeros=True)
-            if line[source].notna().any()
-            else "–"
-            for line in lines
-        ]
+        columns[heading] = [_yardstick_text(line, source) for line in lines]
     if len(kinds) > 1 and (columns or measure_of(value, table).is_gap):
         columns["Yardstick"] = [" or ".join(line["yardstick"].dropna().unique()) for line in lines]
     return columns
 
 
-def _one_each(line: pd.DataFrame) -> pd.DataFrame:
-    """One point of each instance, since the policies share their yardstick."""
-    return line.drop_duplicates("instance") if "instance" in line else line.head(1)
+def _yardstick_text(line: pd.DataFrame, column: str) -> str:
+    """From one point of each instance, since the policies share their yardstick."""
+    known = line.dropna(subset=column)
+    known = known.drop_duplicates("instance") if "instance" in known else known.head(1)
+    if known.empty:
+        return "–"
+    return cells_of(known, column, [range(len(known))], for_paper=True)[0].text
 
 
 def over_instances(table: pd.DataFrame) -> str:

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,17 +10,20 @@ import pandas as pd
 
 from rmab._support.output import may_write_page, own_files, replacing_own_files, write_text
 from rmab._support.result_tables import read_table
-from rmab.report.latex import paper_table
+from rmab.report.latex import Bold, paper_table
 from rmab.report.pages import write_page
 from rmab.report.shown import as_shown
 from rmab.report.sweeps.paper_tables import (
+    BOLD_NOTE,
     PLAIN,
     caveats,
+    cells_of,
     chosen_table,
+    compared,
+    direction,
     heading_of,
     names_of,
     over_instances,
-    result_text,
     starred,
 )
 from rmab.report.sweeps.results import measure_of, read_results, with_derived_columns
@@ -29,6 +32,8 @@ from rmab.report.sweeps.wording import Wording
 _MOST_ROWS = 500
 _MOST_MESSAGES = 50
 _SHOWN = "value", "difference", "gap_percent", "regret", "share", "missed_share"
+_NOT_MEASURES = "value_per_arm", "gap", "missed"
+"""Any other column with an interval is shown too: it is a measure of the user's own."""
 
 
 class Summary(NamedTuple):
@@ -42,10 +47,14 @@ class Summary(NamedTuple):
 
 
 def summarise(
-    table: pd.DataFrame, axes: list[str], failed: int = 0, wording: Wording = PLAIN
+    table: pd.DataFrame,
+    axes: list[str],
+    failed: int = 0,
+    wording: Wording = PLAIN,
+    series: Sequence[str] = ("policy",),
 ) -> Summary:
     """The axes, and each main result with its 95% interval. Instances are summarised."""
-    table = wording.signed(table)
+    table = wording.signed(table).reset_index(drop=True)
     first = "policy" if "policy" in table else "model"
     names = [axis for axis in dict.fromkeys([*axes, first]) if axis in table]
     lines = [[row] for row in table.index]
@@ -53,34 +62,49 @@ def summarise(
     caveat = caveats(table, failed)
     if "instance" in names and first == "policy":
         names.remove("instance")
-        lines = [list(own.index) for _, own in table.groupby(names, sort=False, dropna=False)]
+        lines = _groups(table, names)
         note, caveat = "", f"{over_instances(table)} {caveat}".strip()
-    firsts = [line[0] for line in lines]
-    columns = {name: names_of(table[name], wording)[firsts].tolist() for name in names}
+    firsts = table.loc[[line[0] for line in lines]].reset_index(drop=True)
+    columns = {name: names_of(firsts[name], wording).tolist() for name in names}
     if "samples" in table and (table["samples"] == 1).all():
         columns["Indexable"] = ["yes" if count else "no" for count in table["indexable"]]
         note = ""
     else:
-        columns |= _results(table, [table.loc[line] for line in lines], wording)
-    if (stars := starred(table)).any():
+        rivals = _groups(firsts, [name for name in names if name not in series])
+        columns |= _results(table, lines, rivals, wording)
+    if (stars := starred(table).to_numpy()).any():
         columns[""] = ["*" if stars[line].any() else "" for line in lines]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return Summary(list(map(wording.name, columns)), rows, len(names), note, caveat)
 
 
+def _groups(table: pd.DataFrame, keys: list[str]) -> list[list[int]]:
+    """The numbers of the rows that agree in these columns."""
+    if not keys:
+        return [list(table.index)]
+    return [list(own.index) for _, own in table[keys].groupby(keys, sort=False, dropna=False)]
+
+
 def _results(
-    table: pd.DataFrame, lines: list[pd.DataFrame], wording: Wording
+    table: pd.DataFrame, lines: list[list[int]], rivals: list[list[int]], wording: Wording
 ) -> dict[str, list[str]]:
+    """`lines` are the points of each line, and `rivals` the lines that differ only in policy."""
+    measures = [key for key in table if f"{key}_low" in table and key not in _NOT_MEASURES]
     columns = {}
-    for column in _SHOWN:
+    for column in dict.fromkeys([*_SHOWN, *measures]):
         if column not in table or (column != "value" and table[column].isna().all()):
             continue
-        measure, texts = measure_of(column, table), [result_text(own, column) for own in lines]
-        if column == "value":
-            texts = [text or "no value" for text in texts]
+        cells = cells_of(table, column, lines)
+        texts = [cell.text for cell in cells]
+        if column in ("value", "regret"):
+            for group in rivals:
+                own = compared([cells[line] for line in group], direction(column, wording))
+                for line, text in zip(group, own, strict=True):
+                    texts[line] = text
         columns[heading_of(column, table, wording)] = texts
-        if measure.mixes_yardsticks:
-            columns["Yardstick"] = [" or ".join(x["yardstick"].dropna().unique()) for x in lines]
+        if measure_of(column, table).mixes_yardsticks:
+            kinds = table["yardstick"].fillna("").to_numpy()
+            columns["Yardstick"] = [" or ".join(dict.fromkeys(kinds[line])) for line in lines]
     return columns
 
 
@@ -98,7 +122,7 @@ def run(
     table_file, provenance_file, _ = inputs
     table, failed = read_results(table_file)
     words = Wording(**wording)
-    summary = summarise(table, axes, failed, words)
+    summary = summarise(table, axes, failed, words, series)
     write_text(outputs[1], latex(summary))
     if tables or own_files(table_file.parent / "tables"):
         with replacing_own_files(table_file.parent / "tables") as folder:
@@ -138,7 +162,9 @@ def latex(summary: Summary) -> str:
     """The summary as a table that a paper can input."""
     results = len(summary.header) - summary.labels
     columns = "l" * summary.labels + "r" * results or "l"
-    table = paper_table(columns, summary.header, summary.rows, summary.caveat)
+    has_best = any(isinstance(cell, Bold) for row in summary.rows for cell in row)
+    foot = f"{BOLD_NOTE if has_best else ''} {summary.caveat}".strip()
+    table = paper_table(columns, summary.header, summary.rows, foot)
     return f"{table}% {summary.note}\n" if summary.note else table
 
 
