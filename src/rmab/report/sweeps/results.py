@@ -39,7 +39,7 @@ class Measure(NamedTuple):
     def ends(self, table: pd.DataFrame) -> list[pd.Series]:
         """The ends of the intervals, if the table has them."""
         names = f"{self.interval}_low", f"{self.interval}_high"
-        return [table[name] for name in names if name in table]
+        return [table[name] for name in names] if all(name in table for name in names) else []
 
 
 _MEASURES = (

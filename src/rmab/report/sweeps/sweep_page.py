@@ -89,7 +89,8 @@ def _results(
     table: pd.DataFrame, lines: list[list[int]], rivals: list[list[int]], wording: Wording
 ) -> dict[str, list[str]]:
     """`lines` are the points of each line, and `rivals` the lines that differ only in policy."""
-    measures = [key for key in table if f"{key}_low" in table and key not in _NOT_MEASURES]
+    results = itertools.dropwhile(lambda key: key != "value", table)  # parameters come first
+    measures = [key for key in results if f"{key}_low" in table and key not in _NOT_MEASURES]
     columns = {}
     for column in dict.fromkeys([*_SHOWN, *measures]):
         if column not in table or (column != "value" and table[column].isna().all()):
