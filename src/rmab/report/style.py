@@ -64,6 +64,17 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "text.usetex": False,
 }
+_PAPER_SETTINGS: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.labelsize": 8,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.borderpad": 0.1,
+    "legend.borderaxespad": 0.2,
+    "legend.labelspacing": 0.3,
+    "savefig.bbox": "standard",
+}
 
 
 @contextmanager
@@ -78,9 +89,10 @@ def canvas(
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
+def house_style(for_paper: bool = False) -> Iterator[None]:
     """The settings under which our own figures are made and saved."""
-    with mpl.rc_context(_SETTINGS | _text_settings()), _reporting_boxes():
+    settings = _SETTINGS | _PAPER_SETTINGS if for_paper else _SETTINGS
+    with mpl.rc_context(settings | _text_settings()), _reporting_boxes():
         yield
 
 
@@ -165,6 +177,13 @@ def policy_colours(policies: Iterable[str]) -> dict[str, str]:
     listed = list(dict.fromkeys(policies))
     own = [policy for policy in listed if policy not in POLICIES]
     return {name: policy_colour(name, own.index(name) if name in own else 0) for name in listed}
+
+
+def spare_colours(taken: Iterable[str]) -> list[str]:
+    """Colours for further series, the most distinct first."""
+    used = set(taken)
+    more = "#117733", "#DDCC77", "#CC6677", "#882255", "#88CCEE"
+    return [colour for colour in (*SERIES_COLOURS, *_OWN_COLOURS, *more) if colour not in used]
 
 
 def criterion_words(discount: float) -> str:

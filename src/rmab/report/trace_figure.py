@@ -6,16 +6,18 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rmab._support.errors import InputError
-from rmab.report.style import INK, VIOLATION, drawing_on
+from rmab.report.style import INK, VIOLATION, clipped, drawing_on
 
 _MOST_LABELLED = 40
+_MOST_STATES_LABELLED = 12
 _MARKERS = "os^Dv<>P"
 
 
 def plot_trace(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Draw a row for each arm, shaded by its state, with a mark at each play.
 
-    Each arm's share of all plays stands at the right, for up to 40 arms.
+    Each arm's share of all plays stands at the right, for up to 40 arms. States go by their
+    labels, if the arms agree on them.
 
     Args:
         table: what `trace` returned, or some of its steps or arms.
@@ -41,7 +43,11 @@ def plot_trace(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     with drawing_on(ax) as ax:
         extent = steps[0] - 0.5, steps[-1] + 0.5, len(arms) - 0.5, -0.5
         shading = ax.imshow(states, "Blues", aspect="auto", interpolation="nearest", extent=extent)
-        ax.figure.colorbar(shading, ax=ax, label="State", ticks=MaxNLocator(integer=True))
+        names = table.attrs.get("states")
+        key = ax.figure.colorbar(shading, ax=ax, label="State" if names else "State, from 0")
+        seen = range(table["state"].min(), table["state"].max() + 1)
+        marked = seen[:: 1 + len(seen) // (_MOST_STATES_LABELLED + 1)]
+        key.set_ticks(marked, labels=[clipped(names[s]) if names else str(s) for s in marked])
         size = np.clip(min(220 / len(steps), 150 / len(arms)), 0.5, 6)
         for action, own in played.groupby("action"):
             marker = _MARKERS[(action - 1) % len(_MARKERS)]

@@ -33,6 +33,7 @@ from rmab.sweeps.schema import (
 MOST_POINTS = 500_000
 
 Text = Annotated[str, Field(coerce_numbers_to_str=True)]
+Inches = Annotated[float, Field(ge=1, le=30)]
 
 
 class Range(Strict):
@@ -70,6 +71,10 @@ class FigureSettings(Strict):
     col: OneOrMore[str] = ()
     log: Annotated[tuple[Literal["x", "y"], ...], Listed] = ()
     title: str = ""
+    xlabel: Text = ""
+    ylabel: Text = ""
+    size: tuple[Inches, Inches] | None = None
+    """Width and height, for a paper."""
 
 
 class TableSettings(Strict):

@@ -13,9 +13,10 @@ from rmab.report.sweeps.indexability import save_indices, save_verdicts
 from rmab.report.sweeps.layout import Layout, is_numeric
 from rmab.report.sweeps.measures import save_measure
 from rmab.report.sweeps.results import measure_of, read_results
+from rmab.report.sweeps.wording import Wording
 
 Wish = dict[str, Any]
-"""`name` and `y`, and whatever else is chosen of `x`, `hue`, `col`, `log` and `title`."""
+"""`name` and `y`, and whatever else is chosen of a figure's settings."""
 
 _MOST_ARMS = 12
 """By default, indices are drawn for at most so many arms of one point."""
@@ -39,7 +40,7 @@ def run(
     note += "".join(f" {reason}" for reason in missing)
     axes = [axis for axis in axes if axis in table]
     with replacing_own_files(outputs[0].parent) as folder:
-        studio = _Studio(table, details, axes, series, folder, note)
+        studio = _Studio(table, details, axes, series, folder, note, Wording(**wording or {}))
         for wish in figures or _defaults(studio):
             studio.save(wish)
 
@@ -55,6 +56,7 @@ class _Studio:
     folder: Path
     note: str
     """Says how many points failed, why some have no value, and whether arms were estimated."""
+    wording: Wording
 
     def save(self, wish: Wish) -> None:
         """Write one figure, unless no point has the numbers for it."""
@@ -73,7 +75,10 @@ class _Studio:
             table, axes, ["state", "action"] if column == "index" else self.series, wish
         )
         layout = replace(
-            layout, has_failures=bool(self.note), lacks_values="why_empty" in self.table
+            layout,
+            has_failures=bool(self.note),
+            lacks_values="why_empty" in self.table,
+            wording=self.wording,
         )
         if column == "index" and layout.series[:1] == ["state"] and is_numeric(table[layout.x]):
             panels = [*layout.panels, "instance"] if layout.pooled else layout.panels
@@ -81,8 +86,8 @@ class _Studio:
         elif column == "indexable" and (table["samples"] == 1).all() and not layout.pooled:
             save_verdicts(table, layout, stem, self.note)
         elif table[column].notna().any():
-            shown = table.dropna(subset=column)
-            save_measure(shown, measure_of(column, shown), layout, stem, self.note)
+            shown = self.wording.signed(table.dropna(subset=column))
+            save_measure(shown, measure_of(column, shown, self.wording), layout, stem, self.note)
 
 
 def _defaults(studio: _Studio) -> list[Wish]:

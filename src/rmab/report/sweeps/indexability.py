@@ -31,7 +31,9 @@ _NO_GRID = "A verdict at every point, with no grid of subsidies."
 
 def save_indices(table: pd.DataFrame, layout: Layout, stem: Path, note: str) -> None:
     """From indices.csv, with a line for each of `layout.series`, which begin with the state."""
-    table = table.assign(series=labels(table, layout.series), x=table[layout.x].astype(float))
+    table = table.assign(
+        series=labels(table, layout.series, layout.wording), x=table[layout.x].astype(float)
+    )
     names = list(table["series"].unique())
     is_named = len(names) <= _MOST_NAMED
     legend = _shades(names if is_named else ["first state", "…", "last state"])
@@ -41,13 +43,13 @@ def save_indices(table: pd.DataFrame, layout: Layout, stem: Path, note: str) -> 
         legend |= _NO_INDEX
     if np.isinf(table["index"]).any():
         setting += " Infinite indices are not drawn."
-    title = layout.title or f"Each state's Whittle index, by {layout.x}"
-    table = in_panels(table.dropna(subset="x"), layout.panels)
-    with facets(table, stem, title, setting + note, legend=legend) as grid:
+    title = layout.title or f"Each state's Whittle index, by {layout.x_name}"
+    table = in_panels(table.dropna(subset="x"), layout.panels, layout.wording)
+    with facets(table, stem, title, setting + note, legend=legend, layout=layout) as grid:
         for ax, rows in each_panel(grid):
             looks = legend if is_named else _shades(list(rows["series"].unique()))
             _draw_indices(ax, rows, layout, looks)
-        grid.set_ylabels("Whittle index")
+        grid.set_ylabels(layout.wording.name("index", "Whittle index"))
 
 
 def _draw_indices(ax: Axes, table: pd.DataFrame, layout: Layout, looks: Looks) -> None:
@@ -61,7 +63,7 @@ def _draw_indices(ax: Axes, table: pd.DataFrame, layout: Layout, looks: Looks) -
     finite = table["index"][np.isfinite(table["index"])]
     if "y" in (layout.log or ()) and len(finite):
         log_y(ax, finite)
-    ax.set_xlabel(str(layout.x))
+    ax.set_xlabel(layout.x_name)
     ax.grid(axis="y")
 
 
@@ -82,15 +84,18 @@ def save_verdicts(table: pd.DataFrame, layout: Layout, stem: Path, note: str) ->
 
 
 def _save_strips(table: pd.DataFrame, layout: Layout, stem: Path, setting: str) -> None:
-    arms = list(table.groupby(labels(table, layout.series + layout.panels), sort=False))
+    names = labels(table, layout.series + layout.panels, layout.wording)
+    arms = list(table.groupby(names, sort=False))
     failing = sum((rows["indexable"] == 0).any() for _, rows in arms)
-    where = f" for some value of {layout.x}" if layout.x else ""
+    where = f" for some value of {layout.x_name}" if layout.x else ""
     title = f"{failing} of {len(arms)} arms are not indexable{where}"
     if len(arms) > _MOST_STRIPS:
         setting += f" Only the first {_MOST_STRIPS} arms are drawn."
         arms = arms[:_MOST_STRIPS]
     table, height = in_panels(table, []), 0.33 * len(arms)
-    with facets(table, stem, title, setting, legend=_VERDICTS, panel_height=height) as grid:
+    with facets(
+        table, stem, title, setting, legend=_VERDICTS, panel_height=height, layout=layout
+    ) as grid:
         (ax,) = grid.axes
         for y, (_, rows) in enumerate(arms):
             x = rows[layout.x].to_numpy(float) if layout.x else np.zeros(1)
@@ -99,7 +104,7 @@ def _save_strips(table: pd.DataFrame, layout: Layout, stem: Path, setting: str) 
             marker, size = ("|", 120) if len(x) > 60 else ("s", 50)
             ax.scatter(x, np.full(len(x), y), size, color=list(rows["colour"]), marker=marker)
         ax.set_yticks(range(len(arms)), [wrapped(name, 32) for name, _ in arms])
-        ax.set(xlabel=layout.x or "", ylim=(len(arms) - 0.5, -0.5))
+        ax.set(xlabel=layout.x_name, ylim=(len(arms) - 0.5, -0.5))
         ax.xaxis.set_visible(bool(layout.x))
 
 
@@ -107,12 +112,14 @@ def _save_map(table: pd.DataFrame, layout: Layout, y: str, stem: Path, setting: 
     """A square at each point of the plane of `layout.x` and `y`."""
     failing = int((table["indexable"] == 0).sum())
     title = layout.title or f"The arm is not indexable at {failing:,} of {len(table):,} points"
-    table = in_panels(table, [axis for axis in layout.series + layout.panels if axis != y])
-    with facets(table, stem, title, setting, legend=_VERDICTS) as grid:
+    others = [axis for axis in layout.series + layout.panels if axis != y]
+    table = in_panels(table, others, layout.wording)
+    with facets(table, stem, title, setting, legend=_VERDICTS, layout=layout) as grid:
         for ax, rows in each_panel(grid):
             across, up = rows[layout.x], rows[y]
             size = np.clip(110 / max(across.nunique(), up.nunique()), 1, 12)
             ax.scatter(across, up, size**2, color=list(rows["colour"]), marker="s", lw=0)
-            ax.set(xlabel=layout.x, ylabel=y, yscale="log" if grows_by_factors(up) else "linear")
+            ax.set(xlabel=layout.x_name, ylabel=layout.wording.name(y))
+            ax.set_yscale("log" if grows_by_factors(up) else "linear")
             ax.margins(0.1)
             scale_x(ax, across, grows_by_factors(across))

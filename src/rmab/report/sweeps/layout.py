@@ -7,13 +7,16 @@ panels. Instances are pooled. Nothing else is ever averaged.
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
+from rmab.report.sweeps.wording import Wording
+
 _SELF_EXPLANATORY = "case", "model", "policy", "arm"
+_CHOICES = "log", "title", "xlabel", "ylabel", "size"
 _FEW_SERIES = 8
 """Past this many, axes that the sweep did not ask to be series become panels."""
 _FILE_OF_CODE = re.compile(r"\S+:(?=\w)")
@@ -32,12 +35,17 @@ class Layout:
     """Whether a series may lack a point because it failed."""
     lacks_values: bool = False
     """Whether some points have no value. Their policy may be the best, so none is called that."""
+    xlabel: str = ""
+    ylabel: str = ""
+    size: Sequence[float] | None = None
+    """Width and height in inches. A figure that has them is for a paper."""
+    wording: Wording = field(default_factory=Wording)
 
     @classmethod
     def of(
         cls, table: pd.DataFrame, axes: list[str], usual_series: list[str], wish: dict[str, Any]
     ) -> "Layout":
-        """`wish` holds what the sweep has chosen of x, hue, col, log and title."""
+        """`wish` holds what the sweep has chosen of the figure's settings."""
         hue, col = ([key for key in wish.get(part, ()) if key in table] for part in ("hue", "col"))
         free = [axis for axis in axes if axis in table and axis not in (*hue, *col)]
         numeric = [axis for axis in free if axis != "instance" and is_numeric(table[axis])]
@@ -51,23 +59,32 @@ class Layout:
             extra.pop()
         panels = col + [axis for axis in others if axis not in extra]
         pooled = "instance" in free and x != "instance"
-        return cls(x, hue + extra, panels, pooled, wish.get("log") or None, wish.get("title", ""))
+        chosen = {key: wish[key] for key in _CHOICES if wish.get(key)}
+        return cls(x, hue + extra, panels, pooled, **chosen)
+
+    @property
+    def x_name(self) -> str:
+        return self.wording.name(self.x or "")
 
 
-def labels(table: pd.DataFrame, axes: list[str]) -> pd.Series:
+def labels(table: pd.DataFrame, axes: list[str], wording: Wording | None = None) -> pd.Series:
     """Words for each row's values on these axes. Code goes by its own name, if that is enough."""
-    words = [_words(dict(zip(axes, row[1:], strict=True))) for row in table[axes].itertuples()]
-    full = pd.Series(words, table.index, dtype=object)
-    short = full.str.replace(_FILE_OF_CODE, "", regex=True)
-    return short if short.nunique() == full.nunique() else full
+    rows = [dict(zip(axes, row[1:], strict=True)) for row in table[axes].itertuples()]
+    words = full = [_words(row, Wording(), is_short=False) for row in rows]
+    for is_short in (True, False):
+        named = [_words(row, wording or Wording(), is_short) for row in rows]
+        if len(set(named)) == len(set(full)):  # or else different things would be drawn as one
+            words = named
+            break
+    return pd.Series(words, table.index, dtype=object)
 
 
-def in_panels(table: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
+def in_panels(table: pd.DataFrame, axes: list[str], wording: Wording | None = None) -> pd.DataFrame:
     """With its title in the column `panel`. A row on which an axis has no effect is in several."""
     if not axes:
         return table.assign(panel="")
     kinds = table.drop_duplicates(axes)[axes]
-    titles, panels = labels(kinds, axes), []
+    titles, panels = labels(kinds, axes, wording), []
     for place, kind in kinds.iterrows():
         known = kind.notna()
         agree = (kinds.loc[:, known] == kind[known]).all(axis=1)
@@ -82,10 +99,16 @@ def is_numeric(column: pd.Series) -> bool:
     return is_numeric_dtype(column) and not is_bool_dtype(column)
 
 
-def _words(values: dict[str, Any]) -> str:
+def _words(values: dict[str, Any], wording: Wording, is_short: bool) -> str:
     words = []
     for axis, value in values.items():
         if not pd.isna(value):
             text = f"{value:.12g}" if isinstance(value, float) else str(value)
-            words.append(text if axis in _SELF_EXPLANATORY else f"{axis} {text}")
+            text = wording.name(value, _FILE_OF_CODE.sub("", text) if is_short else text)
+            if axis in _SELF_EXPLANATORY:
+                words.append(text)
+            elif axis in wording.names:
+                words.append(f"{wording.name(axis)} = {text}")
+            else:
+                words.append(f"{axis} {text}")
     return ", ".join(words)

@@ -1,15 +1,16 @@
 """One column of a sweep's table, as a figure whose title says what it shows."""
 
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from rmab.report.style import SERIES_COLOURS, policy_colours, wrapped
+from rmab.report.style import SERIES_COLOURS, policy_colours, spare_colours
 from rmab.report.sweeps.grid import Looks, each_panel, facets
 from rmab.report.sweeps.layout import Layout, in_panels, labels
-from rmab.report.sweeps.panels import PUBLISHED_LOOK, draw_lines, draw_side_by_side
-from rmab.report.sweeps.results import Measure
+from rmab.report.sweeps.panels import PUBLISHED_LOOK, draw_lines, draw_side_by_side, yardstick_look
+from rmab.report.sweeps.results import Measure, measure_of
 
 _MOST_SERIES = 16
 _STROKES = list(zip("os^Dv<>P", ["-", "--", ":", "-."] * 2, strict=True))
@@ -19,8 +20,9 @@ def save_measure(
     table: pd.DataFrame, measure: Measure, layout: Layout, stem: Path, note: str
 ) -> None:
     """Write the figure. Every row has a number in the measure's column."""
-    table = table.assign(series=labels(table, layout.series), y=table[measure.column].astype(float))
-    looks = _looks(table, by_policy="policy" in layout.series)
+    table = table.assign(series=labels(table, layout.series, layout.wording))
+    table["y"] = table[measure.column].astype(float)
+    looks = _looks(table, by_policy="policy" in layout.series, in_print=bool(layout.size))
     if len(looks) > _MOST_SERIES:
         note += f" Only the first {_MOST_SERIES} of {len(looks)} series are drawn."
         looks = dict(list(looks.items())[:_MOST_SERIES])
@@ -33,30 +35,53 @@ def save_measure(
             note += " A line breaks where the yardstick changes; gap_to: lp keeps one."
         else:
             panel_axes = [*panel_axes, "yardstick"]
-    table = in_panels(table, panel_axes)
+    table = in_panels(_with_reference(table, measure, layout), panel_axes, layout.wording)
     share_y = measure.is_share or not layout.x
     if table["panel"].nunique() > 1 and not share_y:
         note += " Each panel has its own scale."
-    subject = f"{measure.label}, by {layout.x}" if layout.x else measure.label
+    subject = f"{measure.label}, by {layout.x_name}" if layout.x else measure.label
     title = layout.title or (None if layout.lacks_values else finding(table, measure, layout))
     setting = f"{_spread(table, measure, layout)}{note}{_credit(table, measure)}".strip()
     if title:
         setting = f"{subject}. {setting}"
     if layout.x:
         legend = looks | {"published": PUBLISHED_LOOK} if measure.published in table else looks
+        if "reference" in table:
+            kinds = table["yardstick"].dropna().unique()
+            legend = legend | {layout.wording.name(kind): yardstick_look(kind) for kind in kinds}
         draw, height = draw_lines, 2.3
     else:
         legend = {}
         draw, height = draw_side_by_side, max(2, 0.3 * len(looks))
     with facets(
-        table, stem, title or subject, setting, legend=legend, panel_height=height, share_y=share_y
+        table,
+        stem,
+        title or subject,
+        setting,
+        legend=legend,
+        panel_height=height,
+        share_y=share_y,
+        layout=layout,
     ) as grid:
         for ax, rows in each_panel(grid):
             draw(ax, rows, measure, layout, looks)
         if layout.x:
-            grid.set_ylabels(wrapped(measure.label, 28))
+            grid.set_ylabels(measure.label)
         else:
             grid.figure.supxlabel(measure.label, size=10.5)
+
+
+def _with_reference(table: pd.DataFrame, measure: Measure, layout: Layout) -> pd.DataFrame:
+    """For a figure of values, with the optimum or the bound in the column `reference`."""
+    if measure.column not in ("value", "value_per_arm") or table["yardstick_value"].isna().all():
+        return table
+    if layout.pooled:  # a mean must be over the same instances as the policies' are
+        if table["yardstick_value"].isna().any():
+            return table
+        if table["yardstick"].nunique() > 1:
+            table = table.assign(yardstick="bound")
+    arms = table["arms"] if measure.column == "value_per_arm" else 1
+    return table.assign(reference=table["yardstick_value"] / arms)
 
 
 def finding(table: pd.DataFrame, measure: Measure, layout: Layout) -> str | None:
@@ -81,15 +106,37 @@ def finding(table: pd.DataFrame, measure: Measure, layout: Layout) -> str | None
         if all(_is_ahead(own, other, layout.pooled) for other in rivals):
             if not measure.is_gap:
                 return f"{name} has the least regret, on average"
-            yardstick = measure.label.removeprefix("Gap to ").removesuffix(" (%)")
+            usual = measure_of(measure.column, table).label
+            yardstick = usual.removeprefix("Gap to ").removesuffix(" (%)")
             return f"{name} comes closest to {yardstick}, on average"
+    best = [
+        str(name)
+        for name, own in series.items()
+        if (own["radius"] == 0).all() and not any(_trails(own, other) for other in series.values())
+    ]
+    if len(best) == len(series):
+        return "The policies tie at every point"
+    if best:
+        return f"{' and '.join(best)} {'are' if best[1:] else 'is'} best or tied at every point"
     return "No single policy is clearly the best"
 
 
-def _is_ahead(own: pd.DataFrame, other: pd.DataFrame, pooled: bool) -> bool:
-    """By the mean over the points that both have. A series with no x meets every x."""
+def _paired(own: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    """The points that both have. A series with no x meets every x."""
     keys = ["place", "x"] if own["x"].notna().all() and other["x"].notna().all() else ["place"]
-    both = own.merge(other, on=keys)
+    return own.merge(other, on=keys)
+
+
+def _trails(exact: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """At any point, by three standard errors. Among many points, two would come by chance."""
+    both = _paired(exact, other)
+    noise = 1.5 * both["radius_y"] + 1e-6 * both["y_y"].abs() + 1e-7
+    return bool((both["y_x"] - both["y_y"] > noise).any())
+
+
+def _is_ahead(own: pd.DataFrame, other: pd.DataFrame, pooled: bool) -> bool:
+    """By the mean over the points that both have."""
+    both = _paired(own, other)
     if both.empty:
         return False
     leads = both["y_y"] - both["y_x"]
@@ -118,14 +165,20 @@ def _credit(table: pd.DataFrame, measure: Measure) -> str:
     return credit
 
 
-def _looks(table: pd.DataFrame, by_policy: bool) -> Looks:
-    """A policy keeps its colour, and series of one colour differ in marker and dashes."""
+def _looks(table: pd.DataFrame, by_policy: bool, in_print: bool) -> Looks:
+    """A policy's first series keeps its colour. In print, which may be grey, markers differ too."""
     looks: Looks = {}
     colours = policy_colours(table["policy"].unique()) if by_policy else {}
+    spare = cycle(spare_colours(colours.values()) or SERIES_COLOURS)
+    wanted: list[str] = []
     for k, row in enumerate(table.drop_duplicates("series").to_dict("records")):
-        colour = colours[row["policy"]] if by_policy else SERIES_COLOURS[k % len(SERIES_COLOURS)]
-        alike = sum(look["color"] == colour for look in looks.values())
+        own = colours[row["policy"]] if by_policy else next(spare)
+        alike = wanted.count(own)
+        wanted.append(own)
+        colour = next(spare) if alike else own
         marker, dashes = _STROKES[alike % len(_STROKES)]
+        if in_print:
+            marker = _STROKES[k % len(_STROKES)][0]
         # Earlier series are drawn larger, so that equal ones all show without being moved.
         size = max(3.0, 6.0 - 0.9 * k)
         looks[row["series"]] = {

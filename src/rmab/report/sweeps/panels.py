@@ -23,7 +23,7 @@ def draw_lines(
     """A line for each series, with every point where it is. Names on x are not joined."""
     assert layout.x is not None
     numeric, given = is_numeric(table[layout.x]), table[layout.x]
-    places, names = pd.factorize(labels(table, [layout.x]).where(given.notna()))
+    places, names = pd.factorize(labels(table, [layout.x], layout.wording).where(given.notna()))
     table = table.assign(x=given.astype(float) if numeric else np.where(places < 0, np.nan, places))
     table = table.sort_values("x", kind="stable")
     if layout.log is None:
@@ -38,17 +38,59 @@ def draw_lines(
             _draw_series(ax, part, measure, layout, look if numeric else look | {"ls": ""})
         if measure.published in part:
             _draw_published(ax, part.dropna(subset=measure.published), measure)
+    if "reference" in table:
+        _draw_yardsticks(ax, table, numeric)
     if numeric:
         scale_x(ax, table["x"], is_log_x)
     else:
-        words = [clipped(name.removeprefix(f"{layout.x} "), 18) for name in names]
+        words = [name.removeprefix(f"{layout.x_name} ").removeprefix("= ") for name in names]
+        words = [clipped(word, 18) for word in words]
         ax.set_xticks(range(len(names)), words, rotation=30, ha="right")
         ax.set_xlim(-0.5, len(names) - 0.5)
     if is_log_y:
-        drawn = table.filter(["y", measure.published]).melt()["value"].dropna()
+        drawn = table.filter(["y", "reference", measure.published]).melt()["value"].dropna()
         log_y(ax, drawn, _SMALL_GAP if measure.column == "gap_percent" else 0)
-    ax.set_xlabel(layout.x)
+    elif not measure.is_share:
+        _widen_y(ax, _least_span(table, measure))
+    ax.set_xlabel(layout.x_name)
     ax.grid(axis="y")
+
+
+def yardstick_look(yardstick: str) -> dict[str, Any]:
+    """Thin and black, over the policies, which may lie on it."""
+    dashes = {"optimum": "--", "LP bound": ":"}.get(yardstick, "-.")
+    return {"color": INK, "ls": dashes, "lw": 0.9, "marker": "_", "ms": 8, "zorder": 3}
+
+
+def _draw_yardsticks(ax: Axes, table: pd.DataFrame, joined: bool) -> None:
+    """The column `reference`, once for all series that share it. Kinds are never joined."""
+    means = table.groupby(["yardstick", "series", "x"])["reference"].mean().dropna().reset_index()
+    lines = dict.fromkeys(
+        (str(kind), tuple(line["x"]), tuple(line["reference"]))
+        for (kind, _), line in means.groupby(["yardstick", "series"])
+    )
+    for kind, x, y in lines:
+        ax.plot(x, y, **yardstick_look(kind) | ({} if joined else {"ls": ""}))
+
+
+def _least_span(table: pd.DataFrame, measure: Measure) -> float:
+    """A thousandth of the values that are compared, or a hundredth of those that are drawn."""
+    if measure.column == "gap_percent":
+        return _SMALL_GAP
+    if measure.column in ("gap", "difference") and "value" in table:
+        return float(table["value"].abs().max() / 1000)
+    return float(table["y"].abs().max() / 100)
+
+
+def _widen_y(ax: Axes, span: float) -> None:
+    """So that a negligible difference does not fill the panel."""
+    low, high = ax.get_ylim()
+    if high - low < span < np.inf:
+        bottom = (low + high - span) / 2
+        if ax.dataLim.ymin >= 0:
+            bottom = max(bottom, -span / 20)
+        ax.set_ylim(bottom, bottom + span)
+    ax.ticklabel_format(axis="y", useOffset=False)
 
 
 def _draw_series(
@@ -94,7 +136,7 @@ def _draw_published(ax: Axes, table: pd.DataFrame, measure: Measure) -> None:
         middle = table.iloc[len(table) // 2]
         place = middle["x"], middle[measure.published]
         name = clipped(middle["published_name"])
-        ax.annotate(name, place, (4, 6), textcoords="offset points", size=8.5)
+        ax.annotate(name, place, (4, 6), textcoords="offset points", size="small")
         ax.margins(y=0.12)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rmab._support.result_tables import read_frame
 from rmab.report.shown import as_shown
+from rmab.report.sweeps.wording import Wording
 
 
 class Measure(NamedTuple):
@@ -54,22 +55,30 @@ _MEASURES = (
     Measure("missed_share", "Share of non-indexable arms missed", "missed"),
     Measure("index", "Whittle index"),
 )
+_COST_LABELS = {
+    "value": "Cost",
+    "value_per_arm": "Cost per arm",
+    "difference": "Cost minus that of {baseline}",
+}
 _BOUNDS = {"lp": "LP bound", "lagrangian": "Lagrangian bound", "information": "information bound"}
 
 
-def measure_of(column: str, table: pd.DataFrame) -> Measure:
-    """With the table's own yardstick or baseline in its label."""
+def measure_of(column: str, table: pd.DataFrame, wording: Wording | None = None) -> Measure:
+    """With the user's name for it, or else with the table's yardstick or baseline in its label."""
+    wording = wording or Wording()
     known = next((own for own in _MEASURES if own.column == column), None)
     if known is None:
-        return Measure(column, column.replace("_", " "), column)
+        return Measure(column, wording.name(column, column.replace("_", " ")), column)
     names = {
-        key: " or ".join(map(str, table[key].dropna().unique())) if key in table else key
+        key: " or ".join(map(wording.name, table[key].dropna().unique())) if key in table else key
         for key in ("yardstick", "baseline")
     }
     mixes = known.has_yardstick and table["yardstick"].nunique() > 1
     if mixes:
-        names["yardstick"] = "optimum or bound" if "optimum" in names["yardstick"] else "bound"
-    return known._replace(label=known.label.format(**names), mixes_yardsticks=mixes)
+        has_optimum = (table["yardstick"] == "optimum").any()
+        names["yardstick"] = "optimum or bound" if has_optimum else "bound"
+    label = _COST_LABELS.get(column, known.label) if wording.as_costs else known.label
+    return known._replace(label=wording.name(column, label.format(**names)), mixes_yardsticks=mixes)
 
 
 def read_results(path: Path) -> tuple[pd.DataFrame, int]:
