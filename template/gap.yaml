@@ -13,8 +13,18 @@ grid:
   policy: [whittle, round_robin, "policy.py:Patient"]
   patience: [0.2, 1] # an argument of Patient()
 measures: ["fairness.py:least_served"] # each is a column, with its interval
+as_costs: true # show minus the reward
+names: { whittle: Whittle, round_robin: Round robin }
 figures:
   - { name: fairness, x: arms, y: least_served, hue: policy, col: leak, log: x }
   - { name: gap, x: arms, y: gap_percent, hue: policy, col: leak, log: [x, y] }
+  # For one column of a paper. The size is in inches.
+  - name: paper
+    x: arms
+    y: value_per_arm
+    log: x
+    xlabel: Number of tanks
+    ylabel: Cost per tank
+    size: [3.5, 2.5]
 tables: # for a paper, in tables/values.tex
   - { name: values, rows: [arms, leak], columns: policy, value: value_per_arm }

@@ -76,7 +76,7 @@ def test_a_new_study_is_built_and_an_edit_reruns_what_it_touches(cli, tmp_path):
     assert str(tmp_path) not in page
     assert "<td>share_played</td>" in page
     assert "<td>plays</td>" not in page
-    assert r"round\_robin" in (results / "sweeps/gap/table.tex").read_text()
+    assert "Round robin" in (results / "sweeps/gap/table.tex").read_text()
     provenance = json.loads((results / "sweeps/gap/provenance.json").read_text())
     assert [*provenance["own_code"]] == ["fairness.py", "model.py", "policy.py"]
     indices = pd.read_csv(results / "sweeps/indices/indices.csv")

@@ -49,7 +49,11 @@ def trace(bandit: Bandit, policy: PolicyLike, steps: int, seed: int = 0) -> "pd.
         3     1    1      1       1    -2.0
     """
     steps, keys = checked_steps(bandit, steps), run_keys(seed, 1)
-    return next(traces_of(bandit, prepare(bandit, policy), keys, steps))
+    table = next(traces_of(bandit, prepare(bandit, policy), keys, steps))
+    labels = max((arm.states for arm in bandit), key=len)
+    if all(arm.states == labels[: arm.size] for arm in bandit):
+        table.attrs["states"] = labels
+    return table
 
 
 def traces_of(bandit: Bandit, policy: Policy, keys: Key, steps: int) -> Iterator["pd.DataFrame"]:

@@ -59,7 +59,7 @@ def draw_lines(
 def yardstick_look(yardstick: str) -> dict[str, Any]:
     """Thin and black, over the policies, which may lie on it."""
     dashes = {"optimum": "--", "LP bound": ":"}.get(yardstick, "-.")
-    return {"color": INK, "ls": dashes, "lw": 0.9, "marker": "_", "ms": 8, "zorder": 3}
+    return {"color": INK, "ls": dashes, "lw": 0.9, "zorder": 3}
 
 
 def _draw_yardsticks(ax: Axes, table: pd.DataFrame, joined: bool) -> None:
@@ -70,7 +70,8 @@ def _draw_yardsticks(ax: Axes, table: pd.DataFrame, joined: bool) -> None:
         for (kind, _), line in means.groupby(["yardstick", "series"])
     )
     for kind, x, y in lines:
-        ax.plot(x, y, **yardstick_look(kind) | ({} if joined else {"ls": ""}))
+        dash: dict[str, Any] = {} if joined and len(x) > 1 else {"ls": "", "marker": "_", "ms": 14}
+        ax.plot(x, y, **yardstick_look(kind) | dash)
 
 
 def _least_span(table: pd.DataFrame, measure: Measure) -> float:
