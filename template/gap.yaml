@@ -15,6 +15,8 @@ grid:
 measures: ["fairness.py:least_served"] # each is a column, with its interval
 as_costs: true # show minus the reward
 names: { whittle: Whittle, round_robin: Round robin }
+tables: # for a paper, in tables/values.tex
+  - { name: values, rows: [arms, leak], columns: policy, value: value_per_arm }
 figures:
   - { name: fairness, x: arms, y: least_served, hue: policy, col: leak, log: x }
   - { name: gap, x: arms, y: gap_percent, hue: policy, col: leak, log: [x, y] }
@@ -26,5 +28,3 @@ figures:
     xlabel: Number of tanks
     ylabel: Cost per tank
     size: [3.5, 2.5]
-tables: # for a paper, in tables/values.tex
-  - { name: values, rows: [arms, leak], columns: policy, value: value_per_arm }
