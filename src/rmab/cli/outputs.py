@@ -23,7 +23,7 @@ _HEADINGS = {
     ),
     "compare": (
         r"policy,value,ci_low,ci_high(,(difference|yardstick|gap|exact)\w*"
-        "|,bound_method|,why_empty|,auto_chose|,caveat)*"
+        "|,bound_method|,why_empty|,auto_chose|,ties|,caveat)*"
     ),
     "regret": "policy,step,regret,regret_low,regret_high",
     "evaluate": "policy,gain,gain_low,gain_high,note",

@@ -250,7 +250,8 @@ def run_comparison(
     for policy in prepared:
         outcome = outcome_of(experiment, policy, _exact_value(policy, best), steps)
         cells = measured(policy, named, keys, length)
-        outcomes.append(replace(outcome, all_tied=_is_all_tied(policy), measures=cells))
+        all_tied = _is_all_tied(policy) and not outcome.doubt  # without a value, nothing misleads
+        outcomes.append(replace(outcome, all_tied=all_tied, measures=cells))
     _warn_of_few_runs(bandit, outcomes)
     return Comparison(bandit, outcomes, best, experiment.times)
 
