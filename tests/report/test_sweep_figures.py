@@ -132,3 +132,11 @@ def test_a_trace_is_drawn_with_the_labels_of_its_states():
     table = rmab.trace(rmab.Bandit([arm] * 2, 1, 0.9), "round_robin", 4)
     key = rmab.plot_trace(table[table.step > 0], ax=Figure().subplots()).images[0].colorbar
     assert [text.get_text() for text in key.ax.get_yticklabels()] == ["ill", "well"]
+
+
+@pytest.mark.filterwarnings("ignore:constrained_layout")
+@pytest.mark.parametrize("policies", [3, 9])
+def test_a_size_that_leaves_no_room_is_reported(draw, policies):
+    rows = results({f"policy number {k}": k for k in range(policies)})
+    with pytest.warns(rmab.RmabWarning, match="figure f has no room"):
+        draw(rows, ["arms", "policy"], "policy", [VALUES | {"size": [2, 1.4]}])

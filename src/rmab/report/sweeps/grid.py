@@ -94,7 +94,10 @@ def facets(
             write_text(stem.with_suffix(".txt"), f"{finding}. {setting}".strip() + "\n")
         else:
             headline(figure, finding, setting)
-        _fit(figure, stem.name)
+        _fit(figure)
+        if layout.size and _is_cramped(figure):
+            advice = f"figure {stem.name} has no room for its panels and legend; give a larger size"
+            warnings.warn(advice, RmabWarning, stacklevel=2)
         save_figure(figure, both_formats(stem), _DPI)
 
 
@@ -138,16 +141,20 @@ def _add_legend(figure: Figure, looks: Looks, for_paper: bool) -> None:
         legend.remove()
 
 
-def _fit(figure: Figure, name: str) -> None:
+def _fit(figure: Figure) -> None:
     """Lay the figure out, and drop the ticks for which that leaves no room."""
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     for ax in figure.axes:
         _thin_ticks(ax.xaxis)
         _thin_ticks(ax.yaxis)
-    if min(figure.axes[0].bbox.size) < _LEAST_AXES_INCHES * figure.dpi:
-        advice = f"figure {name} is too small for its panels and legend; give a larger size"
-        warnings.warn(advice, RmabWarning, stacklevel=2)
+
+
+def _is_cramped(figure: Figure) -> bool:
+    """Whether the panels are tiny, or lie under the legend."""
+    panel = figure.axes[-1].bbox
+    covered = any(legend.get_window_extent().overlaps(panel) for legend in figure.legends)
+    return covered or bool(min(panel.size) < _LEAST_AXES_INCHES * figure.dpi)
 
 
 def _thin_ticks(axis: Axis) -> None:

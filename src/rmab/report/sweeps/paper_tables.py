@@ -99,10 +99,7 @@ def heading_of(column: str, table: pd.DataFrame, wording: Wording) -> str:
     """The user's name for a column, or else the usual one."""
     if "baseline" in table:
         table = table.assign(baseline=names_of(table["baseline"], wording))
-    usual = measure_of(column, table).label
-    if wording.as_costs and column in ("value", "value_per_arm"):
-        usual = usual.replace("Value", "Cost")
-    return wording.name(column, usual)
+    return measure_of(column, table, wording).label
 
 
 def names_of(cells: pd.Series, wording: Wording) -> pd.Series:
