@@ -144,7 +144,7 @@ def reasons(table: pd.DataFrame) -> list[str]:
     chosen = _sentences(table, "auto_chose")
     where = ", depending on the case" if len(chosen) > 1 else ""
     choice = [f"The policy auto chose {' or '.join(chosen)}{where}."] if chosen else []
-    return [*missing, *choice, *_sentences(table, "ties"), *_sentences(table, "caveat")]
+    return [*missing, *choice, *_sentences(table, "caveat"), *_sentences(table, "ties")]
 
 
 def _sentences(table: pd.DataFrame, column: str) -> list[str]:
