@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.path import Path
 
 from rmab.report.style import INK, clipped, wrapped
 from rmab.report.sweeps.grid import MOST_MARKERS, Looks, grows_by_factors, log_y, scale_x
@@ -13,6 +14,7 @@ from rmab.report.sweeps.layout import Layout, is_numeric, labels
 from rmab.report.sweeps.results import Measure
 
 PUBLISHED_LOOK: dict[str, Any] = {"color": INK, "marker": "x", "ms": 7, "ls": ":", "lw": 0.8}
+_DOTS = Path([(x, 0) for x in range(-7, 8, 2)], [Path.MOVETO, Path.LINETO] * 4)
 _SMALL_GAP = 0.1
 """In percent. A logarithmic axis that must show a gap of 0 is linear below this."""
 
@@ -70,8 +72,10 @@ def _draw_yardsticks(ax: Axes, table: pd.DataFrame, joined: bool) -> None:
         for (kind, _), line in means.groupby(["yardstick", "series"])
     )
     for kind, x, y in lines:
-        dash: dict[str, Any] = {} if joined and len(x) > 1 else {"ls": "", "marker": "_", "ms": 14}
-        ax.plot(x, y, **yardstick_look(kind) | dash)
+        look = yardstick_look(kind)
+        if not joined or len(x) == 1:  # a short stroke, which is dotted where the line would be
+            look |= {"ls": "", "marker": _DOTS if look["ls"] == ":" else "_", "ms": 14}
+        ax.plot(x, y, **look)
 
 
 def _least_span(table: pd.DataFrame, measure: Measure) -> float:

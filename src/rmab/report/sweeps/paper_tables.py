@@ -1,5 +1,6 @@
 """The tables that a sweep asks for: one result, with chosen axes down and across."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -82,7 +83,8 @@ def chosen_table(
         for heading, column in _yardstick_columns(table, lines, value).items():
             header.append(wording.name(heading))
             rows = [[*row, text] for row, text in zip(rows, column, strict=True)]
-    notes = [f"{subject}." if across else ""]
+    opening = re.sub("^[a-z]", lambda letter: letter[0].upper(), subject)
+    notes = [f"{opening}." if across else ""]
     if "instance" in axes and "instance" not in (*down, *across):
         notes.append(over_instances(table))
     elif any("±" in text or " to " in text for row in rows for text in row[len(down) :]):
