@@ -15,6 +15,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def no_code_left_behind():
+    """A user's module or folder from one test must not stand in the way of the next one's."""
+    from rmab.sweeps.own_code.code import forget
+    from rmab.sweeps.own_code.importing import loaded
+
+    yield
+    if loaded.folders:
+        forget()
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run a command in this process, in an empty folder. Returns (status, stdout, stderr).

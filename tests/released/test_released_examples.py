@@ -12,7 +12,7 @@ PAGES = sorted(Path(__file__).with_name("examples").glob("*.md"))
 PRINT_OTHERWISE = {
     "actions.md": ("rmab compare", "rmab evaluate"),  # `random` draws other numbers
     "cohort.md": ("rmab evaluate", "rmab estimate"),  # other rows are judged; one more line
-    "study.md": ("rmab sweep my_study --dry-run",),  # the number of jobs follows the cores
+    "study.md": ("rmab new", "rmab sweep my_study --dry-run"),  # a new file; fewer jobs
     "sweeps.md": ("rmab sweep budget.yaml --dry-run",),
     "tutorial.md": ("rmab compare patient.yaml --copies 12 --plays 2 --discount 0.95",),  # ± or to
 }
