@@ -11,7 +11,7 @@ from oracles import make_arm, tied_arrays
 import rmab
 from rmab import models
 from rmab.models import families
-from rmab.policies import lp_update_planners
+from rmab.policies import lp_update
 from rmab.policies.lp_update import hand_out, round_plays
 from rmab.problem.budget import Budget
 
@@ -21,7 +21,7 @@ CRITERIA = [{"discount": 0.8}, {"discount": 1}, {"discount": 1, "periods": 25}]
 @pytest.fixture(params=["simplex", "dual"])
 def planner(request, monkeypatch):
     size = np.inf if request.param == "simplex" else 0
-    monkeypatch.setattr(lp_update_planners, "_SIMPLEX_SIZE", size)
+    monkeypatch.setattr(lp_update, "_SIMPLEX_SIZE", size)
 
 
 def row_of(bandit, **options):

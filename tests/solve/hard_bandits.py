@@ -13,8 +13,7 @@ import precise_oracle
 
 import rmab
 from rmab import models
-from rmab.solve.joint.bellman import BestSweep
-from rmab.solve.joint.chain import JointChain
+from rmab.solve.joint.chain import BestSweep, JointChain
 from rmab.solve.joint.groups import partition_by
 from rmab.solve.joint.iteration import iterate
 from rmab.solve.joint.optimum import optimum_of

@@ -7,10 +7,9 @@ from scipy.optimize import linprog
 
 import rmab
 from rmab.solve.lp import simplex
-from rmab.solve.lp.effort import Effort
 from rmab.solve.lp.program import program_of
-from rmab.solve.lp.scale import scale_of
-from rmab.solve.lp.solvers import Aim, solve, solvers_for
+from rmab.solve.lp.solvers import solve, solvers_for
+from rmab.solve.lp.stopping import Aim, Effort, scale_of
 
 MEMBER = [[[0.9, 0.1], [0.3, 0.7]], [[0.8, 0.2], [0.2, 0.8]], [[0.4, 0.6], [0.1, 0.9]]]
 ENGAGED = np.array([[0] * 3, [1] * 3])

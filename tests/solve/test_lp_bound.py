@@ -11,10 +11,9 @@ from rmab._support.compiled import switched_off
 from rmab.models import families
 from rmab.solve.lp import dual
 from rmab.solve.lp import enclosure as bound
-from rmab.solve.lp.effort import Effort
 from rmab.solve.lp.program import ceiling, program_of
-from rmab.solve.lp.scale import scale_of
-from rmab.solve.lp.solvers import Aim, by_dual, by_interior, by_simplex, solve
+from rmab.solve.lp.solvers import by_dual, by_interior, by_simplex, solve
+from rmab.solve.lp.stopping import Aim, Effort, scale_of
 
 
 def lp_bound(bandit):
@@ -211,7 +210,7 @@ def test_published_bernoulli_bandit(periods, published):
 def test_warns_if_the_program_is_cut_short(monkeypatch):
     bandit = rmab.Bandit([models.queue(20)] * 10, 4, 0.8)
     value = lp_bound(bandit)
-    monkeypatch.setattr("rmab.solve.lp.effort._FULL_SECONDS", 0)
+    monkeypatch.setattr("rmab.solve.lp.stopping._FULL_SECONDS", 0)
     with pytest.warns(rmab.RmabWarning, match="valid bound, but it may not be the tightest"):
         assert lp_bound(rmab.Bandit(bandit, 4, 0.8)) > value
     with pytest.warns(rmab.RmabWarning, match="valid bound, but it may not be the tightest"):

@@ -10,9 +10,8 @@ import rmab
 from rmab import models
 from rmab.models import families
 from rmab.solve.lp import periods, solvers
-from rmab.solve.lp.effort import Effort
 from rmab.solve.lp.program import program_of, with_reachable
-from rmab.solve.lp.scale import scale_of
+from rmab.solve.lp.stopping import Effort, scale_of
 
 PLAYS = [2, 0, 5, 1, 0, 3]
 

@@ -1,7 +1,8 @@
 """What the built-in learners share: each learns an index for every state, and plays by it.
 
 All runs advance together, and so do the arms of one shape, so a learner's arrays begin with
-[run, arm]. No run sees another's observations.
+[run, arm]. No run sees another's observations. Learners that build a model of each arm also share
+the functions at the end, which count its moves and find its indices.
 """
 
 from abc import abstractmethod
@@ -13,11 +14,19 @@ from numpy.typing import ArrayLike
 
 from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import InputError
+from rmab._support.memory import require_memory
 from rmab.policies.knapsack import Options, best_actions, size_weights
 from rmab.policies.learner import ArmsOfOneShape, Learner
-from rmab.policies.whittle import index_values
+from rmab.policies.whittle import index_values, indices_or_gains
 
 Memory = TypeVar("Memory")
+
+_BYTES_PER_PROBABILITY = 48
+"""A count, a prior, a model, and working copies of it."""
+
+_NOISE = 1e-6
+"""A model is mixed with this share of random moves. Then every state can be reached, as average
+reward needs, and arms about which nothing is known yet are not exactly tied."""
 
 
 class Observed(NamedTuple):
@@ -136,3 +145,37 @@ def number_within(value: float, what: str, low: float, high: float) -> float:
         limits = f"at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
         raise InputError(f"{what} is {value!r}; it must be a number, {limits}")
     return float(value)
+
+
+def no_counts(arms: ArmsOfOneShape, runs: int) -> Floats:
+    """Zeros [run, arm, action, state, next state]."""
+    count, size, actions = arms.rewards.shape
+    require_memory(
+        _BYTES_PER_PROBABILITY * float(runs) * count * actions * size**2,
+        f"learning {count:,} arms with {size:,} states in {runs:,} runs",
+    )
+    return np.zeros((runs, count, actions, size, size))
+
+
+def count(counts: Floats, moves: Observed) -> None:
+    """Add each arm's move to the row of its own state and action."""
+    counts[moves.run, moves.arm, moves.action, moves.state, moves.next_state] += 1
+
+
+def normalized(weights: Floats) -> Floats:
+    """Rows that add up to 1."""
+    return weights / (weights @ np.ones(weights.shape[-1]))[..., None]
+
+
+def with_noise(transitions: Floats, rng: np.random.Generator) -> Floats:
+    """The models, each move with a small chance at least."""
+    return normalized(transitions + _NOISE * (1 + rng.random(transitions.shape)))
+
+
+def indices_of_models(
+    transitions: Floats, rewards: Floats, usage: Floats, discount: float
+) -> Floats:
+    """From [run, arm, action, state, next state], the indices [run, arm, state, action - 1]."""
+    runs, stack = len(transitions), transitions.reshape(-1, *transitions.shape[2:])
+    each = np.tile(rewards, (runs, 1, 1)), np.tile(usage, (runs, 1, 1))
+    return indices_or_gains(stack, *each, discount).reshape(runs, *rewards.shape[:2], -1)

@@ -16,8 +16,15 @@ from numpy.typing import ArrayLike
 
 from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import ConvergenceError
-from rmab.learners.counted_moves import count, indices_of_models, no_counts, with_noise
-from rmab.learners.index_learner import IndexLearner, Observed, number_within
+from rmab.learners.index_learner import (
+    IndexLearner,
+    Observed,
+    count,
+    indices_of_models,
+    no_counts,
+    number_within,
+    with_noise,
+)
 from rmab.policies.learner import ArmsOfOneShape
 from rmab.problem.validation import whole_number
 

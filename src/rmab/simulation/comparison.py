@@ -27,9 +27,9 @@ from rmab.problem.sampling import Key
 from rmab.problem.validation import whole_number
 from rmab.simulation.loop import run_keys
 from rmab.simulation.outcome import FEWEST_RUNS, Outcome, outcome_of
-from rmab.simulation.own_measures import Measures, measured, named_measures
 from rmab.simulation.simulator import Experiment, dynamics_of, require_room_for_steps
 from rmab.simulation.statistics import student_radius
+from rmab.simulation.traces import Measures, measured, named_measures
 from rmab.simulation.yardstick import Yardstick, yardstick_of
 
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ from rmab._support.memory import require_memory
 from rmab.policies.keyed import KeyedPolicy
 from rmab.policies.protocol import Policy, checked_decision, observes
 from rmab.problem.bandit import Bandit, require_bandit
-from rmab.problem.sampling import Key, chain_of, derive, draw_next, uniform
+from rmab.problem.clock import Clock
+from rmab.problem.sampling import Chain, Key, chain_of, derive, draw_next, uniform
 from rmab.problem.validation import whole_number
-from rmab.simulation.ticks import OneJump
 
 ENVIRONMENT, DECISIONS = 0, 1
 """A run's two streams. Every policy meets the same first one, so comparisons are paired."""
@@ -26,6 +26,8 @@ _MOST_RUNS, _MOST_ARMS = 1024, 2**22
 _NUMBERS_AT_ONCE = 2**15
 _BYTES_PER_RUN = 400
 """Its key, its place in a batch, and the sums that are kept of it."""
+
+_BELOW_ONE = np.nextafter(1.0, 0.0)
 
 
 class Step(NamedTuple):
@@ -103,3 +105,31 @@ def _decider(bandit: Bandit, policy: Policy, keys: Key) -> Callable[[Ints, int],
         return played.astype(np.int64)
 
     return choose
+
+
+class OneJump:
+    """Moves in continuous time: each tick of the clock belongs to one arm, and the others stay.
+
+    A tick takes one uniform number, of which each arm owns a stretch c_n / C. Every row of arm n
+    stays put with a chance of at least 1 - c_n / C. What is left of the row without that part is as
+    long as the arm's stretch, and the place in the stretch picks from it.
+    """
+
+    def __init__(self, chain: Chain, clock: Clock) -> None:
+        self._chain, self._shares = chain, clock.shares
+        self._firsts = np.cumsum(clock.shares) - clock.shares
+        rows = np.repeat(np.arange(len(chain.starts) - 1), np.diff(chain.starts))
+        falls = np.where(chain.next_states < rows // 2, chain.cumulative, 0)
+        self._chance_to_fall = np.maximum.reduceat(falls, chain.starts[:-1])
+
+    def __call__(self, rows: Ints, uniforms: Floats) -> Ints:
+        """The next flat states [run, arm], from the arms' rows [run, arm] and a number [run, 1]."""
+        arms = np.searchsorted(self._firsts, uniforms[:, 0], side="right") - 1
+        runs, places = np.arange(len(rows)), uniforms[:, 0] - self._firsts[arms]
+        own = rows[runs, arms]
+        places = np.where(
+            places < self._chance_to_fall[own], places, places + (1 - self._shares[arms])
+        )
+        next_states = rows // 2
+        next_states[runs, arms] = draw_next(self._chain, own, np.minimum(places, _BELOW_ONE))
+        return next_states

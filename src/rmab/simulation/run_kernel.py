@@ -8,13 +8,11 @@ import numpy as np
 
 from rmab._support.arrays import Bools, Ints
 from rmab._support.compiled import kernel
-from rmab.policies.ranking import Ranking
-from rmab.policies.rollout.candidates import Candidates, Turn
-from rmab.policies.rollout.decision_kernel import decide
+from rmab.policies.ranking import Ranking, stage_of
+from rmab.policies.rollout.candidates import Candidates, Turn, draw, row_of
+from rmab.policies.rollout.compiled_decision import decide
 from rmab.policies.rollout.diverged import Diverged
-from rmab.policies.rollout.draw_kernel import draw, row_of
 from rmab.policies.rollout.lockstep import Lockstep
-from rmab.policies.rollout.selection import stage_of
 from rmab.problem.sampling import Key, derive, uniform
 from rmab.simulation.loop import DECISIONS, ENVIRONMENT
 from rmab.simulation.segments import CONTROL, REWARD, STEPS_DONE, STOP, Dynamics, Segment

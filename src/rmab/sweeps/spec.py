@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from rmab._support.errors import InputError, RmabWarning, TooLargeError
-from rmab.simulation.own_measures import measure_columns, require_new_columns
+from rmab.simulation.traces import measure_columns, require_new_columns
 from rmab.sweeps.keys import RESULTS, TAKEN, Keys
 from rmab.sweeps.own_code import find, is_code
 from rmab.sweeps.points import MEASURES, NAMING_KEYS, POINTS, Point, names_in, point_of

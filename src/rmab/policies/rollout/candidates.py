@@ -1,4 +1,4 @@
-"""What both rollout kernels share: the candidates as flips of arms, and the random numbers.
+"""What both rollout kernels share: the candidates as flips of arms, and the random moves.
 
 A transition first takes 16 random bits. Where those do not decide it, the rest of the uniform
 number is drawn, so no probability is rounded.
@@ -12,14 +12,15 @@ from numpy.typing import NDArray
 from rmab._support.arrays import Bools, Floats, Index, Ints, aligned
 from rmab._support.compiled import inlined, subroutine
 from rmab._support.vectors import WORD_LANES
-from rmab.policies.ranking import LAST_ARM
-from rmab.policies.rollout.draw_kernel import draw
+from rmab.policies.ranking import LAST_ARM, kth_highest, pack, stage_of
 from rmab.policies.rollout.lookahead import BIT_VALUES, LATER_BITS, NO_GAIN, Lookahead, rank_of_gain
-from rmab.policies.rollout.selection import kth_highest, pack, stage_of
 from rmab.problem.sampling import Chain, Key, States, derive
 
 COMPOSED = 1
 """Where the set is composed, candidate 0 is the base's choice, and n + 2 has arm n flipped."""
+
+_SHORT_ROW = np.uint64(8)
+"""So few entries are passed one by one, which is quicker than a binary search."""
 
 
 class Turn(NamedTuple):
@@ -160,3 +161,22 @@ def exact_move(
     rest = derive(key, LATER_BITS + transition)
     u = (own.random_bits[h, n, lane] + np.int64(rest >> np.uint64(27)) * 2.0**-37) / BIT_VALUES
     return draw(chain, row, u)
+
+
+@inlined
+def row_of(state: Index, action: Index) -> Index:
+    """The row of the chain for a flat state and an action."""
+    return np.uint64(2 * np.int64(state) + np.int64(action))
+
+
+@inlined
+def draw(chain: Chain, row: Index, u: float) -> Index:
+    """`draw_next` for one row: the first next state whose distribution function exceeds u."""
+    one = np.uint64(1)
+    first, last = np.uint64(chain.starts[row]), np.uint64(chain.starts[row + one]) - one
+    while last - first > _SHORT_ROW:
+        middle = (first + last) >> one
+        first, last = (middle + one, last) if chain.cumulative[middle] <= u else (first, middle)
+    for _ in range(last - first):
+        first += np.uint64(chain.cumulative[first] <= u)
+    return chain.next_states[first]

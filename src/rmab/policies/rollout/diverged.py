@@ -13,19 +13,9 @@ import numpy as np
 
 from rmab._support.arrays import Bools, Floats, Index, Ints
 from rmab._support.compiled import inlined, subroutine
-from rmab.policies.ranking import Ranking
-from rmab.policies.rollout.candidates import (
-    Candidates,
-    Trajectories,
-    Turn,
-    draw_random_bits,
-    exact_move,
-    flip,
-)
-from rmab.policies.rollout.draw_kernel import row_of
-from rmab.policies.rollout.lookahead import Lookahead, depth_at
-from rmab.policies.rollout.selection import (
+from rmab.policies.ranking import (
     HIGHEST,
+    Ranking,
     arm_of,
     floor_of,
     highest_below,
@@ -35,6 +25,16 @@ from rmab.policies.rollout.selection import (
     sort_falling,
     stage_of,
 )
+from rmab.policies.rollout.candidates import (
+    Candidates,
+    Trajectories,
+    Turn,
+    draw_random_bits,
+    exact_move,
+    flip,
+    row_of,
+)
+from rmab.policies.rollout.lookahead import Lookahead, depth_at
 from rmab.problem.sampling import Chain, Key, States
 
 _UNSURE = 2**32 - 1

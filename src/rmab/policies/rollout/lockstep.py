@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rmab._support.arrays import Index, Ints, aligned
+from rmab._support.arrays import Floats, Index, Ints, aligned
 from rmab._support.compiled import inlined, subroutine
 from rmab._support.vectors import (
     INTEGER_LANES,
@@ -34,7 +34,6 @@ from rmab.policies.rollout.candidates import (
     draw_random_bits,
     exact_move,
 )
-from rmab.policies.rollout.draw_kernel import dense_cumulative
 from rmab.policies.rollout.lookahead import BIT_VALUES, Lookahead, depth_at
 from rmab.problem.sampling import Chain, Key, States
 
@@ -120,12 +119,23 @@ def lockstep_of(chain: Chain, base: Ranking, look: Lookahead) -> Lockstep:
 
 def _cuts(chain: Chain) -> NDArray[np.uint16]:
     widest = int(chain.sizes.max())
-    cumulative = dense_cumulative(chain, widest)
+    cumulative = _dense_cumulative(chain, widest)
     cuts = aligned((len(chain.sizes), 2 * widest * (widest - 1), WORD_LANES), np.uint16)
     for n, (origin, size) in enumerate(zip(chain.origins, chain.sizes, strict=True)):
         own = cumulative[origin : origin + size, :, : size - 1].ravel()
         cuts[n, : len(own)] = np.minimum(own * BIT_VALUES, BIT_VALUES - 1)[:, None]
     return cuts
+
+
+def _dense_cumulative(chain: Chain, widest: int) -> Floats:
+    """[flat state, action, next state of the same arm] the distribution function."""
+    rows = len(chain.starts) - 1
+    row_of_entry = np.repeat(np.arange(rows), np.diff(chain.starts))
+    origins = np.unique(chain.origins)
+    origin_of_entry = origins[np.searchsorted(origins, chain.next_states, side="right") - 1]
+    table = np.zeros((rows, widest))
+    table[row_of_entry, chain.next_states - origin_of_entry] = chain.cumulative
+    return np.maximum.accumulate(table, axis=1).reshape(-1, 2, widest)
 
 
 @subroutine

@@ -13,8 +13,7 @@ import numpy as np
 from rmab._support.arrays import Floats, Ints
 from rmab._support.memory import require_memory
 from rmab.problem.transitions import SparseTransitions, Transitions
-from rmab.solve.joint.bellman import Backup, BestSweep
-from rmab.solve.joint.chain import JointChain
+from rmab.solve.joint.chain import Backup, BestSweep, JointChain
 from rmab.solve.joint.groups import Group
 from rmab.solve.mdp.policy_iteration import Problem, solve
 

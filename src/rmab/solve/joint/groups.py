@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
-from rmab._support.compiled import kernels_are_on
+from rmab._support.compiled import kernel, kernels_are_on
 from rmab.problem.arm import Arm, matrices
 from rmab.problem.bandit import Bandit
-from rmab.solve.joint import copies_kernel
 from rmab.solve.joint.multisets import Multisets
 
 _CHUNK_NUMBERS = 2**14
@@ -55,7 +54,7 @@ class Group:
         earlier = np.empty((outer, added.shape[1], self.sets.count(waiting + 1) * inner))
         if self._uses_kernel:
             tables = self.matrices[action], added, self._no_higher[waiting]
-            copies_kernel.step_back(np.ascontiguousarray(later), *tables, earlier)
+            _step_back(np.ascontiguousarray(later), *tables, earlier)
             return earlier
         chunk = 1 + _CHUNK_NUMBERS // (outer * len(added) * width)
         for first in range(0, added.shape[1], chunk):
@@ -102,6 +101,28 @@ class Group:
         if (action, inner) not in self._widened:
             self._widened[action, inner] = np.kron(matrix.T, np.eye(inner))
         return (values.reshape(outer, -1) @ self._widened[action, inner]).reshape(values.shape)
+
+
+@kernel
+def _step_back(later: Floats, matrix: Floats, added: Ints, lengths: Ints, earlier: Floats) -> None:
+    """`Group.step_back` without temporary tables, and without the sums that it throws away."""
+    inner = later.shape[2] // lengths[-1]
+    for outer in range(len(earlier)):
+        for moved in range(earlier.shape[1]):
+            first = 0
+            for state in range(len(matrix)):
+                length = lengths[state] * inner
+                target = earlier[outer, moved, first : first + length]
+                for i in range(length):
+                    target[i] = 0.0
+                for next_state in range(len(matrix)):
+                    chance = matrix[state, next_state]
+                    if chance == 0:
+                        continue
+                    source = later[outer, added[next_state, moved]]
+                    for i in range(length):
+                        target[i] += chance * source[i]
+                first += length
 
 
 def common_reward(rewards: Floats) -> float:

@@ -8,14 +8,14 @@ hardly counts as part of that reward.
 """
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.progress import progress
-from rmab.solve.joint.bellman import Backup
-from rmab.solve.joint.extrapolation import Extrapolation
+from rmab.solve.joint.chain import Backup
 
 ACCURACY = 1e-9
 _UNDERFLOW = 1e-320
@@ -40,6 +40,9 @@ _PATIENCE = 512
 _LONGEST_REACH = 1e3
 """Of an extrapolation under average reward, in rounds. Where gains differ between states the values
 drift apart, and they must not get so far that their rounding errors hide the difference."""
+
+MEMORY = 6
+"""How many results an extrapolation combines."""
 
 
 class Iterate(NamedTuple):
@@ -181,6 +184,55 @@ class _ValueIteration:
         allowed = 0.1 * (1 - self._discount) * self._error * self.tolerances
         allowed += self._noise(self.relative + self._change)
         return bool((np.abs(irregular - irregular[self._reference]) <= allowed).all())
+
+
+class Extrapolation:
+    """Anderson's acceleration, for values that matter only up to a constant.
+
+    The last few results are combined so that their residuals nearly cancel. That only proposes the
+    next point, which the caller checks like any other.
+    """
+
+    def __init__(self, reach: float) -> None:
+        """No value is moved by more than `reach` times its own residual."""
+        self._reach = reach
+        self._results: deque[Floats] = deque(maxlen=MEMORY)
+        self._residuals: deque[Floats] = deque(maxlen=MEMORY)
+
+    def forget(self) -> None:
+        self._results.clear()
+        self._residuals.clear()
+
+    def propose(self, point: Floats, result: Floats, reference: int, scales: Floats) -> Floats:
+        """The next point, after `point` led to `result`. It is 0 at the state `reference`.
+
+        Each state's residual counts in the unit that `scales` gives it.
+        """
+        self._results.append(result)
+        self._residuals.append(result - point)
+        if len(self._results) == 1:
+            return result
+        residuals = np.array(self._residuals)
+        residuals -= residuals[:, reference, None].copy()
+        longest_move = self._reach * np.abs(residuals).max(axis=0)
+        residuals /= scales
+        residuals[:-1] -= residuals[-1]
+        factors = _least_squares(residuals @ residuals.T)
+        move = np.zeros_like(result)
+        for factor, earlier in zip(factors, self._results, strict=False):
+            move += factor * (result - earlier)
+        move -= move[reference]
+        return result + np.minimum(np.maximum(move, -longest_move), longest_move)
+
+
+def _least_squares(products: Floats) -> Floats:
+    """The combination of some vectors that is nearest to the last, from all their dot products."""
+    normal_matrix = products[:-1, :-1]
+    ridge = np.diag(1e-12 * normal_matrix.diagonal() + 1e-300)
+    try:
+        return np.asarray(np.linalg.solve(normal_matrix + ridge, products[:-1, -1]), np.float64)
+    except np.linalg.LinAlgError:
+        return np.zeros(len(normal_matrix))
 
 
 def induct_backwards(sweep: Backup, periods: int) -> float:

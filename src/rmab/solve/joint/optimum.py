@@ -9,14 +9,13 @@ from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import ConvergenceError, TooLargeError
 from rmab._support.memory import require_memory
 from rmab.problem.bandit import Bandit, once_per_bandit
-from rmab.solve.joint.bellman import BestSweep
-from rmab.solve.joint.chain import JointChain
-from rmab.solve.joint.count_optimum import AFFORDABLE, LARGEST, CountOptimum
+from rmab.solve.joint.chain import BestSweep, JointChain
+from rmab.solve.joint.chain_values import solve_chain
+from rmab.solve.joint.counts import AFFORDABLE, LARGEST, CountOptimum
 from rmab.solve.joint.explicit import Solved
 from rmab.solve.joint.groups import Group
 from rmab.solve.joint.interface import Optimum
 from rmab.solve.joint.iteration import Iterate
-from rmab.solve.joint.methods import solve_chain
 from rmab.solve.joint.one_jump import OneJumpOptimum
 from rmab.solve.joint.reach import EFFORT_LIMIT, partition_within_reach
 

@@ -14,8 +14,8 @@ from rmab._support.memory import require_memory
 from rmab.problem.bandit import Bandit
 from rmab.problem.budget import Budget
 from rmab.solve.joint.chain import choices
-from rmab.solve.joint.extrapolation import MEMORY
 from rmab.solve.joint.groups import partition_by
+from rmab.solve.joint.iteration import MEMORY
 from rmab.solve.joint.multisets import multiset_count
 
 STATE_LIMIT = 2_200_000

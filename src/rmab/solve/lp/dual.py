@@ -9,8 +9,8 @@ from rmab._support.arrays import Bools, Floats
 from rmab._support.compiled import in_threads
 from rmab.solve.lp import banded_systems as banded
 from rmab.solve.lp import dual_kernel as kernels
-from rmab.solve.lp.effort import Effort, compiled_seconds
 from rmab.solve.lp.program import Program
+from rmab.solve.lp.stopping import Effort, compiled_seconds
 
 SHARP = 1e-300
 """The width at which nothing is smoothed."""

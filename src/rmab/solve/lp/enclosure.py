@@ -11,22 +11,18 @@ from rmab._support.progress import progress
 from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.problem.criterion import Average
 from rmab.solve.lagrangian.relaxation import Relaxation, best_prices, relax, relax_at
-from rmab.solve.lp.effort import (
+from rmab.solve.lp.periods import PeriodRelaxation, program_over_periods, solved_by_period
+from rmab.solve.lp.program import Program, action_values, best_values, program_of
+from rmab.solve.lp.solvers import MOST_ENTRIES, CheckedFlow, solve, solvers_for
+from rmab.solve.lp.stopping import (
+    Aim,
     Effort,
+    Scale,
     compiled_seconds,
     full_seconds,
     numpy_seconds,
     pivot_seconds,
-)
-from rmab.solve.lp.periods import PeriodRelaxation, program_over_periods, solved_by_period
-from rmab.solve.lp.program import Program, action_values, best_values, program_of
-from rmab.solve.lp.scale import Scale, scale_of
-from rmab.solve.lp.solvers import (
-    MOST_ENTRIES,
-    Aim,
-    CheckedFlow,
-    solve,
-    solvers_for,
+    scale_of,
 )
 from rmab.solve.lp.tail import LONG_STEPS, continued, counts_at, with_tail
 

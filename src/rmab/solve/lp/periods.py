@@ -3,20 +3,25 @@
     bound = min over the prices p[t] of  sum_n V_n(s_n, p) + sum_t discount^t p[t] . limits[t]
 
 This is the dual of the fluid program (Brown and Smith 2020), so the program's solvers find the
-prices. Where it is too large for them, several periods share a price, which is still a bound.
+prices. Their first guess is shared by all periods. Where the program is too large for them, several
+periods share each price, which is still a bound. Shared prices are found by the searches of
+solve/lagrangian/, on the ceiling of the program.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from rmab._support.arrays import Floats
+from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import ConvergenceError
 from rmab._support.memory import require_memory
 from rmab._support.progress import progress
 from rmab.problem.bandit import Bandit, once_per_bandit
-from rmab.solve.lp.effort import Effort, full_seconds
+from rmab.solve.lagrangian import one_price, several_prices
+from rmab.solve.lagrangian.one_price import Line
+from rmab.solve.lagrangian.several_prices import Planes
+from rmab.solve.lp.greedy_flows import fill_budget
 from rmab.solve.lp.program import (
     Program,
     action_values,
@@ -26,9 +31,8 @@ from rmab.solve.lp.program import (
     window,
     with_reachable,
 )
-from rmab.solve.lp.scale import Scale, scale_of
-from rmab.solve.lp.shared_prices import constant_prices, myopic_prices, prices_by_block
-from rmab.solve.lp.solvers import Aim, has_many_models, solve, solvers_for
+from rmab.solve.lp.solvers import has_many_models, solve, solvers_for
+from rmab.solve.lp.stopping import Aim, Effort, Scale, full_seconds, scale_of
 
 _MOST_PERIODS, _MOST_ROWS = 10_000, 50_000_000
 """With more periods, or more periods times states, all periods share their prices."""
@@ -41,6 +45,12 @@ _MOST_PRICES = 64
 
 _TIE = 1e-8
 """Values that differ by less than this share of a mean reward are ranked by the program's flow."""
+
+_GROUPS, _ROUNDS = 32, 60
+"""The models make up at most so many groups, which get so many cutting planes each."""
+
+_REACH = 0.02
+"""The first step of those planes, as a share of the guess. It grows as needed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +120,7 @@ def relax_by_period(bandit: Bandit) -> PeriodRelaxation:
     program = _program(bandit)
     mean_limits = np.average(program.allowed, axis=0, weights=program.weights)
     sample = replace(program, steps=min(periods, _SAMPLE_PERIODS), limits=mean_limits[None])
-    prices = np.broadcast_to(constant_prices(sample)[0], program.allowed.shape)
+    prices = np.broadcast_to(_constant_prices(sample)[0], program.allowed.shape)
     return PeriodRelaxation(program, scale_of(bandit), prices, _long_ceiling(program, prices))
 
 
@@ -119,10 +129,10 @@ def solved_by_period(bandit: Bandit) -> PeriodRelaxation:
     """The relaxation at the prices that the solvers find, however long the horizon is."""
     program = program_over_periods(bandit)
     with progress("Finding the price of each period") as report:
-        guess = myopic_prices(program) if has_many_models(program) else constant_prices(program)
+        guess = _myopic_prices(program) if has_many_models(program) else _constant_prices(program)
         scale = scale_of(bandit)
         if not solvers_for(program):
-            prices = prices_by_block(program, guess, max(1, _MOST_PRICES // guess.shape[1]))
+            prices = _prices_by_block(program, guess, max(1, _MOST_PRICES // guess.shape[1]))
             return PeriodRelaxation(program, scale, prices, ceiling(program, prices))
         found = solve(program, guess, Aim(scale), Effort(full_seconds(program), report))
     # If the solvers did not finish, the guess may be the better.
@@ -171,3 +181,74 @@ def _long_ceiling(program: Program, prices: Floats) -> float:
     worth = program.weights @ program.allowed @ prices[0]
     terms = np.array([program.counts @ values, added * repeats, worth, program.constant])
     return float(terms.sum() + 1e-11 * np.abs(terms).sum())
+
+
+def _myopic_prices(program: Program) -> Floats:
+    """[step, budget] what the last play of the first step gains at that step."""
+    gains = program.rewards[:, 1] - program.rewards[:, 0]
+    occupied = np.flatnonzero(program.counts)
+    _, last_played = fill_budget(program, program.counts[occupied], gains[occupied])
+    price = max(gains[occupied[last_played]], program.lowest_price)
+    return np.full(program.allowed.shape, price)
+
+
+def _constant_prices(program: Program) -> Floats:
+    """[step, budget] the best prices that are the same at all steps."""
+    one_block, budgets = np.zeros(program.steps, np.int64), program.limits.shape[1]
+    allowed = program.weights @ program.allowed
+    planes_at = partial(_planes, program, one_block)
+
+    def tangent(price: float) -> Line:
+        planes = planes_at(np.full(budgets, price))
+        slope = allowed.sum() - planes.usage.sum()
+        is_spent = abs(slope) <= 1e-12 * allowed.sum()
+        return Line(float(planes.rewards.sum()), 0.0 if is_spent else float(slope))
+
+    price = one_price.minimise(tangent, 0.0, _small_reward(program), program.lowest_price).price
+    prices = np.full(program.allowed.shape, price)
+    return prices if budgets == 1 else _prices_by_block(program, prices, blocks=1)
+
+
+def _prices_by_block(program: Program, guess: Floats, blocks: int) -> Floats:
+    """[step, budget] better than a constant `guess`, and the same within each block of steps.
+
+    This is for budgets that need not be spent.
+    """
+    blocks = min(blocks, program.steps)
+    block_of = np.arange(program.steps) * blocks // program.steps
+    allowed = np.zeros((blocks, guess.shape[1]))
+    np.add.at(allowed, block_of, program.weights[:, None] * program.allowed)
+    first, reach = (
+        np.tile(guess[0], blocks),
+        _REACH * (float(guess.max()) or _small_reward(program)),
+    )
+    planes_at = partial(_planes, program, block_of)
+    best = several_prices.minimise(planes_at, allowed.ravel(), first, reach, _ROUNDS)
+    return best.reshape(allowed.shape)[block_of]
+
+
+@np.errstate(all="ignore")
+def _planes(program: Program, block_of: Ints, prices: Floats) -> Planes:
+    """What the best actions earn and use, where each budget of each block has its own price."""
+    dynamics, (size, actions) = program.dynamics, program.rewards.shape
+    prices = prices.reshape(-1, program.limits.shape[1])
+    backwards = [
+        q.argmax(axis=1).astype(np.int16) for q in action_values(program, prices[block_of])
+    ]
+    firsts = dynamics.origins[: -1 : -(-program.models // _GROUPS)]
+    columns = np.column_stack([program.rewards.ravel(), dynamics.usage.T.toarray()])
+    totals, counts = np.zeros((len(firsts), len(prices), columns.shape[1])), program.counts
+    for weight, block, best in zip(program.weights, block_of, backwards[::-1], strict=True):
+        taken, flow = actions * np.arange(size) + best, np.zeros(size * actions)
+        totals[:, block] += weight * np.add.reduceat(counts[:, None] * columns[taken], firsts)
+        flow[taken] = counts
+        counts = dynamics.advance(flow)
+    if not np.isfinite(totals).all():
+        raise ConvergenceError("the value is beyond the range of floating-point numbers")
+    return Planes(totals[..., 0].sum(axis=1), totals[..., 1:].reshape(len(firsts), -1))
+
+
+def _small_reward(program: Program) -> float:
+    """The first step of a search: a low quantile of the rewards' sizes."""
+    sizes = np.abs(program.rewards[program.rewards != 0])
+    return float(np.quantile(sizes, 1 / 8, method="lower")) if len(sizes) else 1.0

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from rmab._support.arrays import Bools, Floats
-from rmab.solve.lp.effort import Effort, pivot_seconds
 from rmab.solve.lp.program import Program
+from rmab.solve.lp.stopping import Effort, pivot_seconds
 
 _CAP = 1e7
 _SECONDS_AT_ONCE = 0.25

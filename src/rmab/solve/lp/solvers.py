@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.compiled import kernels_are_on
 from rmab._support.memory import require_memory
-from rmab.solve.lp.effort import Effort, numpy_seconds
 from rmab.solve.lp.greedy_flows import balanced_shares, gains_at, improve
 from rmab.solve.lp.program import (
     Program,
@@ -20,7 +18,7 @@ from rmab.solve.lp.program import (
     follow,
     regrets_at,
 )
-from rmab.solve.lp.scale import Scale
+from rmab.solve.lp.stopping import Aim, Effort, numpy_seconds
 
 _SIMPLEX_SIZE, _SIMPLEX_ENTRIES = 50_000, 500_000
 """HiGHS is the quicker while the rows times the models, and the entries, are at most these."""
@@ -45,14 +43,6 @@ _ITERATIONS, _CHECKS = 160, 6
 
 _ROUNDS, _REFINEMENTS = 20, 4
 """The most rounds of ranking, and the most solves by HiGHS. Two or three of each are usual."""
-
-
-class Aim(NamedTuple):
-    """How narrow an enclosure must be for the solvers to stop."""
-
-    scale: Scale
-    width: float = 3e-6
-    """Relative to the value's scale."""
 
 
 @dataclass(frozen=True, eq=False)

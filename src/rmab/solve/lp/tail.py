@@ -13,7 +13,6 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab.solve.lagrangian.relaxation import Relaxation
-from rmab.solve.lp.effort import Effort, numpy_seconds
 from rmab.solve.lp.greedy_flows import fill_budget, gains_at
 from rmab.solve.lp.program import (
     Program,
@@ -24,6 +23,7 @@ from rmab.solve.lp.program import (
     throttled,
 )
 from rmab.solve.lp.solvers import CheckedFlow
+from rmab.solve.lp.stopping import Effort, numpy_seconds
 
 LONG_STEPS = 128
 """In a program with this many steps, the late prices tell more than those of the tail."""
