@@ -12,8 +12,6 @@ from .cohort.estimation import Estimate as Estimate
 from .cohort.estimation import estimate as estimate
 from .cohort.evaluation import evaluate as evaluate
 from .cohort.planning import plan as plan
-from .index.analysis import Analysis as Analysis
-from .index.analysis import Witness as Witness
 from .index.analysis import analyze as analyze
 from .index.batch import BatchAnalysis as BatchAnalysis
 from .index.batch import analyze_many as analyze_many
@@ -22,6 +20,8 @@ from .index.policy_matrix import policy_matrix as policy_matrix
 from .index.structure import Condition as Condition
 from .index.structure import threshold_conditions as threshold_conditions
 from .index.truncation import limiting_indices as limiting_indices
+from .index.verdicts import Analysis as Analysis
+from .index.verdicts import Witness as Witness
 from .models.examples import example as example
 from .policies.exact_values import exact_value as exact_value
 from .policies.forms import Rollout as Rollout

@@ -10,12 +10,12 @@ from scipy import sparse
 import rmab
 from rmab import models
 from rmab._support import memory
-from rmab.index.analysis import verdict
 from rmab.index.banded import double_precision as estimate
 from rmab.index.banded.dissection import ordered_moves
 from rmab.index.checks import verified_path
 from rmab.index.precise.escalation import precise_path
 from rmab.index.rested import rested_estimate
+from rmab.index.verdicts import verdict
 from rmab.index.walk import dense_estimate
 from rmab.problem.arm import sparse_matrices
 

@@ -11,6 +11,7 @@ from rmab.index import analysis, blas, checks, price_paths
 from rmab.index.path import PathEstimate
 from rmab.index.precise import escalation
 from rmab.index.precise import multiprecision as long_floats
+from rmab.index.verdicts import verdict
 from rmab.models import families
 
 REFERENCE = reference("structured.jsonl")
@@ -40,7 +41,7 @@ def assert_indices(found, expected, tolerance=1e-7):
 
 
 def in_long_floats(arm, discount):
-    return analysis.verdict(escalation.precise_path(arm, discount, whole=False)).indices
+    return verdict(escalation.precise_path(arm, discount, whole=False)).indices
 
 
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: f"{case['model']}-{case['discount']}")
@@ -194,7 +195,7 @@ def random_dense(states, seed=0):
 @pytest.mark.parametrize("penalty", [1e12, 1e100])
 def test_penalties_in_a_dense_arm_need_no_long_floats(monkeypatch, penalty, discount):
     arm = with_forbidden_actions(random_dense(30), penalty)
-    expected = analysis.verdict(escalation.precise_path(arm, discount, whole=False))
+    expected = verdict(escalation.precise_path(arm, discount, whole=False))
     monkeypatch.setattr(long_floats, "MOST_SECONDS", 0)
     result = rmab.analyze(arm, discount)
     assert not result.close_call

@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from rmab._support.output import Row
 from rmab.cli.printing import deliver, say
-from rmab.index.analysis import Witness
 from rmab.index.discounts import range_rows, require_provable
+from rmab.index.verdicts import Witness
 from rmab.problem.arm import Arm
 
 

@@ -14,11 +14,12 @@ from rmab.cli.named import Named
 from rmab.cli.options import ARM_HELP, arm_options, at_least
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
-from rmab.index.analysis import Analysis, Witness, analyze, check_discount
-from rmab.index.rows import index_rows
+from rmab.index.analysis import analyze
 from rmab.index.structure import threshold_conditions, threshold_sentence
+from rmab.index.verdicts import Analysis, Witness, index_rows
 from rmab.problem.arm import Arm, has_rates, is_binary
 from rmab.problem.criterion import Finite
+from rmab.problem.validation import check_discount
 
 _MOST_ARMS_IN_FULL = 5
 """Past this many arms, a summary is printed."""

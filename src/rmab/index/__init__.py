@@ -25,6 +25,6 @@ as the discount nears 1, and at 1 it gives the average-reward equations.
     price_paths the general walk, which solves the arm again after each switch
     precise     long floats, or exact fractions
 
-`finite_horizon` follows the same path over the pairs of a period and a state, and `discounts`
-follows it at every discount.
+`verdicts` reads the indices or a witness from it. `finite_horizon` follows the same path over the
+pairs of a period and a state, and `discounts` follows it at every discount.
 """

@@ -11,12 +11,14 @@ from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.compiled import in_threads
 from rmab._support.errors import InputError
 from rmab._support.progress import progress
-from rmab.index.analysis import Analysis, analyze, check_discount
+from rmab.index.analysis import analyze
 from rmab.index.lanes import INDEXABLE, UNDECIDED, analyze_lanes
+from rmab.index.verdicts import Analysis
 from rmab.problem.arm import Arm, by_size, checked_arm, has_rates, is_binary
 from rmab.problem.validation import (
     Places,
     as_numbers,
+    check_discount,
     check_stack,
     check_stack_shapes,
     warn_rescaled,

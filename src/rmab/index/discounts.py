@@ -17,9 +17,10 @@ from flint import fmpq, fmpq_mat, fmpq_poly, fmpz_poly
 from rmab._support.errors import TooLargeError
 from rmab._support.output import Row
 from rmab._support.progress import progress
-from rmab.index.analysis import Witness, analyze
+from rmab.index.analysis import analyze
 from rmab.index.precise.arithmetic import each, in_decimals
 from rmab.index.precise.real_roots import Root, roots_in_unit_interval, whole_root
+from rmab.index.verdicts import Witness
 from rmab.problem.arm import Arm, require_arm, require_binary
 
 MOST_STATES = 20

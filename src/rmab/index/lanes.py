@@ -1,6 +1,6 @@
 """The walk for many small arms at once, one arm to a vector lane.
 
-It takes the steps of `steps`, with the same error estimates, but without branches, and decides
+It takes the steps of `pivots`, with the same error estimates, but without branches, and decides
 only the clear cases. An arm that is invalid, needs rescaling or raises a doubt stays UNDECIDED.
 
 A `Vector` holds one number for each arm. `0 * vector + c` is the way to write a vector of c's.
@@ -126,7 +126,7 @@ def _form_system(discount: float, work: _Work) -> Vector:
 
 @inlined
 def _normalise_rewards(work: _Work) -> tuple[Vector, Vector, Vector]:
-    """Centre and scale the rewards as `start.begin` does. Return the shift, scale and noise."""
+    """Centre and scale the rewards as `pivots.begin` does. Return the shift, scale and noise."""
     rewards = work.rewards
     low0 = high0 = load(rewards, (0, 0))
     low1 = high1 = load(rewards, (0, 1))

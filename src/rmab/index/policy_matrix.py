@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import InputError, suggestion
 from rmab._support.memory import require_memory
-from rmab.index.analysis import check_discount, subsidy_path
+from rmab.index.analysis import subsidy_path
 from rmab.index.value_iteration import MAX_ITERATIONS, TOLERANCE, algorithm_1
 from rmab.problem.arm import Arm, require_arm
-from rmab.problem.validation import as_numbers
+from rmab.problem.validation import as_numbers, check_discount
 
 
 def policy_matrix(

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
-from rmab.index.analysis import Analysis
 from rmab.index.checks import ACCURACY
+from rmab.index.verdicts import Analysis
 from rmab.problem.arm import Arm, is_sparse, matrices, require_arm
 
 _ACTIONS = "passive", "active"

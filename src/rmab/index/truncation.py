@@ -8,10 +8,11 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import ConvergenceError, InputError, NotIndexableError
-from rmab.index.analysis import check_discount, subsidy_path, verdict
+from rmab.index.analysis import subsidy_path
 from rmab.index.path import SubsidyPath
+from rmab.index.verdicts import verdict
 from rmab.problem.arm import Arm, require_arm
-from rmab.problem.validation import whole_number
+from rmab.problem.validation import check_discount, whole_number
 
 _FIRST_MARGIN = 16
 """How much larger than the states asked for the first truncation is. This doubles each time."""

@@ -4,8 +4,7 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.memory import require_memory
-from rmab.index import pivots as steps
-from rmab.index import start
+from rmab.index import pivots
 from rmab.index.checks import MOST_SWITCHES, SMALL_ARM
 from rmab.index.path import PathEstimate, SubsidyPath
 from rmab.problem.arm import Arm, is_sparse, matrices, sparse_matrices
@@ -13,7 +12,7 @@ from rmab.problem.arm import Arm, is_sparse, matrices, sparse_matrices
 _WITHOUT_LAPACK = 20
 """Up to this many states, SciPy is neither needed nor imported."""
 
-_MOST_ERROR_FACTOR = steps.MARGIN / 16
+_MOST_ERROR_FACTOR = pivots.MARGIN / 16
 """If the end of the path shows errors this many times their estimate, no step can be trusted."""
 
 
@@ -33,46 +32,46 @@ def _walk(arm: Arm, discount: float, whole: bool, keep_columns: bool) -> PathEst
         return PathEstimate(None)
     logs: list[Floats] = []
     for _ in range(2 + MOST_SWITCHES * arm.size // len(walk.updates)):
-        status = steps.advance(walk, whole, keep_columns)
-        if status != steps.FULL:
+        status = pivots.advance(walk, whole, keep_columns)
+        if status != pivots.FULL:
             break
         logs.append(walk.log.copy())
         _apply_updates(walk)
-    if status == steps.NEEDS_COLUMNS:
+    if status == pivots.NEEDS_COLUMNS:
         return None
-    if status in (steps.FULL, steps.SINGULAR):
+    if status in (pivots.FULL, pivots.SINGULAR):
         return PathEstimate(None)
     return _estimate(arm, walk, logs)
 
 
-def _estimate(arm: Arm, walk: steps.Walk, logs: list[Floats]) -> PathEstimate:
+def _estimate(arm: Arm, walk: pivots.Walk, logs: list[Floats]) -> PathEstimate:
     """The path of a walk that has ended, given the logs of its earlier blocks."""
     held, _, doubts, returns = walk.counts.tolist()
     log = np.concatenate([*logs, walk.log[:held]]) if logs else walk.log[:held]
     if returns and doubts:
         log = _without_undone_returns(log)
     levels = walk.levels.tolist()
-    known_until, error_factor = levels[steps.KNOWN_UNTIL], levels[steps.ERROR_FACTOR]
+    known_until, error_factor = levels[pivots.KNOWN_UNTIL], levels[pivots.ERROR_FACTOR]
     if known_until < np.inf:
-        known_until = levels[steps.SHIFT] + levels[steps.SCALE] * known_until
-    subsidies, errors = log[:, steps.LOG_SUBSIDY], log[:, steps.LOG_ERROR]
-    states = log[:, steps.LOG_STATE].astype(np.int64)
-    to_passive = log[:, steps.LOG_RESTS].astype(bool)
+        known_until = levels[pivots.SHIFT] + levels[pivots.SCALE] * known_until
+    subsidies, errors = log[:, pivots.LOG_SUBSIDY], log[:, pivots.LOG_ERROR]
+    states = log[:, pivots.LOG_STATE].astype(np.int64)
+    to_passive = log[:, pivots.LOG_RESTS].astype(bool)
     if error_factor != 1:
         errors = errors * error_factor
     path = SubsidyPath(arm.rewards, subsidies, states, to_passive, errors, known_until)
     return PathEstimate(path, doubtful=doubts > 0 or not error_factor <= _MOST_ERROR_FACTOR)
 
 
-def _begin(arm: Arm, discount: float) -> steps.Walk | None:
+def _begin(arm: Arm, discount: float) -> pivots.Walk | None:
     """The walk at the all-active policy, or None if that is singular."""
     size = arm.size
     arrays = 4.1 if is_sparse(arm) else 2.1
     require_memory(arrays * 8 * size**2, f"analyzing an arm with {size:,} states")
     system, columns, probe = np.empty((size, size)), np.empty((size, size)), np.empty((3, size))
-    start.fill_system(dense_transitions(arm), discount, system, columns, probe)
+    pivots.fill_system(dense_transitions(arm), discount, system, columns, probe)
     if size <= _WITHOUT_LAPACK:
-        least_pivot = start.divide_small(system, columns)
+        least_pivot = pivots.divide_small(system, columns)
     else:
         from rmab.index import blas
 
@@ -81,7 +80,7 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
     if not least_pivot > singular_below:
         return None
     held = _pivots_to_hold(size)
-    walk = steps.Walk(
+    walk = pivots.Walk(
         columns=columns,
         slots=np.empty((2, size), np.int64),
         lines=np.empty((4, size)),
@@ -92,7 +91,7 @@ def _begin(arm: Arm, discount: float) -> steps.Walk | None:
         counts=np.zeros(4, np.int64),
         levels=np.zeros(9),
     )
-    start.begin(walk, arm.rewards, probe, least_pivot, discount)
+    pivots.begin(walk, arm.rewards, probe, least_pivot, discount)
     return walk
 
 
@@ -123,15 +122,15 @@ def dense_transitions(arm: Arm) -> Floats:
     return transitions
 
 
-def _apply_updates(walk: steps.Walk) -> None:
+def _apply_updates(walk: pivots.Walk) -> None:
     """Bring the live columns up to date, in one matrix product."""
     from rmab.index import blas
 
-    live = walk.columns[: walk.counts[steps.LIVE]]
-    weights = live.take(walk.log[:, steps.LOG_STATE].astype(np.int64), axis=1)
+    live = walk.columns[: walk.counts[pivots.LIVE]]
+    weights = live.take(walk.log[:, pivots.LOG_STATE].astype(np.int64), axis=1)
     blas.solve_unit_lower(weights.T, walk.triangle.T)
     blas.subtract_product(live.T, walk.updates.T, weights.T)
-    walk.counts[steps.HELD] = 0
+    walk.counts[pivots.HELD] = 0
 
 
 def _without_undone_returns(log: Floats) -> Floats:
@@ -141,6 +140,6 @@ def _without_undone_returns(log: Floats) -> Floats:
     for k, (subsidy, state, rests, _) in enumerate(log.tolist()):
         if not rests:
             returned[state] = k
-        elif state in returned and log[returned[state], steps.LOG_SUBSIDY] == subsidy:
+        elif state in returned and log[returned[state], pivots.LOG_SUBSIDY] == subsidy:
             keep[[k, returned.pop(state)]] = False
     return log[keep]

@@ -15,7 +15,7 @@ import numpy as np
 from rmab._support.arrays import Floats
 from rmab.learners.index_learner import IndexLearner, Observed, number_within
 from rmab.policies.learner import ArmsOfOneShape
-from rmab.problem.ranges import Probability
+from rmab.problem.validation import Probability
 
 
 class ActionValues(NamedTuple):

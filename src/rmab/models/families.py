@@ -4,7 +4,7 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import InputError
-from rmab.problem.ranges import Count, Decay, Probability
+from rmab.problem.validation import Count, Decay, Probability
 
 Arrays = tuple[Floats, Floats]
 """Transitions [..., 2, K, K] and rewards [..., K, 2]."""

@@ -21,8 +21,7 @@ from rmab.models.building import (
 )
 from rmab.problem.arm import Arm
 from rmab.problem.belief import belief_arm
-from rmab.problem.ranges import Count, NonNegative, Positive, Probability, Whole
-from rmab.problem.validation import whole_number
+from rmab.problem.validation import Count, NonNegative, Positive, Probability, Whole, whole_number
 
 
 def age(

@@ -11,11 +11,12 @@ from rmab._support.arrays import Floats, Ints
 from rmab._support.output import Row
 from rmab._support.result_tables import write_table
 from rmab.index import policy_matrix as matrix
-from rmab.index.analysis import subsidy_path, verdict
+from rmab.index.analysis import subsidy_path
 from rmab.index.checks import SMALL_ARM
 from rmab.index.discounts import MOST_STATES, range_rows
 from rmab.index.path import SubsidyPath
 from rmab.index.structure import threshold_conditions
+from rmab.index.verdicts import verdict
 from rmab.models.examples import EXAMPLES, example
 from rmab.paper.config import SingleArms
 from rmab.paper.figure_list import ARM_FIGURES

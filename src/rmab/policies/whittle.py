@@ -8,15 +8,10 @@ import numpy as np
 
 from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import InputError, NotIndexableError, RmabWarning
-from rmab.index.analysis import (
-    Analysis,
-    analyze,
-    price_path,
-    verdict_of_prices,
-    verdict_under_budget,
-)
+from rmab.index.analysis import analyze, price_path, verdict_under_budget
 from rmab.index.batch import analyze_stack
 from rmab.index.price_paths import PricePaths, price_paths
+from rmab.index.verdicts import Analysis, verdict_of_prices
 from rmab.problem.arm import Arm, is_binary
 from rmab.problem.bandit import Bandit, once_per_bandit, reward_scale
 from rmab.problem.distinct_arms import flatten

@@ -12,9 +12,15 @@ from rmab._support.errors import InputError
 from rmab.problem.arm_storage import SparseMatrices, Stored, dense_copy, frozen, stored_copy
 from rmab.problem.labels.frames import as_list, has_labels, matched
 from rmab.problem.labels.matching import numbered
-from rmab.problem.rate_matrices import checked_rates
 from rmab.problem.usage import ONE_PLAY, checked_usage, is_one_play
-from rmab.problem.validation import Places, as_numbers, check_sparse, check_stack, warn_rescaled
+from rmab.problem.validation import (
+    Places,
+    as_numbers,
+    check_sparse,
+    check_stack,
+    checked_rates,
+    warn_rescaled,
+)
 
 _FIELDS = "P0", "P1", "R0", "R1"
 _ARGUMENTS = "p_passive (P0)", "p_active (P1)", "r_passive (R0)", "r_active (R1)"

@@ -1,14 +1,26 @@
-"""The checks that every arm passes, written for stacks so that many arms cost one pass."""
+"""The checks on users' numbers: parameters, probabilities, rates and rewards.
+
+Those of an arm are written for stacks, so that many arms cost one pass.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from annotated_types import Ge, Gt, Le
 
 from rmab._support.arrays import Bools, Floats
 from rmab._support.errors import InputError, RmabWarning
+
+# Commands, configs and sweeps check a parameter against its annotation before anything runs.
+Whole = Annotated[int, Ge(0)]
+Count = Annotated[int, Ge(1)]
+NonNegative = Annotated[float, Ge(0)]
+Positive = Annotated[float, Gt(0)]
+Probability = Annotated[float, Ge(0), Le(1)]
+Decay = Annotated[float, Gt(0), Le(1)]
 
 ROW_SUM_SLACK = 0.01
 """A row this near to summing to 1 is rescaled. One further off is an error."""
@@ -211,3 +223,50 @@ def _rescaling_note(sums: Floats, places: Places) -> str | None:
     place = _first(noticeable)
     others = " (as were others like it)" if np.count_nonzero(noticeable) > 1 else ""
     return f"{places.row(*place)} sums to {sums[place]:.10g}; it was rescaled to sum to 1{others}"
+
+
+def checked_rates(given: Any, rewards: Floats, places: Places, arm: int = 0) -> Any:
+    """One arm's matrices, with minus the total rate out of each state on their diagonals.
+
+    Q[s, t] is the rate of jumps from s to t. A diagonal that is given must agree with those totals,
+    unless all of it is 0.
+    """
+    from scipy import sparse
+
+    own = Places(
+        lambda _: places.arm(arm),
+        lambda _: places.states(arm),
+        lambda _, action, state: places.origin(arm, action, state),
+        letter="Q",
+    )
+    check_rewards(rewards[None], own)
+    checked = tuple(
+        _with_diagonal(sparse.csr_array(q), own, action) for action, q in enumerate(given)
+    )
+    return checked if isinstance(given, tuple) else np.array([q.toarray() for q in checked])
+
+
+def _with_diagonal(matrix: Any, places: Places, action: int) -> Any:
+    from scipy import sparse
+
+    entries = matrix.tocoo()
+    is_jump = entries.row != entries.col
+    improper = ~np.isfinite(entries.data) | (is_jump & (entries.data < 0))
+    if improper.any():
+        at = int(np.argmax(improper))
+        raise InputError(
+            f"{places.row(0, action, int(entries.row[at]))} has {entries.data[at]:.10g} in column "
+            f"{entries.col[at] + 1}; a rate must be a finite number, and not negative"
+        )
+    diagonal = matrix.diagonal()
+    jumps = matrix - sparse.diags_array(diagonal)
+    totals = jumps.sum(axis=1)
+    disagrees = np.abs(diagonal + totals) > ROW_SUM_SLACK * totals
+    if diagonal.any() and disagrees.any():
+        state = int(np.argmax(disagrees))
+        advice = "the diagonal holds minus the total rate out of each state, or else only zeros"
+        if np.allclose(jumps.sum(axis=0), -diagonal, rtol=ROW_SUM_SLACK, atol=0):
+            advice = "the columns do sum to 0, so transpose the matrix: a row is the current state"
+        total = diagonal[state] + totals[state]
+        raise InputError(f"{places.row(0, action, state)} sums to {total:.10g}, not 0; {advice}")
+    return sparse.csr_array(jumps - sparse.diags_array(totals))

@@ -36,8 +36,8 @@ def plot_indices(arms: Arm | Iterable[Arm], discount: float, *, ax: Axes | None 
         >>> rmab.plot_indices(arms, 0.9, ax=Figure().subplots()).get_title()
         '1 of 2 arms are indexable'
     """
-    from rmab.index.analysis import check_discount
     from rmab.index.batch import analyze_each
+    from rmab.problem.validation import check_discount
 
     listed = list(arms) if isinstance(arms, Iterable) else [arms]
     for n, arm in enumerate(listed):

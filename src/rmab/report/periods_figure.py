@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rmab.index.analysis import Analysis
+from rmab.index.verdicts import Analysis
 from rmab.problem.arm import Arm
 from rmab.report.style import PASSIVE, VIOLATION, canvas, clipped, headline
 

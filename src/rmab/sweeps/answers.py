@@ -12,7 +12,7 @@ import numpy as np
 from rmab._support.errors import InputError, RmabWarning
 from rmab._support.output import Row
 from rmab.index.analysis import analyze
-from rmab.index.rows import index_rows
+from rmab.index.verdicts import index_rows
 from rmab.policies.adapters import prepare
 from rmab.problem.bandit import Bandit, start_states
 from rmab.problem.criterion import Average

@@ -11,8 +11,7 @@ from rmab._support.errors import TooLargeError
 from rmab.index.checks import TINY_ARM
 from rmab.index.path import SubsidyPath
 from rmab.index.precise.arithmetic import decimal, in_decimals, in_simple_fractions
-from rmab.index.precise.limit import limit_events
-from rmab.index.precise.multiprecision import confirmed_events, problem_of
+from rmab.index.precise.multiprecision import confirmed_events, limit_events, problem_of
 from rmab.index.precise.rational import rational_path
 from rmab.index.precise.switches import path_of
 from rmab.problem.arm import Arm

@@ -18,8 +18,8 @@ from rmab.policies.rollout.compiled_decision import compiled_decision, compiled_
 from rmab.policies.rollout.lookahead import Lookahead, lookahead_of
 from rmab.policies.rollout.plain_scorer import PlainRollout, is_table
 from rmab.problem.bandit import Bandit, flat_states
-from rmab.problem.ranges import Count
 from rmab.problem.sampling import Key
+from rmab.problem.validation import Count
 
 if TYPE_CHECKING:
     from rmab.policies.forms import PolicyLike

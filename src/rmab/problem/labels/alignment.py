@@ -12,7 +12,6 @@ from typing import Any, Self
 import numpy as np
 
 from rmab._support.errors import InputError
-from rmab.problem.labels.action_labels import require_action_order
 from rmab.problem.labels.words import (
     BEFORE_NUMBER,
     TOTALS,
@@ -22,6 +21,7 @@ from rmab.problem.labels.words import (
     keyword,
     listed,
     positions,
+    require_action_order,
     shown,
 )
 from rmab.problem.validation import ROW_SUM_SLACK

@@ -13,9 +13,17 @@ import numpy as np
 
 from rmab._support.errors import InputError
 from rmab._support.memory import require_memory
-from rmab.problem.labels.action_labels import action_order, require_action_order, resting_first
 from rmab.problem.labels.alignment import Labelled, Labels, Notes, align, usage_by_labels
-from rmab.problem.labels.words import counts, integer_in, listed, named_actions, positions
+from rmab.problem.labels.words import (
+    action_order,
+    counts,
+    integer_in,
+    listed,
+    named_actions,
+    positions,
+    require_action_order,
+    resting_first,
+)
 
 
 def is_labelled(value: Any) -> bool:

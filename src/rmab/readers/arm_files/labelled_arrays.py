@@ -10,9 +10,8 @@ from rmab._support.arrays import Floats
 from rmab.problem.arm import Arm, checked_arm
 from rmab.problem.labels.alignment import Notes
 from rmab.problem.labels.words import shown
-from rmab.problem.rate_matrices import checked_rates
 from rmab.problem.usage import check_usage_stack
-from rmab.problem.validation import Places, check_sparse, check_stack
+from rmab.problem.validation import Places, check_sparse, check_stack, checked_rates
 
 
 class FileStack(NamedTuple):

@@ -4,9 +4,8 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import InputError
-from rmab.problem.labels.action_labels import resting_first
 from rmab.problem.labels.alignment import Labelled, Labels, usage_by_labels
-from rmab.problem.labels.words import counts, listed, named_actions
+from rmab.problem.labels.words import counts, listed, named_actions, resting_first
 from rmab.problem.usage import checked_usage
 from rmab.readers.arm_files.field_names import budget_number
 
