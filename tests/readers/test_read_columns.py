@@ -8,7 +8,7 @@ import pytest
 import rmab
 from rmab import InputError, load_arms
 from rmab.readers import columns
-from rmab.readers.logs.headings import Wanted
+from rmab.readers.logs.log_table import Wanted
 from rmab.readers.logs.shapes import read_long
 
 FLEET = (Path(__file__).parent / "inputs" / "fleet.csv").read_text()

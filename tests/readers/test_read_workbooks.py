@@ -8,7 +8,7 @@ import pytest
 from openpyxl import Workbook
 
 from rmab import InputError, RmabWarning, TooLargeError, load_arms
-from rmab.readers.logs.headings import Wanted
+from rmab.readers.logs.log_table import Wanted
 from rmab.readers.logs.shapes import read_long
 
 INPUTS = Path(__file__).parent / "inputs"

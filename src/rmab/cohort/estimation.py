@@ -21,8 +21,8 @@ from rmab.cohort.prior import Prior
 from rmab.cohort.programme import Programme, read_programme
 from rmab.problem.arm import Arm
 from rmab.readers.file_limits import MAX_TEXT_BYTES, require_within
+from rmab.readers.logs.covariates import stored_heading
 from rmab.readers.logs.log_table import Source, counted
-from rmab.readers.logs.newcomers import stored_heading
 
 _JOINT_DECIMALS = 4
 _DRAWS = 100

@@ -11,6 +11,10 @@ where list(a) and random(a) are those of `weights`. Its mean, times the number o
 of one step. The rows of one arm count as a cluster. That is the gain of earlier lists, by the
 model's V. The model of the whole log says by what factor the final list's gain differs. The
 estimate takes that factor, and the interval spans the results with it and without.
+
+A row's surprise is Y - Q(s, A). If the model is right, it is unrelated to the luck of the draw,
+1{played} - propensity, in that row and in earlier ones, at every time. The checks for an echo and
+for a trend are score tests of that.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +23,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from rmab._support.arrays import Bools, Floats, Ints
-from rmab.cohort import surprises, weights
+from rmab.cohort import weights
 from rmab.cohort.posterior import Evidence
 from rmab.cohort.programme import Programme
 from rmab.cohort.propensity import propensities
@@ -37,6 +41,13 @@ _LEAST_CHANCE = 0.01
 """An action with a lower propensity is not weighted up. The model's prediction stands in for it."""
 _MOST_PREDICTED = 0.2
 """The share of a list's plays for which that is allowed."""
+
+_LONGEST_ECHO = 4
+_CLEAR = 3.0
+"""Standard errors. A right model fails such a check in 0.3% of logs."""
+_ROWS_OF_A_TIME = 30
+"""A time's mean surprise is drawn towards 0, by the weight of so many rows."""
+_MOST_ROWS = 200_000
 
 
 class CannotTell(Exception):
@@ -136,17 +147,17 @@ def _checked(question: Question, forecast: Forecast) -> tuple[int, Floats]:
     values = forecast.action_values[moves.arm, moves.state]
     to_rest, rests = propensities(tally, rows, values[:, 1] - values[:, 0])[:, 0], moves.action == 0
     luck, onward = to_rest - rests, question.discount * rests / to_rest.clip(_LEAST_CHANCE)
-    raw = surprises.surprises_of(moves, forecast, question.programme.rewards)
-    left = surprises.adjusted(raw, tally, rows)
-    echo = surprises.echo_of(left, luck, moves, history)
-    trend = surprises.trend_of(left, luck, moves)
+    raw = _surprises_of(moves, forecast, question.programme.rewards)
+    left = _adjusted(raw, tally, rows)
+    echo = _echo_of(left, luck, moves, history)
+    trend = _trend_of(left, luck, moves)
     if echo and not trend:
         # The last rows have no later ones to show their echo, so they are left out.
         followed = np.ones(len(rows))
         for _ in range(echo):
             followed = history.of_next_row(followed)
-        whole = surprises.with_echo(left, history, echo, onward)
-        trend = surprises.trend_of(whole, luck * followed, moves)
+        whole = _with_echo(left, history, echo, onward)
+        trend = _trend_of(whole, luck * followed, moves)
     if trend:
         raise CannotTell(
             f"the effect of a play {'rises' if trend > 0 else 'falls'} over its time; "
@@ -166,9 +177,9 @@ def _held_out(
         forecast = Forecast.of(programme.fit(counts)[1], rewards, discount)
         rules = question.rules(counts, forecast.transitions)
         rows = np.flatnonzero((cut <= moves.time) & (moves.time < end))
-        raw = surprises.surprises_of(moves, forecast, rewards)
+        raw = _surprises_of(moves, forecast, rewards)
         # Adjust after summing: the state that a play leads to is part of its effect.
-        sums = [surprises.with_echo(raw, history, n, onward)[rows] for n in (echo, echo + _FURTHER)]
+        sums = [_with_echo(raw, history, n, onward)[rows] for n in (echo, echo + _FURTHER)]
         places = moves.arm[rows], moves.state[rows]
         folds.append(_Fold(rows, rules))
         parts.append(
@@ -177,7 +188,7 @@ def _held_out(
                 forecast.action_values[places],
                 forecast.variances[places] * (discount ** (2 * np.arange(echo + 1))).sum(),
                 (rewards + np.einsum("nasj,nj->nsa", final, forecast.later))[places],
-                *(surprises.adjusted(own, question.observed, rows) for own in sums),
+                *(_adjusted(own, question.observed, rows) for own in sums),
             )
         )
     rows = np.concatenate([fold.rows for fold in folds])
@@ -257,3 +268,60 @@ def _caveat(tally: Tally, moves: Moves, contrast: Floats, is_possible: Bools) ->
             "model, and the interval leaves out its error"
         )
     return ""
+
+
+def _surprises_of(moves: Moves, forecast: Forecast, rewards: Floats) -> Floats:
+    """[row]."""
+    outcomes = rewards[moves.state, moves.action] + forecast.later[moves.arm, moves.following]
+    return outcomes - forecast.action_values[moves.arm, moves.state, moves.action]
+
+
+def _adjusted(surprises: Floats, tally: Tally, rows: Ints) -> Floats:
+    """Less what the time and the row's own covariates say of them at rest, in each state."""
+    moves, left = tally.moves, surprises.copy()
+    states, times, rests = moves.state[rows], moves.time[rows], moves.action[rows] == 0
+    for state in np.unique(states[rests]):
+        own = np.flatnonzero(states == state)
+        resting = own[rests[own]]
+        sample = resting[:: 1 + len(resting) // _MOST_ROWS]
+        x = np.column_stack([np.ones(len(sample)), tally.row_covariates(rows[sample])])
+        slopes = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ left[sample])
+        for part in np.array_split(own, 1 + len(own) // _MOST_ROWS):
+            left[part] -= slopes[0] + tally.row_covariates(rows[part]) @ slopes[1:]
+        sums, sizes = (
+            np.bincount(times[resting], values, times.max() + 1) for values in (left[resting], None)
+        )
+        left[own] -= (sums / (sizes + _ROWS_OF_A_TIME))[times[own]]
+    return left
+
+
+def _echo_of(surprises: Floats, luck: Floats, moves: Moves, history: History) -> int:
+    """For how many further steps a play goes on moving an arm, beyond what its state carries."""
+    echo = 0
+    for lag in range(1, _LONGEST_ECHO + 1):
+        surprises = history.of_next_row(surprises)
+        if abs(_z(luck * surprises, moves.arm)) > _CLEAR:
+            echo = lag
+    return echo
+
+
+def _with_echo(surprises: Floats, history: History, echo: int, onward: Floats) -> Floats:
+    """Each with those of the arm's next `echo` steps. `onward` [row] weighs a step to that row."""
+    total = surprises
+    for _ in range(echo):
+        total = surprises + history.of_next_row(onward * total)
+    return total
+
+
+def _trend_of(surprises: Floats, luck: Floats, moves: Moves) -> int:
+    """1 if the effect of a play clearly rises over the log, -1 if it falls, and otherwise 0."""
+    if not luck.any():
+        return 0
+    times = moves.time - np.average(moves.time, weights=luck**2)
+    z = _z(luck * times * surprises, moves.arm)
+    return int(np.sign(z)) if abs(z) > _CLEAR else 0
+
+
+def _z(terms: Floats, arms: Ints) -> float:
+    by_arm = np.bincount(arms, terms)
+    return float(by_arm.sum() / (np.linalg.norm(by_arm) or 1))

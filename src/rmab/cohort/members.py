@@ -24,9 +24,8 @@ from rmab.problem.labels.words import loosely, shown
 from rmab.problem.usage import ONE_PLAY
 from rmab.readers.arm_files.labelled_arrays import FileStack, arms_of
 from rmab.readers.arm_files.loading import load_stacks
-from rmab.readers.logs.covariates import Covariate, Values
+from rmab.readers.logs.covariates import Covariate, Values, stored_covariates
 from rmab.readers.logs.log_table import counted
-from rmab.readers.logs.newcomers import stored_covariates
 
 _SPREADS = [f"spread_{k}" for k in range(1, 2 * MOST_ACTIONS + 1)]
 _SMALLEST = 1e-6

@@ -27,8 +27,8 @@ from rmab.problem.arm import Arm, require_arm
 from rmab.problem.bandit import Bandit
 from rmab.problem.labels.words import keyword
 from rmab.problem.validation import whole_number
+from rmab.readers.logs.covariates import covariates_of_newcomers
 from rmab.readers.logs.log_table import Source, counted
-from rmab.readers.logs.newcomers import covariates_of_newcomers
 from rmab.readers.logs.today import Asked, Today, read_today
 from rmab.simulation.loop import play, run_keys
 

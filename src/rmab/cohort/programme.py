@@ -10,10 +10,9 @@ import numpy as np
 
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import InputError, suggestion
-from rmab.cohort.assumptions import posterior_means
 from rmab.cohort.circumstances import adjusted_counts
 from rmab.cohort.evidence import require_transitions
-from rmab.cohort.prior import POOLINGS, Prior, frequencies, prior_of, tilt_of
+from rmab.cohort.prior import POOLINGS, Prior, frequencies, posterior_means, prior_of, tilt_of
 from rmab.problem.labels.words import action_number, listed, shown
 from rmab.readers.logs.cells import Reading
 from rmab.readers.logs.log import Tally, read_log

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rmab._support.arrays import Floats, Ints
-from rmab.cohort.assumptions import posterior_means
+from rmab.cohort.prior import posterior_means
 from rmab.cohort.programme import Programme
 from rmab.policies.whittle import indices_or_gains
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from rmab._support.errors import InputError
 from rmab.problem.labels.words import keyword, listed, shown
-from rmab.readers.text import DELIMITERS, Record, Sheet, lines_of, records
+from rmab.readers.sheets import Sheet
+from rmab.readers.text import DELIMITERS, Record, lines_of, records
 
 Headings = Mapping[str, Sequence[str]]  # for the name of each column, the words that stand for it
 

@@ -5,33 +5,22 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
 from rmab._support.errors import InputError
 from rmab._support.output import plain_text
 from rmab.readers import file_limits as limits
 
 DELIMITERS = "\t;,| "
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
 Record = list[str]
 
 _PIECE = re.compile(r".{1,65536}[^\n]*\n?", re.DOTALL)
 _INVISIBLE = "\u200b\u200e\u200f\u2060"
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-
-
-class Sheet(NamedTuple):
-    """`read()` gives the text of a file, or the rows of a sheet in a workbook."""
-
-    name: str
-    source: str
-    read: Callable[[], str | list[Record]]
 
 
 def read_text(path: Path) -> str:

@@ -20,8 +20,7 @@ from rmab.readers.arm_files.long_table import read_long_table
 from rmab.readers.arm_files.matrices import read_matrices
 from rmab.readers.arm_files.workspaces import read_mat, read_npz
 from rmab.readers.file_limits import MAX_ARRAY_FILE_BYTES, reading, require_readable
-from rmab.readers.sheets import sheets_of
-from rmab.readers.text import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
+from rmab.readers.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, sheets_of
 
 _DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json")
 

@@ -17,7 +17,7 @@ from rmab.readers.columns import Block, Column, joined, read_blocks
 from rmab.readers.file_limits import MAX_ARMS, require_room, require_within
 from rmab.readers.header import find_header
 from rmab.readers.number_formats import Numbers
-from rmab.readers.text import Sheet
+from rmab.readers.sheets import Sheet
 
 _HEADINGS = {
     "arm": "arm arm_id arm_name",

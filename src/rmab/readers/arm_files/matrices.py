@@ -20,7 +20,8 @@ from rmab.readers.arm_files.labelled_arrays import FileStack
 from rmab.readers.arm_files.usage_sheet import actions_listed, best_usage, usage_of
 from rmab.readers.file_limits import require_room
 from rmab.readers.number_formats import Numbers, not_a_number, parse_number, parse_numbers
-from rmab.readers.text import DELIMITERS, Record, Sheet, cell_label, lines_of, records
+from rmab.readers.sheets import Sheet
+from rmab.readers.text import DELIMITERS, Record, cell_label, lines_of, records
 
 _CORNERS = {"", "state", "states", "from", "fromto", "fromstate", "index", "unnamed0"}
 _ACTION_ROWS = ({"passive", "active"}, {"r0", "r1"})

@@ -35,14 +35,11 @@ from rmab.readers.logs.covariates import (
     features_of,
     refuse_values_from_plays,
 )
-from rmab.readers.logs.headings import Wanted
 from rmab.readers.logs.identifiers import number_arms, number_groups
-from rmab.readers.logs.log_table import UNUSED, Source, TextTable, stacked
+from rmab.readers.logs.log_table import UNUSED, Source, TextTable, Wanted, stacked
 from rmab.readers.logs.order import Order, sorted_rows, usable_rows
-from rmab.readers.logs.packed import refuse_packed_times
-from rmab.readers.logs.shapes import read_long, with_parts_joined
-from rmab.readers.logs.spells import without_spells
-from rmab.readers.logs.steps import count_steps, distinct_intervals
+from rmab.readers.logs.shapes import read_long, with_parts_joined, without_spells
+from rmab.readers.logs.steps import count_steps, distinct_intervals, refuse_packed_times
 
 _HEADINGS = {
     name: [name] for name in ("arm", "time", "state", "action", "group", "propensity", "year")

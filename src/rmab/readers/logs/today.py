@@ -29,9 +29,8 @@ from rmab.readers.logs.availability import (
     with_a_name_for_each,
 )
 from rmab.readers.logs.cells import state_numbers
-from rmab.readers.logs.headings import Wanted
 from rmab.readers.logs.identifiers import refuse_damaged_ids
-from rmab.readers.logs.log_table import MISSING, Source, TextTable, counted, match_labels
+from rmab.readers.logs.log_table import MISSING, Source, TextTable, Wanted, counted, match_labels
 from rmab.readers.logs.order import times_of
 from rmab.readers.logs.shapes import read_long
 
