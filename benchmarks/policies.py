@@ -30,7 +30,8 @@ def rollout() -> Iterator[Row]:
 
     def ours(steps: int | None = None) -> Row:
         bandit = rmab.Bandit.from_arrays(p, r, 1, DISCOUNT)
-        return dict(rmab.compare(bandit, [rmab.Rollout(4, 30)], runs, steps).iloc[0])
+        table = rmab.compare(bandit, [rmab.Rollout(4, 30)], runs, steps, yardstick="lp")
+        return dict(table.iloc[0])
 
     plain = partial(
         rollout_values, p, r, DISCOUNT, horizon=4, trajectories=30, runs=runs, steps=few, rng=rng
