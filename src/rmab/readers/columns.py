@@ -66,17 +66,12 @@ def read_text_columns(header: Header, names: Collection[str] = ()) -> Block:
     return joined(header, read_blocks(header, is_odd))
 
 
-def read_blocks(
-    header: Header, is_odd: Callable[[Block], Any], numeric: Collection[str] = ()
-) -> Iterator[Block]:
-    """The rows below `header`, but for remarks, which are sought where `is_odd` is true.
-
-    The cells of a `numeric` column seldom repeat, so equal ones are not sought.
-    """
+def read_blocks(header: Header, is_odd: Callable[[Block], Any]) -> Iterator[Block]:
+    """The rows below `header`, but for remarks, which are sought where `is_odd` is true."""
     content = header.sheet.read()
     if isinstance(content, str):
         lines: Iterable[str] = lines_of(content) if "#" in content else ()
-        blocks = _of_text(content, header, numeric)
+        blocks = _of_text(content, header)
     else:
         lines, blocks = map("\t".join, content), iter([(_of_rows(content, header), {})])
     comments = {n for n, line in enumerate(lines, 1) if _COMMENT.match(line)}
@@ -132,9 +127,7 @@ def _of_rows(rows: list[Record], header: Header) -> Block:
     return Block(header.sheet.source, codes + header.line + 1, columns, {})
 
 
-def _of_text(
-    text: str, header: Header, numeric: Collection[str]
-) -> Iterator[tuple[Block, dict[int, str]]]:
+def _of_text(text: str, header: Header) -> Iterator[tuple[Block, dict[int, str]]]:
     """Blocks, each with whatever its rows hold beyond the last column."""
     start, line = sum(map(len, islice(lines_of(text), header.line))), header.line + 1
     while start < len(text):
@@ -143,13 +136,11 @@ def _of_text(
         while quotes % 2 and end < len(text):  # a block does not end within a quoted cell
             last, end = end, text.find("\n", end) + 1 or len(text)
             quotes += text.count('"', last, end)
-        yield _parsed(text[start:end].encode(), line, header, numeric)
+        yield _parsed(text[start:end].encode(), line, header)
         start, line = end, line + text.count("\n", start, end)
 
 
-def _parsed(
-    data: bytes, line: int, header: Header, numeric: Collection[str]
-) -> tuple[Block, dict[int, str]]:
+def _parsed(data: bytes, line: int, header: Header) -> tuple[Block, dict[int, str]]:
     """The lines in `data`, of which the first has the number `line`."""
     import pandas as pd
 
@@ -160,8 +151,7 @@ def _parsed(
     # A row that spans lines may have more cells than any one of them.
     widest = int(widths.max()) + (header.width if _has_open_quote(data) else 0)
     width = int(np.clip(widest, header.width, header.width + _MOST_BEYOND))
-    types = dict.fromkeys(range(header.width, width), "category")
-    types |= {at: "object" if n in numeric else "category" for n, at in header.columns.items()}
+    wanted = sorted({*header.columns.values(), *range(header.width, width)})
 
     def first_lines() -> list[int]:
         return [first for first, _ in records(lines_of(data.decode()), delimiter, source, line)]
@@ -173,8 +163,8 @@ def _parsed(
             io.BytesIO(words + data),
             sep=delimiter,
             header=None,
-            usecols=list(types),
-            dtype=types,
+            usecols=wanted,
+            dtype=object,
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
@@ -184,7 +174,7 @@ def _parsed(
         cause = "a quotation mark is never closed" if "EOF inside" in str(error) else error
         raise InputError(f"{source}, line {first_lines()[-1]}: {cause}; correct it") from None
     lines = np.arange(line, line + len(frame)) if len(frame) == len(widths) else first_lines()
-    columns = {at: _column(frame[at]) for at in types}
+    columns = {at: _column(frame[at]) for at in wanted}
     beyond: dict[int, str] = {}
     for at in range(header.width, width):
         for row in np.flatnonzero(columns[at].map(lambda text: bool(text.strip()), bool)).tolist():
@@ -210,7 +200,5 @@ def _only(data: bytes, characters: str) -> bytes:
 
 def _column(cells: Any) -> Column:
     """With the texts in order of appearance."""
-    if cells.dtype != "category":
-        return Column(np.arange(len(cells)), cells.tolist())
-    codes, used = cells.cat.codes.factorize()
-    return Column(codes.astype(np.int32), cells.cat.categories[used].tolist())
+    codes, texts = cells.factorize()
+    return Column(codes.astype(np.int32), texts.tolist())

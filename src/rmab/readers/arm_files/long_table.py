@@ -94,7 +94,7 @@ def _read_lines(sheets: Sequence[Sheet], extra: Collection[str]) -> tuple[Block,
     header.columns.update(usage)
     numeric = [name for name in ("probability", "reward", *usage, *extra) if name in header.columns]
     numbers = Numbers(header.decimal_mark)
-    blocks = read_blocks(header, _lacks_state if usage else _lacks_action, numeric)
+    blocks = read_blocks(header, _lacks_state if usage else _lacks_action)
     table = joined(header, (_with_numbers(block, numeric, numbers) for block in blocks), numeric)
     if not len(table.lines):
         raise InputError(f"{table.source}: no transitions below the header; add a line for each")
