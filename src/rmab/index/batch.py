@@ -12,7 +12,7 @@ from rmab._support.compiled import in_threads
 from rmab._support.errors import InputError
 from rmab._support.progress import progress
 from rmab.index.analysis import analyze
-from rmab.index.lanes import INDEXABLE, UNDECIDED, analyze_lanes
+from rmab.index.lanes import INDEXABLE, NOT_INDEXABLE, UNDECIDED, analyze_lanes
 from rmab.index.verdicts import Analysis
 from rmab.problem.arm import Arm, by_size, checked_arm, has_rates, is_binary
 from rmab.problem.validation import (
@@ -98,7 +98,7 @@ def analyze_stack(
             own_transitions, own_rewards, _ = _checked(transitions, rewards, np.array([n]), places)
             arm = checked_arm(own_transitions[0], own_rewards[0], places.arm(n).rstrip(": "))
             result = analyze(arm, discount)
-            verdicts[n] = result.indexable
+            verdicts[n] = INDEXABLE if result.indexable else NOT_INDEXABLE
             if result.indices is not None:
                 indices[n] = result.indices
             report(done / len(undecided))

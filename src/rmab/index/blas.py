@@ -49,36 +49,22 @@ def divide(target: Floats, transpose: Floats) -> float:
         dtrsm(1.0, factors, target, side=1, lower=1, trans_a=1, diag=1, overwrite_b=1)
         dtrsm(1.0, factors, target, side=1, trans_a=1, overwrite_b=1)
     else:
-        _divide_by_lower(target, factors)
-        _divide_by_upper(target, factors)
+        _divide_by_triangle(target, factors, is_lower=True)
+        _divide_by_triangle(target, factors, is_lower=False)
     return float(abs(factors.diagonal()).min())
 
 
-def _divide_by_lower(target: Floats, factors: Floats) -> None:
-    """target = target @ inverse(L.T), split so that most of the work is matrix products."""
+def _divide_by_triangle(target: Floats, factors: Floats, is_lower: bool) -> None:
+    """target = target @ inverse(L.T), or of U.T, split so that most work is matrix products."""
     if len(factors) <= _LEAF:
-        _solve(b"RLTU", factors, target)
+        _solve(b"RLTU" if is_lower else b"RUTN", factors, target)
         return
-    first, second = _halves(len(factors))
-    _divide_by_lower(target[:, first], factors[first, first])
+    middle = len(factors) // 32 * 16
+    top, bottom = slice(middle), slice(middle, None)
+    first, second = (top, bottom) if is_lower else (bottom, top)
+    _divide_by_triangle(target[:, first], factors[first, first], is_lower)
     subtract_product(target[:, second], target[:, first], factors[second, first], b"T")
-    _divide_by_lower(target[:, second], factors[second, second])
-
-
-def _divide_by_upper(target: Floats, factors: Floats) -> None:
-    """target = target @ inverse(U.T), likewise."""
-    if len(factors) <= _LEAF:
-        _solve(b"RUTN", factors, target)
-        return
-    first, second = _halves(len(factors))
-    _divide_by_upper(target[:, second], factors[second, second])
-    subtract_product(target[:, first], target[:, second], factors[first, second], b"T")
-    _divide_by_upper(target[:, first], factors[first, first])
-
-
-def _halves(size: int) -> tuple[slice, slice]:
-    middle = size // 32 * 16
-    return slice(middle), slice(middle, None)
+    _divide_by_triangle(target[:, second], factors[second, second], is_lower)
 
 
 def _solve(options: bytes, triangle: Floats, target: Floats) -> None:

@@ -45,7 +45,7 @@ class SubsidyPath:
 
     @property
     def indexable(self) -> bool:
-        return False not in self.to_passive.tolist()  # for a small arm, much quicker than `all`
+        return all(self.to_passive.tolist())  # for a small arm, much quicker than NumPy's `all`
 
     @cached_property
     def smallest_reward(self) -> float:

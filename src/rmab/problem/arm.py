@@ -1,49 +1,29 @@
 """One arm: a Markov decision process in which action 0 rests and the others use a budget."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import InputError
-from rmab.problem.arm_storage import SparseMatrices, Stored, dense_copy, frozen, stored_copy
-from rmab.problem.labels.frames import as_list, has_labels, matched
-from rmab.problem.labels.matching import numbered
-from rmab.problem.usage import ONE_PLAY, checked_usage, is_one_play
+from rmab.problem.arm_arguments import (
+    check_parts,
+    parts_by_action,
+    parts_of_rates,
+    parts_of_two_actions,
+)
+from rmab.problem.arm_storage import Parts, SparseMatrices, Stored, dense_copy, frozen
+from rmab.problem.usage import ONE_PLAY, is_one_play
 from rmab.problem.validation import (
-    Places,
-    as_numbers,
-    check_sparse,
-    check_stack,
-    checked_rates,
     warn_rescaled,
 )
-
-_FIELDS = "P0", "P1", "R0", "R1"
-_ARGUMENTS = "p_passive (P0)", "p_active (P1)", "r_passive (R0)", "r_active (R1)"
-_RATE_ARGUMENTS = "q_passive (Q0)", "q_active (Q1)", *_ARGUMENTS[2:]
 
 NEEDS_STEPS = (
     "is in continuous time, and this needs steps with transition probabilities. With rates, use "
     "analyze (rmab index), upper_bound, prices, optimal_value, exact_value, compare or controller"
 )
-
-
-class _Parts(NamedTuple):
-    """All that an arm is. None stands for the default."""
-
-    stored: Stored
-    rewards: Floats
-    name: str
-    states: tuple[str, ...] | None
-    usage: Floats | None = None
-    actions: tuple[str, ...] | None = None
-    estimated: bool = False
-    has_rates: bool = False
-    """Whether `stored` holds rates in continuous time, which only `stored_rates` hands out."""
 
 
 class Arm:
@@ -82,8 +62,8 @@ class Arm:
         name: str = "arm",
         states: Iterable[object] | None = None,
     ) -> None:
-        parts = _two_actions((p_passive, p_active, r_passive, r_active), _ARGUMENTS, name, states)
-        warn_rescaled(_check(parts))
+        parts = parts_of_two_actions((p_passive, p_active, r_passive, r_active), name, states)
+        warn_rescaled(check_parts(parts))
         self._adopt(parts)
 
     @staticmethod
@@ -122,35 +102,8 @@ class Arm:
             >>> rmab.Arm.from_actions(moves, rewards, [0, 1, 5], actions=["none", "sms", "visit"])
             <Arm 'arm' with 2 states and 3 actions>
         """
-        given: Any = transitions if isinstance(transitions, Mapping) else as_list(transitions)
-        is_one_matrix = hasattr(transitions, "tocsr") or hasattr(transitions, "iloc")
-        if is_one_matrix or not isinstance(given, list | Mapping) or len(given) < 2:
-            raise InputError("transitions must hold a matrix for each of at least two actions")
-        if usage is None and len(given) > 2:
-            raise InputError(f"{_prefix(name)}more than two actions need a usage")
-        if any(map(has_labels, (given, rewards, usage))):
-            fields = {"P": given, "R": rewards} | ({} if usage is None else {"usage": usage})
-            names = {"P": "transitions (P)", "R": "rewards"}
-            found, states, actions = matched(fields, names, as_list(states), as_list(actions))
-            given, usage = [found[field] for field in numbered(found, "P")], found.get("usage")
-            columns = [found[field] for field in numbered(found, "R")]
-            rewards = as_numbers(columns, "rewards").T if columns else found["R"]
-        stored = stored_copy(given, [f"transitions[{a}] (P{a})" for a in range(len(given))])
-        size, count = stored[0].shape[0], len(given)
-        table = np.array(as_numbers(rewards, "rewards"), order="C")
-        if table.shape != (size, count):
-            raise InputError(
-                f"rewards has shape {table.shape}; it must be {size, count}, by state and action"
-            )
-        parts = _Parts(
-            stored,
-            table,
-            str(name),
-            None if states is None else state_labels(states, size),
-            checked_usage(ONE_PLAY if usage is None else usage, size, count, _prefix(name)),
-            None if actions is None else state_labels(actions, count, "actions", "actions"),
-        )
-        warn_rescaled(_check(parts))
+        parts = parts_by_action(transitions, rewards, usage, name, states, actions)
+        warn_rescaled(check_parts(parts))
         return _arm_of(parts)
 
     @staticmethod
@@ -182,19 +135,15 @@ class Arm:
             >>> rmab.Arm.from_rates([[-1, 1], [0, 0]], [[-1, 1], [4, -4]], [1, 0], [1, 0])
             <Arm 'arm' with 2 states, in continuous time>
         """
-        arrays = q_passive, q_active, r_passive, r_active
-        parts = _two_actions(arrays, _RATE_ARGUMENTS, name, states)
-        places = Places(lambda _: _prefix(parts.name), lambda _: parts.states)
-        rates = checked_rates(parts.stored, parts.rewards, places)
-        return _arm_of(parts._replace(stored=rates, has_rates=True))
+        return _arm_of(parts_of_rates((q_passive, q_active, r_passive, r_active), name, states))
 
-    def _adopt(self, parts: _Parts) -> None:
+    def _adopt(self, parts: Parts) -> None:
         usage = parts.usage
         parts.rewards.flags.writeable = False
         if usage is not None:
             usage.flags.writeable = False
             usage = None if is_one_play(usage) else usage
-        self._parts: _Parts = parts._replace(stored=frozen(parts.stored), usage=usage)
+        self._parts: Parts = parts._replace(stored=frozen(parts.stored), usage=usage)
         self._dense = None if isinstance(self._parts.stored, tuple) else self._parts.stored
 
     @property
@@ -299,7 +248,7 @@ def checked_arm(
     rewards = np.ascontiguousarray(rewards)
     if usage is None and rewards.shape[1] != 2:
         raise InputError(f"{name} has {rewards.shape[1]} actions, so it needs a usage for each")
-    return _arm_of(_Parts(transitions, rewards, name, labels, usage, actions, estimated, has_rates))
+    return _arm_of(Parts(transitions, rewards, name, labels, usage, actions, estimated, has_rates))
 
 
 def is_binary(arm: Arm) -> bool:
@@ -398,55 +347,7 @@ def require_arm(arm: object, what: str = "arm", *, takes_rates: bool = False) ->
         require_discrete(arm)
 
 
-def state_labels(
-    states: Iterable[object], size: int, what: str = "states", of: str = "states"
-) -> tuple[str, ...]:
-    """`size` distinct labels, as text."""
-    if isinstance(states, str) or not isinstance(states, Iterable):
-        raise InputError(f"{what} must be a list of {size} labels, not {states!r}")
-    labels = tuple(map(str, states))
-    if len(labels) != size:
-        raise InputError(f"{what} has {len(labels)} labels, but the arm has {size} {of}")
-    if len(set(labels)) < size:
-        raise InputError(f"{what} lists {Counter(labels).most_common(1)[0][0]!r} twice")
-    return labels
-
-
-def _two_actions(
-    arrays: Sequence[Any], names: Sequence[str], name: str, states: Iterable[object] | None
-) -> _Parts:
-    """From a user's two matrices and two rewards, which messages call by these names."""
-    if any(map(has_labels, arrays)):
-        fields = dict(zip(_FIELDS, arrays, strict=True))
-        found, states, _ = matched(fields, dict(zip(_FIELDS, names, strict=True)), as_list(states))
-        arrays = [found[field] for field in _FIELDS]
-    stored = stored_copy(arrays[:2], names[:2])
-    size = stored[0].shape[0]
-    rewards = np.column_stack([_reward_vector(arrays[k], names[k], size) for k in (2, 3)])
-    labels = None if states is None else state_labels(states, size)
-    return _Parts(stored, rewards, str(name), labels)
-
-
-def _arm_of(parts: _Parts) -> Arm:
+def _arm_of(parts: Parts) -> Arm:
     arm = Arm.__new__(Arm)
     arm._adopt(parts)
     return arm
-
-
-def _prefix(name: str) -> str:
-    return "" if name == "arm" else f"{name}: "
-
-
-def _check(parts: _Parts) -> str | None:
-    """Validate the probabilities and rewards, as `check_stack` does."""
-    places = Places(lambda _: _prefix(parts.name), lambda _: parts.states)
-    if isinstance(parts.stored, tuple):
-        return check_sparse(parts.stored, parts.rewards, places)
-    return check_stack(parts.stored[None], parts.rewards[None], places)
-
-
-def _reward_vector(values: ArrayLike, what: str, size: int) -> Floats:
-    vector = as_numbers(values, what)
-    if vector.size != size or (vector.ndim > 1 and size not in vector.shape):
-        raise InputError(f"{what} has shape {vector.shape}; it needs {size} rewards, one a state")
-    return vector.ravel()

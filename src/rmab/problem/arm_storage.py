@@ -1,7 +1,7 @@
-"""How an arm's transition matrices are held: as one dense array, or as sparse ones."""
+"""How an arm is held: its parts, with the matrices as one dense array or as sparse ones."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,20 @@ Stored: TypeAlias = "Floats | SparseMatrices"
 """Either way, `stored[action]` is that action's K x K matrix."""
 
 
+class Parts(NamedTuple):
+    """All that an arm is. None stands for the default."""
+
+    stored: Stored
+    rewards: Floats
+    name: str
+    states: tuple[str, ...] | None
+    usage: Floats | None = None
+    actions: tuple[str, ...] | None = None
+    estimated: bool = False
+    has_rates: bool = False
+    """Whether `stored` holds rates in continuous time, which only `stored_rates` hands out."""
+
+
 def stored_copy(given: Sequence[Any], names: Sequence[str]) -> Stored:
     """A copy of a user's matrices, which is sparse if all of them are."""
     matrices = [
@@ -27,7 +41,7 @@ def stored_copy(given: Sequence[Any], names: Sequence[str]) -> Stored:
         for matrix, name in zip(given, names, strict=True)
     ]
     shape = matrices[0].shape
-    if len(shape) != 2 or not 0 < shape[0] == shape[1]:
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
         raise InputError(f"{names[0]} has shape {shape}; it must be a square matrix")
     for matrix, name in zip(matrices, names, strict=True):
         if matrix.shape != shape:

@@ -4,7 +4,7 @@ import functools
 import itertools
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,15 @@ from rmab._support.errors import InputError, suggestion
 from rmab._support.memory import require_room_for
 from rmab.problem.arm import NEEDS_STEPS, Arm, has_rates, is_binary, is_estimated, require_arm
 from rmab.problem.budget import Budget, checked_budget, checked_plays, standard_form
-from rmab.problem.clock import Clock
+from rmab.problem.clock import Clock, check_continuous
 from rmab.problem.criterion import Criterion, make_criterion
 from rmab.problem.distinct_arms import Models
 from rmab.problem.stacks import DenseStack
-from rmab.problem.usage import ONE_PLAY, check_usage_stack, checked_usage, is_one_play
+from rmab.problem.usage import (
+    ONE_PLAY,
+    check_budgets,
+    usage_by_arm,
+)
 from rmab.problem.validation import (
     Places,
     as_numbers,
@@ -26,7 +30,8 @@ from rmab.problem.validation import (
     check_stack_shapes,
     warn_rescaled,
 )
-from rmab.problem.worked_out import Result, WorkedOut
+
+Result = TypeVar("Result")
 
 
 class Bandit:
@@ -87,10 +92,10 @@ class Bandit:
         limits = None if budget is None else checked_budget(budget, periods)
         for n, arm in enumerate(self._arms):
             if not is_binary(arm) or (limits is not None and limits.shape[-1] > 1):
-                _check_budgets(f"arm {n + 1}", arm.usage, limits)
+                check_budgets(f"arm {n + 1}", arm.usage, limits)
         arms = self._arms
         if any(map(has_rates, arms)):
-            _check_continuous(arms, periods, budget)
+            check_continuous(arms, periods, budget)
             self.clock = clock = Clock.of(arms, discount)
             by_tick = {arm: clock.uniformised(arm, clock.reward_scale) for arm in set(arms)}
             arms = [by_tick[arm] for arm in arms]
@@ -151,7 +156,7 @@ class Bandit:
             raise InputError("a bandit needs at least one arm, and copies cannot be negative")
         require_room_for(counts.sum(dtype=float))
         limits = None if budget is None else checked_budget(budget, periods)
-        table = _usage_by_arm(ONE_PLAY if usage is None else usage, r.shape, limits)
+        table = usage_by_arm(ONE_PLAY if usage is None else usage, r.shape, limits)
         bandit = cls.__new__(cls)
         bandit._arms = ()
         bandit._stated_models = Models.of_stack(DenseStack(p, r, table, actions), counts)
@@ -166,10 +171,8 @@ class Bandit:
             raise InputError(f"at_most is {at_most!r}; give True or False, and the number as plays")
         if limits is None:
             numbers = checked_plays(1 if plays is None else plays, len(self), periods)
-            self.models, self.constraint = (
-                self._stated_models,
-                Budget.of_plays(numbers, bool(at_most)),
-            )
+            self.models = self._stated_models
+            self.constraint = Budget.of_plays(numbers, bool(at_most))
         elif plays is None:
             self.models, self.constraint = standard_form(self._stated_models, limits)
         else:
@@ -179,7 +182,11 @@ class Bandit:
         self.criterion = self.clock.criterion if self.clock else make_criterion(discount, periods)
         self._periods = None if periods is None else int(periods)
         self._start = check_states(self, _one_per_arm(start, len(self), "start"), "start")
-        self._worked_out = WorkedOut()
+        self._worked_out: dict[object, Any] = {}  # by `once_per_bandit`
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickled bandit leaves its results behind."""
+        return vars(self) | {"_worked_out": {}}
 
     @property
     def plays(self) -> int:
@@ -257,7 +264,10 @@ def once_per_bandit(function: Callable[[Bandit], Result]) -> Callable[[Bandit], 
     @functools.wraps(function)
     def remembering(bandit: Bandit) -> Result:
         require_bandit(bandit, takes_rates=True)
-        return bandit._worked_out.get(function, lambda: function(bandit))
+        if function not in bandit._worked_out:
+            bandit._worked_out[function] = function(bandit)
+        result: Result = bandit._worked_out[function]
+        return result
 
     return remembering
 
@@ -321,52 +331,6 @@ def start_states(arms: Sequence[Arm], labels: Sequence[str], what: str = "start"
             raise InputError(f"{what}: {arm.name} has no state {label!r}; {hint}")
         numbers[arm, label] = arm.states.index(label)
     return [numbers[pair] for pair in pairs]
-
-
-def _check_continuous(arms: Sequence[Arm], periods: int | None, budget: object) -> None:
-    kinds = [has_rates(arm) for arm in arms]
-    if not all(kinds):
-        raise InputError(
-            f"arm {kinds.index(True) + 1} is in continuous time and arm {kinds.index(False) + 1} "
-            "moves in steps, which have no length; give rates for all arms, or for none"
-        )
-    if periods is not None:
-        raise InputError(
-            "arms in continuous time have no periods; use a discount per unit of time, or 1 for "
-            "the average"
-        )
-    if budget is not None:
-        raise InputError("arms in continuous time take plays, perhaps with at_most, not a budget")
-
-
-def _check_budgets(whose: str, usage: Floats, limits: Floats | None) -> None:
-    """Refuse a usage [..., budget, state, action] that the limits, or `plays`, do not cover."""
-    if limits is None and not is_one_play(usage):
-        raise InputError(
-            f"the actions of {whose} have a usage other than [0, 1], so give a budget, not plays"
-        )
-    if limits is not None and usage.shape[-3] != limits.shape[-1]:
-        raise InputError(
-            f"budget lists {limits.shape[-1]}, but the usage of {whose} is for {usage.shape[-3]}; "
-            "with several budgets, usage has the axes budget, state, action, "
-            "and a budget that changes has the axes period, budget"
-        )
-
-
-def _usage_by_arm(usage: ArrayLike, shape: tuple[int, ...], limits: Floats | None) -> Floats:
-    """[arm, state, action, budget] for rewards of this shape."""
-    table, (count, size, actions) = as_numbers(usage, "usage"), shape
-    if table.shape == shape and (limits is None or limits.shape[-1] == 1):
-        table = table[:, None]
-    if table.ndim < 4:
-        table = checked_usage(table, size, actions)[None]
-    elif table.shape != (count, table.shape[1], size, actions):
-        raise InputError(
-            f"usage has shape {table.shape}; it must be ({count}, budgets, {size}, {actions})"
-        )
-    check_usage_stack(table, Places().arm)
-    _check_budgets("the arms", table, limits)
-    return np.broadcast_to(np.moveaxis(table, 1, -1).copy(), (*shape, table.shape[1]))
 
 
 def _integers(values: ArrayLike, what: str) -> Ints:

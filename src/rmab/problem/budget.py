@@ -115,7 +115,7 @@ class Budget:
     @property
     def fewest(self) -> int:
         """The fewest arms that may be played."""
-        return self.plays * (not self.at_most)
+        return 0 if self.at_most else self.plays
 
     @cached_property
     def most(self) -> Floats:

@@ -17,7 +17,7 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import InputError
-from rmab.problem.arm import Arm, checked_arm, stored_rates
+from rmab.problem.arm import Arm, checked_arm, has_rates, stored_rates
 from rmab.problem.arm_storage import Stored
 from rmab.problem.criterion import Average, Criterion, Discounted
 from rmab.problem.validation import check_discount
@@ -106,6 +106,23 @@ class Clock:
         else:
             transitions = np.eye(arm.size) + rates / self.rate
         return checked_arm(transitions, arm.rewards * reward_scale, arm.name, arm.states)
+
+
+def check_continuous(arms: Sequence[Arm], periods: int | None, budget: object) -> None:
+    """Refuse a bandit with some arms in continuous time, unless a clock can serve it."""
+    kinds = [has_rates(arm) for arm in arms]
+    if not all(kinds):
+        raise InputError(
+            f"arm {kinds.index(True) + 1} is in continuous time and arm {kinds.index(False) + 1} "
+            "moves in steps, which have no length; give rates for all arms, or for none"
+        )
+    if periods is not None:
+        raise InputError(
+            "arms in continuous time have no periods; use a discount per unit of time, or 1 for "
+            "the average"
+        )
+    if budget is not None:
+        raise InputError("arms in continuous time take plays, perhaps with at_most, not a budget")
 
 
 def _fastest_rate(arm: Arm) -> float:

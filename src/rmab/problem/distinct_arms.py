@@ -44,7 +44,8 @@ class Models:
             if offered < most_actions:
                 actions = [*range(offered)] + [0] * (most_actions - offered)
                 padded = [with_actions(arm, actions) for arm in group]
-            stack, within = (_sparse_stack if sparse else _dense_stack)(padded, offered)
+            make_stack = _sparse_stack if sparse else _dense_stack
+            stack, within = make_stack(padded, offered)
             first = sum(len(earlier.rewards) for earlier in stacks)
             model_of.update(zip(group, (first + within).tolist(), strict=True))
             stacks.append(stack)
@@ -136,8 +137,10 @@ class Models:
 
     def arm(self, model: int) -> Arm:
         """One model, as an arm."""
-        first, stack = [(first, stack) for first, stack in self.numbered() if first <= model][-1]
-        return stack.arm(model - first)
+        for first, stack in self.numbered():
+            if model < first + len(stack.rewards):
+                return stack.arm(model - first)
+        raise IndexError(model)
 
 
 def flatten(tables: Iterable[Floats]) -> Floats:

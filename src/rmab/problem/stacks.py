@@ -260,5 +260,5 @@ def suits_sparse_stack(arm: Arm) -> bool:
     """Whether the arm is large and has few transitions, however it was given."""
     if arm.size <= ALWAYS_DENSE:
         return False
-    count_positive: Any = (lambda matrix: matrix.nnz) if is_sparse(arm) else np.count_nonzero
-    return sum(map(count_positive, matrices(arm))) <= DENSEST_SPARSE * arm.rewards.size * arm.size
+    moves = sum(p.nnz if is_sparse(arm) else int(np.count_nonzero(p)) for p in matrices(arm))
+    return moves <= DENSEST_SPARSE * arm.rewards.size * arm.size

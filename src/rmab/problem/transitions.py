@@ -127,7 +127,7 @@ class DenseTransitions(Transitions):
         matrices[every, every] = 0
         diagonal = (1 - discount - matrices.sum(axis=1)) * (1 + 4 * self.rounding)
         if stops is not None:
-            matrices *= ~stops[:, None]
+            np.copyto(matrices, 0, where=stops[:, None])
             diagonal[stops] = 1
         matrices[every, every] = diagonal
         return dense_solver(matrices.swapaxes(0, 1) if visits else matrices)

@@ -102,7 +102,7 @@ def check_stack_shapes(
     transitions: tuple[int, ...], rewards: tuple[int, ...], actions: int = 2
 ) -> None:
     """Refuse shapes other than [n, A, K, K] and [n, K, A]."""
-    is_square = len(transitions) == 4 and 0 < transitions[2] == transitions[3]
+    is_square = len(transitions) == 4 and transitions[2] == transitions[3] and transitions[2] > 0
     if not is_square or transitions[1] != actions:
         raise InputError(
             f"transitions has shape {transitions}; it must be (arms, {actions}, states, states), "

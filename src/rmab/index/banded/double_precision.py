@@ -117,15 +117,14 @@ def _walk(arm: Arm, moves: Links, tree: Tree, workspace: Workspace, whole: bool)
     if status not in (switching.FINISHED, switching.VIOLATION):
         return PathEstimate(None)
     switched = np.concatenate(states)
+    last_subsidy = float(as_doubles(walk.levels)[SUBSIDY])
     path = SubsidyPath(
         rewards=arm.rewards,
         subsidies=np.concatenate(subsidies) + 0.0,  # no index is -0
         states=moves.order[switched],
         to_passive=np.concatenate(to_passive),
         errors=as_doubles(walk.errors[switched]),
-        known_until=float(as_doubles(walk.levels)[SUBSIDY])
-        if status == switching.VIOLATION
-        else np.inf,
+        known_until=last_subsidy if status == switching.VIOLATION else np.inf,
     )
     never_rests = status == switching.FINISHED and not chain.passive.all()
     return PathEstimate(path, doubtful=bool(walk.counts[DOUBTS] > 0 or never_rests))

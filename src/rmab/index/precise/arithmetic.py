@@ -1,4 +1,4 @@
-"""An arm's floats, read as the fractions that they stand for."""
+"""An arm's floats, read as the fractions that they stand for, and arithmetic on such numbers."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -69,6 +69,19 @@ def log2_ceiling(value: Number) -> int:
     """A whole number at least log2 of a positive fraction, and within 2 of it."""
     fraction = mpq(value)
     return int(fraction.numerator.bit_length() - fraction.denominator.bit_length() + 1)
+
+
+def solve_dominant(matrix: Numbers, right: Numbers) -> Numbers:
+    """inverse(matrix) @ right, by Gauss-Jordan elimination. A dominant diagonal spares pivoting."""
+    size = len(matrix)
+    rows = np.hstack([matrix, right])
+    for k in range(size):
+        rows[k, k:] /= rows[k, k]
+        used = k + np.flatnonzero(rows[k, k:])
+        for other in np.flatnonzero(rows[:, k]):
+            if other != k:
+                rows[other, used] -= rows[other, k] * rows[k, used]
+    return rows[:, size:]
 
 
 def _rows(arm: Arm, read: Callable[[float], Number]) -> list[tuple[Row, Row]]:

@@ -26,6 +26,7 @@ from rmab.index.precise.arithmetic import (
     each,
     in_simple_fractions,
     log2_ceiling,
+    solve_dominant,
 )
 from rmab.index.precise.elimination import Elimination, EliminationOrder, elimination_order
 from rmab.index.precise.switches import Evaluator, Event, UnresolvedError, events
@@ -250,7 +251,8 @@ class Tableau:
     def __init__(self, arm: ExactArm, discount: Number) -> None:
         passive, active = each(mpfr, arm.transitions()) * mpfr(discount)
         r_passive, r_active = each(mpfr, arm.rewards).T
-        x = _divide(active - passive, np.eye(arm.size, dtype=object) - active)
+        system, gap = np.eye(arm.size, dtype=object) - active, active - passive
+        x = solve_dominant(system.T, gap.T).T
         f, g = r_active - r_passive + x @ r_active, np.full(arm.size, mpfr(1))
         self._entries = np.column_stack([x, f, g])
         self.passive = np.zeros(arm.size, bool)
@@ -266,16 +268,3 @@ class Tableau:
 
     def lines(self, states: Sequence[int]) -> tuple[Numbers, Numbers]:
         return self._entries[states, -2], self._entries[states, -1]
-
-
-def _divide(numerator: Numbers, denominator: Numbers) -> Numbers:
-    """numerator @ inverse(denominator). A dominant diagonal spares pivoting."""
-    size = len(denominator)
-    rows = np.hstack([denominator.T, numerator.T])
-    for k in range(size):
-        rows[k, k:] /= rows[k, k]
-        used = k + np.flatnonzero(rows[k, k:])
-        for other in np.flatnonzero(rows[:, k]):
-            if other != k:
-                rows[other, used] -= rows[other, k] * rows[k, used]
-    return rows[:, size:].T

@@ -7,6 +7,7 @@ from gmpy2 import mpq
 
 from rmab._support.arrays import Ints
 from rmab._support.errors import InputError, TooLargeError
+from rmab.index.precise.arithmetic import decimal, each, solve_dominant
 from rmab.index.price_paths import PricePaths, Switches, in_order
 from rmab.problem.arm import Arm
 
@@ -21,13 +22,9 @@ def exact_price_paths(arm: Arm, discount: float) -> PricePaths:
         raise TooLargeError(
             f"with more than two actions, exact arithmetic takes {_MOST_STATES} states at most"
         )
-    rational = np.vectorize(lambda number: mpq(repr(float(number))), [object])
-    moves, rewards, usage = (
-        rational(arm.transitions),
-        rational(arm.rewards.T),
-        rational(arm.usage[0].T),
-    )
-    moves *= mpq(repr(discount)) / moves.sum(axis=2, keepdims=True)
+    moves = each(decimal, arm.transitions)
+    rewards, usage = each(decimal, arm.rewards.T), each(decimal, arm.usage[0].T)
+    moves *= decimal(discount) / moves.sum(axis=2, keepdims=True)
     start, f, _ = _optimal(moves, rewards, usage, np.zeros(arm.size, np.int64), mpq(0))
     _, upwards = _walk(moves, rewards, usage, start)
     first, downwards = _walk(moves, rewards, -usage, start)
@@ -44,7 +41,7 @@ def _walk(moves: Any, rewards: Any, usage: Any, policy: Ints) -> tuple[Ints, lis
         states = np.flatnonzero(better != policy)
         rounds.append(
             Switches(
-                0 * states,
+                np.zeros_like(states),
                 states,
                 np.full(len(states), float(price)),
                 policy[states],
@@ -64,22 +61,11 @@ def _optimal(
     """Policy iteration just above the price: ties go to less usage in all, and then now."""
     states, columns = np.arange(len(policy)), np.stack([rewards, usage], axis=-1)
     while True:
-        values = _solve(
-            np.eye(len(policy), dtype=int) - moves[policy, states], columns[policy, states]
-        )
+        system = np.eye(len(policy), dtype=int) - moves[policy, states]
+        values = solve_dominant(system, columns[policy, states])
         f, g = np.moveaxis(columns + moves @ values - values, -1, 0)
         merits = np.stack([f - price * g, -g, -abs(usage)], axis=-1).swapaxes(0, 1).tolist()
         better = np.array([own.index(max(own)) for own in merits])
         if (better == policy).all():
             return policy, f, g
         policy = better
-
-
-def _solve(matrix: Any, right: Any) -> Any:
-    """Gauss-Jordan elimination. The diagonal dominates, so no pivot is 0."""
-    table = np.hstack([matrix, right])
-    for k in range(len(table)):
-        row = table[k] / table[k, k]
-        table -= np.outer(table[:, k], row)
-        table[k] = row
-    return table[:, len(table) :]

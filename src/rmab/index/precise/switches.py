@@ -94,7 +94,7 @@ def path_of(
         switches += [(subsidy, state, True) for state in event.resting]
         switches += [(subsidy, state, False) for state in event.returning]
     points, states, to_passive = map(np.array, zip(*switches, strict=True))
-    finished = to_passive.sum() - (~to_passive).sum() == len(rewards)
+    finished = np.count_nonzero(to_passive) - np.count_nonzero(~to_passive) == len(rewards)
     if limit:
         keep = lasting_switches(points, states, to_passive)
         points, states, to_passive = points[keep], states[keep], to_passive[keep]

@@ -57,7 +57,8 @@ class Labelled:
         """A vector, or a matrix of one row, on end."""
         if self.values.ndim < 2:
             return replace(self, values=self.values.reshape(-1, 1))
-        return self.transposed() if len(self.values) == 1 < self.values.size else self
+        is_one_row = len(self.values) == 1 and self.values.size > 1
+        return self.transposed() if is_one_row else self
 
     @property
     def is_square(self) -> bool:

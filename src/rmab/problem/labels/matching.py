@@ -84,7 +84,8 @@ class Matcher:
         if isinstance(first, Labelled):
             size, states = len(first.values), self.states or first.rows
         else:
-            size = len(first) if isinstance(first, list | dict) else (1, *np.shape(first))[-1]
+            shape = (len(first),) if isinstance(first, list | dict) else np.shape(first)
+            size = shape[-1] if shape else 1
             states = self.states or (tuple(first) if isinstance(first, dict) else ())
         count = len(by_action or numbered(fields, "P"))
         if name != "P" and len(keys) != count:  # by state, unless an action is missing
@@ -93,7 +94,8 @@ class Matcher:
             return True
         if name != "P":
             return self._are_keys_actions(name, fields, states)
-        if positions(keys, states) and not counts(keys, True) and set(keys) != set(self.actions):
+        are_numbers = counts(keys, in_any_order=True)
+        if positions(keys, states) and not are_numbers and set(keys) != set(self.actions):
             raise self._ambiguous(name, keys)
         return True
 

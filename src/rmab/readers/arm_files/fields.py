@@ -8,7 +8,7 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import InputError
-from rmab.problem.arm import state_labels
+from rmab.problem.arm_arguments import state_labels
 from rmab.problem.labels.alignment import Labels, Notes
 from rmab.problem.labels.matching import Matcher, is_labelled, numbered
 from rmab.problem.labels.words import actions_in, counts, listed, shown
