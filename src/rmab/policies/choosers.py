@@ -12,9 +12,10 @@ import numpy as np
 from rmab._support.arrays import Floats, Ints
 from rmab.policies.action_values import Values, rounding_errors
 from rmab.policies.keyed import KeyedPolicy, Random
-from rmab.policies.knapsack import Options, best_actions, filled, size_weights, usage_unit
+from rmab.policies.knapsack import Options, best_actions, filled, size_weights
 from rmab.policies.priority import PriorityPolicy
 from rmab.problem.bandit import Bandit, flat_states
+from rmab.problem.budget import is_in_whole_units
 from rmab.problem.sampling import Key, uniform
 
 _USUAL_RUNS = 1000
@@ -36,7 +37,7 @@ class Packer:
         models, budget = bandit.models, bandit.constraint
         self._usage, self._budget, self._prices = models.usage, budget, np.atleast_2d(prices)
         self.is_possible = models.offered & (models.usage <= budget.most_ever).all(axis=-1)
-        self._unit = usage_unit(models.usage[self.is_possible])
+        self._in_units = is_in_whole_units(models.usage[self.is_possible])
         entries = len(bandit) * models.usage[0].size
         self._at_once = int(np.clip(_MOST_ENTRIES // entries, 1, _MOST_RUNS))
         self.seconds = 5e-6 + 1e-7 * (len(bandit) * models.action_count**2 + entries)
@@ -65,7 +66,12 @@ class Packer:
             own = states[runs]
             possible = np.where(fits[own], values[runs], -np.inf)
             yield Options(
-                possible, self._usage[own], self.sizes(own, step), most, self._unit, errors[runs]
+                possible,
+                self._usage[own],
+                self.sizes(own, step),
+                most,
+                self._in_units,
+                errors[runs],
             )
 
 

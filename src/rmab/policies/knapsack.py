@@ -22,8 +22,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rmab._support.arrays import Bools, Floats, Ints
 
 _COMBINATIONS = 256
-_CORE_IN_UNITS, _MOST_UNITS = 24, 50
-"""The arms of a core whose usage is whole units, and the most units for one action."""
+_CORE_IN_UNITS = 24
+"""The arms of a core whose usage is whole units."""
 _ROUNDING = 1e-12
 
 
@@ -34,7 +34,7 @@ class Options(NamedTuple):
     usage: Floats  # [run, arm, action, budget]
     sizes: Floats  # [run, arm, action]
     most: Floats  # [budget]
-    unit: int = 0  # see `usage_unit`
+    in_units: bool = False  # see `is_in_whole_units`
     errors: Floats | None = None  # [run, arm, action] of the values; by default, of their digits
 
     def value_errors(self) -> Floats:
@@ -64,14 +64,6 @@ def size_weights(limits: Floats, prices: Floats | float = 0.0) -> Floats:
     """[budget] what a unit of each counts for. One that has no price counts a little."""
     shares = 1 / np.where(limits > 0, limits, 1)
     return prices + shares * (1e-3 * float(np.sum(prices * limits)) or 1.0)
-
-
-def usage_unit(usage: Floats) -> int:
-    """What every usage [..., budget] of a single budget is a small multiple of, or else 0."""
-    if usage.shape[-1] > 1 or (usage % 1).any() or usage.max() > 2**53:
-        return 0
-    unit = int(np.gcd.reduce(usage.astype(np.int64), axis=None))
-    return unit if usage.max() <= _MOST_UNITS * unit else 0
 
 
 def best_actions(options: Options) -> Ints:
@@ -174,18 +166,19 @@ def _served(extra: Floats, order: Ints, left: Floats) -> Bools:
 
 def _with_best_core(options: Options, actions: Ints, ratios: Floats) -> Ints:
     """Step 2. It changes nothing where it finds no more value."""
-    unit, every = options.unit, np.arange(len(actions))[:, None]
+    in_units, every = options.in_units, np.arange(len(actions))[:, None]
     listed = max(2, int(math.log(_COMBINATIONS, options.values.shape[2]) + 1e-9))
-    core = _nearest_to_indifference(options, actions, ratios, _CORE_IN_UNITS if unit else listed)
+    core_size = _CORE_IN_UNITS if in_units else listed
+    core = _nearest_to_indifference(options, actions, ratios, core_size)
     values, usage = options.values[every, core], options.usage[every, core]
     present, errors = actions[every, core], options.value_errors()[every, core]
     gains, tie = values - _at(values, present)[..., None], errors.min(axis=(1, 2))
     changed = actions.copy()
     changed[every, core] = 0
     room = options.left(changed)
-    if unit:
-        units = np.where(values > -np.inf, usage[..., 0] // unit, 0).astype(np.int64)
-        units_left = (room[:, 0] // unit).clip(0, units.max(axis=2).sum(axis=1))
+    if in_units:
+        units = np.where(values > -np.inf, usage[..., 0], 0).astype(np.int64)
+        units_left = np.floor(room[:, 0]).clip(0, units.max(axis=2).sum(axis=1))
         best = _best_in_units(gains, units, units_left.astype(np.int64), tie)
     else:
         best = _best_of_all(gains, usage, room, tie)

@@ -237,6 +237,11 @@ def standard_form(models: Models, stated: Floats) -> tuple[Models, Budget]:
     return models.with_usage(tables), budget
 
 
+def is_in_whole_units(usage: Floats) -> bool:
+    """Whether a usage [..., budget] in standard form is small whole numbers of a single budget."""
+    return usage.shape[-1] == 1 and not (usage % 1).any() and bool(0 < usage.max() <= _MOST_UNITS)
+
+
 def _unit(usage: Floats, limit: float) -> float:
     """What each usage is a small multiple of, or else the largest.
 
