@@ -151,3 +151,13 @@ def test_theorem_1_reads_sparse_and_dense_matrices_alike(model):
     arm = model(300)
     dense = make_arm(arm.transitions, arm.rewards, states=arm.states)
     assert rmab.threshold_conditions(arm) == rmab.threshold_conditions(dense)
+
+
+@pytest.mark.parametrize("usage", [[0, 2], [0, 1, 2]])
+def test_an_arm_with_a_usage_of_its_own_is_refused(usage):
+    arm = rmab.Arm.from_actions([np.eye(2)] * len(usage), np.ones((2, len(usage))), usage)
+    for method in ("exact", "value_iteration"):
+        with pytest.raises(rmab.InputError, match="needs two actions"):
+            rmab.policy_matrix(arm, 0.9, GRID, method)
+    with pytest.raises(rmab.InputError, match="needs two actions"):
+        rmab.threshold_conditions(arm)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 import rmab
 from rmab.models import families
+from rmab.problem.arm import is_sparse
 
 P = [[0.9, 0.1], [0.4, 0.6]]
 
@@ -114,3 +115,19 @@ assert numpy.geterr() == before
 assert not {"matplotlib", "seaborn", "snakemake", "pandas"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_labels_in_a_set_are_refused_since_they_have_no_order():
+    with pytest.raises(rmab.InputError, match="must be a list of 2 labels"):
+        rmab.Arm(P, P, [0, 1], [0, 1], states={"good", "bad"})
+
+
+@pytest.mark.parametrize(
+    ("make", "matrix"), [(rmab.Arm, P), (rmab.Arm.from_rates, [[-1, 1], [4, -4]])]
+)
+def test_sparse_matrices_stay_sparse_beside_rewards_by_label(make, matrix):
+    matrix = sparse.csr_array(matrix)
+    arm = make(matrix, matrix, {"up": 1, "down": 0}, {"up": 3, "down": 2})
+    assert is_sparse(arm)
+    assert arm.states == ("up", "down")
+    assert arm.rewards.tolist() == [[1, 3], [0, 2]]

@@ -3,9 +3,11 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from rmab import Arm, InputError, RmabWarning, analyze
+from rmab import Arm, Bandit, InputError, RmabWarning, analyze, plan, upper_bound
+from rmab.problem.arm import renamed
 from rmab.problem.belief import belief_arm, belief_chains
 
 
@@ -133,3 +135,34 @@ def test_the_default_depth_has_a_limit_and_a_larger_one_may_be_given():
 def test_a_bad_depth_is_refused(depth):
     with pytest.raises(InputError, match="depth"):
         belief_arm(channel(0.2, 0.8), depth)
+
+
+def with_usage(usage):
+    seen = channel(0.2, 0.8)
+    return Arm.from_actions(seen.transitions, seen.rewards, usage, actions=["wait", "probe"])
+
+
+@pytest.mark.parametrize("usage", [[0, 4], [[[0, 4], [0, 4]], [[0, 1], [0, 1]]]])
+def test_a_play_of_a_belief_arm_uses_what_the_arm_s_own_does(usage):
+    arm = with_usage(usage)
+    hidden = belief_arm(arm)
+    assert hidden.actions == arm.actions
+    assert (hidden.usage == arm.usage[:, :1]).all()
+    # A budget of 8 pays for two plays.
+    with_budget = Bandit([hidden] * 3, budget=[8, 3][: len(arm.usage)], discount=0.9)
+    with_plays = Bandit([belief_arm(channel(0.2, 0.8))] * 3, 2, 0.9, at_most=True)
+    assert upper_bound(with_budget) == pytest.approx(upper_bound(with_plays))
+
+
+def test_a_usage_that_depends_on_the_hidden_state_is_refused():
+    with pytest.raises(InputError, match="depends on its state"):
+        belief_arm(with_usage([[0, 1], [0, 2]]))
+
+
+def test_a_plan_for_unobserved_arms_keeps_to_the_budget():
+    arms = [with_usage([0, 1]), with_usage([0, 4]), with_usage([0, 4])]
+    arms = [renamed(arm, name) for arm, name in zip(arms, "abc", strict=True)]
+    today = pd.DataFrame({"arm": list("abc"), "state": 2, "steps": 1})
+    table = plan(arms, today, discount=0.9, budget=5, unobserved=True, policy="myopic")
+    played = set(table.arm[table.play.astype(bool)])
+    assert played in ({"a", "b"}, {"a", "c"})

@@ -130,3 +130,15 @@ def test_with_whole_usage_two_dozen_arms_get_the_best_choice(seed):
         options={"mip_rel_gap": 0},
     )
     assert rewards[np.arange(24), 0, actions].sum() == pytest.approx(-best.fun, rel=1e-9)
+
+
+@pytest.mark.parametrize("plays", [{0: 2, 1: 0, 2: 3}, {3, 0, 2}])
+def test_plays_by_period_are_not_read_from_keys_or_a_set(plays):
+    with pytest.raises(rmab.InputError, match="a list with one for each period"):
+        rmab.Bandit([rmab.example("circular")] * 3, plays, periods=3)
+
+
+def test_limits_by_period_hold_over_periods_whose_weight_underflows():
+    arms = [rmab.example("akbarzadeh")] * 3
+    short, long = (rmab.Bandit(arms, [1, 2] * n, 0.1, periods=2 * n) for n in (10, 200))
+    assert rmab.optimal_value(long) == pytest.approx(rmab.optimal_value(short))

@@ -188,7 +188,8 @@ def _over_beliefs(arms: Sequence[Arm], seen: Ints, steps: Ints) -> tuple[list[Ar
     """Each arm's belief arm, and its state in that. Identical arms share the work."""
     copies: dict[bytes, list[int]] = {}
     for n, arm in enumerate(arms):
-        copies.setdefault(arm.transitions.tobytes() + arm.rewards.tobytes(), []).append(n)
+        numbers = arm.transitions.tobytes() + arm.rewards.tobytes() + arm.usage.tobytes()
+        copies.setdefault(numbers, []).append(n)
     hidden, states = list(arms), np.empty(len(arms), np.int64)
     with progress("Building belief arms") as report, warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always", RmabWarning)

@@ -23,12 +23,12 @@ def policy_matrix(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Ints:
-    """The K x J matrix of optimal actions, 0 for passive and 1 for active, for any arm.
+    """The K x J matrix of optimal actions, 0 for passive and 1 for active.
 
     Resting wins a tie. A sparse arm stays sparse under either method.
 
     Args:
-        arm: the arm, which need not be indexable.
+        arm: an arm that is rested or played. It need not be indexable.
         discount: in (0, 1]. With 1 the criterion is average reward, for the exact method only.
         subsidies: the J subsidies, in any order.
         method: "exact" reads the switch points; "value_iteration" is the paper's Algorithm 1.

@@ -17,7 +17,7 @@ import numpy as np
 from rmab._support.arrays import Floats, Ints
 from rmab.index.checks import ACCURACY
 from rmab.index.verdicts import Analysis
-from rmab.problem.arm import Arm, is_sparse, matrices, require_arm
+from rmab.problem.arm import Arm, is_sparse, matrices, require_arm, require_binary
 
 _ACTIONS = "passive", "active"
 _FALLS, _RISES = -1, 1
@@ -84,7 +84,7 @@ def threshold_conditions(arm: Arm) -> list[Condition]:
         The four conditions, in the paper's order.
 
     Raises:
-        InputError: if `arm` is not an `Arm`.
+        InputError: if `arm` is not an `Arm` that is simply rested or played.
 
     Example:
         >>> first, second, _, _ = rmab.threshold_conditions(rmab.models.queue(1000))
@@ -94,6 +94,7 @@ def threshold_conditions(arm: Arm) -> list[Condition]:
         True
     """
     require_arm(arm)
+    require_binary(arm, "Theorem 1")
     first, second = _falling_reward(arm), _falling_chance(arm)
     # A quantity is superadditive if it never falls, and subadditive if it never rises.
     third = {way: _changing_gain(arm, way) for way in (_FALLS, _RISES)}

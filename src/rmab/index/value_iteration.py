@@ -9,7 +9,7 @@ import numpy as np
 from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import ConvergenceError, InputError, RmabWarning
 from rmab._support.memory import require_memory
-from rmab.problem.arm import Arm, matrices
+from rmab.problem.arm import Arm, matrices, require_binary
 from rmab.problem.validation import whole_number
 
 TOLERANCE = 1e-9
@@ -37,6 +37,7 @@ def algorithm_1(
     The paper always runs T_max sweeps from V = 0. This leaves a subsidy once no later sweep can
     change its column (to a tenth of the tolerance), and raises if T_max sweeps do not get that far.
     """
+    require_binary(arm, "value iteration")
     if discount == 1:
         raise InputError("value iteration needs a discount below 1; use the exact method")
     if not (isinstance(tolerance, Real) and 0 < tolerance < np.inf):

@@ -109,7 +109,7 @@ def state_labels(
     states: Iterable[object], size: int, what: str = "states", of: str = "states"
 ) -> tuple[str, ...]:
     """`size` distinct labels, as text."""
-    if isinstance(states, str) or not isinstance(states, Iterable):
+    if not _is_ordered(states):
         raise InputError(f"{what} must be a list of {size} labels, not {states!r}")
     labels = tuple(map(str, states))
     if len(labels) != size:
@@ -168,7 +168,12 @@ def _matched(
 
 def _as_list(labels: Any) -> Any:
     """Labels that can be gone through more than once. What is no list of labels stays as it is."""
-    return list(labels) if isinstance(labels, Iterable) and not isinstance(labels, str) else labels
+    return list(labels) if _is_ordered(labels) else labels
+
+
+def _is_ordered(labels: object) -> bool:
+    """Whether these are labels in an order. That of a set changes from run to run."""
+    return isinstance(labels, Iterable) and not isinstance(labels, str | set | frozenset)
 
 
 def _labels(labels: Any) -> Labels:
@@ -176,7 +181,8 @@ def _labels(labels: Any) -> Labels:
 
 
 def _array(value: Any, place: str) -> Any:
-    return value if hasattr(value, "tocsr") and "P" in place else as_numbers(value, place)
+    is_matrix = "P" in place or "Q" in place
+    return value if is_matrix and hasattr(value, "tocsr") else as_numbers(value, place)
 
 
 def _plain(value: Any, place: str) -> Any:

@@ -179,7 +179,11 @@ class Bandit:
             raise InputError("give plays or budget, not both: a budget takes the place of plays")
 
     def _set_up(self, discount: float, periods: int | None, start: ArrayLike) -> None:
-        self.criterion = self.clock.criterion if self.clock else make_criterion(discount, periods)
+        if self.clock:
+            self.criterion = self.clock.criterion
+        else:
+            has_changing_limits = self.constraint.by_period is not None
+            self.criterion = make_criterion(discount, periods, has_changing_limits)
         self._periods = None if periods is None else int(periods)
         self._start = check_states(self, _one_per_arm(start, len(self), "start"), "start")
         self._worked_out: dict[object, Any] = {}  # by `once_per_bandit`

@@ -20,9 +20,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rmab._support.arrays import Bools, Floats, Ints
-from rmab._support.errors import RmabWarning, TooLargeError
+from rmab._support.errors import InputError, RmabWarning, TooLargeError
 from rmab._support.memory import require_memory
-from rmab.problem.arm import Arm, as_estimated, is_estimated, require_arm
+from rmab.problem.arm import Arm, as_estimated, is_binary, is_estimated, require_arm
 from rmab.problem.validation import whole_number
 
 SETTLED = 1e-10
@@ -73,11 +73,12 @@ def belief_arm(arm: Arm, depth: int | None = None) -> Arm:
             followed until it is within 1e-10 of its limit, up to 5,000 states in all.
 
     Returns:
-        An arm with the same name, whose rewards are the means under each belief. An
+        An arm with the same name and usage, whose rewards are the means under each belief. An
         `RmabWarning` says so if the depth cuts off a belief that is still changing.
 
     Raises:
-        InputError: `arm` is not an `Arm`, or `depth` is not a whole number from 1.
+        InputError: `arm` is not an `Arm` with two actions and one usage for all states, or `depth`
+            is not a whole number from 1.
         TooLargeError: the beliefs do not fit in memory.
 
     Example:
@@ -138,6 +139,11 @@ def warn_if_cut_short(arm: Arm, chains: BeliefChains) -> None:
 
 def arm_over(arm: Arm, chains: BeliefChains) -> Arm:
     """The arm whose states are the beliefs in `chains`."""
+    if (arm.usage != arm.usage[:, :1]).any():
+        raise InputError(
+            f"{arm.name}: what a play uses depends on its state, which is unseen, so no budget "
+            "could be kept; give it one usage for all states"
+        )
     size, in_chains = len(chains.beliefs), int(chains.lengths.sum())
     firsts = np.cumsum(chains.lengths) - chains.lengths
     seen = np.repeat(np.arange(arm.size), chains.lengths)
@@ -157,7 +163,11 @@ def arm_over(arm: Arm, chains: BeliefChains) -> Arm:
     else:
         labels += [f"settled {n + 1}" for n in range(size - in_chains)]
     rewards = chains.beliefs @ arm.rewards
-    over = Arm(passive, active, rewards[:, 0], rewards[:, 1], name=arm.name, states=labels)
+    usage = arm.usage[:, :1].repeat(size, axis=1)
+    actions = None if is_binary(arm) else arm.actions
+    over = Arm.from_actions(
+        [passive, active], rewards, usage, name=arm.name, states=labels, actions=actions
+    )
     return as_estimated(over) if is_estimated(arm) else over
 
 

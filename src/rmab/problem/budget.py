@@ -8,7 +8,7 @@ A user can state one budget in many ways. `standard_form` makes them all the sam
 bandit is made. No algorithm sees the user's units, or a budget that cannot bind.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -163,6 +163,10 @@ class Budget:
 
 def checked_plays(plays: Any, arms: int, periods: int | None) -> list[int]:
     """A user's `plays`, one number or one for each period, as a list."""
+    if isinstance(plays, Mapping | set | frozenset):
+        raise InputError(
+            f"plays is a {type(plays).__name__}; give a number, or a list with one for each period"
+        )
     is_scalar = isinstance(plays, str) or (isinstance(plays, np.ndarray) and plays.ndim == 0)
     if isinstance(plays, Iterable) and not is_scalar:
         numbers = [whole_number(each, f"plays[{t}]", 0) for t, each in enumerate(plays)]

@@ -161,16 +161,17 @@ class Finite:
 Criterion: TypeAlias = Discounted | Average | Finite
 
 
-def make_criterion(discount: float, periods: int | None) -> Criterion:
+def make_criterion(discount: float, periods: int | None, has_changing_limits: bool) -> Criterion:
     """The criterion that a user's two arguments stand for.
 
-    Periods that last until their weight underflows to 0 give the discounted sum over all steps.
+    Periods that last until their weight underflows to 0 give the discounted sum over all steps,
+    unless the limits change with the period: only a finite horizon follows those.
     """
     discount = check_discount(discount)
     if periods is None:
         return Average() if discount == 1 else Discounted(discount)
     periods = whole_number(periods, "periods", 1)
-    if discount ** min(periods, sys.maxsize) == 0:
+    if discount ** min(periods, sys.maxsize) == 0 and not has_changing_limits:
         return Discounted(discount)
     if periods > MOST_PERIODS:
         endless = "the average reward per step" if discount == 1 else "the sum over all steps"

@@ -97,7 +97,7 @@ def align(
     if is_from_zero or not all(counts(part.rows) for part in parts):
         states = states or reference
     for at, part in enumerate(parts):
-        is_by_next_state = len(rewards) > 1 and part.is_square and len(part.values) > 1
+        is_by_next_state = len(rewards) > 1 and part.is_square and part.values.shape[0] > 1
         if at < count or is_by_next_state:
             parts[at] = _with_columns_in_order(part, orders[at], reference)
     parts = [part.take(order) if order else part for part, order in zip(parts, orders, strict=True)]
