@@ -88,7 +88,7 @@ def test_with_at_most_a_policy_may_play_nothing():
 def test_a_myopic_controller_neither_solves_the_relaxation_nor_compiles():
     program = """
 import sys, rmab, rmab.policies.action_values
-rmab.policies.action_values.relax = None
+rmab.policies.action_values.relaxation_of = None
 rmab.controller(rmab.Bandit([rmab.example("circular")] * 3), "myopic")([0, 1, 2])
 assert "numba" not in sys.modules
 """

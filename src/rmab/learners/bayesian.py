@@ -30,7 +30,7 @@ from rmab._support.errors import InputError
 from rmab.learners.index_learner import (
     IndexLearner,
     Observed,
-    count,
+    count_moves,
     indices_of_models,
     no_counts,
     normalized,
@@ -94,7 +94,7 @@ class BayesianLearner(IndexLearner[Posterior]):
         return Posterior(self._prior, counts)
 
     def _learn(self, memory: Posterior, moves: Observed) -> None:
-        count(memory.counts, moves)
+        count_moves(memory.counts, moves)
 
     def _indices(self, memory: Posterior, arms: ArmsOfOneShape, rng: np.random.Generator) -> Floats:
         if self._fits_prior and self._steps_seen >= memory.next_fit:

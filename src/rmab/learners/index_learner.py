@@ -157,7 +157,7 @@ def no_counts(arms: ArmsOfOneShape, runs: int) -> Floats:
     return np.zeros((runs, count, actions, size, size))
 
 
-def count(counts: Floats, moves: Observed) -> None:
+def count_moves(counts: Floats, moves: Observed) -> None:
     """Add each arm's move to the row of its own state and action."""
     counts[moves.run, moves.arm, moves.action, moves.state, moves.next_state] += 1
 

@@ -74,7 +74,7 @@ class Qwi(IndexLearner[SubsidizedValues]):
         values, subsidies, visits = memory
         pair = moves.run, moves.arm, moves.state, moves.action
         visits[pair] += 1
-        earned = moves.reward[..., None] + (moves.action == 0)[..., None] * subsidies
+        earned = moves.reward[..., None] + np.where(moves.action[..., None] == 0, subsidies, 0)
         best_next = values[moves.run, moves.arm, moves.next_state].max(axis=-2)
         error = earned + self.bandit.discount * best_next - values.mean(axis=(2, 3)) - values[pair]
         fast = self._rate / np.ceil(visits[pair] / self._plateau)

@@ -19,7 +19,7 @@ from rmab._support.errors import ConvergenceError
 from rmab.learners.index_learner import (
     IndexLearner,
     Observed,
-    count,
+    count_moves,
     indices_of_models,
     no_counts,
     number_within,
@@ -67,7 +67,7 @@ class UcWhittle(IndexLearner[Floats]):
         return no_counts(arms, runs)
 
     def _learn(self, memory: Floats, moves: Observed) -> None:
-        count(memory, moves)
+        count_moves(memory, moves)
 
     def _indices(self, memory: Floats, arms: ArmsOfOneShape, rng: np.random.Generator) -> Floats:
         rewards = arms.rewards.swapaxes(1, 2) - self._prices[:, None, None, None] * [[0], [1]]
@@ -92,11 +92,8 @@ def hopeful_models(counts: Floats, radius: float, rewards: Floats, discount: flo
         models = _best_rows(frequencies, radii, values)
         action_values = rewards + discount * np.einsum("...asj,...j->...as", models, values)
         improvement = action_values.max(axis=-2) - values
-        if (
-            iteration
-            and improvement.max()
-            <= _TOLERANCE * np.abs(rewards).max() + 1e-14 * np.abs(values).max()
-        ):
+        tolerance = _TOLERANCE * np.abs(rewards).max() + 1e-14 * np.abs(values).max()
+        if iteration > 0 and improvement.max() <= tolerance:
             return models
         best = action_values.argmax(axis=-2)[..., None, :]
         chain = np.take_along_axis(models, best[..., None], axis=-3)[..., 0, :, :]

@@ -44,7 +44,8 @@ def prepare(bandit: Bandit, policy: PolicyLike) -> Policy:
 
 def prepare_each(bandit: Bandit, policies: Iterable[PolicyLike]) -> list[Policy]:
     """A user's list of policies, with _2, _3 and so on added to the names that repeat."""
-    listed = [] if isinstance(policies, str) or not isinstance(policies, Iterable) else [*policies]
+    is_collection = isinstance(policies, Iterable) and not isinstance(policies, str)
+    listed = list(policies) if is_collection else []
     if not listed:
         raise InputError("policies must be a list of at least one policy, such as ['myopic']")
     prepared, taken = [prepare(bandit, policy) for policy in listed], set()

@@ -4,7 +4,6 @@ A number of plays goes to the M arms that gain most by a play, as in `priority.p
 budget the choice is a knapsack, which takes far longer.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,6 +16,7 @@ from rmab.policies.priority import PriorityPolicy
 from rmab.problem.bandit import Bandit, flat_states
 from rmab.problem.budget import is_in_whole_units
 from rmab.problem.sampling import Key, uniform
+from rmab.solve.joint.multisets import multiset_count
 
 _USUAL_RUNS = 1000
 """About so many runs, or trajectories of a rollout, are decided at once."""
@@ -151,7 +151,7 @@ def _share_distinct(bandit: Bandit) -> float:
     """A guess at the share of the runs that repeat no other, but for the order of copies."""
     models, joint_states = bandit.models, 1
     for size, copies in zip(models.sizes, np.bincount(models.of_arm), strict=True):
-        joint_states *= math.comb(copies + size - 1, copies)
+        joint_states *= multiset_count(size, copies)
         if joint_states >= _USUAL_RUNS:
             return 1.0
     return joint_states / _USUAL_RUNS

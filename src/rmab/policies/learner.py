@@ -58,8 +58,7 @@ class BanditOutline:
 
         origins = models.origins[models.of_arm]
         shapes = np.column_stack([self.sizes, models.offered[origins].sum(axis=1)])
-        distinct, shape_of_arm = np.unique(shapes, axis=0, return_inverse=True)
-        self._shape_of_arm = shape_of_arm.ravel()
+        distinct, self._shape_of_arm = np.unique(shapes, axis=0, return_inverse=True)
         self._shapes: list[ArmsOfOneShape] = []
         self._stated_usage: list[Floats] = []
         for shape, (size, actions) in enumerate(distinct):

@@ -25,13 +25,13 @@ from rmab.solve.lp.greedy_flows import fill_smoothly
 from rmab.solve.lp.periods import relax_by_period
 from rmab.solve.lp.program import (
     Program,
-    action_values,
     best_shares,
     best_values,
     flow_of,
     follow,
     program_of,
     regrets_at,
+    values_at,
     window,
 )
 from rmab.solve.lp.solvers import solve, solvers_for
@@ -135,11 +135,9 @@ def round_plays(plays: Floats, counts: Ints, budget: Budget) -> Ints:
 
 def hand_out(whole: Ints, flat: Ints) -> Ints:
     """Each arm's action, if `whole` [state, action] take each. The first arms get the highest."""
-    actions, falling = (
-        whole.argmax(axis=1).astype(np.int16).take(flat),
-        np.arange(whole.shape[1])[::-1],
-    )
-    for state in np.flatnonzero((whole > 0) @ np.ones(len(falling)) > 1):
+    actions = whole.argmax(axis=1).astype(np.int16).take(flat)
+    falling = np.arange(whole.shape[1])[::-1]
+    for state in np.flatnonzero(np.count_nonzero(whole, axis=1) > 1):
         actions[np.flatnonzero(flat == state)] = np.repeat(falling, whole[state, ::-1])
     return actions
 
@@ -223,8 +221,7 @@ class DualPlanner(Planner):
         from rmab.solve.lp.dual import Dual
 
         super().__init__(outlook)
-        backwards = [best_values(q) for q in action_values(self.program, self.prices)]
-        self._values = [*backwards[::-1], self.program.terminal]
+        self._values = values_at(self.program, self.prices)
         self._dual = Dual(window(self.program, 0, self.lookahead))
 
     def first_step(self, counts: Floats, step: int) -> Floats:

@@ -103,7 +103,10 @@ def highest_below(keys: Ints, cutoff: int) -> int:
 
 @subroutine
 def quickselect(keys: Ints, wanted: int, pool: Ints) -> int:
-    """Count the keys above a pivot, keep the side that holds the answer, and repeat."""
+    """Count the keys above a pivot, keep the side that holds the answer, and repeat.
+
+    Every key is written, and counted only if it is kept, since an `if` would be mispredicted.
+    """
     count, source = len(keys), keys
     while True:
         a, b, c = source[count // 7], source[count // 2], source[count * 6 // 7]
@@ -115,16 +118,17 @@ def quickselect(keys: Ints, wanted: int, pool: Ints) -> int:
             pivot = max(min(a, b), min(max(a, b), c))
         above = 0
         for n in range(count):
-            above += source[n] > pivot
+            above += int(source[n] > pivot)
         if above == wanted - 1:
             return pivot
-        upper = above >= wanted
+        is_above = above >= wanted
         kept = 0
         for n in range(count):
             key = source[n]
             pool[np.uint64(kept)] = key
-            kept += key > pivot if upper else key < pivot
-        wanted -= 0 if upper else above + 1
+            kept += int(key > pivot if is_above else key < pivot)
+        if not is_above:
+            wanted -= above + 1
         count, source = kept, pool
 
 

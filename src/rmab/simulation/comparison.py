@@ -17,11 +17,7 @@ from rmab.policies.forms import PolicyLike
 from rmab.policies.learner import Blindfolded
 from rmab.policies.priority import PriorityPolicy
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import (
-    Bandit,
-    has_estimated_arms,
-    require_bandit,
-)
+from rmab.problem.bandit import Bandit, has_estimated_arms, require_bandit
 from rmab.problem.criterion import Average, Criterion, Finite
 from rmab.problem.sampling import Key
 from rmab.problem.validation import whole_number
@@ -206,8 +202,10 @@ def compare(
         >>> table.yardstick.tolist(), table.exact_value.round(2).tolist()
         (['optimum', 'optimum'], [7.38, 7.42])
     """
-    settings = runs, steps, seed, yardstick, assume_true
-    return run_comparison(bandit, policies, *settings, measures=measures).table()
+    comparison = run_comparison(
+        bandit, policies, runs, steps, seed, yardstick, assume_true, measures=measures
+    )
+    return comparison.table()
 
 
 def run_comparison(
@@ -240,8 +238,7 @@ def run_comparison(
         if isinstance(policy, Blindfolded) and not isinstance(criterion, Finite):
             raise InputError(
                 f"{policy.name} is a learner, and a run without end would hide what learning "
-                "costs; "
-                "measure it with regret, or give the bandit periods"
+                "costs; measure it with regret, or give the bandit periods"
             )
 
     best = yardstick_of(bandit, criterion, runs, length, yardstick, may_sample)

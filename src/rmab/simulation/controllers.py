@@ -32,10 +32,8 @@ class Controller:
     def observe(self, states: ArrayLike, actions: ArrayLike, next_states: ArrayLike) -> None:
         """Tell a learner what a step led to. `actions` has the number of each arm's action."""
         bandit = self._policy.bandit
-        before, after = (
-            check_states(bandit, states, "states"),
-            check_states(bandit, next_states, "next_states"),
-        )
+        before = check_states(bandit, states, "states")
+        after = check_states(bandit, next_states, "next_states")
         taken, models = np.asarray(actions), bandit.models
         if taken.shape != before.shape or not np.isin(taken, range(models.action_count)).all():
             raise InputError(

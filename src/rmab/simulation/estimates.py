@@ -47,9 +47,8 @@ def estimates_of(experiment: Experiment, runs: Runs) -> Estimates:
         values = experiment.optimum.value + minus_gaps
         fluctuation = runs.fluctuation[:, REGRET].mean()
         # The two estimates differ by noise alone. Without it, a curve ends at the policy's value.
-        curves = curves - np.outer(
-            (by_rewards[0] - values)[: len(curves)], _shares_so_far(experiment)
-        )
+        noise = (by_rewards[0] - values)[: len(curves)]
+        curves = curves - np.outer(noise, _shares_so_far(experiment))
     return Estimates(values, trends, start_effects, curves, float(fluctuation))
 
 

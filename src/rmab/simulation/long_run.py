@@ -53,7 +53,7 @@ def groups_of(models: Models, runs: Runs) -> Groups:
     took_action = np.add.reduceat(runs.visits_by_arm, first_places(arm_sizes)) > 0
     treatments = np.column_stack([models.of_arm, took_action])
     distinct, of_arm = np.unique(treatments, axis=0, return_inverse=True)
-    model_of, of_arm = distinct[:, 0], of_arm.ravel()
+    model_of = distinct[:, 0]
     sizes = models.sizes[model_of]
     origins = first_places(sizes)
     visits = np.zeros((sizes.sum(), models.action_count))
@@ -95,7 +95,7 @@ def long_run(policy: Policy, runs: Runs) -> LongRun:
     system = sparse.eye_array(len(occupancy), format="csc") - _NEARLY_ONE * moves
     factors = splu(system, diag_pivot_thresh=0, options={"SymmetricMode": True})
     mean_rewards = (frequencies * models.rewards[groups.flat]).sum(axis=1)
-    stakes = _can_be_trapped(models) * np.repeat(reward_ranges(models), models.sizes)
+    stakes = np.where(_can_be_trapped(models), np.repeat(reward_ranges(models), models.sizes), 0)
     sums = factors.solve(np.column_stack([mean_rewards, stakes[groups.flat], np.ones(len(is_met))]))
     gains, lasting_stakes = sums[:, :2].T / sums[:, 2]
     return LongRun(float(occupancy @ (gains - mean_rewards)), float(occupancy @ lasting_stakes))

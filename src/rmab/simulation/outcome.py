@@ -96,8 +96,9 @@ def outcome_of(
 ) -> Outcome:
     """Simulate the policy, for as long as its rewards need unless `steps` is given."""
     runs, estimates, check = _long_enough_runs(experiment, policy, steps)
-    outcome = Outcome(policy.name, estimates.values, estimates.curves, exact_value)
-    outcome = replace(outcome, auto_chose=policy.auto_chose)
+    outcome = Outcome(
+        policy.name, estimates.values, estimates.curves, exact_value, auto_chose=policy.auto_chose
+    )
     if check.doubt:
         return _without_estimate(outcome, check.doubt, could_settle=check.steps_wanted > runs.steps)
     if exact_value is not None:

@@ -66,9 +66,8 @@ def least_loss(losses: Losses, work: Workspace, key: Key, widths: Floats) -> flo
         for step in range(steps):
             for k in range(budgets):
                 slope = work.unused[step, k]
-                work.mean_square[step, k] += _FORGETTING * (
-                    slope * slope - work.mean_square[step, k]
-                )
+                surprise = slope * slope - work.mean_square[step, k]
+                work.mean_square[step, k] += _FORGETTING * surprise
                 push = _STRIDE * width * slope / np.sqrt(work.mean_square[step, k] + 0.1)
                 work.momentum[step, k] = _INERTIA * work.momentum[step, k] - push
                 price = work.prices[step, k] + _INERTIA * work.momentum[step, k] - push

@@ -123,7 +123,7 @@ def score_diverged(work: Diverged, own: Candidates, turn: Turn, block: Trajector
                 action = np.uint8(not turn.played[n])
                 state = _move(work, own, block.key, (np.int64(0), n, lane), turn.states[n], action)
                 work.listed[0, count], work.listed[1, count] = n, state
-                count += state != work.states[0, n]
+                count += int(state != work.states[0, n])
             own.scores[c] += share * _follow(work, own, turn.step, count, block.key, lane)
 
 
@@ -202,7 +202,7 @@ def _follow(work: Diverged, own: Candidates, step: int, count: int, block: Key, 
             if h + 1 < depth:
                 state = _move(work, own, block, (h + 1, n, lane), state, action)
                 arms[np.uint32(kept)], states[np.uint32(kept)] = n, state
-                kept += state != work.states[h + 1, n]
+                kept += int(state != work.states[h + 1, n])
         count = kept
         weight *= look.discount
     return total
@@ -220,19 +220,19 @@ def _choose_again(
     size, wanted = count, 0
     for k in range(count):
         pool[k] = key_of(work.base, stage, arms[k], states[k])
-        wanted += work.keys[h, arms[k]] >= ordered[plays - 1]
+        wanted += int(work.keys[h, arms[k]] >= ordered[plays - 1])
         work.is_listed[arms[k]] = True
     for place in range(max(plays - 2 * count, 0), min(plays + 2 * count, len(ordered))):
         if not work.is_listed[arm_of(ordered[place])]:
             pool[size] = ordered[place]
             size += 1
-            wanted += place < plays
+            wanted += int(place < plays)
     for k in range(count):
         work.is_listed[arms[k]] = False
     cutoff = max(kth_highest(pool[:size], wanted, scratch[0]), floor_of(work.base))
     for key in pool[count:size]:
         arms[np.uint32(count)], states[np.uint32(count)] = arm_of(key), work.states[h, arm_of(key)]
-        count += (key >= cutoff) != (key >= work.edges[h, 0])
+        count += int((key >= cutoff) != (key >= work.edges[h, 0]))
     return count, cutoff
 
 

@@ -31,6 +31,7 @@ _ROUNDING = 2e-14
 """About a hundred rounding errors: what a score may be off by, as a share of the rewards' range."""
 _LEVELS = 2**20
 """Gains that agree to about one part in this many share a rank."""
+_HIGHEST_LEVEL = 2**30 - 1
 
 
 class Lookahead(NamedTuple):
@@ -149,9 +150,8 @@ def rank_of_gain(look: Lookahead, gain: Index, base_plays: Index) -> Index:
     thousand times `tie`, or by a millionth of their size, and rounding does not order them.
     """
     level = np.rint(_LEVELS * np.arcsinh(gain / (1000 * _LEVELS * look.tie)))
-    return (
-        NO_GAIN + 2 * np.int64(np.minimum(np.maximum(level, -(2**30) + 1), 2**30 - 1)) + base_plays
-    )
+    level = np.minimum(np.maximum(level, -_HIGHEST_LEVEL), _HIGHEST_LEVEL)
+    return NO_GAIN + 2 * np.int64(level) + np.int64(base_plays)
 
 
 def uniforms_of(look: Lookahead, streams: Key, variant: int, arms: int) -> Floats:

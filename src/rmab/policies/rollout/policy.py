@@ -96,7 +96,8 @@ class RolloutPolicy(KeyedPolicy):
         self.is_markov = not has_memory(base)
         self.steps_per_decision = look.candidates * look.horizon * look.trajectories
         each = _SECONDS_PER_MOVE * len(bandit) + base.decision_seconds
-        each += 0 if self.runs_together or base.vectorized else _SECONDS_PER_CALL
+        if not (self.runs_together or base.vectorized):
+            each += _SECONDS_PER_CALL
         self.plain_seconds = self.steps_per_decision * each
         self.decision_seconds = compiled_seconds(self) if is_compiled(self) else self.plain_seconds
 

@@ -44,10 +44,7 @@ class JointChain:
         """The number of the joint state, from the arms' own states [..., arm]."""
         numbers = np.zeros(states.shape[:-1], np.int64)
         for group in self.groups:
-            multisets = np.zeros_like(numbers)
-            for arm in group.members:
-                multisets = group.sets.with_state(multisets, states[..., arm])
-            numbers = numbers * group.size + multisets - group.sets.firsts[group.count]
+            numbers = numbers * group.size + group.sets.numbers(states[..., group.members])
         return numbers
 
     @cached_property
@@ -101,7 +98,7 @@ class JointChain:
 
     def rewards(self, split: Split) -> Floats:
         """The reward of each entry of the split."""
-        return np.add.outer(*self._reward_parts(split, False)).ravel()
+        return np.add.outer(*self._reward_parts(split, magnitudes=False)).ravel()
 
     def _reward_parts(self, split: Split, magnitudes: bool) -> tuple[Floats, Floats]:
         """The rewards of the first groups and of the others, which take little room apart."""

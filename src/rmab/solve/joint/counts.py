@@ -5,8 +5,7 @@ the multiset of their pairs of state and action. Groups move independently, so t
 value of every joint move is a product of one matrix for each group with the table of values.
 """
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import NamedTuple
 
@@ -20,7 +19,7 @@ from rmab.problem.bandit import Bandit, require_bandit
 from rmab.problem.transitions import DenseTransitions
 from rmab.solve.joint.groups import common_reward
 from rmab.solve.joint.interface import Optimum
-from rmab.solve.joint.multisets import Multisets
+from rmab.solve.joint.multisets import Multisets, multiset_count
 from rmab.solve.mdp.policy_iteration import Problem, solve
 
 AFFORDABLE, LARGEST = (1000, 3e6), (5000, 5e7)
@@ -71,9 +70,11 @@ class CountChain:
         states = moves = 1
         for first, count in zip(firsts.tolist(), copies.tolist(), strict=True):
             rewards = bandit[first].rewards
-            own = [math.comb(kinds + count - 1, count) for kinds in (len(rewards), rewards.size)]
-            states, moves = states * own[0], moves * own[1]
-            if states > most_states or max(moves, own[1] * max(own[0], 10 * count)) > most_moves:
+            own_states = multiset_count(len(rewards), count)
+            own_moves = multiset_count(rewards.size, count)
+            states, moves = states * own_states, moves * own_moves
+            own_work = own_moves * max(own_states, 10 * count)
+            if states > most_states or max(moves, own_work) > most_moves:
                 raise TooLargeError(
                     f"with a budget, the joint chain may have {most_states:,} states and "
                     f"{most_moves:,.0f} moves, and this one has more; upper_bound has no limit"
@@ -89,27 +90,28 @@ class CountChain:
         self._move_shape = tuple(len(group.transitions) for group in self.groups)
         fits = np.ones(moves, bool)
         for budget, most in enumerate(bandit.constraint.most_ever):
-            fits &= (
-                reduce(np.add.outer, [group.usage[:, budget] for group in self.groups]).ravel()
-                <= most
-            )
+            used = reduce(np.add.outer, [group.usage[:, budget] for group in self.groups])
+            fits &= used.ravel() <= most
         allowed = np.flatnonzero(fits)
-        parts = zip(self.groups, np.unravel_index(allowed, self._move_shape), strict=True)
-        state_of = np.ravel_multi_index([group.state_of[own] for group, own in parts], self._shape)
+        own_states_of = [group.state_of[own] for group, own in self._by_group(allowed)]
+        state_of = np.ravel_multi_index(own_states_of, self._shape)
         self.moves = allowed[np.argsort(state_of, kind="stable")]
         """Those that fit in some period, by joint state. Each state's first rests all arms."""
         self.state_of = np.sort(state_of)
         self.firsts = np.searchsorted(self.state_of, np.arange(states))
 
+    def _by_group(self, moves: Ints) -> Iterator[tuple[CountedGroup, Ints]]:
+        """Each group, with its own part of these joint moves."""
+        return zip(self.groups, np.unravel_index(moves, self._move_shape), strict=True)
+
     def rewards(self, moves: Ints) -> Floats:
         """Of these joint moves."""
-        parts = zip(self.groups, np.unravel_index(moves, self._move_shape), strict=True)
-        return np.sum([group.rewards[own] for group, own in parts], axis=0)
+        return np.sum([group.rewards[own] for group, own in self._by_group(moves)], axis=0)
 
     def usage(self, moves: Ints) -> Floats:
         """[move, budget] of these joint moves."""
-        parts = zip(self.groups, np.unravel_index(moves, self._move_shape), strict=True)
-        return np.asarray(reduce(np.add, (group.usage[own] for group, own in parts)))
+        parts = (group.usage[own] for group, own in self._by_group(moves))
+        return np.asarray(reduce(np.add, parts))
 
     def expect(self, values: Floats, moves: Ints) -> Floats:
         """The mean of `values` at the joint state after each of these moves."""
@@ -121,7 +123,7 @@ class CountChain:
     def matrix(self, moves: Ints) -> Floats:
         """[move, next joint state]."""
         rows = np.ones((len(moves), 1))
-        for group, own in zip(self.groups, np.unravel_index(moves, self._move_shape), strict=True):
+        for group, own in self._by_group(moves):
             rows = (rows[:, :, None] * group.transitions[own, None]).reshape(len(moves), -1)
         return rows
 
@@ -133,9 +135,8 @@ class CountChain:
     def representatives(self) -> Ints:
         """[joint state, arm] one way in which the arms can be in each."""
         states = np.empty((self.size, self._arms), np.int64)
-        for group, own in zip(
-            self.groups, np.unravel_index(np.arange(self.size), self._shape), strict=True
-        ):
+        by_group = np.unravel_index(np.arange(self.size), self._shape)
+        for group, own in zip(self.groups, by_group, strict=True):
             states[:, group.arms] = group.states.members(own, len(group.arms))
         return states
 
@@ -147,7 +148,7 @@ class CountChain:
     def actions_of(self, states: Ints, moves: Ints) -> Ints:
         """[row, arm] the other way round. Among equals, the lower arm gets the higher action."""
         actions = np.empty(states.shape, np.int64)
-        for group, own in zip(self.groups, np.unravel_index(moves, self._move_shape), strict=True):
+        for group, own in self._by_group(moves):
             arms = group.arms[::-1]
             by_state = arms[np.argsort(states[:, arms], axis=1, kind="stable")]
             pairs = group.pairs.members(own, len(arms))
@@ -164,9 +165,10 @@ class CountOptimum(Optimum):
         self._criterion, self._start = bandit.criterion, int(chain.joint_states(bandit.start))
         self._budget, self._rewards = bandit.constraint, chain.rewards(chain.moves)
         require_memory(8.0 * (self._criterion.periods or 1) * chain.size, "the optimal policy")
-        values, choices = (
-            self._by_iteration() if self._criterion.periods is None else self._backwards()
-        )
+        if self._criterion.periods is None:
+            values, choices = self._by_iteration()
+        else:
+            values, choices = self._backwards()
         self.value, self._best = self._from_start(values), chain.moves[np.array(choices)]
 
     def actions(self, states: Ints, step: int = 0) -> Ints:
@@ -217,21 +219,15 @@ class CountOptimum(Optimum):
     def _evaluated(self, moves: Ints) -> tuple[Floats, Floats]:
         """Each state's value under the criterion, and its discounted value or bias."""
         transitions = DenseTransitions(self._chain.matrix(moves)[None, :, :, None])
-        rewards, discount = (
-            self._chain.rewards(moves)[None, None, :, None],
-            self._criterion.discount,
-        )
-        solution = solve(
-            Problem(transitions, rewards, np.ones(1), discount), np.zeros((len(moves), 1), np.int64)
-        )
-        return (
-            solution.gains if discount == 1 else solution.values
-        ).ravel(), solution.values.ravel()
+        rewards = self._chain.rewards(moves)[None, None, :, None]
+        problem = Problem(transitions, rewards, np.ones(1), self._criterion.discount)
+        solution = solve(problem, np.zeros((len(moves), 1), np.int64))
+        values = solution.gains if problem.discount == 1 else solution.values
+        return values.ravel(), solution.values.ravel()
 
     def _scores(self, later: Floats) -> Floats:
-        return self._rewards + self._criterion.discount * self._chain.expect(
-            later, self._chain.moves
-        )
+        expected = self._chain.expect(later, self._chain.moves)
+        return self._rewards + self._criterion.discount * expected
 
     def _are_best(self, scores: Floats, sizes: Floats | float) -> Bools:
         """[move] within rounding of the best of its state, whose terms have these sizes."""

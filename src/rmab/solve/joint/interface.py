@@ -1,4 +1,4 @@
-"""What callers see of a solved joint chain, whichever of the two kinds it is."""
+"""What callers see of a solved joint chain, whichever kind it is."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

@@ -18,7 +18,7 @@ from rmab._support.memory import require_memory
 from rmab.problem.bandit import Bandit, flat_states
 from rmab.problem.transitions import SparseTransitions
 from rmab.solve.joint.interface import Optimum
-from rmab.solve.joint.reach import ADVICE
+from rmab.solve.joint.reach import ADVICE, moves_per_row
 from rmab.solve.mdp.policy_iteration import Problem, Solution, solve
 
 _MOST_MOVES = 2e7
@@ -86,8 +86,7 @@ def _require_reach(bandit: Bandit, actions: int, effort: float) -> None:
             f"in continuous time, exact values take at most {_MOST_ARMS} arms; {ADVICE}"
         )
     models, sizes = bandit.models, _sizes(bandit)
-    by_stack = [np.full(len(stack.rewards), stack.moves_per_arm()) for stack in models.stacks]
-    branching = (np.concatenate(by_stack) / (2 * models.sizes))[models.of_arm]
+    branching = moves_per_row(models)[models.of_arm]
     size = math.prod(map(float, sizes))
     moves = size * actions * branching.sum()
     # Elimination is dense on the states that cut the chain in two, across its longest arm.

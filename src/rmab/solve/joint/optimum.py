@@ -19,7 +19,7 @@ from rmab.solve.joint.iteration import Iterate
 from rmab.solve.joint.one_jump import OneJumpOptimum
 from rmab.solve.joint.reach import EFFORT_LIMIT, partition_within_reach
 
-_AFFORDABLE = 4e10
+_AFFORDABLE_EFFORT = 4e10
 """The most operations that a comparison spends on the optimum."""
 
 _MOST_REGRETS = 6e7
@@ -210,11 +210,7 @@ def optimal_value(bandit: Bandit) -> float:
 @once_per_bandit
 def optimum_of(bandit: Bandit) -> Optimum:
     """The optimum. Raises `TooLargeError` or `ConvergenceError`."""
-    if bandit.clock:
-        return affordable_optimum(bandit) or OneJumpOptimum(bandit, EFFORT_LIMIT)
-    if not bandit.constraint.counts_plays:
-        return affordable_optimum(bandit) or CountOptimum(bandit, LARGEST)
-    return affordable_optimum(bandit) or PlaysOptimum(bandit, EFFORT_LIMIT)
+    return affordable_optimum(bandit) or _optimum_within(bandit, EFFORT_LIMIT, LARGEST)
 
 
 def count_optimum_of(bandit: Bandit) -> Optimum:
@@ -226,10 +222,15 @@ def count_optimum_of(bandit: Bandit) -> Optimum:
 def affordable_optimum(bandit: Bandit) -> Optimum | None:
     """The optimum if a fixed effort finds it."""
     try:
-        if bandit.clock:
-            return OneJumpOptimum(bandit, _AFFORDABLE)
-        if not bandit.constraint.counts_plays:
-            return CountOptimum(bandit, AFFORDABLE)
-        return PlaysOptimum(bandit, _AFFORDABLE)
+        return _optimum_within(bandit, _AFFORDABLE_EFFORT, AFFORDABLE)
     except (TooLargeError, ConvergenceError):
         return None
+
+
+def _optimum_within(bandit: Bandit, effort: float, count_limits: tuple[int, float]) -> Optimum:
+    """On the kind of joint chain that suits the bandit."""
+    if bandit.clock:
+        return OneJumpOptimum(bandit, effort)
+    if not bandit.constraint.counts_plays:
+        return CountOptimum(bandit, count_limits)
+    return PlaysOptimum(bandit, effort)

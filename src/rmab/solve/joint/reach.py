@@ -13,6 +13,7 @@ from rmab._support.errors import TooLargeError
 from rmab._support.memory import require_memory
 from rmab.problem.bandit import Bandit
 from rmab.problem.budget import Budget
+from rmab.problem.distinct_arms import Models
 from rmab.solve.joint.chain import choices
 from rmab.solve.joint.groups import partition_by
 from rmab.solve.joint.iteration import MEMORY
@@ -82,10 +83,14 @@ def sweep_cost(bandit: Bandit, partition: list[Ints], effort: float) -> float:
     return operations
 
 
-def _shapes(bandit: Bandit, partition: list[Ints]) -> list[_Shape]:
-    models = bandit.models
+def moves_per_row(models: Models) -> Floats:
+    """[model] the mean number of next states that are stored for a state and an action."""
     by_stack = [np.full(len(stack.rewards), stack.moves_per_arm()) for stack in models.stacks]
-    moves = np.concatenate(by_stack) / (2 * models.sizes)
+    return np.concatenate(by_stack) / (2 * models.sizes)
+
+
+def _shapes(bandit: Bandit, partition: list[Ints]) -> list[_Shape]:
+    models, moves = bandit.models, moves_per_row(bandit.models)
     shapes = []
     for members in partition:
         model = models.of_arm[members[0]]

@@ -9,6 +9,7 @@ the price of a play is Whittle's subsidy for resting. No arm needs to be indexab
 A finite horizon has a price for each period instead: see solve/lp/periods.py.
 """
 
+import math
 import warnings
 from functools import cached_property
 
@@ -16,11 +17,7 @@ import numpy as np
 
 from rmab._support.arrays import Floats
 from rmab._support.errors import RmabWarning
-from rmab.problem.bandit import (
-    Bandit,
-    once_per_bandit,
-    start_counts,
-)
+from rmab.problem.bandit import Bandit, once_per_bandit, start_counts
 from rmab.solve.lagrangian import one_price, several_prices
 from rmab.solve.lagrangian.one_price import Line, Minimum
 from rmab.solve.lagrangian.relaxed_arms import RelaxedArms, RelaxedStack, Tables, fill_tables
@@ -94,7 +91,7 @@ class Dual:
         sums = []
         for own in self.arms:
             count = len(own.starts)
-            firsts = np.arange(0, count, -(-count // _GROUPS))
+            firsts = np.arange(0, count, math.ceil(count / _GROUPS))
             sums.append(np.add.reduceat(own.totals(prices), firsts, axis=1))
         totals = np.hstack(sums)
         return Planes(totals[0], totals[1:].T)

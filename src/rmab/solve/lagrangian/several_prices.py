@@ -77,9 +77,8 @@ def minimise(
             best, here, box = prices, there, np.where(np.abs(step) >= 0.99, _GROWTH * box, box)
         elif not is_new.all(axis=0).any():
             return best
-        known = Planes(
-            *(np.concatenate([old, [new]]) for old, new in zip(known, there, strict=True))
-        )
+        rewards = np.concatenate([known.rewards, [there.rewards]])
+        known = Planes(rewards, np.concatenate([known.usage, [there.usage]]))
     raise ConvergenceError("the search for the best prices does not settle")
 
 

@@ -142,12 +142,10 @@ class Dual:
                 break
             before, point = point, self.minimise(point, imbalance, _BATCH)
             fall = before.value - point.value
-            if self.imbalance(point) > imbalance and fall > 4 * point.loss + 1e-13 * abs(
-                point.value
-            ):
-                point = self.minimise(
-                    self.at(point.prices, 8 * point.width, point), imbalance, _BATCH
-                )
+            fell_far = fall > 4 * point.loss + 1e-13 * abs(point.value)
+            if self.imbalance(point) > imbalance and fell_far:
+                wider = self.at(point.prices, 8 * point.width, point)
+                point = self.minimise(wider, imbalance, _BATCH)
             else:
                 stalls += 1
         return point

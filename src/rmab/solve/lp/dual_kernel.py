@@ -28,6 +28,7 @@ _FORGOTTEN = 1e-3
 """An action's effect is followed until this little of it is left."""
 
 _GOLDEN = 0.6180339887498949
+"""Its multiples, modulo 1, are spread evenly, and stand in for random numbers."""
 
 
 class ProgramTables(NamedTuple):
@@ -91,7 +92,7 @@ def add_models(
                     continue
                 sums[step, LOSS] += count * abs(gain) * (0.5 - 0.5 * abs(gain) / width)
                 sums[step, UNDECIDED] += count
-                chance += _GOLDEN - (chance + _GOLDEN > 1)
+                chance += _GOLDEN - 1 if chance + _GOLDEN > 1 else _GOLDEN
                 if count >= chance * sample_size[step]:
                     curvature = weight * max(count, sample_size[step]) / (2 * width)
                     _add_curvature(tables, origin, size, step, s, curvature, width, workspace, sums)

@@ -12,7 +12,7 @@ from rmab.problem.bandit import Bandit, once_per_bandit
 from rmab.problem.criterion import Average
 from rmab.solve.lagrangian.relaxation import Relaxation, best_prices, relax, relax_at
 from rmab.solve.lp.periods import PeriodRelaxation, program_over_periods, solved_by_period
-from rmab.solve.lp.program import Program, action_values, best_values, program_of
+from rmab.solve.lp.program import Program, program_of, values_at
 from rmab.solve.lp.solvers import MOST_ENTRIES, CheckedFlow, solve, solvers_for
 from rmab.solve.lp.stopping import (
     Aim,
@@ -133,8 +133,7 @@ def _next_values(program: Program, solution: CheckedFlow, tail: Floats) -> Float
     """The value of an arm after each step, if it pays the solution's prices."""
     if program.steps * len(program.counts) > _MOST_KEPT_VALUES:
         return None
-    backwards = [best_values(q) for q in action_values(program, solution.prices[1:])]
-    return np.array([*backwards[::-1], program.terminal]) + tail
+    return values_at(program, solution.prices[1:]) + tail
 
 
 def _over_all_time(bandit: Bandit, plain: Program, effort: Effort) -> Enclosure:

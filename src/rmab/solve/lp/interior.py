@@ -37,9 +37,8 @@ class InteriorPoint:
         self._program, self._prices, self._unit = program, prices[:, 0], unit
         steps, size, arms = program.steps, len(program.counts), program.counts.sum()
         self._matrix = matrix = _constraints(program)
-        first_rows, last_rows = (
-            matrix.indices[i] for i in (matrix.indptr[:-1], matrix.indptr[1:] - 1)
-        )
+        first_rows = matrix.indices[matrix.indptr[:-1]]
+        last_rows = matrix.indices[matrix.indptr[1:] - 1]
         self._band = np.empty((matrix.shape[0], (last_rows - first_rows).max() + 1))
 
         totals = np.zeros((steps, size + 1))
@@ -104,7 +103,7 @@ class InteriorPoint:
 def _constraints(program: Program) -> sparse.csc_array:
     """Each step has a row for each state and the budget, and columns for x and the unused plays."""
     size = len(program.counts)
-    columns = 2 * size + program.at_most
+    columns = 2 * size + 1 if program.at_most else 2 * size
     leaving = sparse.kron(sparse.eye_array(size), [[1, 1]], format="csr")
     leaving.resize(size, columns)
     played = np.append(np.tile([0, 1], size), 1)[None, :columns]

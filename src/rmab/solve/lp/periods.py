@@ -8,6 +8,7 @@ periods share each price, which is still a bound. Shared prices are found by the
 solve/lagrangian/, on the ceiling of the program.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -28,6 +29,7 @@ from rmab.solve.lp.program import (
     best_values,
     ceiling,
     program_of,
+    values_at,
     window,
     with_reachable,
 )
@@ -75,8 +77,7 @@ class PeriodRelaxation:
             32.0 * program.steps * program.rewards.size,
             f"the relaxation's table of {program.steps:,} periods",
         )
-        backwards = [best_values(q) for q in action_values(program, self.prices[1:])]
-        return np.array([*backwards[::-1], program.terminal])
+        return values_at(program, self.prices[1:])
 
     @cached_property
     def expected_next(self) -> Floats:
@@ -218,10 +219,8 @@ def _prices_by_block(program: Program, guess: Floats, blocks: int) -> Floats:
     block_of = np.arange(program.steps) * blocks // program.steps
     allowed = np.zeros((blocks, guess.shape[1]))
     np.add.at(allowed, block_of, program.weights[:, None] * program.allowed)
-    first, reach = (
-        np.tile(guess[0], blocks),
-        _REACH * (float(guess.max()) or _small_reward(program)),
-    )
+    first = np.tile(guess[0], blocks)
+    reach = _REACH * (float(guess.max()) or _small_reward(program))
     planes_at = partial(_planes, program, block_of)
     best = several_prices.minimise(planes_at, allowed.ravel(), first, reach, _ROUNDS)
     return best.reshape(allowed.shape)[block_of]
@@ -235,7 +234,7 @@ def _planes(program: Program, block_of: Ints, prices: Floats) -> Planes:
     backwards = [
         q.argmax(axis=1).astype(np.int16) for q in action_values(program, prices[block_of])
     ]
-    firsts = dynamics.origins[: -1 : -(-program.models // _GROUPS)]
+    firsts = dynamics.origins[: -1 : math.ceil(program.models / _GROUPS)]
     columns = np.column_stack([program.rewards.ravel(), dynamics.usage.T.toarray()])
     totals, counts = np.zeros((len(firsts), len(prices), columns.shape[1])), program.counts
     for weight, block, best in zip(program.weights, block_of, backwards[::-1], strict=True):

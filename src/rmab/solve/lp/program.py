@@ -192,6 +192,12 @@ def action_values(program: Program, prices: Floats) -> Iterator[Floats]:
         yield q
 
 
+def values_at(program: Program, prices: Floats) -> Floats:
+    """V [step, state] before each step that has these prices, and then after the last."""
+    backwards = [best_values(q) for q in action_values(program, prices)]
+    return np.array([*backwards[::-1], program.terminal])
+
+
 def regrets_at(program: Program, prices: Floats) -> Floats:
     """V - Q [step, state, action] at these prices. It is 0 for the best action."""
     return np.array([best_values(q)[:, None] - q for q in action_values(program, prices)])[::-1]

@@ -138,17 +138,14 @@ class Simplex:
     def flows(self) -> Floats:
         """x [step, state, action], without the negative entries that tolerances let through."""
         values = np.array(self._highs.getSolution().col_value[: -2 * self._budget_rows])
-        flows = np.zeros(self._regrets.shape)
-        flows[self._kept] = (
-            np.maximum(values, 0).reshape(-1, self._regrets.shape[-1]) * self._arm_unit
-        )
+        flows, actions = np.zeros(self._regrets.shape), self._program.rewards.shape[1]
+        flows[self._kept] = np.maximum(values, 0).reshape(-1, actions) * self._arm_unit
         return flows
 
     def prices(self) -> Floats:
         """[step, budget]."""
-        duals = np.reshape(
-            self._highs.getSolution().row_dual[-self._budget_rows :], self._prices.shape
-        )
+        row_duals = self._highs.getSolution().row_dual
+        duals = np.reshape(row_duals[-self._budget_rows :], self._prices.shape)
         weights = self._program.weights[:, None]
         corrections = np.divide(duals, weights, out=np.zeros_like(duals), where=weights > 1e-14)
         return np.maximum(self._prices - corrections * self._unit, self._program.lowest_prices)

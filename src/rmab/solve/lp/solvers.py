@@ -124,9 +124,8 @@ def checked(program: Program, prices: Floats, shares: Floats, aim: Aim) -> Check
     earned, used = np.empty(program.steps), np.empty(prices.shape)
     for step, flow in enumerate(follow(program, shares)):
         earned[step], used[step] = earnings(program, flow, step), program.dynamics.used(flow)
-    worth = aim.scale.of(upper) / (
-        np.maximum(program.limits.max(axis=0), 1) * program.weights.sum()
-    )
+    units = np.maximum(program.limits.max(axis=0), 1) * program.weights.sum()
+    worth = aim.scale.of(upper) / units
     earned -= (excess(program, used) * (np.abs(prices) + 10 * worth)).sum(axis=1)
     totals = np.cumsum(np.append(program.constant, program.weights * earned))
     return CheckedFlow(prices, shares, upper, totals)
