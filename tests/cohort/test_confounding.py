@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import rmab
-from rmab.cohort.programme import read_programme
+from rmab.cohort.programme import LogOptions, read_programme
 
 REWARDS = {0: 0, 1: 1}
 
@@ -15,17 +15,17 @@ def test_a_column_is_read_as_it_was_known_at_the_time():
     log = pd.DataFrame({"arm": [*"aaaabbbb"], "time": [0, 1, 2, 3] * 2, "state": [0, 1] * 4})
     log = log.assign(action=[0, 1, 0, 0] * 2, risk=[5, None, 7, 9, None, None, 1, 2])[::-1]
     rows, known = np.arange(6), [5, 5, 7, np.nan, np.nan, 1]
-    apart = read_programme(log, REWARDS, scores=["risk", "state"]).tally
-    both = read_programme(log, REWARDS, scores=["risk"], covariates=["risk"]).tally
+    apart = read_programme(log, REWARDS, LogOptions(), scores=["risk", "state"]).tally
+    both = read_programme(log, REWARDS, LogOptions(covariates=["risk"]), scores=["risk"]).tally
     for tally in apart, both:
-        np.testing.assert_array_equal(tally.column_by_row("risk", rows), known)
-    assert apart.column_by_row("state", rows).tolist() == [0, 1, 0] * 2
+        np.testing.assert_array_equal(tally.scores["risk"], known)
+    assert apart.scores["state"].tolist() == [0, 1, 0] * 2
     assert apart.row_covariates(rows).shape == (6, 0)
     standardised = np.nan_to_num((known - np.nanmean(known)) / np.nanstd(known))
     assert both.row_covariates(rows)[:, 0] == pytest.approx(standardised)
     assert (both.row_covariates(rows[4:]) == both.row_covariates(rows)[4:]).all()
     with pytest.raises(rmab.InputError, match="'band' of numbers"):
-        read_programme(log.assign(band="low"), REWARDS, scores=["band"])
+        read_programme(log.assign(band="low"), REWARDS, LogOptions(), scores=["band"])
 
 
 def log_with(cause, seed=0, effect=0.0, arms=1500, weeks=24):
@@ -112,7 +112,8 @@ def test_a_covariate_that_comes_only_with_plays_is_refused():
 def test_a_fit_before_a_cut_is_that_of_the_log_up_to_it():
     log = with_answers(log_with(season, arms=400), delay=1)
     whole, early = (
-        read_programme(own, REWARDS, covariates=["answer"]) for own in (log, log[log.time <= 12])
+        read_programme(own, REWARDS, LogOptions(covariates=["answer"]))
+        for own in (log, log[log.time <= 12])
     )
     counts = whole.tally.counts_of(whole.tally.moves.where(whole.tally.moves.time < 12))
     assert whole.fit(counts)[1] == pytest.approx(early.fit(early.tally.counts)[1], abs=1e-3)

@@ -1,6 +1,7 @@
 """Counting a log, pooling its arms, and writing them."""
 
 from collections import Counter
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from simulated import PRIOR, REWARDS, simulate
 
 from rmab import InputError, RmabWarning, TooLargeError, estimate, load_arms
+from rmab.cohort.programme import LogOptions
 
 
 def transitions(found):
@@ -164,3 +166,7 @@ def test_logs_that_are_refused(log, options, message):
 def test_too_many_states_are_refused_before_counting():
     with pytest.raises(TooLargeError, match="past the limit"):
         estimate(SMALL, XY | dict.fromkeys(range(5000), 0))
+
+
+def test_evaluate_has_the_options_and_the_defaults_of_estimate():
+    assert {field.name: field.default for field in fields(LogOptions)} == estimate.__kwdefaults__

@@ -7,7 +7,7 @@ from habits import DISCOUNT, REWARDS, Programme
 
 import rmab
 from rmab.cohort.evaluation import verdict
-from rmab.cohort.programme import read_programme
+from rmab.cohort.programme import LogOptions, read_programme
 from rmab.cohort.rules import random_shares
 from rmab.cohort.weights import NEVER, History
 from rmab.readers.logs.log import Moves
@@ -85,7 +85,7 @@ def test_steps_since_a_play_count_gaps_and_not_the_times_of_other_arms():
 def test_random_plays_mix_the_actions_as_the_log_did():
     actions = ["sms", "sms", "sms", "visit", "none", "none"]
     log = pd.DataFrame({"arm": "a", "time": range(6), "state": 0, "action": actions})
-    programme = read_programme(log, REWARDS, usage={"sms": 1, "visit": 5})
+    programme = read_programme(log, REWARDS, LogOptions(usage={"sms": 1, "visit": 5}))
     assert random_shares(programme, 0.8) == pytest.approx([0.6, 0.3, 0.1])
 
 
@@ -105,4 +105,4 @@ def test_a_list_must_beat_random_plays_and_none(own, nobody, start):
         {"policy": name, "gain": np.mean(ends), "gain_low": ends[0], "gain_high": ends[1]}
         for name, ends in (("whittle", own), ("no_plays", nobody))
     ]
-    assert verdict(rows, 4)[0].startswith(start)
+    assert verdict(pd.DataFrame(rows), 4)[0].startswith(start)

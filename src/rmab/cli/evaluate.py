@@ -56,7 +56,7 @@ def run(arguments: Namespace) -> int:
     )
     rows, unit = table.to_dict("records"), unit_of_gain(arguments.discount)
     rest, echo = table.attrs["rest"], table.attrs["echo"]
-    sentences = verdict(rows, rest)
+    sentences = verdict(table, rest)
     if arguments.plot:
         save_gains(rows, unit, sentences[0].removesuffix("."), rest, [arguments.plot])
 

@@ -105,5 +105,6 @@ def _shares(question: Question, bandit: Bandit, priorities: Floats) -> Floats:
             values = priorities[candidates]
             last = np.partition(values, -plays)[-plays]
             above, tied = values > last, values == last
-            shares[candidates] = above + tied * (plays - above.sum()) / tied.sum()
+            shares[candidates[above]] = 1
+            shares[candidates[tied]] = (plays - above.sum()) / tied.sum()
     return shares

@@ -111,7 +111,9 @@ class Question:
         """Each arm's action, and the priorities if the policy has any."""
         choose = controller(bandit, self.policy, self.seed)
         priorities, actions = choose.priorities(bandit.start, 0), self.forced.astype(np.int64)
-        for pool in (pool for pool in self.pools if len(pool.arms) and pool.plays != 0):
+        for pool in self.pools:
+            if not len(pool.arms) or pool.plays == 0:
+                continue
             if pool.budget is not None:
                 actions[pool.arms] = self._spend(bandit, choose, pool)
             elif priorities is not None and len(pool.arms) < len(bandit):
@@ -158,7 +160,8 @@ class Question:
         shares = (usage[states] / pool.budget.clip(TOLERANCE)).sum(axis=-1)
         offered = bandit.models.offered[states]
         cheapest = 1 + np.where(offered, shares, np.inf)[:, 1:].argmin(axis=1)
-        for own in np.where(actions[forced] > 0, actions[forced], cheapest), cheapest:
+        preferred = np.where(actions[forced] > 0, actions[forced], cheapest)
+        for own in (preferred, cheapest):
             used = usage[states, own].sum(axis=0)
             if (used <= pool.budget * (1 + TOLERANCE)).all():
                 actions[forced] = own

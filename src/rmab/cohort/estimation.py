@@ -18,7 +18,7 @@ from rmab.cohort.evidence import describe, warn_of_assumptions
 from rmab.cohort.members import Members, Stacked
 from rmab.cohort.posterior import Evidence
 from rmab.cohort.prior import Prior
-from rmab.cohort.programme import Programme, read_programme
+from rmab.cohort.programme import LogOptions, Programme, read_programme
 from rmab.problem.arm import Arm
 from rmab.readers.file_limits import MAX_TEXT_BYTES, require_within
 from rmab.readers.logs.covariates import stored_heading
@@ -75,22 +75,21 @@ class Estimate:
         cells = np.nonzero(self._transitions + self.counts + self.prior)
         (arm, action, state, following), programme = cells, self._programme
         has_usage = programme.actions[0] != "passive"
+        actions = pd.Categorical.from_codes(action, programme.actions) if has_usage else action
         order = np.argsort((arm * len(self.states) + state), kind="stable")
         frame = pd.DataFrame(
             {
                 "arm": pd.Categorical.from_codes(arm, programme.tally.names),
                 "state": pd.Categorical.from_codes(state, self.states),
-                "action": pd.Categorical.from_codes(action, programme.actions)
-                if has_usage
-                else action,
+                "action": actions,
                 "next_state": pd.Categorical.from_codes(following, self.states),
                 "probability": self._transitions[cells],
                 "reward": programme.rewards[state, action],
-                **({"usage": programme.usage[action]} if has_usage else {}),
-                "count": self.counts[cells],
-                "prior": self.prior[cells],
             }
         )
+        if has_usage:
+            frame["usage"] = programme.usage[action]
+        frame["count"], frame["prior"] = self.counts[cells], self.prior[cells]
         if self._fit.tilt is not None and self._fit.loadings is not None:
             frame["tilt"] = self._fit.tilt[following].round(_JOINT_DECIMALS)
             for k, loadings in enumerate(self._fit.loadings[arm, action, state].T, 1):
@@ -178,9 +177,7 @@ def estimate(
         >>> found.arms[0].name, found.arms[0].p_passive.tolist()
         ('007', [[1.0, 0.0], [0.5, 0.5]])
     """
-    programme = read_programme(
-        log,
-        rewards,
+    options = LogOptions(
         pooling=pooling,
         cost=cost,
         columns=columns,
@@ -194,6 +191,7 @@ def estimate(
         sheet=sheet,
         exact_names=exact_names,
     )
+    programme = read_programme(log, rewards, options)
     tally = programme.tally
     prior, transitions, assumed = programme.fit(tally.counts)
     warn_of_assumptions(assumed, tally, programme.actions)

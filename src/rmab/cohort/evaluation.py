@@ -1,16 +1,15 @@
 """`evaluate`: what lists would gain over random plays. The method is in `judging`."""
 
-import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rmab._support.errors import InputError, RmabWarning
-from rmab.cohort.judging import CannotTell, Question, judge, without_number
-from rmab.cohort.programme import read_programme
+from rmab.cohort.judging import Question, judge
+from rmab.cohort.programme import LogOptions, distinct_headings, read_programme
 from rmab.cohort.rules import NAMES, random_shares
 from rmab.cohort.weights import History
 from rmab.problem.budget import checked_limits
@@ -74,18 +73,16 @@ def evaluate(
     discount = check_discount(discount)
     (limit,) = [whole_number(plays, "plays", 1)] if budget is None else checked_limits([budget])
     rest = None if rest is None else whole_number(rest, "rest", 0)
-    headings = _headings(scores)
-    for heading in set(headings) & set(NAMES):
-        raise InputError(f"the score {shown(heading)} has the name of another list; rename it")
-    covariates = _headings(options.pop("covariates", ()))
-    programme = read_programme(
-        log, rewards, with_propensities=True, covariates=covariates, scores=headings, **options
-    )
+    headings, settings = distinct_headings(scores), LogOptions(**options)
+    for heading in headings:
+        if heading in NAMES:
+            raise InputError(f"the score {shown(heading)} has the name of another list; rename it")
+    programme = read_programme(log, rewards, settings, with_propensities=True, scores=headings)
     observed = programme.tally
-    if further := [heading for heading in headings if heading not in covariates]:
+    if further := [heading for heading in headings if heading not in settings.covariates]:
         # A score may have guided the log's plays, though the arms' model is not to use it.
-        options |= {"covariates": covariates + further, "pooling": "partial"}
-        observed = read_programme(log, rewards, with_propensities=True, **options).tally
+        wider = replace(settings, covariates=[*settings.covariates, *further], pooling="partial")
+        observed = read_programme(log, rewards, wider, with_propensities=True).tally
     history = History.of(observed.moves)
     arms = len(history.lasts)
     if budget is None and programme.usage.tolist() != [0, 1]:
@@ -98,50 +95,39 @@ def evaluate(
     if rest is None:
         played = random_shares(programme, limit / arms)[1:].sum()
         rest = round(1 / (3 * played)) if played else 0
-    every_row = np.arange(len(observed.moves.arm))
-    by_row = {heading: programme.tally.column_by_row(heading, every_row) for heading in headings}
-    question = Question(programme, observed, history, limit / arms, discount, rest, by_row)
-    try:
-        rows, echo = judge(question)
-    except CannotTell as cause:
-        policies = *NAMES[:-1], *headings, NAMES[-1]
-        rows, echo = [{"policy": name} | without_number(cause) for name in policies], 0
-    for note in dict.fromkeys(row["note"] for row in rows if row["note"]):
-        names = ", ".join(row["policy"] for row in rows if row["note"] == note)
-        warnings.warn(f"{names}: {note}", RmabWarning, stacklevel=2)
-    table = pd.DataFrame(rows, columns=["policy", "gain", "gain_low", "gain_high", "note"])
+    table, echo = judge(Question(programme, observed, history, limit / arms, discount, rest))
+    for note, names in table.groupby("note", sort=False)["policy"]:
+        if note:
+            warnings.warn(f"{', '.join(names)}: {note}", RmabWarning, stacklevel=2)
     table.attrs = {
         "ignored": observed.ignored,
         "arms": arms,
         "per_step": discount == 1,
         "rest": rest,
         "echo": echo,
-        "verdict": " ".join(verdict(table.to_dict("records"), rest)),
+        "verdict": " ".join(verdict(table, rest)),
     }
     return table
 
 
-def _headings(given: Iterable[str] | None) -> list[str]:
-    return [given] if isinstance(given, str) else list(dict.fromkeys(map(str, given or ())))
-
-
-def verdict(rows: Sequence[Mapping[Any, Any]], rest: int) -> list[str]:
+def verdict(table: pd.DataFrame, rest: int) -> list[str]:
     """Sentences. The first is the finding, and the others say what to do."""
-    lists = {row["policy"]: row for row in rows}
-    nobody = lists.pop("no_plays")
+    by_policy = table.set_index("policy")
+    nobody, lists = by_policy.loc["no_plays"], by_policy.drop("no_plays")
+    lows = lists["gain_low"]
     does_harm = nobody["gain_low"] > 0
     # A list must beat random plays, and also making none.
     bar = nobody["gain_high"] if does_harm else nobody["gain"]
-    gainers = [name for name, row in lists.items() if row["gain_low"] > max(0, bar)]
+    gainers = lows.index[lows > max(0, bar)].tolist()
     if not gainers:
         if does_harm:
             return ["Random plays do harm, and no list is shown to beat making no plays."]
-        if all(math.isnan(row["gain"]) for row in lists.values()):
+        if lists["gain"].isna().all():
             return ["The log cannot tell what any list would gain."]
-        if any(row["gain_low"] > 0 for row in lists.values()):
+        if (lows > 0).any():
             return ["No list is shown to beat making no plays."]
         return ["The log does not show that any list gains over random plays."]
-    best = max(gainers, key=lambda name: lists[name]["gain_low"])
+    best = lows.idxmax()
     words, how = _described(best, rest)
     sentences = [f"{words} is shown to gain.", how]
     if others := [name for name in gainers if name != best]:
@@ -149,8 +135,8 @@ def verdict(rows: Sequence[Mapping[Any, Any]], rest: int) -> list[str]:
     if best == "whittle_rested" and "whittle" not in gainers:
         sentences.append("Without the rest, it is not shown to gain.")
     if best in _OURS:
-        rivals = [row for name, row in lists.items() if name not in _OURS]
-        if all(lists[best]["gain_low"] > row["gain_high"] for row in rivals):
+        rivals = lists[~lists.index.isin(_OURS)]
+        if (lows[best] > rivals["gain_high"]).all():
             sentences.append("It beats the simpler rules.")
         else:
             sentences.append("It is not shown to beat the simpler rules.")

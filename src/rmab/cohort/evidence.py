@@ -28,7 +28,7 @@ def describe(tally: Tally, prior: Prior, pooling: str, actions: Sequence[str]) -
         arms += f" in {groups:,} groups"
     lines = [
         f"{arms}, {counted(int(totals.sum()), 'transition')}; a step is {tally.spacing.step}.",
-        tally.span and f"The times run from {tally.span}.",
+        f"The times run from {tally.span}." if tally.span else "",
         _left_out(tally),
         f"Columns that are ignored: {listed(tally.ignored)}." if tally.ignored else "",
         f"On average an arm has {at_rest.mean():,.1f} transitions at rest and "

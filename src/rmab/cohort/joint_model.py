@@ -84,9 +84,7 @@ class _Belief(NamedTuple):
 
 class _Update(NamedTuple):
     belief: _Belief
-    precisions: (
-        Floats  # [arm, row, row] of the normal observations, with the effects integrated out
-    )
+    precisions: Floats  # [arm, row, row] of the normal observations, the effects integrated out
     residuals: Floats  # [arm, row] their distances from the prior's means, times those precisions
     expected: Floats  # [row, next state] the counts of all arms
 
@@ -172,11 +170,8 @@ def _at_nodes(model: Model, belief: _Belief) -> Floats:
 
 def _update(model: Model, rows: Floats | Ints, covariates: Floats, belief: _Belief) -> _Update:
     """One Newton step for every arm."""
-    tilt, visits, probabilities = (
-        model.tilt,
-        rows @ np.ones(len(model.tilt)),
-        _at_nodes(model, belief),
-    )
+    tilt, probabilities = model.tilt, _at_nodes(model, belief)
+    visits = rows @ np.ones(len(tilt))
     first, second = (np.einsum("j,njar->nar", power, probabilities) for power in (tilt, tilt**2))
     slope = rows @ tilt - visits * np.tensordot(_WEIGHTS, first, 1)
     information = visits * np.tensordot(_WEIGHTS, second - first**2, 1).clip(0)
@@ -203,9 +198,8 @@ def _with_better_means(model: Model, update: _Update, covariates: Floats) -> Mod
         [[update.precisions.sum(axis=0), mixed], [mixed.T, own.reshape(2 * [columns * actions])]]
     )
     slope = np.append(update.residuals.sum(axis=0), covariates.T @ update.residuals @ spread)
-    prior = (
-        np.append(np.full(count, _PRIOR_OF_ROW), np.tile(_prior_deviations(actions), columns)) ** -2
-    )
+    of_slopes = np.tile(_prior_deviations(actions), columns)
+    prior = np.append(np.full(count, _PRIOR_OF_ROW), of_slopes) ** -2
     now = np.append(model.shifts, model.slopes)
     step = np.linalg.solve(information + np.diag(prior), slope - prior * now)
     shifts, slopes = np.split(now + step.clip(-_LONGEST_STEP / 2, _LONGEST_STEP / 2), [count])
@@ -238,10 +232,8 @@ def _with_better_spreads(model: Model, update: _Update) -> Model:
     moved = np.moveaxis(residuals @ changes, 0, -1)  # [arm, row, value]
     information = np.tensordot(moved, update.precisions @ moved, ((0, 1), (0, 1))) / 2
     on_diagonal = np.append(entries[1] == entries[2], np.zeros(len(carries[0]), bool))
-    prior = (
-        np.append(_prior_deviations(actions)[entries[1]], np.full(len(carries[0]), _PRIOR_OF_CARRY))
-        ** -2
-    )
+    of_carries = np.full(len(carries[0]), _PRIOR_OF_CARRY)
+    prior = np.append(_prior_deviations(actions)[entries[1]], of_carries) ** -2
     barrier = np.divide(_BARRIER, now, out=np.zeros(len(now)), where=on_diagonal)
     step = np.linalg.solve(
         information + np.diag(prior + 2 * barrier**2 / _BARRIER), slope - prior * now + barrier

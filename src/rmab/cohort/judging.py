@@ -20,6 +20,7 @@ for a trend are score tests of that.
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtrit
 
 from rmab._support.arrays import Bools, Floats, Ints
@@ -27,7 +28,7 @@ from rmab.cohort import weights
 from rmab.cohort.posterior import Evidence
 from rmab.cohort.programme import Programme
 from rmab.cohort.propensity import propensities
-from rmab.cohort.rules import Forecast, Rule, action_shares, random_shares, rules_of
+from rmab.cohort.rules import NAMES, Forecast, Rule, action_shares, random_shares, rules_of
 from rmab.cohort.weights import History
 from rmab.readers.logs.log import Moves, Tally
 
@@ -50,7 +51,7 @@ _ROWS_OF_A_TIME = 30
 _MOST_ROWS = 200_000
 
 
-class CannotTell(Exception):
+class _CannotTell(Exception):
     """Why the log gives no number."""
 
 
@@ -63,10 +64,9 @@ class Question(NamedTuple):
     share: float  # the budget for each arm that is present
     discount: float
     rest: int
-    scores: dict[str, Floats]  # [row]
 
     def rules(self, counts: Ints, transitions: Floats) -> dict[str, Rule]:
-        return rules_of(self.programme, counts, transitions, self.discount, self.rest, self.scores)
+        return rules_of(self.programme, counts, transitions, self.discount, self.rest)
 
 
 class _Fold(NamedTuple):
@@ -87,16 +87,25 @@ class _HeldOut(NamedTuple):
     longer: Floats  # the same, over `_FURTHER` more steps
 
 
-def judge(question: Question) -> tuple[list[dict[str, Any]], int]:
+def judge(question: Question) -> tuple[pd.DataFrame, int]:
     """A row for each list, and for how many further steps the effect of a play was followed."""
+    try:
+        rows, echo = _judge_each(question)
+    except _CannotTell as cause:
+        policies = *NAMES[:-1], *question.programme.tally.scores, NAMES[-1]
+        rows, echo = [{"policy": name} | _without_number(cause) for name in policies], 0
+    return pd.DataFrame(rows, columns=["policy", "gain", "gain_low", "gain_high", "note"]), echo
+
+
+def _judge_each(question: Question) -> tuple[list[dict[str, Any]], int]:
     programme, history, discount = question.programme, question.history, question.discount
     tally, moves = programme.tally, programme.tally.moves
     cuts = np.unique(np.quantile(moves.time, _CUTS, method="higher"))
     cuts = cuts[cuts > moves.time.min()]
     if not len(cuts):
-        raise CannotTell("it has no later transitions on which to try a list")
+        raise _CannotTell("it has no later transitions on which to try a list")
     if len(tally.names) < _FEWEST_ARMS:
-        raise CannotTell(f"it has fewer than {_FEWEST_ARMS} arms")
+        raise _CannotTell(f"it has fewer than {_FEWEST_ARMS} arms")
     prior, final, _ = programme.fit(tally.counts)
     echo, onward = _checked(question, Forecast.of(final, programme.rewards, discount))
     folds, held = _held_out(question, cuts, final, echo, onward)
@@ -123,16 +132,16 @@ def judge(question: Question) -> tuple[list[dict[str, Any]], int]:
         own = held._replace(surprises=held.longer) if is_sparing else held
         try:
             if max(missing, unmatched) > _MOST_PREDICTED * question.share:
-                raise CannotTell("it has no rows like those that would be played")
+                raise _CannotTell("it has no rows like those that would be played")
             found = _gain(question, own, listed - baseline, habits.worth - at_random.worth)
             _require_plays(held.moves, even if is_sparing else shares)
-        except CannotTell as cause:
-            found = without_number(cause)
+        except _CannotTell as cause:
+            found = _without_number(cause)
         results.append({"policy": name} | found)
     return results, echo
 
 
-def without_number(cause: CannotTell) -> dict[str, Any]:
+def _without_number(cause: _CannotTell) -> dict[str, Any]:
     """The cells of such a row."""
     return {"note": f"the log cannot tell, since {cause}"}
 
@@ -159,7 +168,7 @@ def _checked(question: Question, forecast: Forecast) -> tuple[int, Floats]:
         whole = _with_echo(left, history, echo, onward)
         trend = _trend_of(whole, luck * followed, moves)
     if trend:
-        raise CannotTell(
+        raise _CannotTell(
             f"the effect of a play {'rises' if trend > 0 else 'falls'} over its time; "
             "if that has stopped, give only the rows since then"
         )
@@ -192,7 +201,7 @@ def _held_out(
             )
         )
     rows = np.concatenate([fold.rows for fold in folds])
-    own = Moves(*(column[rows] for column in moves))
+    own = moves.where(rows)
     return folds, _HeldOut(own, history.since[rows], *map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -242,11 +251,11 @@ def _gain(question: Question, held: _HeldOut, contrast: Floats, lasting: float) 
 def _require_plays(moves: Moves, shares: Floats) -> None:
     made = shares[np.arange(len(shares)), moves.action][moves.action > 0]
     if np.count_nonzero(made) < _FEWEST_PLAYS:
-        raise CannotTell(f"it made fewer than {_FEWEST_PLAYS} of the plays in question")
+        raise _CannotTell(f"it made fewer than {_FEWEST_PLAYS} of the plays in question")
 
 
 def _caveat(tally: Tally, moves: Moves, contrast: Floats, is_possible: Bools) -> str:
-    """Raises `CannotTell` if too much would rest on the model's word."""
+    """Raises `_CannotTell` if too much would rest on the model's word."""
     totals = tally.counts.sum(axis=0)
     # In a state that no arm has ever left, no action is taken to matter.
     is_final = np.diag(totals.sum(axis=0)) == totals.sum(axis=(0, 2))
@@ -258,7 +267,7 @@ def _caveat(tally: Tally, moves: Moves, contrast: Floats, is_possible: Bools) ->
     # Plays by known chances hide no cause, so the model may speak for the arms that had none.
     is_unknown = True if tally.propensities is None else is_rare[:, 1:] | is_rare[:, :1]
     if max((more * is_blind).sum(), (modelled * is_unknown).sum()) > allowed:
-        raise CannotTell(
+        raise _CannotTell(
             "some arms were always or never played in their state; give a part of the plays at "
             "random for some weeks"
         )
@@ -288,9 +297,8 @@ def _adjusted(surprises: Floats, tally: Tally, rows: Ints) -> Floats:
         slopes = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ left[sample])
         for part in np.array_split(own, 1 + len(own) // _MOST_ROWS):
             left[part] -= slopes[0] + tally.row_covariates(rows[part]) @ slopes[1:]
-        sums, sizes = (
-            np.bincount(times[resting], values, times.max() + 1) for values in (left[resting], None)
-        )
+        sums = np.bincount(times[resting], left[resting], minlength=times.max() + 1)
+        sizes = np.bincount(times[resting], minlength=times.max() + 1)
         left[own] -= (sums / (sizes + _ROWS_OF_A_TIME))[times[own]]
     return left
 

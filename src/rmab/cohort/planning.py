@@ -96,10 +96,9 @@ def plan(
         A row for each arm, by `rank` from 1: first those to play, last the unavailable. Ties go to
         the earlier arm. The columns are `arm`, `state`, `priority` (NaN if the policy has none),
         `rank` and `play`; then `steps` if unobserved, and `available` if some may not be.
-        Estimated arms also have
-        `chance`: the probability that the arm would be played if all true models were known.
-        With a budget there is `action`, and with "thompson" `propensity`, which `evaluate` reads.
-        With "auto", `auto_chose` names the policy that it chose.
+        Estimated arms also have `chance`: the probability that the arm would be played if all true
+        models were known. With a budget there is `action`, and with "thompson" `propensity`, which
+        `evaluate` reads. With "auto", `auto_chose` names the policy that it chose.
 
     Raises:
         InputError: an arm or a state is unknown or missing, or a setting is out of range.
@@ -147,14 +146,14 @@ def plan(
         limits = np.sum([np.asarray(pool.budget) for pool in pools], axis=0)
     else:
         pools, limits = pools_of_plays(today, plays, forced), None
+    if isinstance(plays, Mapping):
+        plays = min(len(forced), max(1, sum(plays.values())))
     question = Question(
         states=today.states.clip(0),
         steps=today.steps,
         forced=forced,
         pools=pools,
-        plays=min(len(forced), max(1, sum(plays.values())))
-        if isinstance(plays, Mapping)
-        else plays,
+        plays=plays,
         budget=limits,
         discount=discount,
         periods=periods,
@@ -169,11 +168,13 @@ def plan(
         chosen = prepare(bandit, policy).auto_chose
         question = replace(question, policy=chosen or policy)
         actions, priorities = question.decide(bandit)
+    elif is_thompson:
+        bandit, actions, priorities = _draw(question, members)
     else:
-        bandit, actions, priorities = (_draw if is_thompson else _decide)(question, members)
+        bandit, actions, priorities = _decide(question, members)
     table = _table(members, today, actions, priorities, budget is not None)
     if members.evidence is not None:
-        warn_of_assumptions(members, today)
+        _warn_of_assumed_moves(members, today)
         draws = default_draws(question) if draws is None else draws
         if draws:
             table["chance"] = chances(question, members, priorities, draws)
@@ -192,7 +193,7 @@ def plan(
         "ignored": [
             word for word in today.ignored if keyword(word) not in map(keyword, covariates)
         ],
-        "never_played": never_played(bandit, question) if is_plain else None,
+        "never_played": _never_played(bandit, question) if is_plain else None,
     }
     return table
 
@@ -201,18 +202,17 @@ def _table(
     members: Members, today: Today, actions: Ints, priorities: Floats | None, names_actions: bool
 ) -> pd.DataFrame:
     """In the order of the arms."""
+    if priorities is None:
+        priorities = np.full(len(actions), np.nan)
+    labels = [members.actions_of(n)[a] for n, a in enumerate(actions)] if names_actions else None
     pairs = zip(members.labels, today.states.tolist(), strict=True)
     columns = {
         "arm": members.names,
         "state": [own[state] if state >= 0 else "" for own, state in pairs],
-        "priority": np.nan
-        if priorities is None
-        else np.where(today.states >= 0, priorities, np.nan),
+        "priority": np.where(today.states >= 0, priorities, np.nan),
         "rank": 0,
         "play": actions > 0,
-        "action": [members.actions_of(n)[a] for n, a in enumerate(actions)]
-        if names_actions
-        else None,
+        "action": labels,
         "steps": today.steps,
         "available": today.available,
         "must_play": today.must_play,
@@ -262,17 +262,16 @@ def _decide(question: Question, members: Members) -> tuple[Bandit, Ints, Floats 
     return _decide(question, Members.of_arms(members.arms()))
 
 
-def never_played(bandit: Bandit, question: Question) -> float | None:
+def _never_played(bandit: Bandit, question: Question) -> float | None:
     """The share of the arms that one simulated run of the policy leaves out for 13 steps."""
     if (bandit.periods or STEPS_AHEAD) < STEPS_AHEAD or len(bandit) > _MOST_ARMS:
         return None
     steps = play(bandit, prepare(bandit, question.policy), run_keys(question.seed, 1))
-    return float(
-        1 - np.any([step.actions for step in itertools.islice(steps, STEPS_AHEAD)], axis=0).mean()
-    )
+    is_played = np.any([step.actions for step in itertools.islice(steps, STEPS_AHEAD)], axis=0)
+    return float(1 - is_played.mean())
 
 
-def warn_of_assumptions(members: Members, today: Today) -> None:
+def _warn_of_assumed_moves(members: Members, today: Today) -> None:
     """Say so if available arms are in a state from which some action's moves were only assumed."""
     assert members.evidence is not None
     assert isinstance(members.models, Stacked)
@@ -292,8 +291,7 @@ def warn_of_assumptions(members: Members, today: Today) -> None:
     case = case_in_words(members.labels[arms[at]][states[at]], action, members.models.actions)
     warnings.warn(
         f"the place of {counted(int(is_assumed.any(axis=1).sum()), 'arm')} in this list rests on "
-        "an "
-        f"assumption. For one, the log had no transition {case}, and rmab assumed {assumption}",
+        f"an assumption. For one, the log had no transition {case}, and rmab assumed {assumption}",
         RmabWarning,
         stacklevel=3,
     )

@@ -30,7 +30,7 @@ class Evidence(NamedTuple):
 
 
 class JointPosterior:
-    """Tilts each estimate by a draw of its effects' errors, in the terms of `joint`.
+    """Tilts each estimate by a draw of its effects' errors, in the terms of `joint_model`.
 
     One error is the arm's own. Another, that of each row's mean, is shared by the arms of a fit.
     """
@@ -40,23 +40,19 @@ class JointPosterior:
         assert tilt is not None
         assert loadings is not None
         arms = len(counts)
-        self._counts, self._tilt, self._weights = (
-            counts,
-            tilt,
-            parameters.sum(axis=-1, keepdims=True),
-        )
+        self._counts, self._tilt = counts, tilt
+        self._weights = parameters.sum(axis=-1, keepdims=True)
         self._means = np.where(self._weights > 0, frequencies(parameters), transitions)
         variances = (self._means @ tilt**2 - (self._means @ tilt) ** 2).clip(0)
         information = (counts.sum(axis=-1) * variances).reshape(arms, -1)
         self._fits = _numbered(loadings)
         self._own = np.empty((arms, information.shape[1], information.shape[1]))
         self._shared = np.empty(self._own.shape)
-        for members in (np.flatnonzero(self._fits == fit) for fit in range(self._fits.max() + 1)):
+        for fit in range(self._fits.max() + 1):
+            members = np.flatnonzero(self._fits == fit)
             covariance = covariance_of(loadings[members[0]])
-            precisions, identity = (
-                marginal_precisions(covariance, information[members]),
-                np.eye(len(covariance)),
-            )
+            precisions = marginal_precisions(covariance, information[members])
+            identity = np.eye(len(covariance))
             kept = identity - covariance @ precisions  # of a change in the prior's mean
             self._own[members] = np.linalg.cholesky(kept @ covariance + 1e-10 * identity)
             self._shared[members] = kept @ np.linalg.cholesky(

@@ -56,7 +56,8 @@ def prior_of(
     tilt = tilt_of(counts.sum(axis=0), rewards)
     parameters, loadings = np.empty(counts.shape), np.empty((arms, actions, size, 2 * actions))
     fits = np.where(np.bincount(groups)[groups] >= _LEAST_ALONE, groups, -1)
-    for members in (np.flatnonzero(fits == fit) for fit in np.unique(fits)):
+    for fit in np.unique(fits):
+        members = np.flatnonzero(fits == fit)
         own, columns = counts[members], covariates[members]
         if np.ptp(groups[members]):
             columns = np.hstack([columns, indicators(groups[members])])

@@ -21,6 +21,35 @@ from rmab.readers.logs.log_table import Source, as_text
 MOST_ACTIONS = 8
 
 
+@dataclass(kw_only=True)
+class LogOptions:
+    """The options of `estimate`, which describes them. `evaluate` takes the same."""
+
+    pooling: str = "partial"
+    cost: float = 0.0
+    columns: Mapping[str, Any] | None = None
+    actions: Mapping[Any, int | str] | None = None
+    missing: Iterable[Any] = ()
+    step: float | str | None = None
+    date_format: str | None = None
+    covariates: Iterable[str] = ()
+    usage: Mapping[Any, float] | None = None
+    bounds: Sequence[float] | None = None
+    sheet: str | None = None
+    exact_names: bool = False
+
+    def __post_init__(self) -> None:
+        """Make lists, since a log may be read twice and an iterator serves only once."""
+        is_one_code = isinstance(self.missing, str | Real)
+        self.missing = [self.missing] if is_one_code else list(self.missing)
+        self.covariates = distinct_headings(self.covariates)
+
+
+def distinct_headings(given: Iterable[str] | None) -> list[str]:
+    """A list, from one heading or several."""
+    return [given] if isinstance(given, str) else list(dict.fromkeys(map(str, given or ())))
+
+
 @dataclass(frozen=True, eq=False)
 class Programme:
     """A log, as it was understood."""
@@ -55,34 +84,23 @@ class Programme:
 def read_programme(
     log: "Source | Sequence[Source]",
     rewards: Mapping[Any, float],
+    options: LogOptions,
     *,
-    pooling: str = "partial",
-    cost: float = 0.0,
-    columns: Mapping[str, Any] | None = None,
-    actions: Mapping[Any, int | str] | None = None,
-    missing: Iterable[Any] = (),
-    step: float | str | None = None,
-    date_format: str | None = None,
-    covariates: Iterable[str] = (),
-    usage: Mapping[Any, float] | None = None,
-    bounds: Sequence[float] | None = None,
-    sheet: str | None = None,
-    exact_names: bool = False,
     with_propensities: bool = False,
     scores: Sequence[str] = (),
 ) -> Programme:
-    """The arguments are those of `estimate`, and what else to read: propensities and scores."""
+    """Check the options and read the log. Only `evaluate` asks for propensities and scores."""
+    pooling, usage, bounds = options.pooling, options.usage, options.bounds
     if pooling not in POOLINGS:
         raise InputError(f"there is no pooling {pooling!r}; {suggestion(str(pooling), POOLINGS)}")
     reward_of = _by_label(rewards, "rewards")
     by_state = [_finite(value, f"the reward of {shown(s)}") for s, value in reward_of.items()]
     if not reward_of or "" in reward_of:
         raise InputError("rewards needs a label and a number for each state")
-    meanings = _by_label({} if actions is None else actions, "actions")
+    meanings = _by_label({} if options.actions is None else options.actions, "actions")
     used = _usages(usage, meanings)
     words = _action_words(meanings, used, list(_by_label(usage or {}, "usage")))
-    codes = [missing] if isinstance(missing, str | Real) else missing
-    headings = [covariates] if isinstance(covariates, str) else list(map(str, covariates or ()))
+    headings = list(options.covariates)
     if headings and pooling != "partial":
         raise InputError(f"covariates count only with partial pooling, and pooling is {pooling!r}")
     cuts = None if bounds is None else [_finite(x, "a bound") for x in np.ravel(bounds).tolist()]
@@ -90,15 +108,15 @@ def read_programme(
         states=tuple(reward_of),
         actions=words,
         action_count=max(2, 1 + len(used)),
-        missing=set(map(as_text, codes)),
-        step=step,
-        date_format=date_format,
+        missing=set(map(as_text, options.missing)),
+        step=options.step,
+        date_format=options.date_format,
         bounds=cuts,
-        exact_names=exact_names,
+        exact_names=options.exact_names,
         with_propensities=with_propensities,
     )
-    cost = _finite(cost, "cost")
-    tally = read_log(log, reading, columns, headings, sheet, scores)
+    cost = _finite(options.cost, "cost")
+    tally = read_log(log, reading, options.columns, headings, options.sheet, scores)
     require_transitions(tally)
     tally, used = _with_resting_found(tally, used)
     names = ("none", *used) if used else ("passive", "active")

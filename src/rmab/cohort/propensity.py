@@ -27,19 +27,15 @@ def propensities(tally: Tally, rows: Ints, priorities: Floats) -> Floats:
     how often the arm had been played before, and its place in the list that is being judged.
     """
     moves, actions = tally.moves, np.arange(tally.action_count)
-    taken, usual = (
-        moves.action[:, None] == actions,
-        np.bincount(moves.action, minlength=len(actions)) / len(moves.arm),
-    )
+    taken = moves.action[:, None] == actions
+    usual = np.bincount(moves.action, minlength=len(actions)) / len(moves.arm)
     at_time = np.array([np.bincount(moves.time, own) for own in taken.T]).T
     shares = (at_time + _ROWS_OF_A_TIME * usual) / (
         at_time.sum(axis=1, keepdims=True) + _ROWS_OF_A_TIME
     )
     offsets = np.log(shares.clip(1e-9) / (1 - shares).clip(1e-9))[moves.time[rows]]
-    firsts, played = (
-        np.searchsorted(moves.arm, moves.arm[rows]),
-        np.append(0, np.cumsum(moves.action > 0)),
-    )
+    firsts = np.searchsorted(moves.arm, moves.arm[rows])
+    played = np.append(0, np.cumsum(moves.action > 0))
     before = (played[rows] - played[firsts]) / np.maximum(rows - firsts, 1)
     just_before = (moves.action[rows - 1] > 0) & (rows > firsts)
     places = np.searchsorted(np.sort(priorities), priorities) / len(rows)

@@ -47,12 +47,7 @@ class Rule(NamedTuple):
 
 
 def rules_of(
-    programme: Programme,
-    counts: Ints,
-    transitions: Floats,
-    discount: float,
-    rest: int,
-    scores: dict[str, Floats],
+    programme: Programme, counts: Ints, transitions: Floats, discount: float, rest: int
 ) -> dict[str, Rule]:
     """By their names. Those with a model make no play that it takes to do harm.
 
@@ -67,7 +62,7 @@ def rules_of(
 
     totals = counts.sum(axis=0, keepdims=True)
     average = posterior_means(totals, np.zeros(totals.shape), np.zeros(1, np.int64))[0]
-    own = indices(transitions)
+    own, scores = indices(transitions), programme.tally.scores
     cheapest_first = np.broadcast_to(-np.arange(len(usage) - 1.0), own.shape)
     return {
         "whittle": Rule(own),

@@ -36,8 +36,11 @@ class Column(NamedTuple):
         """The value of `function` in each row, from one call for each text."""
         return np.fromiter(map(function, self.texts), dtype)[self.codes]
 
-    def without(self, rows: list[int]) -> "Column":
-        used, codes = np.unique(np.delete(self.codes, rows), return_inverse=True)
+    def take(self, rows: Ints) -> "Column":
+        """These rows, with only the texts that they hold, in order of appearance."""
+        import pandas as pd
+
+        codes, used = pd.factorize(self.codes[rows])
         return Column(codes, [self.texts[code] for code in used.tolist()])
 
 
@@ -70,11 +73,11 @@ def read_blocks(header: Header, is_odd: Callable[[Block], Any]) -> Iterator[Bloc
     """The rows below `header`, but for remarks, which are sought where `is_odd` is true."""
     content = header.sheet.read()
     if isinstance(content, str):
-        lines: Iterable[str] = lines_of(content) if "#" in content else ()
+        comments = _comments(lines_of(content)) if "#" in content else set()
         blocks = _of_text(content, header)
     else:
-        lines, blocks = map("\t".join, content), iter([(_of_rows(content, header), {})])
-    comments = {n for n, line in enumerate(lines, 1) if _COMMENT.match(line)}
+        comments = _comments(map("\t".join, content))
+        blocks = iter([(_of_rows(content, header), {})])
     for block, beyond in blocks:
         odd = np.flatnonzero(is_odd(block)).tolist()
         remarks = [n for n in odd if block.lines[n] in comments or _is_remark(block, n, header)]
@@ -85,8 +88,9 @@ def read_blocks(header: Header, is_odd: Callable[[Block], Any]) -> Iterator[Bloc
                 f"header; put quotes round a value that contains {header.delimiter!r}"
             )
         if remarks:
-            columns = {name: column.without(remarks) for name, column in block.columns.items()}
-            block = Block(block.source, np.delete(block.lines, remarks), columns, {})
+            kept = np.delete(np.arange(len(block.lines)), remarks)
+            columns = {name: column.take(kept) for name, column in block.columns.items()}
+            block = Block(block.source, block.lines[kept], columns, {})
         yield block
 
 
@@ -108,6 +112,11 @@ def joined(header: Header, blocks: Iterable[Block], numeric: Collection[str] = (
         columns[name] = Column(renumbered[np.hstack(lines[:1] + codes[name])], list(label_codes))
     whole = {name: np.hstack(numbers.pop(name)) for name in list(numbers)}
     return Block(header.sheet.source, np.hstack(lines), columns, whole)
+
+
+def _comments(lines: Iterable[str]) -> set[int]:
+    """The numbers of the lines that are comments."""
+    return {number for number, line in enumerate(lines, 1) if _COMMENT.match(line)}
 
 
 def _is_remark(block: Block, row: int, header: Header) -> bool:

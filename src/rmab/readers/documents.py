@@ -55,8 +55,8 @@ def parse_document(text: str, source: str, is_json: bool = False, unquoted: type
     if not is_json:
         require_memory(_BYTES_PER_NODE * values, f"reading {source} as YAML")
     try:
-        content = (_parse_json if is_json else _parse_yaml)(text, source, unquoted)
-        return _plain(content, MAX_DEPTH, unquoted)
+        parse = _parse_json if is_json else _parse_yaml
+        return _plain(parse(text, source, unquoted), MAX_DEPTH, unquoted)
     except (RecursionError, yaml.YAMLError, UnicodeError) as error:
         if isinstance(error, RecursionError) or "nesting depth" in str(error):
             raise TooLargeError(f"{source}: nested past the limit of {MAX_DEPTH} levels") from None

@@ -53,13 +53,6 @@ def by_headings(headings: Headings, optional: Collection[str]) -> Chooser:
     return choose
 
 
-def find_header(
-    sheets: Sequence[Sheet], choices: Sequence[Headings], optional: Collection[str], advice: str
-) -> Header:
-    """The header of the one sheet that has a table, by the first choice of headings that fits."""
-    return only_one(find_headers(sheets, [by_headings(own, optional) for own in choices], advice))
-
-
 def only_one(headers: Sequence[Header]) -> Header:
     """Refuse a second table."""
     first, *others = headers
@@ -72,7 +65,10 @@ def only_one(headers: Sequence[Header]) -> Header:
 
 
 def find_headers(sheets: Sequence[Sheet], choosers: Sequence[Chooser], advice: str) -> list[Header]:
-    """For each sheet that has one, the first line that names every column."""
+    """For each sheet that has one, the first line that names every column.
+
+    The first chooser that finds a header counts.
+    """
     candidates = [(Header(sheets[0], 1, ",", [""], {}), choosers[-1]([]))]
     for choose in choosers:
         found: list[Header] = []

@@ -52,7 +52,10 @@ class Numbers:
         """Beside a number such as 1,500.75, which has both marks, 1,100 is in thousands."""
         joined = "\0".join(cells)
         marks = {found[1] for found in _BOTH_MARKS.finditer(joined)} if "," in joined else set()
-        if len(marks) != 1 or _DECIMAL[mark := marks.pop()].search("\0" + joined):
+        if len(marks) != 1:
+            return cells
+        (mark,) = marks
+        if _DECIMAL[mark].search("\0" + joined):
             return cells
         return [
             cell.replace(mark, "") if _GROUPED.fullmatch(cell.strip()) else cell for cell in cells

@@ -27,7 +27,9 @@ def read_text(path: Path) -> str:
     """The text of a file, with no byte-order mark and every line ending in a line feed."""
     limits.require_readable(path, limits.MAX_TEXT_BYTES)
     text = _decoded(path.read_bytes())
-    if text is None or "\0" in (text := text.replace("\ufeff", "").rstrip("\x1a\0")):
+    if text is not None:
+        text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if text is None or "\0" in text:
         raise InputError(
             f"{path}: holds binary data, or text in an unknown encoding; save it as UTF-8 text "
             "(in a spreadsheet, Save As and choose CSV UTF-8)"

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rmab import InputError, estimate, plan
-from rmab.cohort.programme import read_programme
+from rmab.cohort.programme import LogOptions, read_programme
 
 REWARDS = {0: 0, 1: 1}
 pytestmark = pytest.mark.filterwarnings("ignore:.*rmab assumes")
@@ -18,8 +18,9 @@ def log_of(times=range(6), arms=20):
     return log
 
 
-def read(log, **options):
-    return read_programme(log, REWARDS, **options).tally
+def read(log, with_propensities=False, **options):
+    options = LogOptions(**options)
+    return read_programme(log, REWARDS, options, with_propensities=with_propensities).tally
 
 
 LOG = log_of()
@@ -173,7 +174,7 @@ def test_codes_of_actions_are_not_numbered_in_a_guessed_order():
 def test_the_action_that_uses_nothing_is_resting_unless_the_log_has_another(actions):
     usage = {"visit": 5, "control": 0, "sms": 1}
     log = with_actions("control", "sms", "visit")
-    found = read_programme(log, REWARDS, usage=usage, actions=actions)
+    found = read_programme(log, REWARDS, LogOptions(usage=usage, actions=actions))
     assert (found.usage.tolist(), found.tally.counts.tolist()) == ([0, 1, 5], THREE.tolist())
     free = read(with_actions("none", "leaflet", "visit"), usage={"leaflet": 0, "visit": 5})
     assert (free.counts == THREE).all()

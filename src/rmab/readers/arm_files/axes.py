@@ -63,7 +63,8 @@ def arranged_arms(arrays: dict[str, Any], layouts: Layouts, place: str) -> tuple
         layout = _matrix_layout(arrays["P0"].shape, f"{place}: P0")
         transitions = _joined([arrays[field] for field in numbered(arrays, "P")], place)
     is_sparse = isinstance(transitions, tuple)
-    count, size = 1 if is_sparse else len(transitions), transitions[0].shape[-1]
+    count = 1 if is_sparse else len(transitions)
+    size = transitions[0].shape[-1]
     require_within(count, MAX_ARMS, place, "arms", "split the file")
     rewards = np.empty((count, len(transitions if is_sparse else transitions[0]), size))
     parts = numbered(arrays, "R")
@@ -107,9 +108,7 @@ def arranged_usage(usage: Floats, shape: tuple[int, ...], layouts: Layouts, plac
         return checked_usage(usage, size, actions, f"{place}: ")  # which says what would fit
 
     def read(axes: Layout) -> Floats:
-        order = list(dict.fromkeys(axes + _USAGE))
-        whole: Any = usage.reshape(usage.shape + (1,) * (4 - usage.ndim))
-        whole = whole.transpose([order.index(axis) for axis in _USAGE])
+        whole = arranged(usage, axes, _USAGE)
         return np.full((arms, whole.shape[1], size, actions), whole)
 
     if not np.array_equal(read(fitting[0]), read(fitting[-1]), equal_nan=True):
@@ -131,14 +130,16 @@ def _action_count(arrays: dict[str, Any]) -> int | None:
     return next((n for n in reversed(arrays["usage"].shape) if n > 1), 1)
 
 
-def arranged(array: Floats, layout: Layout) -> Floats:
-    """`array` as [arm, action, state, next state], with length 1 for an axis that it lacks."""
-    return array.reshape(array.shape + (1,) * (4 - array.ndim)).transpose(_permutation(layout))
+def arranged(array: Floats, layout: Layout, wanted: Layout = _AXES) -> Floats:
+    """`array` with the four `wanted` axes, and length 1 for an axis that it lacks."""
+    padded = array.reshape(array.shape + (1,) * (4 - array.ndim))
+    return padded.transpose(_permutation(layout, wanted))
 
 
 @cache
-def _permutation(layout: Layout) -> tuple[int, ...]:
-    return tuple(map(list(dict.fromkeys(layout + _AXES)).index, _AXES))
+def _permutation(layout: Layout, wanted: Layout) -> tuple[int, ...]:
+    present = list(dict.fromkeys(layout + wanted))
+    return tuple(present.index(axis) for axis in wanted)
 
 
 def stacked_layout(
@@ -231,9 +232,8 @@ def _rewards(
         lengths = dict(zip(_AXES, (*shape, shape[2]), strict=True))
         usual = tuple(axis for axis in named if lengths[axis] > 1)
         can_average = "next" not in usual or weights is not None
-        choices = (
-            [usual] if can_average and tuple(map(lengths.get, usual)) == squeezed.shape else []
-        )
+        fits = tuple(map(lengths.get, usual)) == squeezed.shape
+        choices = [usual] if fits and can_average else []
     if not choices:
         needed = " x ".join(f"{shape[_AXES.index(axis)]} {axis}s" for axis in usual) or "1 state"
         raise InputError(f"{what} has shape {array.shape}; it must hold a reward for {needed}")

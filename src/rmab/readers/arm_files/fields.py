@@ -39,8 +39,10 @@ def read_fields(content: Any, source: str, layout: Layouts, notes: Notes) -> lis
     if content == []:
         raise InputError(f"{source}: the list of arms is empty")
     numbers, stacks, count = Numbers(), [], 0
-    for at, entry in enumerate(content if isinstance(content, list) else [content]):
-        place = f"{source}: arm {at + 1}" if isinstance(content, list) else source
+    by_place = {source: content}
+    if isinstance(content, list):
+        by_place = {f"{source}: arm {n}": entry for n, entry in enumerate(content, 1)}
+    for place, entry in by_place.items():
         stacks.append(_stack(entry, place, layout, count, numbers, notes))
         count += len(stacks[-1].names)
     numbers.finish()
@@ -61,7 +63,7 @@ def _stack(
     states = _labels(fields.get("states"), f"{place}: states")
     actions = _actions(fields, place)
     given = {name: value for name, value in fields.items() if name[0] in "PR" or name == "usage"}
-    if given.get("usage", 0) is None:
+    if "usage" in given and given["usage"] is None:
         del given["usage"]
     as_array = partial(_array, numbers=numbers)
     if any(map(is_labelled, given.values())):
@@ -166,7 +168,7 @@ def _named(
         _leave_out(fields["name"], fault, notes)
         names = ("",)
     if len(names) < count:
-        names = tuple(names[0] and f"{names[0]} {at + 1}" for at in range(count))
+        names = tuple(f"{names[0]} {at + 1}" if names[0] else "" for at in range(count))
     labels = None
     if states and (size == 1 or states != (str(size),)):  # or else just their number
         try:
@@ -187,8 +189,10 @@ def _labels(value: Any, what: str) -> Labels:
     if value is None:
         return ()
     items = value.ravel() if isinstance(value, np.ndarray) else value
+    if not isinstance(items, list | np.ndarray):
+        items = [items]
     labels = []
-    for at, item in enumerate(items if isinstance(items, list | np.ndarray) else [items]):
+    for at, item in enumerate(items):
         if item is None or isinstance(item, list | dict):
             raise InputError(f"{what}, entry {at + 1} is null or nested; write a label, in quotes")
         if isinstance(item, np.floating) and item.is_integer():
@@ -234,7 +238,7 @@ def _from_lists(value: Any, what: str, numbers: Numbers) -> Floats:
 
 def _position(what: str, shape: list[int], at: int, in_cell: bool = False) -> str:
     indices = [int(index) + 1 for index in np.unravel_index(at, shape)] if shape else []
-    if len(indices) > 1 + in_cell:
+    if len(indices) > (2 if in_cell else 1):
         return f"{what} at {indices}, counting from 1"
     words = ("entry",) if in_cell and len(indices) == 1 else ("row", "column")
     return what + ",".join(f" {word} {n}" for word, n in zip(words, indices, strict=False))

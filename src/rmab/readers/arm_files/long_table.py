@@ -15,7 +15,7 @@ from rmab.readers.arm_files.field_names import budget_number
 from rmab.readers.arm_files.labelled_arrays import FileStack, stays_sparse
 from rmab.readers.columns import Block, Column, joined, read_blocks
 from rmab.readers.file_limits import MAX_ARMS, require_room, require_within
-from rmab.readers.header import find_header
+from rmab.readers.header import by_headings, find_headers, only_one
 from rmab.readers.number_formats import Numbers
 from rmab.readers.sheets import Sheet
 
@@ -88,7 +88,8 @@ def _read_lines(sheets: Sequence[Sheet], extra: Collection[str]) -> tuple[Block,
     """The lines, and whether `estimate` wrote them."""
     usual = {name: words.split() for name, words in _HEADINGS.items()} | {n: [n] for n in extra}
     wider = {name: usual[name] + _LESS_USUAL.get(name, "").split() for name in usual}
-    header = find_header(sheets, [usual, wider], ["arm", *extra], _NO_HEADER)
+    choosers = [by_headings(headings, optional=["arm", *extra]) for headings in (usual, wider)]
+    header = only_one(find_headers(sheets, choosers, _NO_HEADER))
     words = list(map(keyword, header.cells))
     usage = {word: at for at, word in enumerate(words) if re.fullmatch(r"usage\d*", word)}
     header.columns.update(usage)
@@ -175,10 +176,10 @@ def _find_actions(table: Block) -> tuple[Ints, list[tuple[str, ...]]]:
         actions = table.columns["action"].map(action_number, np.int8)
         return actions, [("passive", "active")] * len(arms.texts)
     numbers, is_used = list(map(integer_in, texts)), np.bincount(codes, sum(usage)) > 0
-    keys = [(action_number(text) != 0, is_used[code]) for code, text in enumerate(texts)]
-    order = sorted(
-        range(len(texts)), key=lambda code: keys[code] if None in numbers else (numbers[code],)
-    )
+    keys: list[Any] = numbers
+    if None in numbers:
+        keys = [(action_number(text) != 0, is_used[code]) for code, text in enumerate(texts)]
+    order = sorted(range(len(texts)), key=keys.__getitem__)
     places = np.argsort(order)[codes]
     require_room(len(arms.texts) * len(texts), table.source)
     has = np.zeros((len(arms.texts), len(texts)), bool)
@@ -188,9 +189,8 @@ def _find_actions(table: Block) -> tuple[Ints, list[tuple[str, ...]]]:
     )
     kinds, kind_of_arm = np.unique(has, axis=0, return_inverse=True)
     labels = [tuple(texts[order[place]] for place in np.flatnonzero(kind)) for kind in kinds]
-    return has.cumsum(axis=1)[arms.codes, places] - 1, [
-        labels[kind] for kind in kind_of_arm.ravel()
-    ]
+    within_arm = has.cumsum(axis=1)[arms.codes, places] - 1
+    return within_arm, [labels[kind] for kind in kind_of_arm.ravel()]
 
 
 def _state_codes(table: Block, action: Ints) -> dict[str, int]:

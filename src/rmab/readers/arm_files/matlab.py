@@ -55,7 +55,8 @@ def _arms(source: str) -> list[dict[str, Any]]:
     """The variables of the file or, if they hold no transitions, of each element of its struct."""
     version, allowance = matlab.matfile_version(source, appendmat=False)[0], _Allowance(source)
     variables = list(_in_hdf5(allowance) if version == 2 else _in_classic(allowance, version))
-    top = _plain_fields({key: field_name(key) and load() for key, _, load in variables}, allowance)
+    loaded = {key: load() if field_name(key) else None for key, _, load in variables}
+    top = _plain_fields(loaded, allowance)
     matrices = [top[key] for key in top if field_name(key) in ("P", "P0", "Q0")]
     if all(math.prod(np.shape(matrix)) == 1 for matrix in matrices):
         structs = [load() for _, is_struct, load in variables if is_struct]
@@ -73,7 +74,8 @@ def _in_classic(allowance: _Allowance, version: int) -> Iterator[_Variable]:
 
     def load(part: Any, name: str, shape: tuple[int, ...], kind: str) -> Any:
         hidden = min(_ENTRIES_PER_BYTE * allowance.file_bytes, _MOST_HIDDEN)
-        allowance.spend((sum if kind == "sparse" else math.prod)(map(abs, shape)), hidden)
+        lengths = list(map(abs, shape))
+        allowance.spend(sum(lengths) if kind == "sparse" else math.prod(lengths), hidden)
         return loadmat(part, appendmat=False, variable_names=[name])[name]
 
     with Path(allowance.source).open("rb") as file:
@@ -82,11 +84,14 @@ def _in_classic(allowance: _Allowance, version: int) -> Iterator[_Variable]:
         try:
             listed = whosmat(part, appendmat=False, chars_as_strings=False)
         except TypeError:
-            if name == "None":  # before SciPy 1.18, an object's name is inside it
+            # An object is not read, but is named in a refusal or a warning. SciPy gives its name
+            # only from 1.18 on, which needs Python 3.12. Until then, that is its first field.
+            if name == "None":
                 name = loadmat(part)[name][0][0].decode()
             yield name, False, lambda: None
         else:
-            yield from ((e[0], e[2] == "struct", partial(load, part, *e)) for e in listed)
+            for key, shape, kind in listed:
+                yield key, kind == "struct", partial(load, part, key, shape, kind)
 
 
 def _in_hdf5(allowance: _Allowance) -> Iterator[_Variable]:
@@ -133,9 +138,10 @@ def _in_hdf5(allowance: _Allowance) -> Iterator[_Variable]:
         return values
 
     file = h5py.File(allowance.source, "r", locking=False)
-    for name in (name for name in file if not name.startswith("#")):
-        node = member(file, name)
-        yield name, kind(node) == "struct", partial(load, node)
+    for name in file:
+        if not name.startswith("#"):
+            node = member(file, name)
+            yield name, kind(node) == "struct", partial(load, node)
 
 
 def _plain_fields(variables: dict[str, Any], allowance: _Allowance) -> dict[str, Any]:
@@ -189,6 +195,8 @@ def _plain(value: Any, allowance: _Allowance, in_cell: bool = False) -> Any:
 if __name__ == "__main__":  # damage shows as an uncaught error or a crash
     try:
         answer: Any = _arms(sys.argv[1])
-    except (InputError, MemoryError) as error:
-        answer = error if isinstance(error, InputError) else MemoryError()
+    except InputError as error:
+        answer = error
+    except MemoryError:
+        answer = MemoryError()
     pickle.dump(answer, sys.stdout.buffer, protocol=5)

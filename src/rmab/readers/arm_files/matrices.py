@@ -100,12 +100,12 @@ def _usage(sheet: Sheet, matrices: list[Labelled], numbers: Numbers) -> Labelled
 def _rows(sheet: Sheet, field: str, numbers: Numbers) -> _Rows:
     """The records down to the last number, less comments, units and notes beside the numbers."""
     content, rows = sheet.read(), []
-    numbered = (
+    lines = (
         records(lines_of(content), _delimiter(content, numbers), sheet.source)
         if isinstance(content, str)
         else enumerate(content, start=1)
     )
-    for line, cells in numbered:
+    for line, cells in lines:
         if cells and cells[0].startswith("#") and not _has_number(cells[1:]):
             cells = cells[1:] if cells[0] == "#" else [cells[0][1:], *cells[1:]]
             if field != "R" or named_actions(cells) != {0, 1}:
@@ -198,7 +198,9 @@ def _without_notes(grid: list[Record], is_filled: Bools) -> list[int]:
     distinct = [at for at in text if len({cells[at] for cells in grid} - {""}) == len(grid)]
     leading = [at for at in text if at < numeric[0]]
     labels = ([at for at in leading if at in distinct] or leading or distinct)[:1]
-    return labels + numeric if labels > numeric[-1:] else sorted(labels + numeric)
+    if labels and labels[0] > numeric[-1]:
+        return labels + numeric
+    return sorted(labels + numeric)
 
 
 def _best_header(
@@ -221,7 +223,8 @@ def _header(cells: Record, used: list[int], skip: int) -> tuple[str | None, Labe
     header = [cell_label(padded[at]) for at in used[max(skip - 1, 0) :]]
     if len(_filled(header)) < len(used) - skip:
         return None, ()
-    return None if is_short else header[0], tuple(header[min(skip, 1) :])
+    headings = header[1:] if skip else header
+    return (None if is_short else header[0]), tuple(headings)
 
 
 def _can_be_labels(cells: Labels, known: list[set[str]], is_free: bool) -> bool:

@@ -48,11 +48,13 @@ def read_mat(path: Path, notes: Notes) -> list[dict[str, Any]] | dict[str, Any]:
     if isinstance(answer, Exception):
         raise answer
     arms = [without_namesakes(variables, str(path)) for variables in answer]
-    for key, value in (item for variables in arms for item in variables.items()):
+    unread = [key for variables in arms for key, value in variables.items() if value is None]
+    for key in unread:
+        field = field_name(key) or ""
         fault = f"{path}: {key} is an object, a struct or an uneven cell array, and cannot be read"
-        if value is None and (field_name(key) or "-")[0] in "PR":
+        if field.startswith(("P", "R")):
             raise InputError(f"{fault}; save it as a plain array")
-        if value is None and field_name(key) in ("name", "states"):
+        if field in ("name", "states"):
             notes[key] = f"{fault}; save labels with cellstr()"
     return arms if len(arms) != 1 else arms[0]
 

@@ -1,4 +1,4 @@
-"""The columns of today's file that say who may be played, and who must be."""
+"""The columns of a log or of today's file that say who may be played, and who must be."""
 
 import re
 import shlex
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rmab._support.arrays import Bools
+from rmab._support.arrays import Bools, Ints
 from rmab._support.errors import InputError
 from rmab.problem.labels.words import action_number, keyword, loosely, shown
 from rmab.readers.logs.log_table import TextTable
@@ -29,8 +29,10 @@ _LIKE_AVAILABILITY = re.compile(
 def with_a_name_for_each(columns: Mapping[str, Any]) -> dict[str, Any]:
     """Turn {"unavailable": "a+b"} into {"unavailable": "a", "unavailable:1": "b"}."""
     named = dict(columns)
-    for sense in (sense for sense in SENSES if columns.get(sense)):
-        given = columns[sense]
+    for sense in SENSES:
+        given = columns.get(sense)
+        if not given:
+            continue
         named[sense], *more = given if isinstance(given, list | tuple) else str(given).split("+")
         named |= {f"{sense}:{k}": heading for k, heading in enumerate(more, 1)}
     return named
@@ -52,11 +54,32 @@ def refuse_unread_availability(table: TextTable, given: Mapping[str, Any]) -> No
             )
 
 
-def availability(table: TextTable) -> Bools | None:
+def available_today(table: TextTable) -> Bools | None:
     """For each row, whether all such columns allow a play. None if there are none."""
     allowed = [answers(table, name) for name in table.columns if name.startswith("available")]
     allowed += [~answers(table, name) for name in table.columns if name.startswith("unavailable")]
     return np.all(allowed, axis=0) if allowed else None
+
+
+def available_in_log(table: TextTable, rows: Ints, actions: Ints, needed: Bools) -> Bools:
+    """Whether the arm could be played in each of these `rows`, which have these `actions`."""
+    if "available" not in table.columns:
+        return np.ones(len(rows), bool)
+    column = table.columns["available"]
+    is_unknown = column.map(lambda text: _answer(text, "available") is None, bool)[rows]
+    is_no = column.map(lambda text: _answer(text, "available") is False, bool)[rows]
+    faults = {
+        "; write yes or no, or 1 or 0": is_unknown & (actions == 0),
+        ", but the arm was played; correct the row": is_no & (actions > 0),
+    }
+    for advice, is_wrong in faults.items():
+        if (is_wrong & needed).any():
+            row = int(rows[(is_wrong & needed).argmax()])
+            raise InputError(
+                f"{table.place(row)}: available is {shown(column.cell(row))}{advice}, or ignore "
+                "the column with --column available="
+            )
+    return ~is_no
 
 
 def answers(table: TextTable, name: str) -> Bools:

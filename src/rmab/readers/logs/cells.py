@@ -1,4 +1,4 @@
-"""A log's states, actions, availability and propensities, as numbers."""
+"""A log's states, actions and propensities, as numbers."""
 
 import shlex
 from collections.abc import Collection, Mapping, Sequence
@@ -12,7 +12,6 @@ from rmab.problem.labels.words import action_number, listed, loosely, shown
 from rmab.readers.logs.log_table import MISSING, TextTable, match_labels
 
 _LETTERS = {"n": 0, "f": 0, "y": 1, "t": 1}
-_AVAILABILITY = _LETTERS | {"available": 1, "unavailable": 0}
 _MANY_VALUES = 12
 
 
@@ -46,11 +45,20 @@ def missing_option(text: str) -> str:
     return f"--missing{'=' if text.startswith('-') else ' '}{shlex.quote(text[:60])}"
 
 
+def action_in(text: str) -> int | None:
+    """0 for a cell that means resting or no, 1 for acting or yes; None for any other."""
+    return _LETTERS.get(text.lower(), action_number(text))
+
+
+def plain_number(text: str) -> float:
+    """The value of "0.6" or "0,6"; NaN for any other text."""
+    value = loosely(text)
+    return np.nan if isinstance(value, str) else value
+
+
 def number_in(text: str) -> float:
     """The value of "0.6", "0,6" or "60%"; NaN for any other text."""
-    value = loosely(text.removesuffix("%").rstrip())
-    if isinstance(value, str):
-        return np.nan
+    value = plain_number(text.removesuffix("%").rstrip())
     return value / 100 if text.endswith("%") else value
 
 
@@ -69,17 +77,15 @@ def state_numbers(
         raise InputError(
             f"--bounds needs {len(labels) - 1} rising numbers, one between each two states"
         )
-    values = np.array([np.nan if isinstance(x, str) else x for x in map(loosely, texts)], float)
+    values = np.array(list(map(plain_number, texts)), float)
     return np.where(np.isnan(values), numbers, np.searchsorted(bounds, values, side="right"))
 
 
 def states_of(table: TextTable, column: str, reading: Reading) -> Ints:
     """Each row's state, or -1 where it is missing."""
     codes, texts = table.columns[column]
-    numbers, is_missing = (
-        state_numbers(texts, reading.states, reading.bounds),
-        reading.is_missing(texts),
-    )
+    numbers = state_numbers(texts, reading.states, reading.bounds)
+    is_missing = reading.is_missing(texts)
     unknown = (numbers < 0) & ~is_missing
     if unknown.any():
         others = [texts[code] for code in np.flatnonzero(unknown).tolist()]
@@ -110,7 +116,7 @@ def actions_of(table: TextTable, reading: Reading) -> Ints:
         if given[code] >= 0:
             numbers[code] = meanings[given[code]]
         elif not is_missing:
-            number = _LETTERS.get(text.lower(), action_number(text))
+            number = action_in(text)
             if number is None or (number and reading.action_count > 2):
                 raise InputError(
                     f"{table.place(codes == code)}: the action is {shown(text)}, and the log has "
@@ -127,27 +133,6 @@ def actions_of(table: TextTable, reading: Reading) -> Ints:
             f"--action {blank}=0; if another word does, with --action WORD=0"
         )
     return numbers[codes]
-
-
-def availability_of(table: TextTable, rows: Ints, actions: Ints, needed: Bools) -> Bools:
-    """Whether the arm could be played in each of these `rows`, which have these `actions`."""
-    if "available" not in table.columns:
-        return np.ones(len(rows), bool)
-    codes, texts = table.columns["available"]
-    numbers = [_AVAILABILITY.get(text.lower(), action_number(text)) for text in texts]
-    answers = np.array([-1 if number is None else number for number in numbers])[codes[rows]]
-    faults = {
-        "; write yes or no, or 1 or 0": (answers < 0) & (actions == 0),
-        ", but the arm was played; correct the row": (answers == 0) & (actions > 0),
-    }
-    for advice, is_wrong in faults.items():
-        if (is_wrong & needed).any():
-            row = int(rows[(is_wrong & needed).argmax()])
-            raise InputError(
-                f"{table.place(row)}: available is {shown(texts[codes[row]])}{advice}, or ignore "
-                "the column with --column available="
-            )
-    return answers != 0
 
 
 def propensities_of(table: TextTable, reading: Reading) -> Floats | None:

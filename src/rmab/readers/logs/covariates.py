@@ -97,10 +97,7 @@ class Covariate:
 
     @cached_property
     def _categories(self) -> tuple[Floats, Floats]:
-        """The commonest, and their shares."""
-        found, counts = np.unique(np.nan_to_num(self.values, nan=-1), return_counts=True)
-        commonest = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]
-        return found[commonest], counts[commonest] / len(self.values)
+        return _commonest(np.nan_to_num(self.values, nan=-1))
 
 
 def covariate_of(
@@ -188,9 +185,15 @@ def _read(texts: list[str], form: re.Pattern[str], mark: str) -> Floats:
 
 def indicators(categories: Ints) -> Floats:
     """[arm, category] for the commonest categories, centred. The rest count as one."""
+    found, shares = _commonest(categories)
+    return (categories[:, None] == found) - shares
+
+
+def _commonest(categories: Floats | Ints) -> tuple[Floats, Floats]:
+    """The commonest categories, and their shares."""
     found, counts = np.unique(categories, return_counts=True)
-    columns = categories[:, None] == found[np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]]
-    return columns - columns.mean(axis=0)
+    commonest = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]
+    return found[commonest], counts[commonest] / len(categories)
 
 
 def stored_heading(heading: str, values: Values) -> str:

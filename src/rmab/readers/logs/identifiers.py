@@ -31,8 +31,7 @@ def refuse_damaged_ids(table: TextTable) -> None:
     if damaged is not None:
         raise InputError(
             f"{table.place(codes == damaged)}: the id {shown(texts[damaged])} is in a "
-            "spreadsheet's "
-            "scientific notation, which merges arms; export the ids again, as text"
+            "spreadsheet's scientific notation, which merges arms; export the ids again, as text"
         )
 
 
@@ -46,7 +45,9 @@ def number_arms(table: TextTable, reading: Reading) -> tuple[Ints, list[str]]:
     order = sorted(sorted(named, key=texts.__getitem__), key=keys.__getitem__)
     names = [texts[code] for code in order]
     if not reading.exact_names:
-        for first, second in _never_together(table, _spelled_alike(order, keys)):
+        doubtful = _never_together(table, _spelled_alike(order, keys))
+        if doubtful:
+            first, second = doubtful[0]
             raise _one_or_two(texts[first], texts[second], "arm", table.place(codes == second))
     numbers = np.full(len(texts), -1, np.int32)
     numbers[order] = np.arange(len(order))
@@ -100,7 +101,9 @@ def number_groups(
     group_names = names[used].tolist()
     if not reading.exact_names:
         keys = list(map(_natural_key, group_names))
-        for first, second in _spelled_alike(sorted(range(len(keys)), key=keys.__getitem__), keys):
+        doubtful = _spelled_alike(sorted(range(len(keys)), key=keys.__getitem__), keys)
+        if doubtful:
+            first, second = doubtful[0]
             raise _one_or_two(group_names[first], group_names[second], "group", table.source)
     return groups, group_names
 

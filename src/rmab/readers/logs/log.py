@@ -18,10 +18,10 @@ from rmab._support.errors import InputError
 from rmab._support.memory import require_memory
 from rmab.problem.labels.words import keyword, shown
 from rmab.readers.file_limits import MAX_ARMS, require_within
+from rmab.readers.logs.availability import available_in_log
 from rmab.readers.logs.cells import (
     Reading,
     actions_of,
-    availability_of,
     propensities_of,
     state_numbers,
     states_of,
@@ -42,10 +42,17 @@ from rmab.readers.logs.shapes import read_long, with_parts_joined, without_spell
 from rmab.readers.logs.steps import count_steps, distinct_intervals, refuse_packed_times
 
 _HEADINGS = {
-    name: [name] for name in ("arm", "time", "state", "action", "group", "propensity", "year")
+    "arm": ["arm"],
+    "time": ["time"],
+    "state": ["state"],
+    "action": ["action"],
+    "group": ["group"],
+    "propensity": ["propensity"],
+    "year": ["year"],
+    "available": ["available"],
+    "next_state": ["next state"],
+    "end": ["end", "stop", "until", "end date", "end time"],
 }
-_HEADINGS["available"] = ["available"]
-_HEADINGS |= {"next_state": ["next state"], "end": ["end", "stop", "until", "end date", "end time"]}
 _OPTIONAL = "group", "next_state", "end", "propensity", "year", "available"
 
 _SCORE = "score:"
@@ -69,7 +76,7 @@ class Moves(NamedTuple):
     following: Ints
     row: Ints
 
-    def where(self, chosen: Bools) -> "Moves":
+    def where(self, chosen: Bools | Ints) -> "Moves":
         return Moves(*(column[chosen] for column in self))
 
 
@@ -104,7 +111,7 @@ class Tally:
     histories: list[Covariate]
     """The covariates, for each of the moves."""
     scores: dict[str, Floats]
-    """[move] other columns of numbers that were asked for, by heading."""
+    """[move] other columns of numbers that were asked for, by heading; NaN until one is known."""
     moves: Moves
     propensities: Floats | None
     """[row] the chance that the arm had of being played, if the log gives it."""
@@ -122,10 +129,6 @@ class Tally:
     def row_covariates(self, rows: Ints) -> Floats:
         """[row, feature] for these of the moves, as known at their times, and standardised."""
         return features_of(self.histories, rows)
-
-    def column_by_row(self, name: str, rows: Ints) -> Floats:
-        """One of the `scores` for these of the moves, as known at their times, or else NaN."""
-        return self.scores[name][rows]
 
     @cached_property
     def changing_covariates(self) -> list[Covariate]:
@@ -181,13 +184,13 @@ def read_log(
         following = np.append(state[1:], np.int16(-1))
         adjacent, spacing = _adjacent(table, order, reading)
         if "next_state" not in (columns or {}):
-            refuse_unused_next_states(table, rows, state, following, adjacent, reading)
+            _refuse_unused_next_states(table, rows, state, following, adjacent, reading)
     complete = (state >= 0) & (action >= 0) & (following >= 0)
     unused = [
         name for name in ("year", "end") if name in table.headings and name not in wanted.given
     ]
     is_step = adjacent & complete
-    is_move = is_step & availability_of(table, rows, action, is_step)
+    is_move = is_step & available_in_log(table, rows, action, is_step)
     histories = [
         covariate_of(table, name, rows, order.arms, reading)
         for name in table.columns
@@ -270,7 +273,7 @@ def _require_room(table: TextTable, arms: int, reading: Reading) -> None:
     require_memory(120.0 * entries + 70.0 * len(table), f"estimating from {what}")
 
 
-def refuse_unused_next_states(
+def _refuse_unused_next_states(
     table: TextTable, rows: Ints, states: Ints, following: Ints, adjacent: Bools, reading: Reading
 ) -> None:
     """For each of the `rows`, `following` is the next row's state, which counts if `adjacent`."""

@@ -37,7 +37,8 @@ _ADVICE = (
     "; if yours have other headings, name them with --column NAME=HEADING. For a column for each "
     "period, such as s1, s2, ..., write --column state='s*' action='a*'"
 )
-_BY_PERIOD = "state", "action"
+_FEWEST_PERIODS = {"state": 2, "action": 1}
+"""The columns that a wide table has for each period, and how many of each it needs."""
 
 
 class Wanted:
@@ -75,10 +76,13 @@ class Wanted:
                 columns |= {f"{name}+{k}": at for k, at in enumerate(parts)}
         found = {name.partition("+")[0] for name in columns}
         if "time" in self._needed and not found & {"time", "state"}:
-            for name in (name for name in _BY_PERIOD if name not in found):
+            for name, fewest in _FEWEST_PERIODS.items():
+                if name in found:
+                    continue
                 periods = _periods(self.heading(name), cells, taken=columns.values())
                 columns |= {f"{name}@{period}": at for period, at in periods.items()}
-                found |= {name, "time"} if len(periods) > (name == "state") else set()
+                if len(periods) >= fewest:
+                    found |= {name, "time"}
         if "next_state" in found and "time" not in self.given:
             found.add("time")  # each row is a whole transition
         return Choice(columns, [name for name in self._needed if name not in found], repeated)
@@ -154,9 +158,9 @@ class TextTable:
         """These rows, with only the texts that they hold."""
         return replace(
             self,
-            columns={name: taken(column, rows) for name, column in self.columns.items()},
+            columns={name: column.take(rows) for name, column in self.columns.items()},
             row_labels=self.row_labels[rows],
-            origins=self.origins and taken(self.origins, rows),
+            origins=self.origins.take(rows) if self.origins else None,
         )
 
 
@@ -176,7 +180,9 @@ def read_tables(
     from_workbook = Path(source).suffix.lower() in WORKBOOK_SUFFIXES
     with reading(Path(source)):
         headers = find_headers(sheets_of(Path(source), sheet), [wanted], _ADVICE)
-        for header in headers if names is None else [only_one(headers)]:
+        if names is not None:
+            headers = [only_one(headers)]
+        for header in headers:
             block = read_text_columns(header, names or ())
             headings = _headings(header.cells, header.columns)
             table = TextTable(
@@ -187,11 +193,9 @@ def read_tables(
                 pd.Index(block.lines),
                 from_workbook=from_workbook,
             )
-            yield (
-                _with_sample(table, _ends_of(header), header.cells, header.columns)
-                if table.ignored
-                else table
-            )
+            if table.ignored:
+                table = _with_sample(table, _ends_of(header), header.cells, header.columns)
+            yield table
 
 
 def _ends_of(header: Header) -> pd.DataFrame:
@@ -246,17 +250,11 @@ def constant(text: str, rows: int) -> Column:
 
 
 def chained(columns: Sequence[Column]) -> Column:
-    """One under the other."""
+    """One under the other, with equal texts merged."""
     merged, texts = pd.factorize(np.array([t for column in columns for t in column.texts], object))
     firsts = np.cumsum([0, *(len(column.texts) for column in columns)])
     codes = [merged[first + own.codes] for first, own in zip(firsts, columns, strict=False)]
     return Column(np.concatenate(codes), list(texts))
-
-
-def taken(column: Column, rows: Ints) -> Column:
-    """These rows of a column, with only the texts that they hold."""
-    codes, used = pd.factorize(column.codes[rows])
-    return Column(codes, [column.texts[code] for code in used.tolist()])
 
 
 def as_text(value: Any) -> str:
@@ -330,5 +328,4 @@ def _text_column(values: pd.Series | pd.Index) -> Column:
     texts = [as_text(value) for value in distinct]
     if codes.min(initial=0) < 0:
         texts.append("")  # a missing value has the code -1, which picks the last text
-    merged, texts = pd.factorize(np.array(texts, object))
-    return Column(merged[codes], list(texts))
+    return chained([Column(codes, texts)])

@@ -8,8 +8,8 @@ from scipy.sparse import coo_array
 
 from rmab._support.arrays import Floats, Ints
 from rmab._support.errors import InputError
-from rmab.problem.labels.words import TOTALS, keyword, loosely, shown
-from rmab.readers.logs.cells import Reading, missing_option
+from rmab.problem.labels.words import TOTALS, keyword, shown
+from rmab.readers.logs.cells import Reading, missing_option, plain_number
 from rmab.readers.logs.dates import Dates, utc_offset
 from rmab.readers.logs.log_table import TextTable, counted
 from rmab.readers.logs.times import read_times
@@ -41,9 +41,9 @@ def usable_rows(table: TextTable, reading: Reading) -> TextTable:
         for code in np.flatnonzero(no_name & np.array(list(map(bool, arms.texts)))):
             own = np.bincount(times.codes[arms.codes == code], minlength=len(times.texts))
             no_name[code] = (own != 1).any()
-    unusable = no_name[arms.codes] | (
-        reading.is_missing(times.texts)[times.codes] if times else False
-    )
+    unusable = no_name[arms.codes]
+    if times:
+        unusable |= reading.is_missing(times.texts)[times.codes]
     if not unusable.any():
         return table
     if unusable.all():
@@ -124,14 +124,12 @@ def _refuse_years_that_go_back(table: TextTable, order: Order) -> None:
     """As they do if the time is a week or a month within the year."""
     if "year" not in table.columns:
         return
-    years = table.columns["year"].map(
-        lambda t: np.nan if isinstance(x := loosely(t), str) else x, float
-    )
+    years = table.columns["year"].map(plain_number, float)
     back = (np.diff(years[order.rows]) < 0) & (np.diff(order.arms) == 0)
     if back.any():
         year, time = table.headings["year"], table.headings.get("time", "time")
         raise InputError(
             f"{table.place(int(order.rows[back.argmax() + 1]))}: in the order of {shown(time)}, "
-            "the "
-            f"year goes back; give --column time={year}+{time}, or ignore it with --column year="
+            f"the year goes back; give --column time={year}+{time}, or ignore it with "
+            "--column year="
         )

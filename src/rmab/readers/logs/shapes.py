@@ -53,9 +53,9 @@ def with_parts_joined(table: TextTable) -> TextTable:
         parts, words = [columns.pop(key) for key in keys], [headings.pop(key) for key in keys]
         codes, distinct = pd.MultiIndex.from_arrays([part.codes for part in parts]).factorize()
         cells = [[part.texts[k] for part, k in zip(parts, own, strict=True)] for own in distinct]
-        form = (
-            _form_of_time(words, table.source) if name == "time" else "-".join(["{}"] * len(keys))
-        )
+        form = "-".join(["{}"] * len(keys))
+        if name == "time":
+            form = _form_of_time(words, table.source)
         texts = [
             "" if any(c.lower() in MISSING for c in own) else form.format(*own) for own in cells
         ]

@@ -14,7 +14,6 @@ from rmab._support.arrays import Bools, Floats, Ints
 from rmab._support.errors import InputError, suggestion
 from rmab.problem.labels.words import (
     TOTALS,
-    action_number,
     integer_in,
     keyword,
     listed,
@@ -24,11 +23,11 @@ from rmab.problem.labels.words import (
 from rmab.readers.logs.availability import (
     SENSES,
     answers,
-    availability,
+    available_today,
     refuse_unread_availability,
     with_a_name_for_each,
 )
-from rmab.readers.logs.cells import state_numbers
+from rmab.readers.logs.cells import action_in, plain_number, state_numbers
 from rmab.readers.logs.identifiers import refuse_damaged_ids
 from rmab.readers.logs.log_table import MISSING, Source, TextTable, Wanted, counted, match_labels
 from rmab.readers.logs.order import times_of
@@ -40,7 +39,6 @@ _HEADINGS["steps"] = ["steps", "steps since", "since"]
 _LONGEST_REST = 10**15
 _NEARLY_A_STEP = 0.9
 """Months differ in length, and clocks change."""
-_LETTERS = {"n": 0, "f": 0, "y": 1, "t": 1}
 
 
 class Latest(NamedTuple):
@@ -79,8 +77,7 @@ def _is_play(table: TextTable, actions: Sequence[str]) -> Bools:
     codes, texts = table.columns["action"]
     numbers = match_labels(texts, actions)
     for code in np.flatnonzero(numbers < 0).tolist():
-        word = texts[code].lower()
-        number = 0 if word in MISSING else _LETTERS.get(word, action_number(word))
+        number = 0 if texts[code].lower() in MISSING else action_in(texts[code])
         if number is None:
             raise InputError(
                 f"{table.place(codes == code)}: the action is {shown(texts[code])}; for --rest, "
@@ -130,9 +127,8 @@ def read_today(
     source: Source, names: Sequence[str], labels: Sequence[tuple[str, ...]], asked: Asked
 ) -> Today:
     """The rows of `source`, for the arms that have these names and these labels of states."""
-    whole = _without_totals(
-        read_long(source, "today's table", _wanted(asked), asked.sheet, set(names)), names
-    )
+    whole = read_long(source, "today's table", _wanted(asked), asked.sheet, set(names))
+    whole = _without_totals(whole, names)
     refuse_unread_availability(whole, asked.columns or {})
     _refuse_unused_steps(whole, asked)
     latest = latest_rows(whole, asked.date_format, asked.actions)
@@ -140,24 +136,22 @@ def read_today(
     rows, newcomers = _rows_of_arms(table, names, asked.new_arms)
     labels = [*labels, *[labels[0]] * len(newcomers)]
     present = (rows >= 0) & ~latest.has_stopped[rows]
-    allowed = availability(table)
+    allowed = available_today(table)
     is_free = present if allowed is None else present & allowed[rows]
     is_resting = is_free & _played_lately(latest, rows, is_free, asked.rest)
     is_needed = is_free & ~is_resting
     available = None if allowed is None and not asked.rest and present.all() else is_needed
-    must_play = (
-        answers(table, "must_play")[rows] & present if "must_play" in table.columns else None
-    )
+    must_play = None
+    if "must_play" in table.columns:
+        must_play = answers(table, "must_play")[rows] & present
     if must_play is not None and (must_play & ~is_needed).any():
         arm = int((must_play & ~is_needed).argmax())
         cause = "is still resting" if is_resting[arm] else "is not available"
         raise InputError(f"{table.place(int(rows[arm]))}: the arm must be played, and {cause}")
     states = np.where(present, _states(table, rows, labels, is_needed, asked.bounds), -1)
-    groups = (
-        [table.columns["group"].cell(row) if row >= 0 else "" for row in rows]
-        if asked.by_group
-        else None
-    )
+    groups = None
+    if asked.by_group:
+        groups = [table.columns["group"].cell(row) if row >= 0 else "" for row in rows]
     is_used = {"group": asked.by_group, "time": table is not whole, "ignore": False}
     is_used |= {"steps": asked.unobserved or asked.rest > 0, "action": latest.steps is not None}
     unused = [name for name in table.headings if not is_used.get(name.partition(":")[0], True)]
@@ -313,8 +307,7 @@ def _states(
         if is_missing[arm]:
             cause = (
                 f"the state of arm {name} is missing{'' if text else ' (it is blank)'}; give it, "
-                "or mark "
-                "the arm unavailable"
+                "or mark the arm unavailable"
             )
         else:
             cause = f"arm {name} has no state {shown(text)}; {suggestion(text, labels[arm][:50])}"
@@ -325,7 +318,7 @@ def _states(
 
 def _steps(table: TextTable, rows: Ints, needed: Bools) -> Ints:
     codes, texts = table.columns["steps"]
-    numbers = np.array([0 if isinstance(n, str) else n for n in map(loosely, texts)], float)
+    numbers = np.array(list(map(plain_number, texts)), float)
     proper = (numbers >= 1) & (numbers <= _LONGEST_REST) & (numbers == numbers.round())
     wrong = needed & ~proper[codes[rows]]
     if wrong.any():
