@@ -66,6 +66,23 @@ def test_a_score_that_changes_is_judged_by_each_rows_value():
     assert table.attrs["verdict"].startswith("The list by 'risk' is shown to gain")
 
 
+@pytest.mark.parametrize("heading", ["state", "level"])
+def test_the_states_may_serve_as_a_score(heading):
+    log = coin_log(100, 12).rename(columns={"state": heading})
+    options = {"columns": {"state": heading}, "pooling": "full"}
+    named = rmab.evaluate(log, REWARDS, 30, DISCOUNT, scores=[heading], **options)
+    plain = rmab.evaluate(log, REWARDS, 30, DISCOUNT, **options)
+    assert named.policy[4] == heading
+    assert named.gain_low[4] < 0 < named.gain_high[4]  # a state says nothing of what a call does
+    assert named.drop(4).gain.tolist() == plain.gain.tolist()
+
+
+def test_propensities_that_serve_as_a_score_are_still_checked():
+    log = coin_log(100, 12).assign(propensity=0.9)
+    with pytest.raises(rmab.InputError, match="the propensities do not fit the plays"):
+        rmab.evaluate(log, REWARDS, 30, DISCOUNT, scores=["propensity"], pooling="full")
+
+
 def test_only_those_who_are_present_count():
     log = coin_log(1200, 8, first=np.arange(1200) // 300 * 8)
     with pytest.raises(rmab.InputError, match="enough for all 300 arms that are present"):

@@ -110,6 +110,12 @@ def test_must_play_with_a_budget():
         actions(today.assign(must_play=1), 3)
 
 
+@pytest.mark.parametrize("policy", ["whittle", "optimal"])
+def test_a_group_does_not_get_the_plays_of_one_that_has_no_arms(policy):
+    with pytest.warns(RmabWarning, match="only 0 arms in the group 'south'"):
+        assert listed(TODAY.assign(group="north"), {"north": 1, "south": 2}, policy=policy) == "a"
+
+
 def test_each_group_has_its_own_budget():
     today = TODAY[:4].assign(group=["north", "south", "south", "north"])
     assert actions(today, {"north": 1, "south": 6}) == ["sms", "visit", "sms", "none"]

@@ -131,3 +131,9 @@ def test_a_struct_array_of_version_7_3_with_arms_of_different_sizes(tmp_path):
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     assert [arm.size for arm in rmab.load_arms(path)] == [3, 4]
+
+
+def test_a_second_column_of_usage_does_not_replace_the_first(tmp_path):
+    long_table().assign(Usage=lambda lines: 2 * lines.usage).to_csv(tmp_path / "f.csv", index=False)
+    with pytest.raises(rmab.InputError, match=r"column usage appears twice.*usage_1"):
+        rmab.load_arms(tmp_path / "f.csv")

@@ -116,7 +116,7 @@ class Question:
                 continue
             if pool.budget is not None:
                 actions[pool.arms] = self._spend(bandit, choose, pool)
-            elif priorities is not None and len(pool.arms) < len(bandit):
+            elif priorities is not None and not self._is_whole(pool):
                 candidates = self.candidates(pool, priorities)
                 ranked = candidates[np.argsort(-priorities[candidates], kind="stable")]
                 actions[ranked[: pool.plays]] = 1
@@ -134,10 +134,14 @@ class Question:
         may_play_fewer = self.at_most or self.budget is not None
         return pool.arms[priorities[pool.arms] > 0] if may_play_fewer else pool.arms
 
+    def _is_whole(self, pool: Pool) -> bool:
+        """Whether the pool has all the arms, and all the plays or the whole budget."""
+        return len(pool.arms) == len(self.states) and len(self.pools) == 1
+
     def _ask(self, bandit: Bandit, choose: Controller, pool: Pool) -> Ints:
         """The policy's decision for a bandit that has only the pool's arms."""
         start = bandit.start[pool.arms]
-        if len(pool.arms) < len(bandit) or (pool.budget is not None and len(self.pools) > 1):
+        if not self._is_whole(pool):
             arms = [bandit[n] for n in pool.arms.tolist()]
             plays = None if pool.plays is None else min(pool.plays, len(arms))
             smaller = self._bandit(arms, plays, pool.budget, start)

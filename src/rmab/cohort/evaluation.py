@@ -15,6 +15,7 @@ from rmab.cohort.weights import History
 from rmab.problem.budget import checked_limits
 from rmab.problem.labels.words import shown
 from rmab.problem.validation import check_discount, whole_number
+from rmab.readers.logs.log import only_scores
 from rmab.readers.logs.log_table import Source, counted
 
 _OURS = "whittle", "whittle_rested"
@@ -79,7 +80,7 @@ def evaluate(
             raise InputError(f"the score {shown(heading)} has the name of another list; rename it")
     programme = read_programme(log, rewards, settings, with_propensities=True, scores=headings)
     observed = programme.tally
-    if further := [heading for heading in headings if heading not in settings.covariates]:
+    if further := only_scores(headings, settings.columns, settings.covariates):
         # A score may have guided the log's plays, though the arms' model is not to use it.
         wider = replace(settings, covariates=[*settings.covariates, *further], pooling="partial")
         observed = read_programme(log, rewards, wider, with_propensities=True).tally

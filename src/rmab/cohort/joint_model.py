@@ -7,7 +7,7 @@ Arm i moves from state s under action a to state j with probability
 The tilt t_j is the scaled reward of state j, so a positive effect e moves an arm towards better
 states. The effects are normal:
 
-    e_i(s, a) = b(s, a) + x_i' beta(a) + u_i(a) + v_is(a),     u_i ~ N(0, G),   v_is ~ N(0, H_s).
+    e_i(s, a) = b(s, a) + x_i' theta(a) + u_i(a) + v_is(a),     u_i ~ N(0, G),   v_is ~ N(0, H_s).
 
 Here x_i are the covariates, u_i belongs to the whole arm and v_is to one of its states. G and H_s
 are covariances between the actions. They say how far an arm's behaviour at rest carries over to
@@ -15,7 +15,7 @@ acting, and how much the effect of acting varies. The H_s differ only in how far
 
 Each arm's posterior is approximated by a normal distribution (Gaussian variational inference, by
 Newton steps and Gauss-Hermite quadrature). That turns its counts into normal observations of its
-effects. b and beta are then found by generalised least squares, and G and H by Fisher scoring.
+effects. b and theta are then found by generalised least squares, and G and H by Fisher scoring.
 """
 
 from dataclasses import dataclass, replace
@@ -188,7 +188,7 @@ def _update(model: Model, rows: Floats | Ints, covariates: Floats, belief: _Beli
 
 
 def _with_better_means(model: Model, update: _Update, covariates: Floats) -> Model:
-    """Generalised least squares for b and beta."""
+    """Generalised least squares for b and theta."""
     count, (columns, actions) = len(model.shifts), model.slopes.shape
     spread = np.repeat(model.basis, len(model.tilt), axis=0)  # [row, action]
     half = update.precisions @ spread

@@ -232,3 +232,29 @@ def test_a_log_as_today_may_see_the_arms_on_different_days():
 
     on_different_days = LOG.assign(time=7 * LOG.time + LOG.arm % 5)
     assert states(on_different_days) == states(LOG)
+
+
+def test_groups_that_serve_as_a_score_are_still_groups():
+    log = LOG.assign(group=LOG["arm"] % 2)
+    tally = read_programme(log, REWARDS, LogOptions(), scores=["group"]).tally
+    assert tally.group_names == ["0", "1"]
+    assert (tally.scores["group"] == tally.moves.arm % 2).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "repeated"),
+    [
+        ("arm,state_1,state_2,state_2,action_1,action_2\na,0,1,0,1,0\n", None, "state_2"),
+        ("site,id,id,time,state,action\nx,1,2,1,0,0\nx,1,2,2,1,0\n", {"arm": "site+id"}, "id"),
+    ],
+)
+def test_a_period_or_a_part_of_an_id_may_not_appear_twice(tmp_path, text, columns, repeated):
+    (tmp_path / "log.csv").write_text(text)
+    with pytest.raises(InputError, match=f"the column {repeated} appears twice"):
+        read(tmp_path / "log.csv", columns=columns)
+
+
+def test_spells_need_a_time_even_beside_a_next_state():
+    log = LOG.rename(columns={"time": "stop"}).assign(next_state=0)
+    with pytest.raises(InputError, match="no column 'time'"):
+        read(log, columns={"end": "stop"})

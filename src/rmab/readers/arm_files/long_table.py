@@ -92,6 +92,12 @@ def _read_lines(sheets: Sequence[Sheet], extra: Collection[str]) -> tuple[Block,
     header = only_one(find_headers(sheets, choosers, _NO_HEADER))
     words = list(map(keyword, header.cells))
     usage = {word: at for at, word in enumerate(words) if re.fullmatch(r"usage\d*", word)}
+    for word in usage:
+        if words.count(word) > 1:
+            raise InputError(
+                f"{header.sheet.source}, line {header.line}: the column {word} appears twice; "
+                "keep one, or for two budgets write usage_1 and usage_2"
+            )
     header.columns.update(usage)
     numeric = [name for name in ("probability", "reward", *usage, *extra) if name in header.columns]
     numbers = Numbers(header.decimal_mark)

@@ -189,7 +189,7 @@ def indicators(categories: Ints) -> Floats:
     return (categories[:, None] == found) - shares
 
 
-def _commonest(categories: Floats | Ints) -> tuple[Floats, Floats]:
+def _commonest(categories: Floats | Ints) -> tuple[Any, Floats]:
     """The commonest categories, and their shares."""
     found, counts = np.unique(categories, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]

@@ -5,7 +5,7 @@ one arm that are one step apart make a transition. So does one row that gives th
 In a log such as `From`, `To`, each arm's last move is only in that column, so it must be read.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -161,12 +161,10 @@ def read_log(
 ) -> Tally:
     """Sort the rows by arm and time, and find what happened between each and the next."""
     extra = {f"{PREFIX}{word}": word.removesuffix(AS_CATEGORIES) for word in covariates}
-    if isinstance(columns, Mapping | None):
-        # A score may be a column that is read anyway.
-        usual = {name: name for name in ("state", "propensity")}
-        read = {keyword(str(word)) for word in {**usual, **(columns or {}), **extra}.values()}
-        extra |= {f"{_SCORE}{word}": word for word in scores if keyword(word) not in read}
-    given = columns if not isinstance(columns, Mapping | None) else {**(columns or {}), **extra}
+    given: Any = columns
+    if isinstance(columns, Mapping | None):  # or else `Wanted` refuses it
+        extra |= {f"{_SCORE}{word}": word for word in only_scores(scores, columns, covariates)}
+        given = {**(columns or {}), **extra}
     wanted = Wanted(_HEADINGS | {name: [] for name in extra}, _OPTIONAL, given)
     table = usable_rows(read_long(log, "the log", wanted, sheet), reading)
     long = without_spells(table, "end" in wanted.given, reading.step, reading.date_format)
@@ -219,6 +217,16 @@ def read_log(
         repeats=len(table) - len(rows),
         ignored=table.ignored + [table.headings[name] for name in unused],
     )
+
+
+def only_scores(
+    scores: Sequence[str], columns: Mapping[str, Any] | None, covariates: Iterable[str]
+) -> list[str]:
+    """Those of the `scores` whose columns are not read anyway, as a state or a covariate is."""
+    by_name = {name: name for name in ("state", "propensity", "group")} | dict(columns or {})
+    headings = [*by_name.values(), *(word.removesuffix(AS_CATEGORIES) for word in covariates)]
+    read = {keyword(str(heading)) for heading in headings}
+    return [word for word in scores if keyword(word) not in read]
 
 
 def _scores(table: TextTable, heading: str, order: Order, reading: Reading) -> Floats:

@@ -69,35 +69,39 @@ class Wanted:
 
     def __call__(self, cells: list[str]) -> Choice:
         columns, _, repeated = self._plain(cells)
-        places = {keyword(cell): at for at, cell in enumerate(cells)}
+        words = list(map(keyword, cells))
         for name, heading in self.given.items():
-            parts = [places.get(keyword(part), -1) for part in heading.split("+")]
-            if name not in columns and len(parts) > 1 and min(parts) >= 0:
-                columns |= {f"{name}+{k}": at for k, at in enumerate(parts)}
+            parts = list(map(keyword, heading.split("+")))
+            if name not in columns and len(parts) > 1 and set(parts) <= set(words):
+                columns |= {f"{name}+{k}": words.index(part) for k, part in enumerate(parts)}
+                repeated = next((part for part in parts if words.count(part) > 1), repeated)
         found = {name.partition("+")[0] for name in columns}
         if "time" in self._needed and not found & {"time", "state"}:
             for name, fewest in _FEWEST_PERIODS.items():
                 if name in found:
                     continue
                 periods = _periods(self.heading(name), cells, taken=columns.values())
-                columns |= {f"{name}@{period}": at for period, at in periods.items()}
+                for period, at in periods:
+                    if f"{name}@{period}" in columns:
+                        repeated = cells[at].strip()
+                    columns[f"{name}@{period}"] = at
                 if len(periods) >= fewest:
                     found |= {name, "time"}
-        if "next_state" in found and "time" not in self.given:
+        if "next_state" in found and not self.given.keys() & {"time", "end"}:
             found.add("time")  # each row is a whole transition
         return Choice(columns, [name for name in self._needed if name not in found], repeated)
 
 
-def _periods(stem: str, cells: list[str], taken: Collection[int]) -> dict[str, int]:
-    """The columns such as state_week1 or 2024_state, by period. A * marks the period's place."""
+def _periods(stem: str, cells: list[str], taken: Collection[int]) -> list[tuple[str, int]]:
+    """The columns such as state_week1 or 2024_state, after their periods. A * marks the period."""
     before, star, after = map(re.escape, stem.partition("*"))
     forms = [f"{before}(.+){after}"] if star else [rf"{before}[\W_]*(.+)", rf"(.+?)[\W_]+{before}"]
-    periods = {}
+    periods = []
     for at, cell in enumerate(cells):
         matches = (re.fullmatch(form, cell.strip(), re.IGNORECASE) for form in forms)
         period = next((found[1] for found in matches if found), "")
         if at not in taken and re.search(r"\d|^baseline$", period, re.IGNORECASE):
-            periods[period] = at
+            periods.append((period, at))
     return periods
 
 
