@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rmab.sweeps.pipeline.lock import hold_lock
+from rmab.sweeps.pipeline.launch import hold_lock
 from rmab.paper.reproduction import Reproduction
 
 PLAN = Reproduction.from_snakemake(config, Path(workflow.basedir))

@@ -17,7 +17,7 @@ from unittest import mock
 from processes import ROOT
 
 WORKFLOW = (ROOT / "workflow/sweep.smk").read_text()
-MODULES = dict(re.findall(r'settings\(\s*"(\w+)",\s*"([\w.]+)"', WORKFLOW))
+MODULES = dict(re.findall(r'settings\(\s*"(\w+)",\s*"([\w.:]+)"', WORKFLOW))
 
 
 def run_jobs(snakefile, folder, options, on_progress=None):
@@ -54,7 +54,8 @@ def run_job(job, log_name, inputs, outputs, settings=None):
         redirect_stderr(stream),
         warnings.catch_warnings(record=True, action="default") as caught,
     ):
-        import_module(MODULES[job]).run(inputs, outputs, **(settings or {}))
+        module, _, name = MODULES[job].partition(":")
+        getattr(import_module(module), name or "run")(inputs, outputs, **(settings or {}))
         for warning in caught:
             place = warning.filename, warning.lineno
             sys.stderr.write(warnings.formatwarning(warning.message, warning.category, *place))

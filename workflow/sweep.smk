@@ -70,7 +70,7 @@ rule figures:
 
 rule provenance:
     input:
-        settings("provenance", "rmab.sweeps.pipeline.sweep_provenance", **PLAN["provenance"]),
+        settings("provenance", "rmab.sweeps.pipeline.provenance:of_sweep", **PLAN["provenance"]),
         "table.csv",
     output:
         "provenance.json",

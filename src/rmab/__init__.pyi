@@ -35,7 +35,7 @@ from .problem.unrolling import unroll as unroll
 from .readers.arm_files.loading import load_arms as load_arms
 from .report.arm_figure import plot_arm as plot_arm
 from .report.comparison_figure import plot_comparison as plot_comparison
-from .report.fleet import plot_indices as plot_indices
+from .report.indices_figure import plot_indices as plot_indices
 from .report.regret_figure import plot_regret as plot_regret
 from .report.trace_figure import plot_trace as plot_trace
 from .simulation.comparison import compare as compare

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import rmab
 from rmab._support.result_tables import read_frame, write_table
-from rmab.report import latex, paper_bandits
+from rmab.report import latex, paper_figures
 from rmab.report.sweeps import figures
 from rmab.report.sweeps.results import read_results
 from rmab.report.sweeps.sweep_page import summarise
@@ -112,5 +112,5 @@ def test_the_tables_of_the_reproduction_give_the_reason(table, tmp_path):
     write_table(path, table.assign(scenario="wear", arms=10, horizon=4).to_dict("records"))
     latex.run([path], [tex])
     assert REASON in tex.read_text()
-    paper_bandits.save_overview(read_frame(path), [svg], dpi=50)
+    paper_figures.save_overview(read_frame(path), [svg], dpi=50)
     assert "gap is that of round_robin" in svg.read_text()

@@ -8,7 +8,7 @@ import pytest
 from processes import ROOT
 
 from rmab._support.errors import InputError, RmabWarning
-from rmab.cli.named import Named
+from rmab.cli.inputs import Named
 from rmab.paper.config import load_config
 from rmab.readers.documents import parse_setting
 from rmab.sweeps.missing_points import make_plan

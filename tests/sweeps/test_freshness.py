@@ -16,7 +16,7 @@ from rmab.sweeps import batch_job as batch
 from rmab.sweeps.missing_points import make_plan
 from rmab.sweeps.own_code.code import forget
 from rmab.sweeps.own_code.watching import watching
-from rmab.sweeps.pipeline import job, sweep_provenance
+from rmab.sweeps.pipeline import job, provenance
 from rmab.sweeps.pipeline.settings import SettingsFiles
 from rmab.sweeps.spec import load_sweep
 from rmab.sweeps.store import read_records
@@ -238,7 +238,7 @@ def test_provenance_has_the_checksum_of_a_file_that_a_point_read():
     write({"a.txt": 1})
     indices()
     rows, file = Path("study/results/sweeps/s/rows.json"), Path("provenance.json")
-    sweep_provenance.run([rows], [file], config={"seed": 0}, own_code={})
+    provenance.of_sweep([rows], [file], config={"seed": 0}, own_code={})
     hashes = json.loads(file.read_text())["own_code"]
     assert [*hashes] == ["a.txt", "model.py"]
     assert hashes["a.txt"] == hashlib.sha256(b"1").hexdigest()

@@ -15,7 +15,7 @@ from rmab.report.shown import as_shown
 from rmab.report.sweeps import panels
 from rmab.report.sweeps.grid import facets, log_y
 from rmab.report.sweeps.layout import Layout
-from rmab.report.sweeps.measures import finding
+from rmab.report.sweeps.measure_figure import finding
 from rmab.report.sweeps.results import measure_of
 from rmab.report.sweeps.sweep_page import latex, summarise
 from rmab.sweeps import answers

@@ -11,7 +11,7 @@ rule arm_figures:
     input:
         settings(
             "arm_figures",
-            "rmab.report.paper_arms",
+            "rmab.report.paper_figures:draw_arms",
             after=["single_arms"],
             figures=ARM_FIGURES,
             dpi=CONFIG.plots.dpi,
@@ -35,7 +35,7 @@ rule bandit_figures:
     input:
         settings(
             "bandit_figures",
-            "rmab.report.paper_bandits",
+            "rmab.report.paper_figures:draw_bandits",
             after=["gather"],
             figures=BANDIT_FIGURES,
             dpi=CONFIG.plots.dpi,

@@ -69,7 +69,7 @@ rule simulate:
 
 rule gather:
     input:
-        settings("gather", "rmab.paper.gather", after=SIMULATIONS),
+        settings("gather", "rmab.paper.scenarios:gather", after=SIMULATIONS),
         [parts(scenario) for scenario in PLAN.scenarios()],
     output:
         tables(*SCENARIO_TABLES),
@@ -85,7 +85,7 @@ rule claims:
     input:
         settings(
             "claims",
-            "rmab.paper.claims.claims_table",
+            "rmab.paper.claims",
             after=["single_arms", "prevalence", "gather"],
             equal_within=CONFIG.claims.equal_within,
             rare_below=CONFIG.claims.rare_below,

@@ -9,8 +9,7 @@ import pandas as pd
 from rmab._support.errors import NotIndexableError
 from rmab._support.output import write_text
 from rmab._support.progress import note
-from rmab.cli.bandits import bandit_of, plays_of
-from rmab.cli.named import Named
+from rmab.cli.inputs import Named, bandit_of, plays_of
 from rmab.cli.options import (
     at_least,
     bandit_options,

@@ -11,7 +11,7 @@ from rmab.cli.printing import deliver, print_table, say
 from rmab.cohort.evaluation import evaluate, verdict
 from rmab.problem.labels.words import listed
 from rmab.readers.logs.log_table import counted
-from rmab.report.gains import save_gains, unit_of_gain
+from rmab.report.gains_figure import save_gains, unit_of_gain
 
 EXAMPLE_COMMANDS = """\
   rmab evaluate log.csv --reward lapsed=0 engaged=1 --plays 100 --discount 0.95

@@ -2,20 +2,22 @@
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from rmab import models
 from rmab._support.arrays import Floats
 from rmab._support.errors import InputError
 from rmab._support.output import Row
-from rmab.cli.bandits import read_arms
-from rmab.cli.named import Named
+from rmab.cli.inputs import Named, read_arms
 from rmab.cli.options import ARM_HELP, arm_options, at_least
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
 from rmab.index.analysis import analyze
 from rmab.index.structure import threshold_conditions, threshold_sentence
+from rmab.index.truncation import limiting_indices
 from rmab.index.verdicts import Analysis, Witness, index_rows
 from rmab.problem.arm import Arm, has_rates, is_binary
 from rmab.problem.criterion import Finite
@@ -40,6 +42,8 @@ EXAMPLE_COMMANDS = """\
   rmab index machine.yaml --discount 1 --periods 5
   rmab index fleet.csv --discount 0.95 --csv indices.csv
   rmab index queue --discount 0.9 --first 10 --set arrival=0.4"""
+_UNBOUNDED = "age", "queue", "maintenance"
+_OPTIONS_OF_ONE_ARM = "costs", "layout", "unobserved", "exact", "plot"
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -72,13 +76,9 @@ def run(arguments: Namespace) -> int:
         return _run_all_discounts(arguments)
     discount = check_discount(arguments.discount)
     check_outputs([arguments.file], arguments)
-    periods = arguments.periods
     if arguments.first:
-        if periods:
-            raise InputError("--first gives indices with no last period; leave out --periods")
-        from rmab.cli import first_indices
-
-        return first_indices.run(arguments)
+        return _run_first(arguments)
+    periods = arguments.periods
     arms = read_arms(arguments.file, arguments, Named.of(arguments, [arguments.file]))
     in_full = len(arms) <= _MOST_ARMS_IN_FULL
     if arguments.exact or in_full or periods:
@@ -90,17 +90,16 @@ def run(arguments: Namespace) -> int:
     results = list(zip(arms, analyses, strict=True))
     if arguments.plot:
         _plot(results, arguments)
-    criterion = "under average reward" if discount == 1 else f"at discount {discount}"
-    if all(map(has_rates, arms)):
-        criterion += " per unit of time"
-    show = _show_each if in_full else _show_summary
+    criterion = _criterion(discount)
     if periods:
         criterion = f"over {Finite(discount, periods)}"
-        show = _show_by_period if in_full else _show_summary
+    elif all(map(has_rates, arms)):
+        criterion += " per unit of time"
+    show = partial(_show_each, by_period=bool(periods)) if in_full else _show_summary
     with_conditions = in_full and not periods
     deliver(
         arguments,
-        rows=lambda: _rows(results, periods),
+        rows=lambda: [row for pair in results for row in index_rows(*pair, periods)],
         document=lambda: {
             "arms": [_entry(arm, analysis, with_conditions) for arm, analysis in results]
         },
@@ -109,14 +108,8 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _run_all_discounts(arguments: Namespace) -> int:
-    from rmab.cli import all_discounts
-
-    if arguments.periods or arguments.first:
-        raise InputError("--periods and --first need one --discount, not --all-discounts")
-    check_outputs([arguments.file], arguments)
-    arms = read_arms(arguments.file, arguments, Named.of(arguments, [arguments.file]))
-    return all_discounts.run(arms, arguments)
+def _criterion(discount: float) -> str:
+    return "under average reward" if discount == 1 else f"at discount {discount}"
 
 
 def _entry(arm: Arm, analysis: Analysis, with_conditions: bool) -> dict[str, Any]:
@@ -141,11 +134,7 @@ def _entry(arm: Arm, analysis: Analysis, with_conditions: bool) -> dict[str, Any
     return entry
 
 
-def _rows(results: Results, periods: int | None = None) -> list[Row]:
-    return [row for arm, analysis in results for row in index_rows(arm, analysis, periods)]
-
-
-def _show_each(results: Results, criterion: str) -> None:
+def _show_each(results: Results, criterion: str, by_period: bool) -> None:
     for position, (arm, analysis) in enumerate(results):
         if position > 0:
             say()
@@ -157,32 +146,25 @@ def _show_each(results: Results, criterion: str) -> None:
         elif analysis.indices is not None:
             say(f"{arm.name} is indexable {criterion}{certainty}.")
             say()
-            _show_indices(arm, analysis.indices)
-            say()
-            say(threshold_sentence(arm, analysis))
-        if is_binary(arm) and not has_rates(arm):
+            if by_period:
+                _show_by_period(arm, analysis.indices)
+            else:
+                _show_indices(arm, analysis.indices)
+                say()
+                say(threshold_sentence(arm, analysis))
+        if is_binary(arm) and not has_rates(arm) and not by_period:
             say()
             _show_conditions(arm)
 
 
-def _show_by_period(results: Results, criterion: str) -> None:
-    for position, (arm, analysis) in enumerate(results):
-        if position > 0:
-            say()
-        if analysis.witness:
-            say(f"{arm.name} is not indexable {criterion}{_certainty(analysis)}:")
-            say(f"{analysis.witness.sentence(arm)}.")
-            _advise([analysis.witness])
-        elif analysis.indices is not None:
-            say(f"{arm.name} is indexable {criterion}{_certainty(analysis)}.")
-            say()
-            periods = len(analysis.indices)
-            shown = np.unique(np.linspace(0, periods - 1, _MOST_PERIODS_SHOWN).round().astype(int))
-            pairs = zip(arm.states, analysis.indices[shown].T, strict=True)
-            rows = [[state, *(f"{index:.7g}" for index in own)] for state, own in pairs]
-            print_table(["state", *(f"period {period + 1}" for period in shown)], rows)
-            if len(shown) < periods:
-                say(f"For all {periods:,} periods, add --csv FILE or --json.")
+def _show_by_period(arm: Arm, indices: Floats) -> None:
+    periods = len(indices)
+    shown = np.unique(np.linspace(0, periods - 1, _MOST_PERIODS_SHOWN).round().astype(int))
+    pairs = zip(arm.states, indices[shown].T, strict=True)
+    rows = [[state, *(f"{index:.7g}" for index in own)] for state, own in pairs]
+    print_table(["state", *(f"period {period + 1}" for period in shown)], rows)
+    if len(shown) < periods:
+        say(f"For all {periods:,} periods, add --csv FILE or --json.")
 
 
 def _advise(witnesses: list[Witness]) -> None:
@@ -254,23 +236,116 @@ def _show_summary(results: Results, criterion: str) -> None:
 
 
 def _plot(results: Results, arguments: Namespace) -> None:
+    from rmab.report import arm_figure, arm_panels, indices_figure
+
+    arms, discount, paths = [arm for arm, _ in results], arguments.discount, [arguments.plot]
     if arguments.periods:
-        from rmab.report.periods_figure import save_periods
+        arm_panels.save_periods(results, discount, arguments.periods, paths)
+    elif not all(map(is_binary, arms)):
+        arm_panels.save_actions(arms, discount, paths)
+    elif len(arms) > 1:
+        indices_figure.save_indices(results, discount, paths)
+    else:
+        picture = arm_figure.Picture.of_arm(arms[0], discount, arguments.exact)
+        arm_figure.save_picture(picture, paths)
 
-        save_periods(results, arguments.discount, arguments.periods, [arguments.plot])
-        return
-    if not all(is_binary(arm) for arm, _ in results):
-        from rmab.report.actions_figure import save_actions
 
-        save_actions([arm for arm, _ in results], arguments.discount, [arguments.plot])
-        return
-    if len(results) > 1:
-        from rmab.report.fleet import save_fleet
+def _run_first(arguments: Namespace) -> int:
+    """The first indices of a standard model that has no last state."""
+    from rmab.cli.examples import model_parameters
 
-        save_fleet(_rows(results), arguments.discount, [arguments.plot])
-        return
-    from rmab.report.arm_figure import save_picture
-    from rmab.report.picture import Picture
+    _check_options_of_first(arguments)
+    name, count, discount = arguments.file, arguments.first, arguments.discount
+    parameters = model_parameters(name, arguments.set)
+    if "states" in parameters:
+        raise InputError("--set states: with --first the model has no last state")
+    model = partial(getattr(models, name), **parameters)
+    indices = limiting_indices(model, count, discount).tolist()
+    states = list(model(count).states)
+    pairs = list(zip(states, indices, strict=True))
 
-    arm, _ = results[0]
-    save_picture(Picture.of_arm(arm, arguments.discount, arguments.exact), [arguments.plot])
+    def show() -> None:
+        say(f"With no last state, the indices of {name} {_criterion(discount)} settle at:")
+        say()
+        print_table(["state", "Whittle index"], [[s, f"{index:.9g}"] for s, index in pairs])
+
+    deliver(
+        arguments,
+        rows=lambda: [{"arm": name, "state": state, "index": index} for state, index in pairs],
+        document=lambda: {"arms": [{"name": name, "states": states, "indices": indices}]},
+        show=show,
+    )
+    return 0
+
+
+def _check_options_of_first(arguments: Namespace) -> None:
+    if arguments.periods:
+        raise InputError("--first gives indices with no last period; leave out --periods")
+    if arguments.file not in _UNBOUNDED:
+        raise InputError(
+            f"--first takes a model without a last state ({', '.join(_UNBOUNDED)}), not "
+            f"{arguments.file!r}; for one of your own, call rmab.limiting_indices from Python"
+        )
+    for option in _OPTIONS_OF_ONE_ARM:
+        if getattr(arguments, option):
+            raise InputError(f"--{option} does not go with --first")
+
+
+def _run_all_discounts(arguments: Namespace) -> int:
+    from rmab.index.discounts import range_rows, require_provable
+
+    if arguments.periods or arguments.first:
+        raise InputError("--periods and --first need one --discount, not --all-discounts")
+    check_outputs([arguments.file], arguments)
+    arms = read_arms(arguments.file, arguments, Named.of(arguments, [arguments.file]))
+    for arm in arms:
+        require_provable(arm)
+    results = [(arm, range_rows(arm)) for arm in arms]
+    rows = [row for _, ranges in results for row in ranges]
+    if arguments.plot:
+        from rmab.report.discounts_figure import save_indices_by_discount, save_ranges
+
+        if len(arms) == 1:
+            save_indices_by_discount(arms[0], rows, [arguments.plot])
+        else:
+            save_ranges(rows, [arguments.plot])
+    deliver(
+        arguments,
+        rows=lambda: rows,
+        document=lambda: {"arms": [_ranges_entry(arm, ranges) for arm, ranges in results]},
+        show=lambda: _show_ranges(results),
+    )
+    return 0
+
+
+def _ranges_entry(arm: Arm, ranges: list[Row]) -> Row:
+    """One arm's part of the JSON document."""
+    return {
+        "name": arm.name,
+        "indexable_on": [[row["low"], row["high"]] for row in ranges if row["indexable"]],
+        "failures": [
+            {key: value for key, value in row.items() if key not in ("arm", "indexable")}
+            for row in ranges
+            if not row["indexable"]
+        ],
+    }
+
+
+def _show_ranges(results: list[tuple[Arm, list[Row]]]) -> None:
+    for arm, ranges in results:
+        if all(row["indexable"] for row in ranges):
+            say(f"{arm.name} is indexable at every discount below 1 (proved in exact arithmetic).")
+            continue
+        say(f"{arm.name}, by discount (proved in exact arithmetic):")
+        for row in ranges:
+            low, high = f"{row['low']:.12g}", f"{row['high']:.12g}"
+            where = f"at {low}" if low == high else f"from {low} to {high}"
+            if row["indexable"]:
+                say(f"  indexable {where}")
+            elif row["discount"] is None:
+                say(f"  not indexable {where}, but at no discount that a float can hold")
+            else:
+                state = arm.states.index(row["state"])
+                witness = Witness(state, row["passive_at"], row["active_at"])
+                say(f"  not indexable {where}")
+                say(f"    At discount {row['discount']}, {witness.sentence(arm)}.")

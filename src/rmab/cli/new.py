@@ -7,7 +7,7 @@ from pathlib import Path
 from rmab._support.errors import InputError
 from rmab._support.output import write_text
 from rmab.cli.printing import say
-from rmab.sweeps.pipeline.project import PROJECT
+from rmab.sweeps.pipeline import PROJECT
 
 EXAMPLE_COMMANDS = """\
   rmab new my_study

@@ -18,7 +18,7 @@ _WORKBOOK_SUFFIXES = ".xlsx", ".xls", ".xlsm", ".xlsb", ".ods"
 
 _HEADINGS = {
     "index": (
-        "arm,state,(action,)?(indexable,)?index"
+        "arm,(period,)?state,(action,)?(indexable,)?index"
         "|arm,low,high,indexable,discount,state,passive_at,active_at"
     ),
     "compare": (

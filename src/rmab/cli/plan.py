@@ -8,7 +8,7 @@ import pandas as pd
 
 from rmab._support.errors import InputError
 from rmab._support.result_tables import is_workbook
-from rmab.cli.named import Named
+from rmab.cli.inputs import Named
 from rmab.cli.options import (
     arm_options,
     at_least,

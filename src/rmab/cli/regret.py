@@ -3,8 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from rmab._support.output import Row
-from rmab.cli.bandits import bandit_of
-from rmab.cli.named import Named
+from rmab.cli.inputs import Named, bandit_of
 from rmab.cli.options import at_least, bandit_options
 from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say

@@ -14,10 +14,8 @@ from rmab.paper.claims.claim import tally
 from rmab.paper.config import Config, load_config
 from rmab.paper.reproduction import Reproduction
 from rmab.readers.arm_files.loading import load_arms
-from rmab.sweeps.pipeline import messages
-from rmab.sweeps.pipeline.launch import run_snakemake, snakemake_options
-from rmab.sweeps.pipeline.lock import hold_lock
-from rmab.sweeps.pipeline.project import PROJECT
+from rmab.sweeps.pipeline import PROJECT, messages
+from rmab.sweeps.pipeline.launch import hold_lock, run_snakemake, snakemake_options
 from rmab.sweeps.recipe import is_file, refuse_files_under
 from rmab.sweeps.schema import parse_assignments, read_settings
 

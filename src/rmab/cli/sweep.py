@@ -10,10 +10,8 @@ from pathlib import Path
 from rmab._support.errors import InputError, suggestion
 from rmab.cli.options import workflow_options
 from rmab.sweeps.missing_points import Plan, make_plan
-from rmab.sweeps.pipeline import messages
-from rmab.sweeps.pipeline.launch import jobs_wanted, run_snakemake, snakemake_options
-from rmab.sweeps.pipeline.lock import hold_lock
-from rmab.sweeps.pipeline.project import PROJECT
+from rmab.sweeps.pipeline import PROJECT, messages
+from rmab.sweeps.pipeline.launch import hold_lock, jobs_wanted, run_snakemake, snakemake_options
 from rmab.sweeps.recipe import refuse_files_under
 from rmab.sweeps.schema import parse_assignments, read_settings
 from rmab.sweeps.spec import load_sweep
@@ -61,7 +59,7 @@ def run(arguments: Namespace) -> int:
     for out in dict.fromkeys(outs.values()):
         folders = {folder.name: folder for folder in sweeps if folder.parent == out / "sweeps"}
         if study or len(folders) > 1:
-            from rmab.report.sweeps.sweep_page import write_index
+            from rmab.report.pages import write_index
 
             title = study.resolve().name if study else "Sweeps"
             print("All reports:", write_index(out, title, folders))

@@ -1,11 +1,11 @@
-"""One scenario at each number of arms: every policy and horizon, on the same random numbers."""
+"""The scenarios' tables: at each number of arms, every policy and horizon on the same runs."""
 
 import itertools
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rmab._support.output import Row
-from rmab._support.result_tables import write_table
+from rmab._support.result_tables import read_table, write_table
 from rmab.index.analysis import analyze
 from rmab.paper import figure_list as paper
 from rmab.problem.arm import Arm, sparse_matrices
@@ -129,3 +129,10 @@ def _arm_rows(arm: Arm) -> list[Row]:
         for action, matrix in enumerate(sparse_matrices(arm))
         for state, next_state, probability in zip(*matrix.nonzero(), matrix.data, strict=True)
     ]
+
+
+def gather(inputs: list[Path], outputs: list[Path]) -> None:
+    """Each table joins the rows of the inputs of its name, with every cell as it was written."""
+    for table in outputs:
+        parts = [part for part in inputs if part.name == table.name]
+        write_table(table, [row for part in parts for row in read_table(part)])

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from rmab._support.output import Row, own_files
+from rmab._support.output import Row
 from rmab._support.result_tables import read_tables
 from rmab.index.discounts import MOST_STATES
 from rmab.paper.claims.claim import tally
 from rmab.report.gaps import Gaps, gap_text, matching
-from rmab.report.pages import write_page
+from rmab.report.pages import figure_names, write_page
 from rmab.report.shown import as_shown, reasons, value_of
 
 
@@ -36,11 +36,7 @@ def run(inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str,
         sections=sections,
         ranges=tables["discounts"],
         most_states=MOST_STATES,
-        more=[
-            f"more/{path.stem}"
-            for path in own_files(folder / "figures/more")
-            if path.suffix == ".png"
-        ],
+        more=[f"more/{name}" for name in figure_names(folder / "figures/more")],
         tables=sorted(tables),
         provenance=json.loads((folder / "provenance.json").read_text(encoding="utf-8")),
     )

@@ -11,9 +11,8 @@ from typing import NamedTuple
 from rmab._support.errors import InputError, RmabWarning
 from rmab.sweeps import answers
 from rmab.sweeps.own_code import found, own_errors
-from rmab.sweeps.own_code.failures import fit_to_share
 from rmab.sweeps.own_code.freshness import Inspection, file_names_in, observing, own_names
-from rmab.sweeps.own_code.script import as_a_script
+from rmab.sweeps.own_code.script import as_a_script, fit_to_share
 from rmab.sweeps.points import Point, names_in
 from rmab.sweeps.recipe import is_file
 from rmab.sweeps.store import Record, point_keys, write_records

@@ -11,7 +11,7 @@ from rmab._support.output import replacing_own_files
 from rmab.report.shown import as_percent, reasons, with_gaps
 from rmab.report.sweeps.indexability import save_indices, save_verdicts
 from rmab.report.sweeps.layout import Layout, is_numeric
-from rmab.report.sweeps.measures import save_measure
+from rmab.report.sweeps.measure_figure import save_measure
 from rmab.report.sweeps.results import measure_of, read_results
 from rmab.report.sweeps.wording import Wording
 

@@ -1,19 +1,19 @@
-"""A sweep's table.tex and report.html, and the page that links the reports of several sweeps."""
+"""A sweep's table.tex and report.html."""
 
 import itertools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rmab._support.output import may_write_page, own_files, replacing_own_files, write_text
+from rmab._support.output import own_files, replacing_own_files, write_text
 from rmab._support.result_tables import read_table
 from rmab.report.latex import Bold, paper_table
-from rmab.report.pages import write_page
+from rmab.report.pages import figure_names, write_page
 from rmab.report.shown import as_shown
-from rmab.report.sweeps.paper_tables import (
+from rmab.report.sweeps.chosen_tables import (
     BOLD_NOTE,
     PLAIN,
     caveats,
@@ -144,7 +144,7 @@ def run(
         outputs[0],
         name=name,
         points=len(rows),
-        figures=_figures(table_file.parent),
+        figures=figure_names(table_file.parent / "figures"),
         summary=summary,
         most_rows=_MOST_ROWS,
         messages=messages,
@@ -152,11 +152,6 @@ def run(
         tables=sorted(path.name for path in table_file.parent.glob("*.csv")),
         provenance=json.loads(provenance_file.read_text(encoding="utf-8")),
     )
-
-
-def _figures(folder: Path) -> list[str]:
-    """The names of the sweep's figures, without any that the user has put among them."""
-    return sorted(file.stem for file in own_files(folder / "figures") if file.suffix == ".png")
 
 
 def latex(summary: Summary) -> str:
@@ -174,24 +169,3 @@ def comparison_latex(table: pd.DataFrame, arms: int) -> str:
     baseline = table.iloc[0]
     table = as_shown(table, baseline).assign(arms=arms, baseline=baseline["policy"])
     return latex(summarise(with_derived_columns(table), []))
-
-
-def write_index(out: Path, title: str, folders: Mapping[str, Path]) -> Path:
-    """Write a page with each sweep's first figure and a link to its report, and return its path.
-
-    It is index.html, unless somebody else's page has that name.
-    """
-    numbered = (f"index_{number}.html" for number in itertools.count(2))
-    pages = (out / name for name in itertools.chain(["index.html"], numbered))
-    page = next(page for page in pages if may_write_page(page))
-    sweeps = [
-        {
-            "name": name,
-            "folder": folder.relative_to(page.parent).as_posix(),
-            "finished": (folder / "report.html").exists(),
-            "figures": _figures(folder)[:1],
-        }
-        for name, folder in folders.items()
-    ]
-    write_page("study.html", page, title=title, sweeps=sweeps)
-    return page

@@ -6,8 +6,8 @@ arguments are its parameters. Only commands, configs and sweep files name code; 
 
 from rmab.sweeps.own_code.addresses import is_code
 from rmab.sweeps.own_code.code import Code, find, found, share_out
-from rmab.sweeps.own_code.failures import OwnCodeError, own_errors
 from rmab.sweeps.own_code.parameters import Parameter
+from rmab.sweeps.own_code.script import OwnCodeError, own_errors
 
 __all__ = [
     "Code",

@@ -11,10 +11,9 @@ from typing import Any
 from rmab._support.errors import InputError, suggestion
 from rmab.sweeps.own_code.addresses import Address, address_of
 from rmab.sweeps.own_code.digests import content_digest
-from rmab.sweeps.own_code.failures import own_errors
 from rmab.sweeps.own_code.importing import load_module, loaded
 from rmab.sweeps.own_code.parameters import Parameter, parameters_of
-from rmab.sweeps.own_code.script import as_a_script
+from rmab.sweeps.own_code.script import as_a_script, own_errors
 
 SUPPLIED = "rng", "bandit"
 """Arguments that rmab gives to code that takes them. They are no parameters."""

@@ -32,16 +32,17 @@ def run(folder: Path, settings: Path, inputs: list[Path], outputs: list[Path]) -
     if settings != kept:
         write_text(kept, text)
     call = json.loads(text)
-    module, arguments = import_module(call["module"]), call["arguments"]
+    module, _, name = call["function"].partition(":")
+    function, arguments = getattr(import_module(module), name or "run"), call["arguments"]
     if "watched" not in call:
-        module.run(inputs, outputs, **arguments)
+        function(inputs, outputs, **arguments)
         return
     from rmab.sweeps.pipeline.own_reads import recording
 
     # Users' code runs in another folder.
     inputs, outputs = [*map(Path.absolute, inputs)], [*map(Path.absolute, outputs)]
     with recording(kept, call["watched"], arguments):
-        module.run(inputs, outputs, **arguments)
+        function(inputs, outputs, **arguments)
 
 
 def main(words: list[str]) -> int:

@@ -1,4 +1,4 @@
-"""Start Snakemake as a process, and pass on what it says."""
+"""Start Snakemake as a process, one at a time in a folder, and pass on what it says."""
 
 import hashlib
 import os
@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -14,13 +15,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import psutil
+from filelock import lock_descriptor
 
 from rmab._support.compiled import usable_cores
-from rmab._support.errors import InputError
-from rmab.sweeps.pipeline.lock import held_locks
+from rmab._support.errors import InputError, RmabWarning
+from rmab.sweeps.pipeline import PROJECT
 from rmab.sweeps.pipeline.messages import SHOWN_EVENTS, Relay
 from rmab.sweeps.pipeline.profiles import slurm_status_command
-from rmab.sweeps.pipeline.project import PROJECT
 
 _REFUSED = {
     "configfile": "give a file of settings as --config FILE, before any --",
@@ -31,6 +32,8 @@ _REFUSED = {
 }
 """Options of Snakemake that rmab sets itself, and what to do instead."""
 _JOBS_ON_A_CLUSTER = 24
+_held: dict[Path, int] = {}
+"""The descriptors of this process's locks. Snakemake inherits them, and keeps them alive."""
 
 
 def snakemake_options(arguments: Namespace) -> list[str]:
@@ -115,7 +118,7 @@ def run_snakemake(
             stderr=subprocess.STDOUT,
             text=True,
             errors="replace",
-            pass_fds=held_locks(),
+            pass_fds=list(_held.values()),
         ) as snakemake,
     ):
         _follow(snakemake, relay, patience=60 if _may_submit(options) else 3)
@@ -184,3 +187,32 @@ def _plain_interpreter() -> str:
     with suppress(FileExistsError):
         link.symlink_to(environment)
     return str(link / python.relative_to(environment))
+
+
+def hold_lock(folder: str | Path) -> None:
+    """Lock the folder for the rest of this process.
+
+    The operating system releases the lock when the process ends, however it ends. It is taken on a
+    descriptor, not with `FileLock`, so that it lasts while Snakemake outlives rmab.
+    """
+    file = Path(folder).resolve() / ".lock"
+    if file in _held:
+        return
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{folder} cannot be the output folder: {error.strerror}") from None
+    descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        is_taken = not lock_descriptor(descriptor, blocking=False)
+    except OSError as error:
+        message = f"{file.parent} cannot be locked ({error.strerror}): start one run at a time"
+        warnings.warn(message, RmabWarning, stacklevel=2)
+        is_taken = False
+    if is_taken:
+        os.close(descriptor)
+        raise InputError(
+            f"{file.parent} is locked by another run that is still alive; wait for it, stop it, "
+            "or choose another --out"
+        )
+    _held[file] = descriptor

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rmab._support.output import write_text
-from rmab.sweeps.pipeline.project import PROJECT
+from rmab.sweeps.pipeline import PROJECT
 
 _PACKAGES = (
     "rmab numpy scipy numba gmpy2 python-flint highspy pandas matplotlib seaborn pydantic snakemake"
@@ -43,3 +43,26 @@ def _commit() -> str | None:
             return None
     origin = json.loads(metadata.distribution("rmab").read_text("direct_url.json") or "{}")
     return origin.get("vcs_info", {}).get("commit_id")
+
+
+def of_sweep(
+    inputs: list[Path], outputs: list[Path], *, config: dict[str, Any], own_code: dict[str, str]
+) -> None:
+    """Add to `own_code`, which has what is read on import, what the table's points read."""
+    from rmab.sweeps.store import read_records  # slow to import, and `run` does without it
+
+    folder = inputs[0].parent
+    rows = json.loads((folder / "rows.json").read_text(encoding="utf-8"))
+    records = read_records(folder.glob("points/*.jsonl"))
+    used = (records[row["key"]]["reads"] for row in rows)
+    distinct = {id(reads): reads for reads in used if reads}
+    files = {
+        (Path(name).name, digest)
+        for reads in distinct.values()
+        for name, digest in reads["files"].items()
+        if digest
+    }
+    hashes = dict(own_code)
+    for name, digest in sorted(files - {(Path(n).name, d) for n, d in own_code.items()}):
+        hashes[f"{name} ({digest[:8]})" if name in hashes else name] = digest
+    run(inputs, outputs, config=config, own_code=hashes)

@@ -1,4 +1,4 @@
-"""Each job's settings file: the module to run, its arguments, and hashes of what it depends on.
+"""Each job's settings file: the function to call, its arguments, and hashes of what it depends on.
 
 A job keeps its file in `.settings/`, beside its results. If the kept file differs from what is now
 wanted, the job's input is a new file instead, and so Snakemake runs it again. That rests on the
@@ -35,22 +35,23 @@ class SettingsFiles:
     def __call__(
         self,
         job: str,
-        module: str,
+        function: str,
         *,
         after: Sequence[str] = (),
         files: Any = None,
         watched: Sequence[str] = (),
         **given: Any,
     ) -> Any:
-        """The first input of a job that calls `module.run(inputs, outputs, **given)`.
+        """The first input of a job that calls `function(inputs, outputs, **given)`.
 
+        `function` is `module:name`, or a module alone for its `run`.
         `after` names the jobs whose results it reads, and `files` has hashes of other files.
         `watched` names the users' code that it runs: an edit of what that read is a change too.
         """
         settings = {
-            "module": module,
+            "function": function,
             "arguments": given,
-            "code": drawing_hash() if module.startswith("rmab.report") else computing_hash(),
+            "code": drawing_hash() if function.startswith("rmab.report") else computing_hash(),
             "files": files,
             "after": {earlier: self._hashes[earlier] for earlier in after},
         }

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from rmab.report.shown import Estimate, estimate_text
-from rmab.report.sweeps.paper_tables import cells_of, chosen_table
+from rmab.report.sweeps.chosen_tables import cells_of, chosen_table
 from rmab.report.sweeps.sweep_page import latex, summarise
 from rmab.report.sweeps.wording import Wording
 

@@ -1,4 +1,4 @@
-"""An arm with a usage of its own: the best action, by state and price."""
+"""A panel for each of a few arms: its indices by period, or its best action by price."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -7,13 +7,54 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from rmab.index.analysis import price_path
+from rmab.index.verdicts import Analysis
 from rmab.problem.arm import Arm
 from rmab.report.style import PASSIVE, VIOLATION, canvas, clipped, criterion_words, headline
 
 _MOST_ARMS = 4
 _MOST_LABELS = 20
+
+
+def save_periods(
+    results: Sequence[tuple[Arm, Analysis]], discount: float, periods: int, paths: Iterable[Path]
+) -> None:
+    """A panel for each of the first few arms."""
+    shown = results[:_MOST_ARMS]
+    heights = [1.5 + 0.17 * min(arm.size, _MOST_LABELS) for arm, _ in shown]
+    with canvas(paths, 0.9 + sum(heights)) as figure:
+        grid = figure.subplots(len(shown), squeeze=False, height_ratios=heights)
+        for ax, (arm, analysis) in zip(grid.flat, shown, strict=True):
+            _draw_periods(ax, arm, analysis, periods)
+            if len(shown) > 1:
+                ax.set_title(clipped(arm.name))
+        verdicts = [analysis.indexable for _, analysis in shown]
+        finding = f"{clipped(shown[0][0].name)} is {'' if verdicts[0] else 'not '}indexable"
+        if len(shown) > 1:
+            finding = f"{sum(verdicts)} of the first {len(shown)} arms are indexable"
+        setting = "No discount." if discount == 1 else f"Discount {discount}."
+        if any(verdicts):
+            setting += " The colour is the index of a state in a period."
+        if not all(verdicts):
+            setting += " A cross marks a state that rests at one subsidy and acts at a higher one."
+        length = "1 period" if periods == 1 else f"{periods:,} periods"
+        headline(figure, f"{finding} over {length}", setting)
+
+
+def _draw_periods(ax: Axes, arm: Arm, analysis: Analysis, periods: int) -> None:
+    if analysis.indices is not None:
+        extent = 0.5, periods + 0.5, arm.size - 0.5, -0.5
+        image = ax.imshow(analysis.indices.T, aspect="auto", interpolation="nearest", extent=extent)
+        ax.figure.colorbar(image, ax=ax, label="Index")
+    elif (witness := analysis.witness) and witness.period is not None:
+        ax.set_facecolor(PASSIVE)
+        ax.plot(witness.period + 1, witness.state, "X", color=VIOLATION, ms=10, clip_on=False)
+    ticks = range(0, arm.size, 1 + arm.size // (_MOST_LABELS + 1))
+    ax.set_yticks(ticks, [clipped(arm.states[state]) for state in ticks])
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="Period", ylabel="State", xlim=(0.5, periods + 0.5), ylim=(arm.size - 0.5, -0.5))
 
 
 def save_actions(arms: Sequence[Arm], discount: float, paths: Iterable[Path]) -> None:

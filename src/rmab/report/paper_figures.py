@@ -1,5 +1,6 @@
-"""The figures of the reproduction's comparisons: the paper's, and the overview."""
+"""The reproduction's figures: the paper's, the overview, and other arms in figures/more."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,16 +9,53 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
+from rmab._support.output import replacing_own_files
 from rmab._support.result_tables import read_frame
+from rmab.report.arm_figure import Picture, save_picture
 from rmab.report.comparison_figure import save_comparison
+from rmab.report.discounts_figure import save_ranges
 from rmab.report.gaps import Gaps, matching
-from rmab.report.style import INK, canvas, headline
+from rmab.report.style import INK, both_formats, canvas, headline
 
+_MOST_OTHERS = 50
 _LIGHTEST, _DARKEST, _WHITE_TEXT_FROM = 0.03, 30, 3
 """Gaps, in percent."""
 
 
-def run(
+def draw_arms(
+    inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str, Any]], dpi: int
+) -> None:
+    """`figures` gives each of the paper's by file name. The last output lies in figures/more."""
+    tables = {path.stem: read_frame(path) for path in inputs if path.suffix == ".csv"}
+    pictures, others = {}, []
+    for key, cells in tables["policy_matrices"].groupby(["example", "discount"], sort=False):
+        pictures[key] = _picture(cells, tables["switches"])
+        if cells["figure"].isna().all():
+            others.append(pictures[key])
+    for name, case in figures.items():
+        picture = pictures[case["example"], case["discount"]]
+        save_picture(picture, [output for output in outputs if output.stem == name], dpi)
+    ranges = tables["discounts"].to_dict("records")
+    save_ranges(ranges, [output for output in outputs if output.stem == "discounts"], dpi)
+    with replacing_own_files(outputs[-1].parent) as folder:
+        for number, picture in enumerate(others[:_MOST_OTHERS], 1):
+            name = re.sub(r"[^A-Za-z0-9_-]+", "_", picture.name)[:40]
+            paths = both_formats(folder / f"{number:02}_{name}_{picture.discount:.12g}")
+            save_picture(picture, paths, dpi)
+
+
+def _picture(cells: pd.DataFrame, switches: pd.DataFrame) -> Picture:
+    """From one case's rows of policy_matrices.csv, and all of switches.csv."""
+    name, discount = cells["example"].iloc[0], float(cells["discount"].iloc[0])
+    states = list(cells["state"].unique())
+    own = switches[(switches["example"] == name) & (switches["discount"] == discount)]
+    by_state = own.groupby("state")["subsidy"].agg(list)
+    actions = cells["action"].to_numpy(int).reshape(len(states), -1)
+    grid = cells["subsidy"].to_numpy(float)[: actions.shape[1]]
+    return Picture(name, discount, states, [by_state.get(s, []) for s in states], grid, actions)
+
+
+def draw_bandits(
     inputs: list[Path], outputs: list[Path], *, figures: dict[str, dict[str, Any]], dpi: int
 ) -> None:
     """`figures` gives, by file name, the values that pick a figure's rows out of the tables."""
