@@ -27,6 +27,13 @@ def no_code_left_behind():
 
 
 @pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    """Work there. Users' code may change `sys.path`, so that is put back too."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run a command in this process, in an empty folder. Returns (status, stdout, stderr).
 

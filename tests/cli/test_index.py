@@ -41,3 +41,14 @@ def test_a_long_table_is_shortened_on_screen_and_written_in_full(cli):
     assert "11.32832983" in out
     assert len(out.splitlines()) < 60
     assert len(Path("indices.csv").read_text().splitlines()) == 2501
+
+
+def test_the_figure_counts_arms_that_share_a_name(cli, monkeypatch):
+    titles = []
+    monkeypatch.setattr(
+        "rmab.report.style.save_figure", lambda figure, *_: titles.append(figure.texts[0])
+    )
+    model = "def arms(): return [rmab.Arm([[1]], [[1]], [0], [k]) for k in range(3)]"
+    Path("m.py").write_text(f"import rmab\n{model}")
+    cli("index", "m.py:arms", "--discount", 0.9, "--plot", "a.png")
+    assert titles[0].get_text() == "3 of 3 arms are indexable"

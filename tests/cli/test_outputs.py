@@ -20,6 +20,7 @@ INDEX = "index circular --discount 0.9"
 COMPARE = "compare circular --copies 2 --discount 0.9 --runs 4 --steps 5 --policies myopic"
 WRITERS = [
     f"{INDEX} --csv",
+    f"{INDEX} --periods 2 --csv",
     "index age --first 2 --discount 0.5 --csv",
     f"{COMPARE} --csv",
     "regret circular --copies 2 --discount 0.9 --runs 2 --steps 3 --policies random --csv",

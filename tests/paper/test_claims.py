@@ -1,5 +1,6 @@
 """Verdicts follow the evidence: change it, and they change."""
 
+import pandas as pd
 import pytest
 
 from rmab.paper.claims import stated
@@ -37,13 +38,10 @@ def test_policy_claims_are_judged_by_the_interval(low, high, better, equal):
         {"scenario": name, "arms": 5} for name in ("identical_monotone", "identical_nonmonotone")
     ]
     pair = {"policy": "whittle", "horizon": None, "other": "myopic", "other_horizon": None}
-    evidence = FigureResults(
-        [case | {"policy": "myopic", "value": 100, "reconstructed": True} for case in cases],
-        [
-            case | pair | {"difference": (low + high) / 2, "ci_low": low, "ci_high": high}
-            for case in cases
-        ],
-    )
+    myopic = {"policy": "myopic", "value": 100, "reconstructed": True}
+    difference = {"difference": (low + high) / 2, "ci_low": low, "ci_high": high}
+    table = pd.DataFrame(cases)
+    evidence = FigureResults(table.assign(**myopic), table.assign(**pair, **difference))
     found = holds(policy_claims(evidence, equal_within=0.005))
     assert (found["fig18_whittle_beats_myopic"], found["fig16_whittle_equals_myopic"]) == (
         better,
@@ -75,14 +73,16 @@ def test_a_longer_horizon_is_judged_by_the_size_of_the_gap(short, long, closer):
     ]
     case = {"scenario": "mixed", "arms": 3, "policy": "myopic", "value": 1}
     for reconstructed, expected in ((True, closer), (False, None)):
-        evidence = FigureResults([case | {"reconstructed": reconstructed}], rows)
+        comparisons = pd.DataFrame([case]).assign(reconstructed=reconstructed)
+        evidence = FigureResults(comparisons, pd.DataFrame(rows))
         assert holds(policy_claims(evidence, 0.005))["fig23_longer_horizon"] is expected
 
 
 @pytest.mark.parametrize(("share", "rare"), [(0.99, True), (0.95, None), (0.6, False)])
 def test_rarity(share, rare):
     row = {"model": "dense", "states": 5, "discount": 1, "samples": 100, "share": share}
-    (claim,) = rarity_claims([row | {"ci_low": share - 0.01, "ci_high": share + 0.01}], 0.05)
+    table = pd.DataFrame([row]).assign(ci_low=share - 0.01, ci_high=share + 0.01)
+    (claim,) = rarity_claims(table, 0.05)
     assert claim.holds is rare
 
 

@@ -140,3 +140,22 @@ def test_a_size_that_leaves_no_room_is_reported(draw, policies):
     rows = results({f"policy number {k}": k for k in range(policies)})
     with pytest.warns(rmab.RmabWarning, match="figure f has no room"):
         draw(rows, ["arms", "policy"], "policy", [VALUES | {"size": [2, 1.4]}])
+
+
+@pytest.mark.parametrize("name", ["x", "y", "series", "panel", "reference"])
+def test_a_parameter_may_have_any_name(draw, name):
+    rows = [
+        {"policy": "whittle", name: own, "arms": arms, "value": 10 * own + arms}
+        for own, arms in itertools.product((1, 2), (3, 4))
+    ]
+    wishes = [VALUES, {"name": "along", "x": name, "y": "value"}]
+    drawn = draw(rows, ["arms", name], "policy", wishes)
+    assert [ax.get_title() for ax in drawn["f"].axes] == [f"{name} = 1", f"{name} = 2"]
+    (line,) = drawn["along"].axes[0].lines
+    assert line.get_xydata().tolist() == [[1, 13], [2, 23]]
+
+
+def test_verdicts_along_one_parameter_take_the_users_title(draw):
+    rows = [{"model": "m", "a": a, "samples": 1, "indexable": 1} for a in (1, 2)]
+    wish = {"name": "f", "x": "a", "y": "indexable", "title": "Mine"}
+    assert draw(rows, ["a"], "model", [wish])["f"].texts[0].get_text() == "Mine"

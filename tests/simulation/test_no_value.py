@@ -102,7 +102,12 @@ def test_a_sweep_gives_the_reason(table, tmp_path, rows, drawn):
     summary = summarise(read_results(path)[0], ["policy"])
     assert (summary.rows[0][:2], summary.caveat) == (["myopic", "no value"], REASON)
     figures.run(
-        [path], [tmp_path / "figures/.done"], axes=["policy"], series=["policy"], figures=[]
+        [path],
+        [tmp_path / "figures/.done"],
+        axes=["policy"],
+        series=["policy"],
+        figures=[],
+        wording={},
     )
     assert [file.name for file in tmp_path.glob("figures/*.png")] == drawn
 

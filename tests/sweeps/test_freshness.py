@@ -3,7 +3,6 @@
 import hashlib
 import json
 import shutil
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +13,6 @@ import rmab
 from rmab.paper.reproduction import Reproduction
 from rmab.sweeps import batch_job as batch
 from rmab.sweeps.missing_points import make_plan
-from rmab.sweeps.own_code.code import forget
 from rmab.sweeps.own_code.watching import watching
 from rmab.sweeps.pipeline import job, provenance
 from rmab.sweeps.pipeline.settings import SettingsFiles
@@ -32,13 +30,7 @@ def arm(index): return rmab.Arm([[1]], [[1]], [0], [index])
 """
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    forget()
-    yield
-    forget()
+pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 def write(files):

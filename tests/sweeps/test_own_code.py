@@ -10,17 +10,9 @@ from rmab._support.errors import InputError
 from rmab.readers.documents import Unquoted
 from rmab.sweeps.instances import arms_from, model_code
 from rmab.sweeps.own_code import OwnCodeError, find, is_code, own_errors, share_out
-from rmab.sweeps.own_code.code import forget
 from rmab.sweeps.own_code.freshness import read_on_import
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    forget()
-    yield
-    forget()
+pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 def write(**files):

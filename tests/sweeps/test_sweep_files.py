@@ -1,9 +1,12 @@
 """From a sweep file to its points and its table's parameters, without running it."""
 
+from pathlib import Path
+
 import pytest
 
 import rmab
 from rmab.sweeps.instances import build_arms
+from rmab.sweeps.missing_points import make_plan
 from rmab.sweeps.point_cells import PointCells
 from rmab.sweeps.recipe import Recipe
 from rmab.sweeps.spec import load_sweep
@@ -94,3 +97,30 @@ def test_cases_change_the_base_and_the_grid(sweep):
 def test_faults_are_named(sweep, layer, message):
     with pytest.raises(rmab.InputError, match=message):
         sweep(CASES, layer)
+
+
+@pytest.mark.parametrize(
+    ("key", "meant"),
+    [("myopik", "myopic"), ("sucess", "success"), ("coin", "coins"), ("LP-bound", "LP bound")],
+)
+def test_a_misspelt_key_of_names_is_refused(sweep, tmp_path, key, meant):
+    with pytest.raises(rmab.InputError, match=f"value {key}; did you mean '{meant}'"):
+        make_plan(sweep(CASES + f"names: {{{key}: Mine}}"), tmp_path)
+
+
+def test_names_may_be_for_what_a_run_works_out_or_what_is_switched_off(sweep, tmp_path):
+    keys = "plays", "2", "0.5", "True", "gap_percent", "optimum", "coins", "bernoulli", "periods"
+    text = CASES + f"names: {dict.fromkeys(keys, 'Mine')}"
+    assert len(make_plan(sweep(text, {"cases": {"coins": None}}), tmp_path).points) == 2
+    with pytest.raises(rmab.InputError, match=r"no column or value 0\.50"):
+        make_plan(sweep(CASES + "names: {0.50: half}"), tmp_path)
+
+
+def test_names_of_states_are_checked_once_the_arms_are_built(cli):
+    model = "def arm(): return rmab.Arm([[1]], [[1]], [0], [1], states=['dry'])"
+    Path("m.py").write_text(f"import rmab\n{model}")
+    text = "ask: indexability\nbase: {model: 'm.py:arm', discount: 0.9}\n"
+    Path("s.yaml").write_text(text + "names: {dry: Dry, discont: B}")
+    status, _, err = cli("sweep", "s.yaml")
+    assert (status, err.count("warning: names")) == (0, 1)
+    assert "discont; did you mean 'discount'?" in err

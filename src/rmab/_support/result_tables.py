@@ -54,6 +54,11 @@ def frame_of(table: "Sequence[Row] | pd.DataFrame", first: Sequence[str] = ()) -
     return pd.DataFrame(table, columns=columns, dtype=object)
 
 
+def headed(table: "pd.DataFrame", **cells: Any) -> "pd.DataFrame":
+    """The table behind some further columns, each of which has one value throughout."""
+    return table.assign(**cells)[[*cells, *table.columns]]
+
+
 def save_table(frame: "pd.DataFrame", file: Path, as_workbook: bool, digits: int = _DIGITS) -> None:
     """Write straight to the file, in such a way that a spreadsheet runs no formula."""
     if as_workbook:

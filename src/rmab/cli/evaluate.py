@@ -58,7 +58,7 @@ def run(arguments: Namespace) -> int:
     rest, echo = table.attrs["rest"], table.attrs["echo"]
     sentences = verdict(table, rest)
     if arguments.plot:
-        save_gains(rows, unit, sentences[0].removesuffix("."), rest, [arguments.plot])
+        save_gains(table, unit, sentences[0].removesuffix("."), [arguments.plot])
 
     def show() -> None:
         if table.attrs["ignored"]:
@@ -83,8 +83,9 @@ def run(arguments: Namespace) -> int:
 def _cells(row: Row) -> list[str]:
     if math.isnan(row["gain"]):
         return [row["policy"], "", "the log cannot tell"]
-    width = row["gain_high"] - row["gain_low"] or 100
-    form = f"z,.{max(0, 1 - math.floor(math.log10(width)))}f"
+    width = row["gain_high"] - row["gain_low"]
+    places = max(0, 1 - math.floor(math.log10(width))) if width else 0
+    form = f"z,.{places}f"
     return [
         row["policy"],
         f"{row['gain']:{form}}",

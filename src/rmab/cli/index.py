@@ -236,7 +236,7 @@ def _show_summary(results: Results, criterion: str) -> None:
 
 
 def _plot(results: Results, arguments: Namespace) -> None:
-    from rmab.report import arm_figure, arm_panels, indices_figure
+    from rmab.report import arm_figure, arm_panels
 
     arms, discount, paths = [arm for arm, _ in results], arguments.discount, [arguments.plot]
     if arguments.periods:
@@ -244,7 +244,9 @@ def _plot(results: Results, arguments: Namespace) -> None:
     elif not all(map(is_binary, arms)):
         arm_panels.save_actions(arms, discount, paths)
     elif len(arms) > 1:
-        indices_figure.save_indices(results, discount, paths)
+        from rmab.report.indices_figure import save_indices  # only this one needs pandas
+
+        save_indices(results, discount, paths)
     else:
         picture = arm_figure.Picture.of_arm(arms[0], discount, arguments.exact)
         arm_figure.save_picture(picture, paths)

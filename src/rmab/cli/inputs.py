@@ -18,6 +18,7 @@ from rmab.problem.arm import Arm, from_costs
 from rmab.problem.bandit import Bandit, start_states
 from rmab.problem.belief import belief_arm
 from rmab.readers.arm_files.loading import load_arms
+from rmab.readers.documents import parse_setting
 from rmab.sweeps.instances import arms_from, model_code
 from rmab.sweeps.named_policies import BASE, Configured, configured, full_name, policy_codes
 from rmab.sweeps.own_code import Code, share_out
@@ -79,8 +80,6 @@ class Named:
 def _settings(assignments: list[str]) -> dict[str, Any]:
     settings = {}
     for assignment in assignments:
-        from rmab.readers.documents import parse_setting
-
         key, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment}: write it as NAME=VALUE")

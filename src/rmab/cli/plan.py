@@ -163,13 +163,8 @@ def _show(
     if "auto_chose" in table:
         say(f"It chose {table['auto_chose'].iloc[0]}.")
     if "action" in table and len(played):
-        say(
-            ", ".join(
-                f"{action}: {n:,}"
-                for action, n in played["action"].value_counts(sort=False).items()
-            )
-            + "."
-        )
+        counts = played["action"].value_counts(sort=False)
+        say(", ".join(f"{action}: {count:,}" for action, count in counts.items()) + ".")
     _report_left_out(table, plays)
     if table.attrs["ignored"]:
         say(f"Columns that are ignored: {listed(table.attrs['ignored'])}.")

@@ -2,7 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from rmab._support.output import Row
+import pandas as pd
+
 from rmab.cli.inputs import Named, bandit_of
 from rmab.cli.options import at_least, bandit_options
 from rmab.cli.outputs import check_outputs
@@ -41,12 +42,11 @@ def run(arguments: Namespace) -> int:
     bandit = bandit_of(arguments, named)
     has_plays = bandit.constraint.counts_plays
     names = names or [name for name in _USUAL if has_plays or not POLICIES[name].needs_plays]
-    baseline, settings = (
-        named.policy(arguments.baseline),
-        (arguments.steps, arguments.runs, arguments.seed),
+    baseline, policies = named.policy(arguments.baseline), list(map(named.policy, names))
+    table = regret(
+        bandit, policies, arguments.steps, arguments.runs, arguments.seed, baseline=baseline
     )
-    table = regret(bandit, list(map(named.policy, names)), *settings, baseline=baseline)
-    last = table[table["step"] == arguments.steps].sort_values("regret").to_dict("records")
+    last = table[table["step"] == arguments.steps].sort_values("regret")
     setting = (
         f"Reward lost against {baseline.name}, over {arguments.runs:,} runs, with 95% intervals."
     )
@@ -58,9 +58,9 @@ def run(arguments: Namespace) -> int:
         say(setting)
         say()
         cells = []
-        for row in last:
-            estimate = Estimate(row["regret"], row["regret_low"], row["regret_high"])
-            cells.append([row["policy"], estimate_text(estimate)])
+        for row in last.itertuples():
+            estimate = Estimate(row.regret, row.regret_low, row.regret_high)
+            cells.append([row.policy, estimate_text(estimate)])
         print_table(["policy", f"regret after {arguments.steps:,} steps"], cells)
         say()
         say(f"{finding}.")
@@ -74,11 +74,11 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _finding(last: list[Row], steps: int) -> str:
+def _finding(last: pd.DataFrame, steps: int) -> str:
     """From the rows of the last step, the best first."""
-    best, *others = last
-    if not others:
+    best, others = last.iloc[0], last.iloc[1:]
+    if others.empty:
         return f"The regret of {best['policy']} over {steps:,} steps"
-    if all(best["regret_high"] < row["regret_low"] for row in others):
+    if (best["regret_high"] < others["regret_low"]).all():
         return f"{best['policy']} has the least regret after {steps:,} steps"
     return "No single policy is clearly the best"

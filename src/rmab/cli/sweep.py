@@ -135,7 +135,7 @@ def chosen_sweeps(arguments: Namespace) -> tuple[dict[Path, Path], Path | None]:
     names, words = [arguments.name], arguments.snakemake
     while (
         words
-        and words[0][:1] != "-"
+        and not words[0].startswith("-")
         and (words[0].endswith(_SUFFIXES) or words[0] in shipped or _within(words[0]))
     ):
         names.append(words.pop(0))

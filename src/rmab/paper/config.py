@@ -164,12 +164,13 @@ def load_config(
     for layer in files:
         settings = _laid_over(settings, layer)
     changes = settings.pop("quick", None) or {}
-    variants = {False: settings, True: _laid_over(settings, changes)}
+    quick_settings = _laid_over(settings, changes)
+    chosen = quick_settings if quick else settings
     for layer in assignments:
-        variants[quick] = _laid_over(variants[quick], layer)
-    config = validated(Config, variants[quick], source, folders)
+        chosen = _laid_over(chosen, layer)
+    config = validated(Config, chosen, source, folders)
     if not quick:  # so that a fault there does not wait for the day that it is used
-        validated(Config, variants[True], f"{source}, with its quick section", folders)
+        validated(Config, quick_settings, f"{source}, with its quick section", folders)
     return config
 
 
@@ -178,7 +179,8 @@ def _laid_over(settings: Any, layer: Any) -> Any:
     result = merged(settings, layer)
     comparisons = layer.get("comparisons") if isinstance(layer, Mapping) else None
     scenarios = comparisons.get("scenarios") if isinstance(comparisons, Mapping) else None
-    for name, recipe in scenarios.items() if isinstance(scenarios, Mapping) else ():
-        if isinstance(recipe, Mapping) and "model" in recipe:
-            result["comparisons"]["scenarios"][name] = recipe
+    if isinstance(scenarios, Mapping):
+        for name, recipe in scenarios.items():
+            if isinstance(recipe, Mapping) and "model" in recipe:
+                result["comparisons"]["scenarios"][name] = recipe
     return result

@@ -4,8 +4,10 @@ import itertools
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rmab._support.output import Row
-from rmab._support.result_tables import read_table, write_table
+import numpy as np
+import pandas as pd
+
+from rmab._support.result_tables import headed, headings_of, read_table, write_table
 from rmab.index.analysis import analyze
 from rmab.paper import figure_list as paper
 from rmab.problem.arm import Arm, sparse_matrices
@@ -74,65 +76,59 @@ def simulate(
     setting = {"plays": plays, "discount": discount, "trajectories": trajectories, "runs": runs}
     setting |= {"reconstructed": same_arms and same_problem}
     baseline = variants.index(Variant("myopic", None))
-    rows = dict(zip(variants, comparison.rows(baseline), strict=True))
-    curves = _curves_by_variant(comparison, variants, baseline)
-    tables: dict[str, list[Row]] = {"comparisons": [], "curves": []}
+    rows, points = pd.DataFrame(comparison.rows(baseline)), comparison.curves(baseline)
+    curves = [own for _, own in pd.DataFrame(points).groupby("policy", sort=False)]
+    compared, drawn = [], []
     for horizon, name in itertools.product(horizons, policies):
-        variant, head, own = (
-            _variant(name, horizon),
-            {"horizon": horizon},
-            {"policy": short_name(name)},
-        )
-        tables["comparisons"].append(head | rows[variant] | own | setting)
+        place = variants.index(_variant(name, horizon))
+        row = rows.iloc[[place]].assign(policy=short_name(name), **setting)
+        compared.append(headed(row, horizon=horizon))
         if name in paper.POLICIES:
-            tables["curves"] += [head | point | own for point in curves[variant]]
-    tables["differences"] = _differences(
-        comparison, [Variant(short_name(name), h) for name, h in variants]
-    )
-    tables["scenario_arms"] = [row for arm in dict.fromkeys(members) for row in _arm_rows(arm)]
-    case = {"scenario": scenario, "arms": arms}
+            drawn.append(headed(curves[place].assign(policy=name), horizon=horizon))
+    tables = {
+        "comparisons": pd.concat(compared),
+        "curves": pd.concat(drawn),
+        "differences": _differences(comparison, variants),
+        "scenario_arms": pd.concat(map(_long_format, dict.fromkeys(members))),
+    }
     for output in outputs:
-        write_table(output, [case | row | comparison.caveat for row in tables[output.stem]])
+        table = headed(tables[output.stem], scenario=scenario, arms=arms)
+        write_table(output, table.assign(**comparison.caveat))
 
 
 def _variant(policy: str, horizon: int) -> Variant:
     return Variant(policy, horizon if looks_ahead(policy) else None)
 
 
-def _curves_by_variant(
-    comparison: Comparison, variants: list[Variant], baseline: int
-) -> dict[Variant, list[Row]]:
-    by_policy = itertools.groupby(comparison.curves(baseline), lambda point: point["policy"])
-    return dict(zip(variants, [list(points) for _, points in by_policy], strict=True))
+def _differences(comparison: Comparison, variants: list[Variant]) -> pd.DataFrame:
+    names = [(short_name(policy), horizon) for policy, horizon in variants]
+    pairs = itertools.permutations(range(len(variants)), 2)
+    return pd.DataFrame(
+        [(*names[i], *names[j], *comparison.difference(i, j)) for i, j in pairs],
+        columns=["policy", "horizon", "other", "other_horizon", "difference", "ci_low", "ci_high"],
+    )
 
 
-def _differences(comparison: Comparison, variants: list[Variant]) -> list[Row]:
-    keys = "policy", "horizon", "other", "other_horizon", "difference", "ci_low", "ci_high"
-    return [
-        dict(zip(keys, (*variants[i], *variants[j], *comparison.difference(i, j)), strict=True))
-        for i, j in itertools.permutations(range(len(variants)), 2)
-    ]
-
-
-def _arm_rows(arm: Arm) -> list[Row]:
-    """The arm in the long format that `load_arms` reads."""
-    labels = arm.states
-    return [
-        {
+def _long_format(arm: Arm) -> pd.DataFrame:
+    """The arm as `load_arms` reads it."""
+    labels, parts = np.array(arm.states), []
+    for action, matrix in enumerate(sparse_matrices(arm)):
+        states, next_states = matrix.nonzero()
+        columns = {
             "arm": arm.name,
-            "state": labels[state],
+            "state": labels[states],
             "action": action,
-            "next_state": labels[next_state],
-            "probability": probability,
-            "reward": arm.rewards[state, action],
+            "next_state": labels[next_states],
+            "probability": matrix.data,
+            "reward": arm.rewards[states, action],
         }
-        for action, matrix in enumerate(sparse_matrices(arm))
-        for state, next_state, probability in zip(*matrix.nonzero(), matrix.data, strict=True)
-    ]
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts)
 
 
 def gather(inputs: list[Path], outputs: list[Path]) -> None:
     """Each table joins the rows of the inputs of its name, with every cell as it was written."""
     for table in outputs:
         parts = [part for part in inputs if part.name == table.name]
-        write_table(table, [row for part in parts for row in read_table(part)])
+        rows = [row for part in parts for row in read_table(part)]
+        write_table(table, rows, columns=headings_of(parts[0]))

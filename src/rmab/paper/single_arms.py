@@ -1,15 +1,14 @@
 """Tables about single arms: verdicts and indices, switch points, policy matrices, conditions."""
 
 from collections import Counter
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rmab._support.arrays import Floats, Ints
-from rmab._support.output import Row
-from rmab._support.result_tables import write_table
+from rmab._support.result_tables import headed, write_table
 from rmab.index import policy_matrix as matrix
 from rmab.index.analysis import subsidy_path
 from rmab.index.checks import SMALL_ARM
@@ -30,10 +29,9 @@ def run(inputs: list[Path], outputs: list[Path], *, settings: dict[str, Any], se
     config = SingleArms.model_validate(settings)
     grid = np.array(config.grid.subsidies())
     figures = {(shown.example, shown.discount): number for number, shown in ARM_FIGURES.items()}
-    tables: list[list[Row]] = [[], [], [], []]
-    indices, switches, matrices, conditions = tables
+    indices, switches, matrices, conditions = [], [], [], []
     for arm in _named_arms(config, seed):
-        conditions += ({"example": arm.name, **asdict(c)} for c in threshold_conditions(arm))
+        conditions.append(headed(pd.DataFrame(threshold_conditions(arm)), example=arm.name))
         for discount in config.discounts:
             case = {
                 "figure": figures.get((arm.name, discount)),
@@ -49,17 +47,18 @@ def run(inputs: list[Path], outputs: list[Path], *, settings: dict[str, Any], se
                 tolerance=config.tolerance,
                 max_iterations=config.max_iterations,
             )
-            indices += (case | row for row in _index_rows(arm, path, grid, sampled))
-            switches += (case | row for row in switch_rows(arm, path))
-            matrices += (case | row for row in _matrix_rows(arm, path, grid, sampled))
-    for output, rows in zip(outputs, [*tables, _discount_rows()], strict=True):
-        write_table(output, rows)
+            indices.append(headed(_indices(arm, path, grid, sampled), **case))
+            switches.append(headed(_switches(arm, path), **case))
+            matrices.append(headed(_matrix(arm, path, grid, sampled), **case))
+    tables = [*map(pd.concat, (indices, switches, matrices, conditions)), _discounts()]
+    for output, table in zip(outputs, tables, strict=True):
+        write_table(output, table)
 
 
-def _discount_rows() -> list[Row]:
+def _discounts() -> pd.DataFrame:
     """The ranges of discounts of each of the paper's arms that is small enough for a proof."""
     arms = [arm for arm in map(example, EXAMPLES) if arm.size <= MOST_STATES]
-    return [row for arm in arms for row in range_rows(arm)]
+    return pd.DataFrame([row for arm in arms for row in range_rows(arm)])
 
 
 def best_path(arm: Arm, discount: float) -> SubsidyPath:
@@ -67,13 +66,15 @@ def best_path(arm: Arm, discount: float) -> SubsidyPath:
     return subsidy_path(arm, discount, exact=arm.size <= SMALL_ARM)
 
 
-def switch_rows(arm: Arm, path: SubsidyPath) -> list[Row]:
+def _switches(arm: Arm, path: SubsidyPath) -> pd.DataFrame:
     """Each subsidy at which a state changes its action."""
-    labels = arm.states
-    return [
-        {"subsidy": subsidy, "state": labels[state], "becomes": "passive" if rests else "active"}
-        for subsidy, state, rests in zip(path.subsidies, path.states, path.to_passive, strict=True)
-    ]
+    return pd.DataFrame(
+        {
+            "subsidy": path.subsidies,
+            "state": np.array(arm.states)[path.states],
+            "becomes": np.where(path.to_passive, "passive", "active"),
+        }
+    )
 
 
 def _named_arms(config: SingleArms, seed: int) -> list[Arm]:
@@ -91,26 +92,21 @@ def _named_arms(config: SingleArms, seed: int) -> list[Arm]:
     return arms
 
 
-def _index_rows(arm: Arm, path: SubsidyPath, grid: Floats, sampled: Ints) -> list[Row]:
-    result, on_grid = verdict(path), matrix.grid_indices(sampled, grid)
-    grid_indexable = matrix.looks_indexable(sampled)
-    return [
+def _indices(arm: Arm, path: SubsidyPath, grid: Floats, sampled: Ints) -> pd.DataFrame:
+    result, grid_indexable = verdict(path), matrix.looks_indexable(sampled)
+    return pd.DataFrame(
         {
-            "state": label,
+            "state": arm.states,
             "indexable": result.indexable,
-            "index": None if result.indices is None else result.indices[s],
+            "index": result.indices,
             "grid_indexable": grid_indexable,
-            "grid_index": on_grid[s] if grid_indexable else None,
+            "grid_index": matrix.grid_indices(sampled, grid) if grid_indexable else None,
             "arithmetic": "rational" if result.exact else "floating point",
         }
-        for s, label in enumerate(arm.states)
-    ]
+    )
 
 
-def _matrix_rows(arm: Arm, path: SubsidyPath, grid: Floats, sampled: Ints) -> list[Row]:
-    exact = path.actions(grid)
-    return [
-        {"state": label, "subsidy": subsidy, "action": sampled[s, j], "exact_action": exact[s, j]}
-        for s, label in enumerate(arm.states)
-        for j, subsidy in enumerate(grid)
-    ]
+def _matrix(arm: Arm, path: SubsidyPath, grid: Floats, sampled: Ints) -> pd.DataFrame:
+    cells = pd.MultiIndex.from_product([arm.states, grid], names=["state", "subsidy"])
+    actions = {"action": sampled.ravel(), "exact_action": path.actions(grid).ravel()}
+    return pd.DataFrame(actions, cells).reset_index()

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rmab._support.arrays import Floats, Ints
+from rmab.index.analysis import subsidy_path
 from rmab.problem.arm import Arm
 from rmab.report.style import (
     ACTIVE,
@@ -55,8 +56,6 @@ class Picture:
     @classmethod
     def of_arm(cls, arm: Arm, discount: float, exact: bool = False) -> "Picture":
         """Follow the arm's whole path. There is no grid."""
-        from rmab.index.analysis import subsidy_path
-
         path = subsidy_path(arm, discount, exact=exact)
         switches: list[list[float]] = [[] for _ in range(arm.size)]
         for state, subsidy in zip(path.states.tolist(), path.subsidies.tolist(), strict=True):

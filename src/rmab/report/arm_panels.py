@@ -28,19 +28,16 @@ def save_periods(
         grid = figure.subplots(len(shown), squeeze=False, height_ratios=heights)
         for ax, (arm, analysis) in zip(grid.flat, shown, strict=True):
             _draw_periods(ax, arm, analysis, periods)
-            if len(shown) > 1:
-                ax.set_title(clipped(arm.name))
         verdicts = [analysis.indexable for _, analysis in shown]
-        finding = f"{clipped(shown[0][0].name)} is {'' if verdicts[0] else 'not '}indexable"
-        if len(shown) > 1:
-            finding = f"{sum(verdicts)} of the first {len(shown)} arms are indexable"
+        arms = [arm for arm, _ in shown]
+        _name_panels(grid.flat, arms)
         setting = "No discount." if discount == 1 else f"Discount {discount}."
         if any(verdicts):
             setting += " The colour is the index of a state in a period."
         if not all(verdicts):
             setting += " A cross marks a state that rests at one subsidy and acts at a higher one."
         length = "1 period" if periods == 1 else f"{periods:,} periods"
-        headline(figure, f"{finding} over {length}", setting)
+        headline(figure, f"{_finding(arms, verdicts)} over {length}", setting)
 
 
 def _draw_periods(ax: Axes, arm: Arm, analysis: Analysis, periods: int) -> None:
@@ -51,10 +48,9 @@ def _draw_periods(ax: Axes, arm: Arm, analysis: Analysis, periods: int) -> None:
     elif (witness := analysis.witness) and witness.period is not None:
         ax.set_facecolor(PASSIVE)
         ax.plot(witness.period + 1, witness.state, "X", color=VIOLATION, ms=10, clip_on=False)
-    ticks = range(0, arm.size, 1 + arm.size // (_MOST_LABELS + 1))
-    ax.set_yticks(ticks, [clipped(arm.states[state]) for state in ticks])
+    _label_states(ax, arm)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel="Period", ylabel="State", xlim=(0.5, periods + 0.5), ylim=(arm.size - 0.5, -0.5))
+    ax.set(xlabel="Period", xlim=(0.5, periods + 0.5))
 
 
 def save_actions(arms: Sequence[Arm], discount: float, paths: Iterable[Path]) -> None:
@@ -64,20 +60,16 @@ def save_actions(arms: Sequence[Arm], discount: float, paths: Iterable[Path]) ->
     with canvas(paths, 1.1 + sum(heights)) as figure:
         grid = figure.subplots(len(shown), squeeze=False, height_ratios=heights)
         verdicts = [
-            draw_actions(ax, arm, discount) for ax, arm in zip(grid.flat, shown, strict=True)
+            _draw_actions(ax, arm, discount) for ax, arm in zip(grid.flat, shown, strict=True)
         ]
-        finding = f"{clipped(arms[0].name)} is {'indexable' if verdicts[0] else 'not indexable'}"
-        if len(arms) > 1:
-            finding = f"{sum(verdicts)} of the first {len(shown)} arms are indexable"
-            for ax, arm in zip(grid.flat, shown, strict=True):
-                ax.set_title(clipped(arm.name))
+        _name_panels(grid.flat, shown)
         setting = f"The best action at each price of usage, with {criterion_words(discount)}."
         if not all(verdicts):
             setting += " A cross marks a rise."
-        headline(figure, finding, setting)
+        headline(figure, _finding(shown, verdicts), setting)
 
 
-def draw_actions(ax: Axes, arm: Arm, discount: float) -> bool:
+def _draw_actions(ax: Axes, arm: Arm, discount: float) -> bool:
     """A bar for each state, which changes colour at each index. Returns whether it is indexable."""
     path = price_path(arm, discount)
     switches, rises = path.switches, path.rises()
@@ -92,16 +84,28 @@ def draw_actions(ax: Axes, arm: Arm, discount: float) -> bool:
             state, np.diff(edges), 0.85 if arm.size <= _MOST_LABELS else 1, edges[:-1], color=paints
         )
     ax.plot(switches.prices[rises], switches.states[rises], "X", color=VIOLATION, ms=8)
-    ticks = range(0, arm.size, 1 + arm.size // (_MOST_LABELS + 1))
-    ax.set_yticks(ticks, [clipped(arm.states[state]) for state in ticks])
-    ax.set(
-        xlabel="Price of usage",
-        ylabel="State",
-        xlim=(low - margin, high + margin),
-        ylim=(arm.size - 0.5, -0.5),
-    )
+    _label_states(ax, arm)
+    ax.set(xlabel="Price of usage", xlim=(low - margin, high + margin))
     keys = [
         Patch(fc=c, ec="#999", label=clipped(a)) for c, a in zip(colours, arm.actions, strict=True)
     ]
     ax.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1))
     return not rises.any()
+
+
+def _label_states(ax: Axes, arm: Arm) -> None:
+    ticks = range(0, arm.size, 1 + arm.size // (_MOST_LABELS + 1))
+    ax.set_yticks(ticks, [clipped(arm.states[state]) for state in ticks])
+    ax.set(ylabel="State", ylim=(arm.size - 0.5, -0.5))
+
+
+def _name_panels(panels: Iterable[Axes], arms: Sequence[Arm]) -> None:
+    if len(arms) > 1:
+        for ax, arm in zip(panels, arms, strict=True):
+            ax.set_title(clipped(arm.name))
+
+
+def _finding(arms: Sequence[Arm], verdicts: list[bool]) -> str:
+    if len(arms) > 1:
+        return f"{sum(verdicts)} of the first {len(arms)} arms are indexable"
+    return f"{clipped(arms[0].name)} is {'indexable' if verdicts[0] else 'not indexable'}"

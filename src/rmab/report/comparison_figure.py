@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from rmab._support.errors import InputError
 from rmab.report.shown import Estimate, as_shown, difference_of, reasons
-from rmab.report.style import INK, canvas, drawing_on, headline, policy_colour
+from rmab.report.style import INK, canvas, drawing_on, headline, policy_colours
 
 _DASHES = {"whittle": (0, (5, 2)), "rollout": (0, (1, 1)), "lagrangian_rollout": (0, (3, 1, 1, 1))}
 _NOTE_WIDTH = 70
@@ -120,10 +120,10 @@ def _label_axes(ax: Axes, curves: pd.DataFrame, label: str) -> None:
 
 def _looks(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     looks: dict[str, dict[str, Any]] = {}
-    for k, policy in enumerate(table["policy"]):
+    for policy, colour in policy_colours(table["policy"]).items():
         looks[policy] = {
             "label": policy,
-            "color": policy_colour(policy, k),
+            "color": colour,
             "ls": _DASHES.get(policy, "-"),
             "lw": 1.8,
             "zorder": 3 if policy in _DASHES else 2,  # dashes show where curves coincide
@@ -151,8 +151,5 @@ def _outcome(estimate: Estimate, size: float) -> str:
     if low <= 0 <= high:
         return "the same" if low == high else "no clear difference"
     direction = "more" if low > 0 else "less"
-    return (
-        f"{abs(difference) / size:.2%} {direction}"
-        if size
-        else f"{abs(difference):.3g} {direction}"
-    )
+    amount = f"{abs(difference) / size:.2%}" if size else f"{abs(difference):.3g}"
+    return f"{amount} {direction}"

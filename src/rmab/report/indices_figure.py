@@ -2,15 +2,21 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
-from rmab._support.output import Row
+from rmab.index.batch import analyze_each
+from rmab.index.verdicts import Analysis, index_rows
 from rmab.problem.arm import Arm, require_arm
+from rmab.problem.validation import check_discount
 from rmab.report.style import SERIES_COLOURS, canvas, clipped, criterion_words, drawing_on, headline
 
 _MOST_BARS = 40
+
+Results = list[tuple[Arm, Analysis]]
 
 
 def plot_indices(arms: Arm | Iterable[Arm], discount: float, *, ax: Axes | None = None) -> Axes:
@@ -36,51 +42,47 @@ def plot_indices(arms: Arm | Iterable[Arm], discount: float, *, ax: Axes | None 
         >>> rmab.plot_indices(arms, 0.9, ax=Figure().subplots()).get_title()
         '1 of 2 arms are indexable'
     """
-    from rmab.index.batch import analyze_each
-    from rmab.problem.validation import check_discount
-
     listed = list(arms) if isinstance(arms, Iterable) else [arms]
     for n, arm in enumerate(listed):
         require_arm(arm, f"arm {n + 1}")
-    results = analyze_each(listed, check_discount(discount))
-    rows = [
-        {"arm": arm.name, "state": state, "index": index}
-        for arm, result in zip(listed, results, strict=True)
-        if result.indices is not None
-        for state, index in zip(arm.states, result.indices, strict=True)
-    ]
+    results = list(zip(listed, analyze_each(listed, check_discount(discount)), strict=True))
     with drawing_on(ax) as ax:
-        _draw_indices(ax, _finite(rows))
-        ax.set_title(_finding([result.indexable for result in results]))
+        _draw_indices(ax, _finite_indices(results))
+        ax.set_title(_finding(results))
     return ax
 
 
-def save_fleet(rows: list[Row], discount: float, paths: list[Path]) -> None:
-    """From the rows of `rmab index --csv`."""
-    known = _finite([row for row in rows if row["indexable"]])
-    with canvas(paths, 1.6 + 0.24 * len(known) if len(known) <= _MOST_BARS else 3.6) as figure:
-        _draw_indices(figure.subplots(), known)
-        verdicts = {row["arm"]: row["indexable"] for row in rows}
-        setting = f"Their finite indices; {criterion_words(discount)}"
-        headline(figure, _finding(list(verdicts.values())), setting)
+def save_indices(results: Results, discount: float, paths: list[Path]) -> None:
+    """The figure of `rmab index --plot`."""
+    table = _finite_indices(results)
+    with canvas(paths, 1.6 + 0.24 * len(table) if len(table) <= _MOST_BARS else 3.6) as figure:
+        _draw_indices(figure.subplots(), table)
+        headline(figure, _finding(results), f"Their finite indices; {criterion_words(discount)}")
 
 
-def _finite(rows: list[Row]) -> list[Row]:
-    return [row for row in rows if np.isfinite(row["index"])]
+def _finite_indices(results: Results) -> pd.DataFrame:
+    """`action` is empty for an arm that has only two."""
+    rows = [row for arm, analysis in results for row in index_rows(arm, analysis)]
+    table = pd.DataFrame(rows, columns=["arm", "state", "action", "index"]).astype({"index": float})
+    return table[np.isfinite(table["index"])]
 
 
-def _draw_indices(ax: Axes, rows: list[Row]) -> None:
-    indices = [row["index"] for row in rows]
-    if len(rows) > _MOST_BARS:
-        ax.hist(indices, bins=50, color=SERIES_COLOURS[0])
+def _draw_indices(ax: Axes, table: pd.DataFrame) -> None:
+    if len(table) > _MOST_BARS:
+        ax.hist(table["index"], bins=50, color=SERIES_COLOURS[0])
         ax.set(xlabel="Whittle index", ylabel="Number of states")
         return
-    labels = [f"{clipped(row['arm'], 16)}: {clipped(row['state'], 16)}" for row in rows]
-    ax.barh(range(len(rows)), indices, color=SERIES_COLOURS[0])
-    ax.set_yticks(range(len(rows)), labels, parse_math=False)
+    ax.barh(range(len(table)), table["index"], color=SERIES_COLOURS[0])
+    ax.set_yticks(range(len(table)), list(map(_label, table.itertuples())), parse_math=False)
     ax.invert_yaxis()
     ax.set(xlabel="Whittle index", ylabel="Arm and state")
 
 
-def _finding(indexable: list[bool]) -> str:
-    return f"{sum(indexable):,} of {len(indexable):,} arms are indexable"
+def _label(row: Any) -> str:
+    label = f"{clipped(row.arm, 16)}: {clipped(row.state, 16)}"
+    return label if pd.isna(row.action) else f"{label}, {clipped(row.action, 16)}"
+
+
+def _finding(results: Results) -> str:
+    indexable = [arm for arm, analysis in results if analysis.indexable]
+    return f"{len(indexable):,} of {len(results):,} arms are indexable"

@@ -1,5 +1,6 @@
 """One look for every figure. Colours are from Okabe and Ito's colour-blind-safe palette."""
 
+import itertools
 import logging
 import re
 import textwrap
@@ -154,10 +155,8 @@ def drawing_on(ax: Axes | None) -> Iterator[Axes]:
 def headline(figure: Figure, finding: str, setting: str) -> None:
     """The finding in bold, over a line that says what is shown."""
     columns = figure.get_figwidth() / WIDTH
-    top, below = (
-        textwrap.fill(finding, int(64 * columns)),
-        textwrap.fill(setting, int(88 * columns)),
-    )
+    top = textwrap.fill(finding, int(64 * columns))
+    below = textwrap.fill(setting, int(88 * columns))
     height, used = figure.get_figheight(), 0.06
     for text, size, weight, colour in ((top, 11.5, "bold", INK), (below, 9.5, "normal", "#555")):
         figure.text(0.01, 1 - used / height, text, size=size, weight=weight, color=colour, va="top")
@@ -165,18 +164,13 @@ def headline(figure: Figure, finding: str, setting: str) -> None:
     figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - used / height))
 
 
-def policy_colour(policy: str, place: int) -> str:
-    """A built-in policy's own colour, and for any other one that depends on its place in a list."""
-    return (
-        POLICIES[policy].colour if policy in POLICIES else _OWN_COLOURS[place % len(_OWN_COLOURS)]
-    )
-
-
 def policy_colours(policies: Iterable[str]) -> dict[str, str]:
-    """The colour of each, with users' own policies taking theirs in turn."""
-    listed = list(dict.fromkeys(policies))
-    own = [policy for policy in listed if policy not in POLICIES]
-    return {name: policy_colour(name, own.index(name) if name in own else 0) for name in listed}
+    """The colour of each. A built-in policy has its own, and users' take theirs in turn."""
+    spare = itertools.cycle(_OWN_COLOURS)
+    return {
+        name: POLICIES[name].colour if name in POLICIES else next(spare)
+        for name in dict.fromkeys(policies)
+    }
 
 
 def spare_colours(taken: Iterable[str]) -> list[str]:

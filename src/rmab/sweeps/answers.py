@@ -28,7 +28,13 @@ from rmab.sweeps.prevalence import count_verdicts, grid_misses, survey
 from rmab.sweeps.recipe import ArmSettings, Recipe
 
 _CURVE_POINTS = 101
-_FROM_BASELINE = "difference difference_low difference_high exact_difference baseline_exact_value"
+_FROM_BASELINE = (
+    "difference",
+    "difference_low",
+    "difference_high",
+    "exact_difference",
+    "baseline_exact_value",
+)
 
 
 def indexability(point: Point, seed: int) -> Row:
@@ -56,7 +62,7 @@ def indexability(point: Point, seed: int) -> Row:
         row["indices"] = (
             None if indices is None else f"[{', '.join(f'{x:.10g}' for x in indices.ravel())}]"
         )
-        row["witness"] = witness and witness.sentence(arms[0])
+        row["witness"] = witness.sentence(arms[0]) if witness else None
     pairs = zip(arms, results, strict=True)
     return row | {"details": [line for pair in pairs for line in index_rows(*pair, periods)]}
 
@@ -78,7 +84,7 @@ def policies(point: Point, seed: int) -> Row:
     row["exact_difference"] = row["exact_value"] - baseline["exact_value"]
     row["baseline_exact_value"] = baseline["exact_value"]
     if point["baseline"] is None:
-        row = {key: value for key, value in row.items() if key not in _FROM_BASELINE.split()}
+        row = {key: value for key, value in row.items() if key not in _FROM_BASELINE}
     best = row["yardstick_value"]
     for end, value in (("low", row["ci_high"]), ("high", row["ci_low"])):
         gap = max(best - value, 0.0) if row["yardstick"] == "optimum" else best - value
@@ -97,11 +103,12 @@ def policies(point: Point, seed: int) -> Row:
 def regret(point: Point, seed: int) -> Row:
     """The policy's regret at the last step, and its course."""
     bandit, baseline = bandit_of(point, seed), policy_of(point, "baseline")
-    seed_global_generators(derived_seed(seed, "runs", point.get("instance", 0)))
+    run_seed = derived_seed(seed, "runs", point.get("instance", 0))
+    seed_global_generators(run_seed)
     with blaming_the_baseline(point):
         prepare(bandit, baseline)
-    settings = point["steps"], point["runs"], derived_seed(seed, "runs", point.get("instance", 0))
-    table = regret_table(bandit, [policy_of(point, "policy")], *settings, baseline=baseline)
+    policy, steps, runs = policy_of(point, "policy"), point["steps"], point["runs"]
+    table = regret_table(bandit, [policy], steps, runs, run_seed, baseline=baseline)
     kept = np.unique(np.linspace(0, len(table) - 1, _CURVE_POINTS).round().astype(int))
     curve = table.iloc[kept].drop(columns="policy").to_dict("records")
     last = {key: value for key, value in curve[-1].items() if key != "step"}

@@ -10,13 +10,12 @@ from rmab._support.errors import InputError
 from rmab.sweeps.own_code import Code, Parameter, find, is_code
 from rmab.sweeps.own_code.parameters import checked_for_all, is_plain
 
-_NOT_PARAMETERS = "count", "rollout_base"
-"""rmab gives a built-in random family its count, and a base is a setting of its own."""
-
 
 def parameters_of(code: Code) -> dict[str, Parameter]:
     """Those that settings may give."""
-    hidden = _NOT_PARAMETERS if code.address.is_built_in else _NOT_PARAMETERS[1:]
+    hidden = {"rollout_base"}  # a setting of its own
+    if code.address.is_built_in:
+        hidden.add("count")  # rmab gives a random family that
     return {name: own for name, own in code.parameters.items() if name not in hidden}
 
 
@@ -51,7 +50,9 @@ def clashes(
     advice = []
     for key, role in (("model", "model"), ("policy", "policy"), ("baseline", "policy")):
         names = settings.get(key)
-        for name in names if isinstance(names, list | tuple) else [names]:
+        if not isinstance(names, list | tuple):
+            names = [names]
+        for name in names:
             if not (isinstance(name, str) and is_code(name)):
                 continue
             with suppress(InputError):  # the check of the settings reports it

@@ -123,11 +123,9 @@ def _random_arms(recipe: Recipe, family: str, discount: float, seed: int) -> Ite
 def _given_arms(recipe: Recipe, source: str) -> list[Arm]:
     code = code_of(source)
     if code is None:
-        return (
-            [example(source)]
-            if source in EXAMPLES
-            else _file_arms(source, recipe.layout, recipe.costs)
-        )
+        if source in EXAMPLES:
+            return [example(source)]
+        return _file_arms(source, recipe.layout, recipe.costs)
     arguments = recipe.arguments(code)
     if source not in FIXED:
         return arms_from(code, arguments)

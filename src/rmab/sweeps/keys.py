@@ -30,6 +30,12 @@ TAKEN = {"case", "error", "warnings", "why_empty", "caveat", "ties", "auto_chose
 )
 """No argument of a user's code gets a column of these names."""
 
+_YARDSTICKS = "optimum", "bound", "LP bound", "Lagrangian bound", "information bound"
+_BOUND_METHODS = "lp", "lagrangian", "information"
+_HEADINGS = "Optimum", "Information bound", "Optimum or bound", "Yardstick", "Indexable"
+OWN_WORDS = *_YARDSTICKS, *_BOUND_METHODS, *_HEADINGS
+"""What figures and tables show besides columns and parameters. `names` may replace these too."""
+
 DETAILS = {"indexability": ["indices.csv"], "regret": ["regret.csv"]}
 """The table, if there is one, that has many rows for each point."""
 

@@ -62,15 +62,15 @@ class Plan:
             "plan.json",
             {
                 "batches": dict(sorted(resources.items())),
-                "axes": self._rows.axes,
+                "axes": self._cells.axes,
                 "name": self.folder.name,
-                "series": self._rows.series,
+                "series": self._cells.series,
                 "details": DETAILS.get(self.sweep.ask, []),
-                "figures": self._rows.figures(),
-                "tables": self._rows.tables(),
-                "wording": self.sweep.wording,
+                "figures": self._cells.figures(),
+                "tables": self._cells.tables(),
+                "wording": self._cells.wording(),
                 "provenance": {
-                    "config": self._rows.settings(),
+                    "config": self._cells.settings(),
                     "own_code": source_hashes(self.sweep.names()),
                 },
             },
@@ -80,7 +80,7 @@ class Plan:
         """During a run: the points that are done, and their share of this run's work."""
         done = [n for n in self.batches if (self.folder / "points" / f"{n}.jsonl").exists()]
         points = len(self.finished) + sum(len(self.batches[name]) for name in done)
-        return points, sum(map(self._seconds.__getitem__, done)) / sum(self._seconds.values())
+        return points, sum(self._seconds[name] for name in done) / sum(self._seconds.values())
 
     @cached_property
     def _seconds(self) -> dict[str, float]:
@@ -101,7 +101,7 @@ class Plan:
                 continue
             for key, record in read_records([file]).items():
                 if "error" in record and key in self.points:
-                    point = self._rows.name(self.points[key])
+                    point = self._cells.name(self.points[key])
                     lines.append(f"point {point}: {record['error']}; log: {log}")
         return lines
 
@@ -117,16 +117,16 @@ class Plan:
         lines = []
         for message, (first, *others) in warned.items():
             more = f" (and {len(others):,} more)" if others else ""
-            lines.append(f"point {self._rows.name(first)}{more}: {message}")
+            lines.append(f"point {self._cells.name(first)}{more}: {message}")
         return lines
 
     @cached_property
-    def _rows(self) -> PointCells:
+    def _cells(self) -> PointCells:
         return PointCells(self.sweep, self.points.values())
 
     def _row(self, key: str, point: Point) -> dict[str, Any]:
         """A row of the table, without its results."""
-        parameters, published = self._rows.parameters(point), self._rows.published(point)
+        parameters, published = self._cells.parameters(point), self._cells.published(point)
         return {"key": key, "parameters": parameters, "beside": published}
 
     def _remove_results(self) -> None:
@@ -162,8 +162,10 @@ def make_plan(sweep: Sweep, folder: Path, jobs: int = 24) -> Plan:
     points = dict(zip(point_keys(sweep.ask, sweep.seed, listed), listed, strict=True))
     finished = finished_points(points, folder)
     missing = {key: point for key, point in points.items() if key not in finished}
-    PointCells(sweep, listed).figures()  # so that a fault in them is found before any job runs
-    PointCells(sweep, listed).tables()
+    cells = PointCells(sweep, listed)
+    cells.figures()  # so that a fault in these is found before any job runs
+    cells.tables()
+    cells.wording()
     return Plan(sweep, folder, points, finished, _batches(missing, sweep.job_seconds, jobs))
 
 

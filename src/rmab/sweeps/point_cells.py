@@ -1,13 +1,16 @@
 """What a sweep's table says of each point, apart from its results."""
 
 import json
+import re
 from collections.abc import Collection
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 from rmab._support.errors import InputError, suggestion
 from rmab._support.output import Row
 from rmab.sweeps.arguments import parameter_names
+from rmab.sweeps.keys import OWN_WORDS
 from rmab.sweeps.named_policies import BASE
 from rmab.sweeps.own_code import found, is_code
 from rmab.sweeps.points import MEASURES, NAMING_KEYS, POINTS, Point
@@ -129,6 +132,35 @@ class PointCells:
                 raise InputError(f"{place}: table.csv has no result {table.value}; {hint}")
             tables[table.name] = dict(table) | {"rows": rows, "columns": columns}
         return list(tables.values())
+
+    def wording(self) -> dict[str, Any]:
+        """The sweep's `names` and `as_costs`, with the keys of `names` checked.
+
+        The labels of arms, states and actions are known only once the arms are built. So where
+        they are shown, a key that matches nothing else goes on as `unmatched`.
+        """
+        keys, faults = self._sweep.wording["names"], {}
+        known = self._words() if keys else []
+        for key in keys:
+            if key not in known and not self._may_be_shown(key):
+                hint = suggestion(key, known)
+                faults[key] = f"names: the sweep has no column or value {key}; {hint}"
+        if faults and self._sweep.ask != "indexability":
+            raise InputError("\n".join(faults.values()))
+        return self._sweep.wording | {"unmatched": faults}
+
+    def _words(self) -> list[str]:
+        """The parameters' cells, the columns, and the other words that are shown."""
+        cells = (cell for point in self._points for cell in self.parameters(point).values())
+        texts = (cell for cell in cells if isinstance(cell, str))
+        return list(dict.fromkeys([*texts, *self.columns, *self._sweep.results, *OWN_WORDS]))
+
+    def _may_be_shown(self, key: str) -> bool:
+        """Whether it is a number or a switch as tables spell it, or in a part that is left out."""
+        with suppress(ValueError):
+            return key in (_text(float(key)), f"{float(key):.0f}")
+        mentioned = {"True", "False", *map(self._column, self._sweep.mentioned)}
+        return set(re.split(r" \+ |, ", key)) <= mentioned  # a list's cell joins its items
 
     def published(self, point: Point) -> Row:
         """A cell for each kind of published result. The first entry that matches has the say."""

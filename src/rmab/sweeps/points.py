@@ -25,7 +25,8 @@ policies has the key model.NAME or policy.NAME."""
 
 Label = Annotated[str, BeforeValidator(str)]
 
-NAMING_KEYS = "model", "policy", "baseline", BASE
+_POLICY_KEYS = "policy", "baseline", BASE
+NAMING_KEYS = "model", *_POLICY_KEYS
 """The parameters whose values can name code or files."""
 MEASURES = "measures"
 """The key under which a point has the full names of its sweep's measures, if there are any."""
@@ -109,7 +110,7 @@ def point_of(ask: str, given: Point) -> Point:
 
 def names_in(point: Point) -> list[str]:
     """The point's models, policies and measures."""
-    policies = [point[key] for key in NAMING_KEYS[1:] if point.get(key)]
+    policies = [point[key] for key in _POLICY_KEYS if point.get(key)]
     return [*point["model"], *policies, *point.get(MEASURES, ())]
 
 

@@ -109,7 +109,8 @@ class Recipe(ArmSettings):
     @model_validator(mode="after")
     def _arguments_suit_the_models(self) -> Self:
         names = parameter_names(codes_of(self.model))
-        for name in self._given.keys() - names:
+        if unknown := self._given.keys() - names:
+            name = min(unknown)
             if name in built_in_parameters():
                 raise ValueError(f"{name} has no effect on the model {', '.join(self.model)}")
             raise ValueError(
@@ -150,7 +151,8 @@ def file_digests(sources: Iterable[str]) -> dict[str, str]:
         if is_code(source):
             digest.update((found(source).digest or "").encode())
         elif is_file(source):
-            for file in sorted(path.iterdir()) if path.is_dir() else [path]:
+            files = sorted(path.iterdir()) if path.is_dir() else [path]
+            for file in files:
                 if file.is_file():
                     digest.update(os.fsencode(file.name) + b"\0")  # names give the files' roles
                     with file.open("rb") as stream:

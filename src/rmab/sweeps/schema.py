@@ -102,7 +102,9 @@ def parse_assignments(assignments: Iterable[str]) -> list[dict[str, Any]]:
         if not equals or not all(keys):
             raise InputError(f"--set {assignment}: write it as key.path=value")
         value = parse_setting(text, f"--set {path}")
-        if keys[-2:-1] in (["model"], ["policy"]) and keys[-3:-2] not in (["scenarios"], ["cases"]):
+        parent = keys[-2] if len(keys) > 1 else None
+        section = keys[-3] if len(keys) > 2 else None
+        if parent in ("model", "policy") and section not in ("scenarios", "cases"):
             keys[-2:] = [".".join(keys[-2:])]  # an argument's full name, such as model.leak
         for key in reversed(keys):
             value = {key: value}

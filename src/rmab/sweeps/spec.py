@@ -4,7 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -124,8 +124,10 @@ class Sweep:
     tables: tuple[TableSettings, ...]
     wording: dict[str, Any]
     """The file's `names` and `as_costs`."""
-    measures: dict[str, str] = field(default_factory=dict)
+    measures: dict[str, str]
     """The full name of each measure's code, by its column."""
+    mentioned: frozenset[str]
+    """The keys and values of the file itself, of which --quick or --set may leave some out."""
 
     @property
     def results(self) -> list[str]:
@@ -165,7 +167,8 @@ class Sweep:
         axes: dict[str, list[Any]] = {} if "" in self.cases else {"case": list(self.cases)}
         for case in self.cases.values():
             for key, values in case["grid"].items():
-                axes[key] = [*{repr(v): v for v in [*axes.get(key, []), *values]}.values()]
+                distinct = {repr(value): value for value in [*axes.get(key, []), *values]}
+                axes[key] = list(distinct.values())
         return axes
 
 
@@ -173,11 +176,15 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
     """Read and check a sweep. Over it go its `quick` section, if asked, and then the layers."""
     settings, source = read_settings(path), path.name
     file = validated(SweepFile, settings, source)
-    for layer in [file.quick, *layers] if quick else layers:
+    mentioned = frozenset(_words_in(file.model_dump(include={"base", "grid", "cases", "quick"})))
+    if quick:
+        layers = [file.quick, *layers]
+    for layer in layers:
         settings = _with_layer(settings, layer)
         file = validated(SweepFile, settings, source)
     written = {}
-    for name, changes in ({k: v for k, v in file.cases.items() if v} or {"": Case()}).items():
+    switched_on = {name: case for name, case in file.cases.items() if case} or {"": Case()}
+    for name, changes in switched_on.items():
         place = f"{source}, case {name}" if name else source
         own = _with_layer({"base": file.base, "grid": file.grid}, dict(changes))
         written[name] = _Written(own["base"], _axes(own["base"], own["grid"], place), place)
@@ -209,7 +216,19 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
         tables=file.tables,
         wording=file.model_dump(include={"names", "as_costs"}),
         measures=_measures(file, path, keys.columns().values()),
+        mentioned=mentioned,
     )
+
+
+def _words_in(settings: Any) -> Iterator[str]:
+    """Each key and value, at any depth. Files and code go without their folders."""
+    if isinstance(settings, dict):
+        settings = list(settings.items())
+    if isinstance(settings, list | tuple):
+        for item in settings:
+            yield from _words_in(item)
+    else:
+        yield Path(str(settings)).name
 
 
 def _measures(file: SweepFile, path: Path, arguments: Iterable[str]) -> dict[str, str]:

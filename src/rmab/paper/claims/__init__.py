@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rmab._support.result_tables import read_tables, write_table
+from rmab._support.result_tables import read_frame, write_table
 from rmab.paper.claims.general import grid_claims, rarity_claims, reward_claims
 from rmab.paper.claims.of_arms import arm_claims
 from rmab.paper.claims.of_policies import FigureResults, policy_claims
@@ -10,7 +10,7 @@ from rmab.paper.claims.of_policies import FigureResults, policy_claims
 
 def run(inputs: list[Path], outputs: list[Path], *, equal_within: float, rare_below: float) -> None:
     """Judge every claim."""
-    tables = read_tables(inputs)
+    tables = {path.stem: read_frame(path) for path in inputs}
     claims = [
         *arm_claims(),
         *reward_claims(),

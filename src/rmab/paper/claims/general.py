@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from rmab._support.output import Row
 from rmab.paper.claims.claim import Claim
 from rmab.paper.claims.of_arms import describe
 from rmab.paper.single_arms import best_path
@@ -22,11 +22,11 @@ COUNTEREXAMPLE_DISCOUNT = 0.9
 _FAMILY_WORDS = {"dense": "dense", "banded": "birth-death"}
 
 
-def grid_claims(indices: list[Row]) -> Iterator[Claim]:
+def grid_claims(indices: pd.DataFrame) -> Iterator[Claim]:
     """From the paper's figures in indices.csv."""
-    rows = [row for row in indices if row["figure"]]
-    figures = {row["figure"] for row in rows}
-    fooled = sorted({row["figure"] for row in rows if row["grid_indexable"] != row["indexable"]})
+    rows = indices.dropna(subset="figure").astype({"figure": int})
+    figures = set(rows["figure"])
+    fooled = sorted(set(rows.loc[rows["grid_indexable"] != rows["indexable"], "figure"]))
     measured = (
         f"it gives the exact verdict in {len(figures) - len(fooled)} of {len(figures)} figures"
     )
@@ -34,19 +34,19 @@ def grid_claims(indices: list[Row]) -> Iterator[Claim]:
         f"; in Fig. {number} no grid point shows the violation" for number in fooled
     )
     claim = "Algorithm 1's policy matrix verifies indexability"
-    holds = not fooled if rows else None
+    holds = not fooled if figures else None
     yield Claim("grid_verdict", "Sec. III-B", claim, "it does", measured, holds, "general")
 
-    unreached = [row for row in rows if row["indexable"] and row["grid_index"] is None]
+    unreached = rows[rows["indexable"] & rows["grid_index"].isna()]
     measured = "it does in every figure"
-    if unreached:
-        top = max(unreached, key=lambda row: row["index"])
+    if not unreached.empty:
+        top = unreached.loc[unreached["index"].idxmax()]
         measured = (
             f"{len(unreached)} states are passive at no grid point; in Fig. {top['figure']} "
             f"indices reach {top['index']:.2f}"
         )
     claim = "The grid of subsidies gives an index for each state"
-    holds = not unreached if rows else None
+    holds = unreached.empty if figures else None
     yield Claim(
         "grid_indices", "Sec. I-A, Algorithm 1", claim, "it does", measured, holds, "general"
     )
@@ -71,21 +71,19 @@ def reward_claims() -> Iterator[Claim]:
     yield Claim("reverse_rewards", "App. G", claim, "necessary", measured, holds, "general")
 
 
-def rarity_claims(prevalence: list[Row], rare_below: float) -> Iterator[Claim]:
+def rarity_claims(prevalence: pd.DataFrame, rare_below: float) -> Iterator[Claim]:
     """From prevalence.csv: "a very restrictive setting" is read as a small share of random arms."""
-    for row in prevalence:
-        if row["model"] in _FAMILY_WORDS:
-            family = _FAMILY_WORDS[row["model"]]
-            share, low, high = (1 - row[key] for key in ("share", "ci_high", "ci_low"))
-            criterion = "average reward" if row["discount"] == 1 else f"discount {row['discount']}"
-            yield Claim(
-                id=f"rare_{row['model']}_{row['discount']}",
-                source="App. G1",
-                claim="Non-indexability needs a very restrictive setting "
-                f"({family} arms, {criterion})",
-                paper=f"rare, read as under {100 * rare_below:g}%",
-                measured=f"{share:.1%} of {row['samples']:,} random {row['states']}-state "
-                f"arms are not indexable (95% interval {low:.2%} to {high:.2%})",
-                holds=None if low <= rare_below <= high else high < rare_below,
-                kind="general",
-            )
+    for row in prevalence[prevalence["model"].isin(_FAMILY_WORDS)].itertuples():
+        share, low, high = 1 - row.share, 1 - row.ci_high, 1 - row.ci_low
+        criterion = "average reward" if row.discount == 1 else f"discount {row.discount}"
+        yield Claim(
+            id=f"rare_{row.model}_{row.discount:.12g}",
+            source="App. G1",
+            claim="Non-indexability needs a very restrictive setting "
+            f"({_FAMILY_WORDS[row.model]} arms, {criterion})",
+            paper=f"rare, read as under {100 * rare_below:g}%",
+            measured=f"{share:.1%} of {row.samples:,} random {row.states}-state "
+            f"arms are not indexable (95% interval {low:.2%} to {high:.2%})",
+            holds=None if low <= rare_below <= high else high < rare_below,
+            kind="general",
+        )

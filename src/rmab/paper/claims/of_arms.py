@@ -40,7 +40,7 @@ def _path(name: str, discount: float) -> SubsidyPath:
 
 
 def _shown(figure: int) -> SubsidyPath:
-    return _path(*ARM_FIGURES[figure][1:])
+    return _path(ARM_FIGURES[figure].example, ARM_FIGURES[figure].discount)
 
 
 def _about(

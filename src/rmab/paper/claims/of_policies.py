@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rmab._support.output import Row
+import pandas as pd
+
 from rmab.paper.claims import stated
 from rmab.paper.claims.claim import Claim
 from rmab.paper.figure_list import BANDIT_FIGURES, source_of
@@ -41,19 +42,14 @@ class Difference(NamedTuple):
 class FigureResults:
     """Look-ups in comparisons.csv and differences.csv, by figure."""
 
-    def __init__(self, comparisons: list[Row], differences: list[Row]) -> None:
-        self._myopic_values = {
-            (row["scenario"], row["arms"]): row["value"]
-            for row in comparisons
-            if row["policy"] == "myopic" and row["reconstructed"]
-        }
-        keys = "scenario", "arms", "policy", "horizon", "other", "other_horizon"
+    def __init__(self, comparisons: pd.DataFrame, differences: pd.DataFrame) -> None:
+        myopic = comparisons[(comparisons["policy"] == "myopic") & comparisons["reconstructed"]]
+        self._myopic_values = myopic.set_index(["scenario", "arms"])["value"].to_dict()
+        keys = ["scenario", "arms", "policy", "horizon", "other", "other_horizon"]
+        pairs = differences.fillna({"horizon": 0, "other_horizon": 0}).set_index(keys)
         self._differences = {
-            tuple(row[key] for key in keys): Difference(
-                row["difference"], row["ci_low"], row["ci_high"]
-            )
-            for row in differences
-            if (row["scenario"], row["arms"]) in self._myopic_values
+            row.Index: Difference(row.difference, row.ci_low, row.ci_high)
+            for row in pairs.itertuples()
         }
 
     def between(
@@ -61,6 +57,8 @@ class FigureResults:
     ) -> Difference | None:
         """`policy` in a figure minus `other`, which may be in a figure with another horizon."""
         shown = BANDIT_FIGURES[figure]
+        if (shown.scenario, shown.arms) not in self._myopic_values:  # other arms judge no claim
+            return None
         first = policy, _horizon(policy, figure)
         second = other, _horizon(other, other_figure or figure)
         return self._differences.get((shown.scenario, shown.arms, *first, *second))
@@ -82,8 +80,8 @@ def policy_claims(evidence: FigureResults, equal_within: float) -> Iterator[Clai
     yield _longer_horizon(evidence, *stated.LONGER_HORIZON)
 
 
-def _horizon(policy: str, figure: int) -> int | None:
-    return BANDIT_FIGURES[figure].horizon if looks_ahead(policy) else None
+def _horizon(policy: str, figure: int) -> int:
+    return BANDIT_FIGURES[figure].horizon if looks_ahead(policy) else 0
 
 
 def _beats_myopic(evidence: FigureResults, figure: int, policy: str) -> Claim:

@@ -12,10 +12,9 @@ from rmab._support.errors import InputError
 from rmab.report.latex import Bold, paper_table
 from rmab.report.shown import Estimate, estimate_text, reasons
 from rmab.report.sweeps.layout import in_panels, is_numeric
-from rmab.report.sweeps.results import measure_of
-from rmab.report.sweeps.wording import Wording
+from rmab.report.sweeps.results import heading_of, measure_of
+from rmab.report.sweeps.wording import PLAIN, Wording, as_text
 
-PLAIN = Wording()
 BOLD_NOTE = "Bold: the best, by more than the noise."
 _NOTHING = Estimate(np.nan, np.nan, np.nan)
 _BETTER = {"value": 1, "value_per_arm": 1, "difference": 1}
@@ -55,7 +54,7 @@ def chosen_table(
     headings = list(table["heading"].unique())
     if len(headings) < len(table.groupby(across or "heading", dropna=False)):
         raise InputError(f"table {wish['name']}: `names` gives two of its columns the same name")
-    shown = {f"{axis} shown": names_of(table[axis], wording) for axis in down}
+    shown = {f"{axis} shown": wording.names_of(table[axis]) for axis in down}
     table = table.assign(is_starred=starred(table), **shown)
 
     lines = [line for _, line in in_panels(table, down).groupby("panel", sort=False)]
@@ -70,10 +69,10 @@ def chosen_table(
         marks = line["is_starred"].map({True: "*", False: ""})
         if marks_bounds:
             marks += (line["yardstick"] != "optimum").map({True: "†", False: ""})
-        by_heading = {
-            heading: type(text)(text + max(marks.iloc[own], key=len))
-            for (heading, own), text in zip(points.items(), texts, strict=True)
-        }
+        by_heading = {}
+        for (heading, own), text in zip(points.items(), texts, strict=True):
+            marked = text + max(marks.iloc[own], key=len)
+            by_heading[heading] = Bold(marked) if isinstance(text, Bold) else marked
         # A line may include points on which its axis has no effect.
         names = [max(line[f"{axis} shown"], key=len) for axis in down]
         rows.append([*names, *(by_heading.get(heading, "–") for heading in headings)])
@@ -97,25 +96,11 @@ def chosen_table(
     return paper_table("l" * len(down) + "r" * (len(header) - len(down)), header, rows, foot)
 
 
-def heading_of(column: str, table: pd.DataFrame, wording: Wording) -> str:
-    """The user's name for a column, or else the usual one."""
-    if "baseline" in table:
-        table = table.assign(baseline=names_of(table["baseline"], wording))
-    return measure_of(column, table, wording).label
-
-
-def names_of(cells: pd.Series, wording: Wording) -> pd.Series:
-    """A parameter's values as text. Code goes by its own name, if that is enough."""
-    full = cells.map(lambda cell: wording.name(label(cell)))
-    short = full.str.replace(r"\S+\.py:(?=\w)", "", regex=True)
-    return short if short.nunique() == full.nunique() else full
-
-
 def _headings(table: pd.DataFrame, across: list[str], wording: Wording) -> list[str]:
     parts = []
     for axis in across:
         start = "" if axis in ("case", "model", "policy") else f"{wording.name(axis)} "
-        parts.append([name and start + name for name in names_of(table[axis], wording)])
+        parts.append([start + name if name else "" for name in wording.names_of(table[axis])])
     return [", ".join(filter(None, words)) for words in zip(*parts, strict=True)]
 
 
@@ -126,7 +111,10 @@ def _placed(
     down, across = ([key for key in wish[part] if key in table] for part in ("rows", "columns"))
     for axis in axes:
         if axis in table and axis not in (*down, *across, "instance"):
-            (across if axis in series and "policy" in across else down).append(axis)
+            if axis in series and "policy" in across:
+                across.append(axis)
+            else:
+                down.append(axis)
     return down, across
 
 
@@ -135,7 +123,7 @@ def cells_of(
 ) -> list[Cell]:
     """A cell for each group of row numbers. A group is one point, or its instances."""
     if not is_numeric(table[column]):
-        texts = (", ".join(map(label, table[column].iloc[group].unique())) for group in groups)
+        texts = (", ".join(map(as_text, table[column].iloc[group].unique())) for group in groups)
         return [Cell(_NOTHING, [], text) for text in texts]
     ends = measure_of(column, table).ends(table) or [table[column]] * 2
     middle, low, high = (numbers.to_numpy(float) for numbers in (table[column], *ends))
@@ -246,10 +234,3 @@ def caveats(table: pd.DataFrame, failed: int) -> str:
     elif "warnings" in table:
         sentences.append("Every point drew a warning; see table.csv.")
     return " ".join(sentences)
-
-
-def label(cell: Any) -> str:
-    """A parameter's value as text."""
-    if pd.isna(cell):
-        return ""
-    return f"{cell:.12g}" if isinstance(cell, float) else str(cell)

@@ -1,5 +1,6 @@
 """A sweep's tables in, a folder of figures out."""
 
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import matplotlib as mpl
 import pandas as pd
 
+from rmab._support.errors import RmabWarning
 from rmab._support.output import replacing_own_files
 from rmab.report.shown import as_percent, reasons, with_gaps
 from rmab.report.sweeps.indexability import save_indices, save_verdicts
@@ -20,6 +22,8 @@ Wish = dict[str, Any]
 
 _MOST_ARMS = 12
 """By default, indices are drawn for at most so many arms of one point."""
+_WORKING_COLUMNS = "x", "y", "series", "panel", "place", "radius", "reference", "colour"
+"""Drawing adds these to a table. An argument of a user's code may have such a name too."""
 
 
 def run(
@@ -29,20 +33,30 @@ def run(
     axes: list[str],
     series: list[str],
     figures: list[Wish],
-    wording: dict[str, Any] | None = None,
+    wording: dict[str, Any],
 ) -> None:
     """`axes` are the parameters that the sweep varies, and `series` the usual ones for lines."""
     mpl.use("agg")  # seaborn draws through pyplot, which would else look for a screen
     table, failed = read_results(inputs[0])
-    details = read_results(inputs[1])[0] if inputs[1:] else pd.DataFrame()
+    details = read_results(inputs[1])[0] if len(inputs) > 1 else pd.DataFrame()
+    words = Wording(**wording)
+    if not failed:
+        _warn_of_idle_names(words, details)
     note = f" Failed points left out: {failed}." if failed else ""
     missing = reasons(table)
     note += "".join(f" {reason}" for reason in missing)
     axes = [axis for axis in axes if axis in table]
     with replacing_own_files(outputs[0].parent) as folder:
-        studio = _Studio(table, details, axes, series, folder, note, Wording(**wording or {}))
+        studio = _Studio(table, details, axes, series, folder, note, words)
         for wish in figures or _defaults(studio):
-            studio.save(wish)
+            _save_apart(studio, wish)
+
+
+def _warn_of_idle_names(wording: Wording, details: pd.DataFrame) -> None:
+    labels = set(details.filter(["arm", "state", "action"]).to_numpy().flat)
+    for key, message in wording.unmatched.items():
+        if key not in labels:
+            warnings.warn(message, RmabWarning, stacklevel=2)
 
 
 @dataclass(frozen=True)
@@ -88,6 +102,29 @@ class _Studio:
         elif table[column].notna().any():
             shown = self.wording.signed(table.dropna(subset=column))
             save_measure(shown, measure_of(column, shown, self.wording), layout, stem, self.note)
+
+
+def _save_apart(studio: _Studio, wish: Wish) -> None:
+    """Save the figure, with any parameter that has a working column's name under another."""
+    table, wording = studio.table, studio.wording
+    moved = {key: f"own {key}" for key in _WORKING_COLUMNS if key in table and key != wish["y"]}
+
+    def renamed(keys: list[str]) -> list[str]:
+        return [moved.get(key, key) for key in keys]
+
+    names = {**wording.names, **{new: wording.name(old) for old, new in moved.items()}}
+    studio = replace(
+        studio,
+        table=table.rename(columns=moved),
+        details=studio.details.rename(columns=moved),
+        axes=renamed(studio.axes),
+        series=renamed(studio.series),
+        wording=replace(wording, names=names),
+    )
+    wish = wish | {part: renamed(wish[part]) for part in ("hue", "col") if part in wish}
+    if wish.get("x") in moved:
+        wish["x"] = moved[wish["x"]]
+    studio.save(wish)
 
 
 def _defaults(studio: _Studio) -> list[Wish]:

@@ -88,7 +88,7 @@ def _save_strips(table: pd.DataFrame, layout: Layout, stem: Path, setting: str) 
     arms = list(table.groupby(names, sort=False))
     failing = sum((rows["indexable"] == 0).any() for _, rows in arms)
     where = f" for some value of {layout.x_name}" if layout.x else ""
-    title = f"{failing} of {len(arms)} arms are not indexable{where}"
+    title = layout.title or f"{failing} of {len(arms)} arms are not indexable{where}"
     if len(arms) > _MOST_STRIPS:
         setting += f" Only the first {_MOST_STRIPS} arms are drawn."
         arms = arms[:_MOST_STRIPS]

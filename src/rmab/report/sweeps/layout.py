@@ -7,13 +7,13 @@ panels. Instances are pooled. Nothing else is ever averaged.
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from rmab.report.sweeps.wording import Wording
+from rmab.report.sweeps.wording import PLAIN, Wording, as_text
 
 _SELF_EXPLANATORY = "case", "model", "policy", "arm"
 _CHOICES = "log", "title", "xlabel", "ylabel", "size"
@@ -39,7 +39,7 @@ class Layout:
     ylabel: str = ""
     size: Sequence[float] | None = None
     """Width and height in inches. A figure that has them is for a paper."""
-    wording: Wording = field(default_factory=Wording)
+    wording: Wording = PLAIN
 
     @classmethod
     def of(
@@ -67,19 +67,19 @@ class Layout:
         return self.wording.name(self.x or "")
 
 
-def labels(table: pd.DataFrame, axes: list[str], wording: Wording | None = None) -> pd.Series:
+def labels(table: pd.DataFrame, axes: list[str], wording: Wording = PLAIN) -> pd.Series:
     """Words for each row's values on these axes. Code goes by its own name, if that is enough."""
     rows = [dict(zip(axes, row[1:], strict=True)) for row in table[axes].itertuples()]
-    words = full = [_words(row, Wording(), is_short=False) for row in rows]
+    words = full = [_words(row, PLAIN, is_short=False) for row in rows]
     for is_short in (True, False):
-        named = [_words(row, wording or Wording(), is_short) for row in rows]
+        named = [_words(row, wording, is_short) for row in rows]
         if len(set(named)) == len(set(full)):  # or else different things would be drawn as one
             words = named
             break
     return pd.Series(words, table.index, dtype=object)
 
 
-def in_panels(table: pd.DataFrame, axes: list[str], wording: Wording | None = None) -> pd.DataFrame:
+def in_panels(table: pd.DataFrame, axes: list[str], wording: Wording = PLAIN) -> pd.DataFrame:
     """With its title in the column `panel`. A row on which an axis has no effect is in several."""
     if not axes:
         return table.assign(panel="")
@@ -103,7 +103,7 @@ def _words(values: dict[str, Any], wording: Wording, is_short: bool) -> str:
     words = []
     for axis, value in values.items():
         if not pd.isna(value):
-            text = f"{value:.12g}" if isinstance(value, float) else str(value)
+            text = as_text(value)
             text = wording.name(value, _FILE_OF_CODE.sub("", text) if is_short else text)
             if axis in _SELF_EXPLANATORY:
                 words.append(text)

@@ -117,7 +117,9 @@ def finding(table: pd.DataFrame, measure: Measure, layout: Layout) -> str | None
     if len(best) == len(series):
         return "The policies tie at every point"
     if best:
-        return f"{' and '.join(best)} {'are' if best[1:] else 'is'} best or tied at every point"
+        return (
+            f"{' and '.join(best)} {'are' if len(best) > 1 else 'is'} best or tied at every point"
+        )
     return "No single policy is clearly the best"
 
 

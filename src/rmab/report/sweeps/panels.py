@@ -127,9 +127,10 @@ def _points(table: pd.DataFrame, measure: Measure, pooled: bool) -> pd.DataFrame
         return table.assign(low=low, high=high, yardstick=yardsticks)
     by_x = table.groupby("x", dropna=False)["y"]
     mean, radius = by_x.mean(), 2 * by_x.sem().fillna(0)
-    low, high = (
-        (mean - radius, mean + radius) if measure.is_share else map(by_x.quantile, (0.25, 0.75))
-    )
+    if measure.is_share:
+        low, high = mean - radius, mean + radius
+    else:
+        low, high = by_x.quantile(0.25), by_x.quantile(0.75)
     points = pd.DataFrame({"y": mean, "low": low, "high": high, "yardstick": "", "turn": 0})
     return points.reset_index()
 

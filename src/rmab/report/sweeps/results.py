@@ -7,7 +7,7 @@ import pandas as pd
 
 from rmab._support.result_tables import read_frame
 from rmab.report.shown import as_shown
-from rmab.report.sweeps.wording import Wording
+from rmab.report.sweeps.wording import PLAIN, Wording
 
 
 class Measure(NamedTuple):
@@ -63,9 +63,8 @@ _COST_LABELS = {
 _BOUNDS = {"lp": "LP bound", "lagrangian": "Lagrangian bound", "information": "information bound"}
 
 
-def measure_of(column: str, table: pd.DataFrame, wording: Wording | None = None) -> Measure:
+def measure_of(column: str, table: pd.DataFrame, wording: Wording = PLAIN) -> Measure:
     """With the user's name for it, or else with the table's yardstick or baseline in its label."""
-    wording = wording or Wording()
     known = next((own for own in _MEASURES if own.column == column), None)
     if known is None:
         return Measure(column, wording.name(column, column.replace("_", " ")), column)
@@ -79,6 +78,13 @@ def measure_of(column: str, table: pd.DataFrame, wording: Wording | None = None)
         names["yardstick"] = "optimum or bound" if has_optimum else "bound"
     label = _COST_LABELS.get(column, known.label) if wording.as_costs else known.label
     return known._replace(label=wording.name(column, label.format(**names)), mixes_yardsticks=mixes)
+
+
+def heading_of(column: str, table: pd.DataFrame, wording: Wording) -> str:
+    """The user's name for a column, or else the usual one."""
+    if "baseline" in table:
+        table = table.assign(baseline=wording.names_of(table["baseline"]))
+    return measure_of(column, table, wording).label
 
 
 def read_results(path: Path) -> tuple[pd.DataFrame, int]:

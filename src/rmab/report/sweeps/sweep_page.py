@@ -15,19 +15,16 @@ from rmab.report.pages import figure_names, write_page
 from rmab.report.shown import as_shown
 from rmab.report.sweeps.chosen_tables import (
     BOLD_NOTE,
-    PLAIN,
     caveats,
     cells_of,
     chosen_table,
     compared,
     direction,
-    heading_of,
-    names_of,
     over_instances,
     starred,
 )
-from rmab.report.sweeps.results import measure_of, read_results, with_derived_columns
-from rmab.report.sweeps.wording import Wording
+from rmab.report.sweeps.results import heading_of, measure_of, read_results, with_derived_columns
+from rmab.report.sweeps.wording import PLAIN, Wording
 
 _MOST_ROWS = 500
 _MOST_MESSAGES = 50
@@ -65,7 +62,7 @@ def summarise(
         lines = _groups(table, names)
         note, caveat = "", f"{over_instances(table)} {caveat}".strip()
     firsts = table.loc[[line[0] for line in lines]].reset_index(drop=True)
-    columns = {name: names_of(firsts[name], wording).tolist() for name in names}
+    columns = {name: wording.names_of(firsts[name]).tolist() for name in names}
     if "samples" in table and (table["samples"] == 1).all():
         columns["Indexable"] = ["yes" if count else "no" for count in table["indexable"]]
         note = ""

@@ -28,11 +28,19 @@ class Wording:
 
     names: Mapping[str, str] = field(default_factory=dict)
     as_costs: bool = False
+    unmatched: Mapping[str, str] = field(default_factory=dict)
+    """The keys of `names` that can only be labels in indices.csv, each with a message if not."""
 
     def name(self, key: object, usual: str | None = None) -> str:
         """The user's name for a column or a value. Without one, `usual`, or else the key itself."""
-        text = f"{key:.12g}" if isinstance(key, float) else str(key)
+        text = as_text(key)
         return self.names.get(text, text if usual is None else usual)
+
+    def names_of(self, cells: pd.Series) -> pd.Series:
+        """For a parameter's values. Code goes by its own name, if that is enough."""
+        full = cells.map(self.name)
+        short = full.str.replace(r"\S+\.py:(?=\w)", "", regex=True)
+        return short if short.nunique() == full.nunique() else full
 
     def signed(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of `read_results`, with minus each reward if costs are wanted.
@@ -47,3 +55,13 @@ class Wording:
         # Subtracting from 0 gives no negative zero.
         costs = {column: 0 - table[source] for column, source in sources.items() if source in table}
         return table.assign(**costs)
+
+
+PLAIN = Wording()
+
+
+def as_text(cell: object) -> str:
+    """A parameter's value, as table.csv has it."""
+    if pd.isna(cell):
+        return ""
+    return f"{cell:.12g}" if isinstance(cell, float) else str(cell)

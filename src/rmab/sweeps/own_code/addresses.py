@@ -35,9 +35,9 @@ class Address(NamedTuple):
     @property
     def file(self) -> Path | None:
         """The source of the module, unless it is installed."""
-        if self.folder and not self.is_file:
-            return module_file(self.folder, self.module)
-        return self.folder and self.folder / self.module
+        if self.folder is None:
+            return None
+        return self.folder / self.module if self.is_file else module_file(self.folder, self.module)
 
     @property
     def is_built_in(self) -> bool:

@@ -125,7 +125,7 @@ def _add_folder(folder: Path) -> None:
     elsewhere = [entry for entry in sys.path if Path(entry).resolve() != folder]
     entries = os.listdir(folder)  # noqa: PTH208  # `watching` knows this caller
     for name in {entry.removesuffix(".py") for entry in entries} - {"rmab"}:
-        file = name.isidentifier() and module_file(folder, name)
+        file = module_file(folder, name) if name.isidentifier() else None
         if file and _has_another_owner(name, file, elsewhere):
             loaded.longer_names[file] = _longer_name(file, name)
             loaded.contested.add(name)
