@@ -12,7 +12,7 @@ from rmab.paper import scenarios
 from rmab.report.sweeps.results import read_results
 from rmab.report.sweeps.sweep_page import latex, summarise
 from rmab.sweeps import answers
-from rmab.sweeps.points import PolicyPoint, point_of
+from rmab.sweeps.points import PolicyPoint, RegretPoint, point_of
 
 SAID = "Estimated arms are taken as true"
 
@@ -36,6 +36,7 @@ def test_in_python(arms, form):
 def test_true_arms_need_no_caveat():
     bandit = rmab.Bandit([rmab.example("circular")] * 2, 1, 0.5)
     assert "caveat" not in rmab.compare(bandit, ["myopic"], assume_true=True)
+    assert "caveat" not in rmab.regret(bandit, ["myopic"], 2, assume_true=True)
 
 
 def test_on_the_command_line(arms, cli):
@@ -64,3 +65,31 @@ def test_in_a_config(arms, tmp_path):
         scenarios.simulate(tables, trajectories=1, runs=200, **settings)
     scenarios.simulate(tables, trajectories=1, runs=200, assume_true=True, **settings)
     assert all(SAID in table.read_text() for table in tables)
+
+
+def test_regret_in_python(arms):
+    bandit = rmab.Bandit(rmab.load_arms(arms), 1, 0.5)
+    with pytest.raises(rmab.InputError, match="assume_true"):
+        rmab.regret(bandit, ["random"], 3, runs=4)
+    table = rmab.regret(bandit, ["random"], 3, runs=4, assume_true=True)
+    assert table["caveat"].str.contains(SAID).all()
+    assert SAID in rmab.plot_regret(table, ax=Figure().subplots()).get_title("left")
+
+
+def test_regret_on_the_command_line(arms, cli):
+    words = "regret", arms, "--discount", 0.5, "--steps", 3, "--runs", 4, "--policies", "random"
+    assert "--assume-true" in cli(*words)[2]
+    for _ in range(2):  # the command knows its own table, and replaces it
+        assert SAID in cli(*words, "--assume-true", "--csv", "t.csv")[1]
+    assert SAID in Path("t.csv").read_text()
+    assert SAID in cli(*words, "--assume-true", "--json")[1]
+
+
+def test_regret_in_a_sweep(arms, tmp_path):
+    given = dict(RegretPoint(model=arms, policy="random", steps=3, runs=4))
+    with pytest.raises(rmab.InputError, match="assume_true"):
+        answers.regret(point_of("regret", given), 0)
+    row = answers.regret(point_of("regret", given | {"assume_true": True}), 0)
+    del row["details"]
+    write_table(tmp_path / "table.csv", [row | {"policy": "random"}])
+    assert SAID in latex(summarise(read_results(tmp_path / "table.csv")[0], []))

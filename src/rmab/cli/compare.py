@@ -64,11 +64,6 @@ def add_options(parser: ArgumentParser) -> None:
         help="measure gaps from the Lagrangian, the LP or the statistical information bound "
         "(the optimum, if it is affordable)",
     )
-    add(
-        "--assume-true",
-        action="store_true",
-        help="take estimated arms as true, which overstates gains; see rmab evaluate",
-    )
     add("--latex", metavar="FILE", help="write the table as LaTeX")
 
 

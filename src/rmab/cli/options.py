@@ -174,3 +174,8 @@ def bandit_options(parser: ArgumentParser) -> None:
         metavar="STATE",
         help="first state, by label: one for all arms, or one for each (the first listed)",
     )
+    add(
+        "--assume-true",
+        action="store_true",
+        help="take estimated arms as true, which overstates gains; see rmab evaluate",
+    )

@@ -25,7 +25,7 @@ _HEADINGS = {
         r"policy,value,ci_low,ci_high(,(difference|yardstick|gap|exact)\w*"
         "|,bound_method|,why_empty|,auto_chose|,ties|,caveat)*"
     ),
-    "regret": "policy,step,regret,regret_low,regret_high",
+    "regret": "policy,step,regret,regret_low,regret_high(,caveat)?",
     "evaluate": "policy,gain,gain_low,gain_high,note",
     "estimate": (
         r"arm,state,action,next_state,probability,reward,(usage,)?count,prior(,tilt|,spread_\d+)*"

@@ -10,7 +10,7 @@ from rmab.cli.outputs import check_outputs
 from rmab.cli.printing import deliver, print_table, say
 from rmab.policies.registry import POLICIES
 from rmab.report.regret_figure import save_regret
-from rmab.report.shown import Estimate, estimate_text
+from rmab.report.shown import Estimate, estimate_text, reasons
 from rmab.simulation.regret import regret
 
 _USUAL = "random", "thompson", "posterior_mean", "uc_whittle", "wiql", "qwi"
@@ -42,9 +42,15 @@ def run(arguments: Namespace) -> int:
     bandit = bandit_of(arguments, named)
     has_plays = bandit.constraint.counts_plays
     names = names or [name for name in _USUAL if has_plays or not POLICIES[name].needs_plays]
-    baseline, policies = named.policy(arguments.baseline), list(map(named.policy, names))
+    baseline = named.policy(arguments.baseline)
     table = regret(
-        bandit, policies, arguments.steps, arguments.runs, arguments.seed, baseline=baseline
+        bandit,
+        [named.policy(name) for name in names],
+        arguments.steps,
+        arguments.runs,
+        arguments.seed,
+        baseline=baseline,
+        assume_true=arguments.assume_true,
     )
     last = table[table["step"] == arguments.steps].sort_values("regret")
     setting = (
@@ -64,6 +70,8 @@ def run(arguments: Namespace) -> int:
         print_table(["policy", f"regret after {arguments.steps:,} steps"], cells)
         say()
         say(f"{finding}.")
+        for sentence in reasons(table):
+            say(sentence)
 
     deliver(
         arguments,

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rmab._support.errors import InputError
+from rmab.report.shown import reasons
 from rmab.report.style import INK, canvas, clipped, drawing_on, headline, policy_colours
 
 _COLUMNS = "policy", "step", "regret", "regret_low", "regret_high"
@@ -45,6 +46,8 @@ def plot_regret(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     with drawing_on(ax) as ax:
         _draw(ax, table)
         ax.legend(*_legend(ax, table))
+        if notes := reasons(table):
+            ax.set_title(" ".join(notes), loc="left", size=9, color="#555", parse_math=False)
     return ax
 
 
@@ -54,7 +57,7 @@ def save_regret(table: pd.DataFrame, finding: str, setting: str, path: Path) -> 
         ax = figure.subplots()
         _draw(ax, table)
         figure.legend(*_legend(ax, table), loc="outside lower center", ncols=3)
-        headline(figure, finding, setting)
+        headline(figure, finding, " ".join([setting, *reasons(table)]))
 
 
 def _draw(ax: Axes, table: pd.DataFrame) -> None:

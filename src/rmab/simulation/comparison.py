@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _COLUMNS = """policy value ci_low ci_high difference difference_low difference_high yardstick
     yardstick_value gap gap_percent exact_value bound_method why_empty auto_chose ties caveat"""
 _CURVE_POINTS = 200
-_TAKEN_AS_TRUE = "Estimated arms are taken as true, so gains are overstated."
+TAKEN_AS_TRUE = "Estimated arms are taken as true, so gains are overstated."
 _STATISTICAL = "The information bound is statistical: it is the upper end of a 95% interval."
 _MANY_ARMS = 100
 """The total of this many arms is near to normal, so Student's interval holds for few runs too."""
@@ -62,7 +62,7 @@ class Comparison:
     @property
     def caveat(self) -> Row:
         """A cell for every row of results, if the arms were estimated or the bound was sampled."""
-        sentences = [_TAKEN_AS_TRUE] if has_estimated_arms(self.bandit) else []
+        sentences = [TAKEN_AS_TRUE] if has_estimated_arms(self.bandit) else []
         if self.yardstick.bound_method == "information":
             sentences.append(_STATISTICAL)
         return {"caveat": " ".join(sentences)} if sentences else {}

@@ -20,9 +20,10 @@ from rmab._support.progress import progress
 from rmab.policies.adapters import prepare, prepare_each
 from rmab.policies.forms import PolicyLike
 from rmab.policies.protocol import Policy
-from rmab.problem.bandit import Bandit, require_bandit
+from rmab.problem.bandit import Bandit, has_estimated_arms, require_bandit
 from rmab.problem.sampling import Key
 from rmab.problem.validation import whole_number
+from rmab.simulation.comparison import TAKEN_AS_TRUE, require_true_arms
 from rmab.simulation.loop import batches, checked_steps, play, run_keys
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ def regret(
     seed: int = 0,
     *,
     baseline: PolicyLike = "whittle",
+    assume_true: bool = False,
 ) -> "pd.DataFrame":
     """How much reward each policy has lost so far, against a baseline that knows the arms.
 
@@ -51,13 +53,16 @@ def regret(
         runs: the number of simulated runs. A learner starts afresh in each.
         seed: the same seed gives the same table.
         baseline: the policy to measure from. Unless it is optimal, a regret can be negative.
+        assume_true: needed for arms that were estimated from a log, as in `compare`. A column
+            `caveat` then says that they are taken as true.
 
     Returns:
         A row for each `policy` and each `step` from 1 to `steps`: the mean `regret` after that many
         steps, and its 95% interval from `regret_low` to `regret_high`.
 
     Raises:
-        InputError: if an argument is out of range, or a policy does not suit the bandit.
+        InputError: if an argument is out of range, a policy does not suit the bandit, or the arms
+            were estimated and `assume_true` is not given.
         TooLargeError: if the runs are too many or too long to fit in memory.
 
     Example:
@@ -69,6 +74,7 @@ def regret(
     import pandas as pd
 
     require_bandit(bandit)
+    require_true_arms(bandit, assume_true)
     prepared = prepare_each(bandit, policies)
     steps, keys = checked_steps(bandit, steps), run_keys(seed, whole_number(runs, "runs", 2))
     require_memory(_BYTES_PER_ROW * steps * len(prepared), f"the regret over {steps:,} steps")
@@ -85,6 +91,8 @@ def regret(
         }
         parts.append(pd.DataFrame(columns))
     table = pd.concat(parts, ignore_index=True)
+    if has_estimated_arms(bandit):
+        table["caveat"] = TAKEN_AS_TRUE
     table.attrs["baseline"] = reference.name
     return table
 

@@ -108,7 +108,9 @@ def regret(point: Point, seed: int) -> Row:
     with blaming_the_baseline(point):
         prepare(bandit, baseline)
     policy, steps, runs = policy_of(point, "policy"), point["steps"], point["runs"]
-    table = regret_table(bandit, [policy], steps, runs, run_seed, baseline=baseline)
+    table = regret_table(
+        bandit, [policy], steps, runs, run_seed, baseline=baseline, assume_true=point["assume_true"]
+    )
     kept = np.unique(np.linspace(0, len(table) - 1, _CURVE_POINTS).round().astype(int))
     curve = table.iloc[kept].drop(columns="policy").to_dict("records")
     last = {key: value for key, value in curve[-1].items() if key != "step"}

@@ -70,6 +70,7 @@ class RegretPoint(BanditPoint):
     baseline: PolicyName = "whittle"
     runs: Runs = 100
     steps: Count
+    assume_true: bool = False
 
 
 POINTS: dict[str, type[ArmSettings]] = {
