@@ -88,7 +88,7 @@ def test_a_curve_with_little_noise_is_the_discounted_sum_so_far(runs):
     comparison = run_comparison(bandit, ["random"], runs, yardstick="bound")
     steps = np.arange(comparison.times[-1])
     so_far = np.cumsum(0.8**steps * (2 * np.array([1, 2, 4])[steps % 3] + 0.01))
-    curve = [point["value"] for point in comparison.curves()]
+    curve = comparison.curves()["value"].tolist()
     assert curve == pytest.approx(so_far[comparison.times - 1], abs=5e-3)
     value = 2 * (1 + 2 * 0.8 + 4 * 0.8**2) / (1 - 0.8**3) + 0.05
     assert comparison.rows()[0]["value"] == pytest.approx(value, abs=0.01)

@@ -76,8 +76,8 @@ def simulate(
     setting = {"plays": plays, "discount": discount, "trajectories": trajectories, "runs": runs}
     setting |= {"reconstructed": same_arms and same_problem}
     baseline = variants.index(Variant("myopic", None))
-    rows, points = pd.DataFrame(comparison.rows(baseline)), comparison.curves(baseline)
-    curves = [own for _, own in pd.DataFrame(points).groupby("policy", sort=False)]
+    rows = pd.DataFrame(comparison.rows(baseline))
+    curves = [own for _, own in comparison.curves(baseline).groupby("policy", sort=False)]
     compared, drawn = [], []
     for horizon, name in itertools.product(horizons, policies):
         place = variants.index(_variant(name, horizon))

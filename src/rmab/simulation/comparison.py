@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -75,9 +75,25 @@ class Comparison:
         """The rows of `compare`."""
         return [self._row(outcome, self.outcomes[baseline]) for outcome in self.outcomes]
 
-    def curves(self, baseline: int = 0) -> list[Row]:
+    def curves(self, baseline: int = 0) -> "pd.DataFrame":
         """Each policy's value so far, and its paired difference from the baseline, over time."""
-        return as_rows(self._curve_columns(baseline))
+        import pandas as pd
+
+        clock, parts = self.bandit.clock, []
+        times = {"time": self.times / clock.rate} if clock else {"step": self.times}
+        for outcome in self.outcomes:
+            differences = outcome.curves - self.outcomes[baseline].curves
+            mean, radius = differences.mean(axis=0), student_radius(differences)
+            columns = {
+                "policy": outcome.name,
+                **times,
+                "value": outcome.curves.mean(axis=0),
+                "difference": mean,
+                "difference_low": mean - radius,
+                "difference_high": mean + radius,
+            }
+            parts.append(pd.DataFrame(columns))
+        return pd.concat(parts, ignore_index=True)
 
     def table(self) -> "pd.DataFrame":
         """The rows as a DataFrame, whose `attrs` hold what a figure needs besides."""
@@ -85,7 +101,7 @@ class Comparison:
 
         table = pd.DataFrame(self.rows())
         table.attrs = {
-            "curves": self._curve_columns(0),
+            "curves": self.curves().to_dict("list"),  # pandas cannot compare DataFrames in attrs
             "baseline": self.outcomes[0].name,
             "setting": self.setting,
             "curve_label": self.bandit.criterion.running_label,
@@ -121,25 +137,6 @@ class Comparison:
             **outcome.measures,
             **self.caveat,
         }
-
-    def _curve_columns(self, baseline: int) -> dict[str, list[Any]]:
-        columns: dict[str, list[Any]] = {}
-        clock = self.bandit.clock
-        times = {"time": self.times / clock.rate} if clock else {"step": self.times}
-        for outcome in self.outcomes:
-            differences = outcome.curves - self.outcomes[baseline].curves
-            mean, radius = differences.mean(axis=0), student_radius(differences)
-            own = {
-                "policy": np.full(len(self.times), outcome.name, object),
-                **times,
-                "value": outcome.curves.mean(axis=0),
-                "difference": mean,
-                "difference_low": mean - radius,
-                "difference_high": mean + radius,
-            }
-            for name, column in own.items():
-                columns.setdefault(name, []).extend(column.tolist())
-        return columns
 
 
 def compare(
@@ -273,11 +270,6 @@ def first_run_length(bandit: Bandit, steps: int | None) -> int:
     length = steps or criterion.default_steps
     require_room_for_steps(length)
     return length
-
-
-def as_rows(columns: dict[str, list[Any]]) -> list[Row]:
-    """The rows of a table that is kept by column, as the curves in `compare`'s result are."""
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _measured_criterion(bandit: Bandit, steps: int | None) -> tuple[Criterion, int | None]:

@@ -96,7 +96,7 @@ def policies(point: Point, seed: int) -> Row:
     row["yardstick_per_arm"] = best / len(bandit)
     if isinstance(bandit.criterion, Average):
         # Papers often report the plain mean over a run, with no burn-in.
-        row["run_mean_per_arm"] = own.curves()[-1]["value"] / len(bandit)
+        row["run_mean_per_arm"] = float(own.outcomes[0].curves.mean(axis=0)[-1]) / len(bandit)
     return row | size_of(bandit)
 
 
