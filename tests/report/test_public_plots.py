@@ -59,4 +59,7 @@ def test_each_action_but_the_first_has_a_bar(ax):
     arm = rmab.Arm.from_actions([[[1]]] * 3, [[0, 3, 4]], usage=[0, 1, 2], name="a")
     rmab.plot_indices(arm, 0.9, ax=ax)
     assert [bar.get_width() for bar in ax.patches] == pytest.approx([3, 1])
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["a: 1, 1", "a: 1, 2"]
+    assert [label.get_text() for label in ax.get_yticklabels()] == [
+        "a: 1, action 1",
+        "a: 1, action 2",
+    ]

@@ -80,7 +80,7 @@ def _draw_indices(ax: Axes, table: pd.DataFrame) -> None:
 
 def _label(row: Any) -> str:
     label = f"{clipped(row.arm, 16)}: {clipped(row.state, 16)}"
-    return label if pd.isna(row.action) else f"{label}, {clipped(row.action, 16)}"
+    return label if pd.isna(row.action) else f"{label}, action {clipped(row.action, 16)}"
 
 
 def _finding(results: Results) -> str:
