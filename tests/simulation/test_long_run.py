@@ -7,6 +7,10 @@ import pytest
 
 import rmab
 from rmab.models import age, maintenance, queue
+from rmab.policies.adapters import prepare
+from rmab.simulation.loop import run_keys
+from rmab.simulation.simulator import Experiment, dynamics_of, simulate
+from rmab.simulation.strata import Stratum
 
 
 def assert_right_or_empty(bandit, policy, truth):
@@ -90,3 +94,15 @@ def test_copies_that_ties_keep_apart_have_a_settled_average(oldest, success, tru
 def test_runs_that_are_too_many_or_too_long_are_refused(call, many, discount):
     with pytest.raises(rmab.TooLargeError, match=f"{many:,} (runs|steps) needs"):
         call(rmab.Bandit([age(4)] * 2, 1, discount), many)
+
+
+def test_the_visits_of_each_arm_are_counted_under_more_than_256_actions():
+    arm = rmab.Arm.from_actions([np.eye(2)] * 300, np.zeros((2, 300)), np.arange(300))
+    bandit = rmab.Bandit([arm] * 2, budget=600, discount=1)
+    policy = prepare(bandit, lambda states, rng: [299, 256])
+    experiment = Experiment(
+        bandit, bandit.criterion, dynamics_of(bandit), run_keys(0, 2), np.array([1]), None
+    )
+    strata = [Stratum(slice(0, 2), size=2, steps=40)]
+    runs = simulate(experiment, policy, strata, lambda _: None, by_arm=True)
+    assert np.argwhere(runs.visits_by_arm).tolist() == [[0, 299], [2, 256]]

@@ -40,7 +40,7 @@ class Segment(NamedTuple):
     visit_weights: Ints  # [step] whole numbers, whose sum does not depend on the order
     visits: Ints  # [flat state, action] the sum of those weights
     past_states: States  # [run, step, N], or with no arms if the path is not needed
-    past_actions: NDArray[np.uint8]  # the same
+    past_actions: NDArray[np.int16]  # the same
 
 
 Player = Callable[[Segment, Ints], None]

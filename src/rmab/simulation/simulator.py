@@ -209,7 +209,7 @@ class _Recorder:
             visit_weights=(self._weights.value[first:last] / self._visit_unit).astype(np.int64),
             visits=self._visits[thread],
             past_states=np.empty(path, np.uint32),
-            past_actions=np.empty(path, np.uint8),
+            past_actions=np.empty(path, np.int16),
         )
 
     def record(self, runs: slice, steps: int, player: Player, thread: int, signal: Ints) -> None:
@@ -255,7 +255,7 @@ class _Recorder:
         experiment, series = self._experiment, segment.series
         if experiment.optimum is not None:
             states = segment.past_states - experiment.dynamics.chain.origins
-            played = segment.past_actions.view(bool)
+            played = segment.past_actions > 0
             series[:, REGRET] = experiment.optimum.regrets(states, played, steps)
         for total, weights in zip(self._totals, self._weights, strict=True):
             total[runs] += (series * weights[steps[0] : steps[-1] + 1]).sum(axis=-1)
