@@ -92,6 +92,7 @@ def test_cases_change_the_base_and_the_grid(sweep):
         ({"base": {"wear": 0.5}}, "wear has no effect"),
         ({"cases": {"ages": {"base": {"success": 2}}}}, "case ages: success is 2"),
         ({"published": [{"case": "ages"}]}, "an entry needs"),
+        ({"published": [{"case": "age", "share": 1}]}, "no case age; did you mean 'ages'"),
     ],
 )
 def test_faults_are_named(sweep, layer, message):

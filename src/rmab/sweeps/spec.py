@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from rmab._support.errors import InputError, RmabWarning, TooLargeError
+from rmab._support.errors import InputError, RmabWarning, TooLargeError, suggestion
 from rmab.simulation.traces import measure_columns, require_new_columns
 from rmab.sweeps.keys import RESULTS, TAKEN, Keys
 from rmab.sweeps.own_code import find, is_code
@@ -204,7 +204,7 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
     for advice in clashes.values():
         warnings.warn(f"{source}: {advice}", RmabWarning, stacklevel=2)
     first = next(_combinations(**cases[next(iter(cases))]))
-    published = [_published(entry, first, keys, source) for entry in file.published]
+    published = [_published(entry, first, keys, file.cases, source) for entry in file.published]
     return Sweep(
         file.ask,
         file.seed,
@@ -292,7 +292,9 @@ def _keys_used(ask: str, case: dict[str, Point], place: str) -> set[str]:
         raise InputError(f"{place}: {error}") from None
 
 
-def _published(entry: Point, first: Point, keys: Keys, source: str) -> tuple[Point, dict[str, Any]]:
+def _published(
+    entry: Point, first: Point, keys: Keys, cases: Collection[str], source: str
+) -> tuple[Point, dict[str, Any]]:
     """The parameters that pick out the entry's points, and its columns."""
     place = f"{source}: published"
     results = {key: value for key, value in entry.items() if key in Published.model_fields}
@@ -302,7 +304,10 @@ def _published(entry: Point, first: Point, keys: Keys, source: str) -> tuple[Poi
     typed = keys.checked(first | where, place)
     where = {key: typed[key] for key in where}
     if "case" in entry:
-        where["case"] = entry["case"]
+        where["case"] = name = str(entry["case"])
+        if name not in cases:
+            advice = suggestion(name, cases) if cases else "the sweep has no cases"
+            raise InputError(f"{place}: there is no case {name}; {advice}")
     columns = validated(Published, results, place).model_dump(exclude_unset=True)
     return where, {f"published_{key}": value for key, value in columns.items()}
 
