@@ -10,7 +10,7 @@ install = $(PIP) $(PINNED) --editable '$(1)' 2>.venv/pinned.log || { \
 	echo "note: the pinned versions do not install here (see .venv/pinned.log); using others"; \
 	$(PIP) --prefer-binary --editable '$(1)'; }
 
-.PHONY: reproduce quick test test-all lint test-cluster test-wheel test-versions bench
+.PHONY: reproduce quick test lint test-cluster test-wheel test-versions bench
 
 reproduce: .venv/.base
 	$(RUN) rmab reproduce $(ARGS)
@@ -19,12 +19,10 @@ quick: .venv/.base
 	$(RUN) rmab reproduce --quick $(ARGS)
 
 # Many tests start Python anew, so its bytecode is kept even where that is switched off.
+# ALL=1 adds the tests that are marked as slow.
 test: .venv/.dev
-	PYTHONDONTWRITEBYTECODE= $(RUN) pytest -n 2 --dist loadgroup $(ARGS)
-
-# With the slow ones: the shipped sweeps, more launches, and the last release's examples.
-test-all: .venv/.dev
-	PYTHONDONTWRITEBYTECODE= $(RUN) pytest -n 2 --dist loadgroup -m "not cluster and not wheel" $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(RUN) pytest -n 2 --dist loadgroup \
+		$(if $(ALL),-m "not cluster and not wheel") $(ARGS)
 
 lint: .venv/.dev
 	$(RUN) ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -50,6 +51,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+def pytest_collection_finish():
+    """The libraries and the tests are millions of objects that last. Spare the collector those."""
+    gc.freeze()
+    gc.set_threshold(200_000)
 
 
 def pytest_sessionstart(session):

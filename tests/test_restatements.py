@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from tiers import first_quick
 
 import rmab
 
@@ -156,7 +157,7 @@ def answers(problem, criterion):
     return {name: (value - shared) / problem.unit for name, value in found.items()}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first_quick(range(12), 6))
 def test_no_restatement_changes_an_answer_and_every_bound_holds(seed):
     """The twelve seeds pair each criterion with each kind of budget."""
     check_restatements(problem_of(seed), [*CRITERIA][seed % 3])

@@ -12,7 +12,7 @@ from simulated import REWARDS, simulate
 import rmab
 
 ESTIMATE = "estimate log.csv --reward lapsed=0 engaged=1 --out arms.csv"
-PLAN = "plan arms.csv --states today.csv --plays 5 --discount 0.95"
+PLAN = "plan arms.csv --states today.csv --plays 5 --discount 0.95 --draws 20"
 CHANNEL = """
 states: [bad, good]
 P0: [[0.8, 0.2], [0.4, 0.6]]
@@ -48,7 +48,7 @@ def cohort(run):
 def test_the_commands_give_the_list_that_python_gives(run, cohort):
     assert "30 arms, 390 transitions" in cohort.printed
     assert "causal only if" in cohort.printed
-    expected = rmab.plan(rmab.estimate(cohort.log, REWARDS), cohort.today, 5, 0.95)
+    expected = rmab.plan(rmab.estimate(cohort.log, REWARDS), cohort.today, 5, 0.95, draws=20)
     printed = json.loads(run(f"{PLAN} --csv list.csv --json"))["list"]
     pd.testing.assert_frame_equal(pd.DataFrame(printed), expected)
     written = pd.read_csv("list.csv", dtype={"arm": str})

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from tiers import first_quick
 
 import rmab
 from rmab.cohort.programme import LogOptions, read_programme
@@ -79,7 +80,7 @@ def test_an_adjusted_estimate_is_stored_with_its_evidence(tmp_path):
     )
 
 
-@pytest.mark.parametrize("words", [{0: 0, 1: 1}, {0: "", 1: "x"}])
+@pytest.mark.parametrize("words", first_quick([{0: 0, 1: 1}, {0: "", 1: "x"}]))
 def test_a_flag_that_guided_the_plays_is_no_effect(words):
     log = log_with(flag)
     log["good"] = log.good.map(words)
@@ -95,6 +96,7 @@ def with_answers(log, delay):
     return log.assign(answer=answer.where(log.time >= first + delay))
 
 
+@pytest.mark.slow
 def test_what_was_learned_after_a_play_does_not_foretell_it():
     log = with_answers(log_with(lambda week, draws: False), delay=1)
     found = rmab.estimate(log, REWARDS, covariates=["answer"])

@@ -122,6 +122,7 @@ def test_a_file_of_any_names_comes_back_from_the_arm_file(tmp_path, suffix):
         assert read.rewards == pytest.approx(written.rewards, abs=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [7, 8, 72])
 def test_long_names_in_the_middle_of_a_large_file_are_not_cut(tmp_path, length):
     names = {"1500": "x" * length + "a", "1501": "x" * length + "b"}

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from tiers import first_quick
 from worlds import DISCOUNT, Cohort
 
 import rmab
@@ -14,12 +15,14 @@ cohort_of = cache(Cohort.of)
 
 @pytest.mark.parametrize(
     ("world", "least"),
-    [
-        ("unrelated", 0.5),
-        ("personal", 0.2),
-        ("personal, with a covariate", 0.58),
-        ("responders", 0.2),
-    ],
+    first_quick(
+        [
+            ("unrelated", 0.5),
+            ("personal", 0.2),
+            ("personal, with a covariate", 0.58),
+            ("responders", 0.2),
+        ]
+    ),
 )
 def test_the_list_gains_and_evaluate_says_how_much(world, least):
     cohort = cohort_of(world, 0)
@@ -36,6 +39,7 @@ def test_the_list_gains_and_evaluate_says_how_much(world, least):
     assert expected == pytest.approx(belong, rel=0.35)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("world", ["unrelated", "personal, with dropout"])
 def test_the_interval_of_a_simple_rule_holds_its_gain(world):
     """The rows alone give four fifths of the gain in one, and overstate the loss in the other."""
@@ -44,12 +48,14 @@ def test_the_interval_of_a_simple_rule_holds_its_gain(world):
     assert row.gain_low < cohort.gain(cohort.lowest_first()) < row.gain_high
 
 
+@pytest.mark.slow
 def test_a_log_that_is_lucky_in_its_dropouts_gets_no_narrower_interval():
     """In this log hardly any of the list's called members drop out. The rows alone give 400."""
     row = Cohort.of("personal, with dropout", 9).evaluate().iloc[0]
     assert row.gain - row.gain_low > 500
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bias", [0, 0.5])
 def test_calls_that_do_nothing_show_no_gain(bias):
     tables = [Cohort.of("no effect", seed, 600, 16, 90, bias).evaluate() for seed in range(5)]
@@ -162,6 +168,7 @@ def test_a_blank_state_is_called_blank(small, tmp_path):
         rmab.plan(found, tmp_path / "today.csv", 10, 0.9)
 
 
+@pytest.mark.slow
 def test_thompson_plays_each_arm_with_the_chance_that_it_writes(small):
     found, today = small
     table = rmab.plan(found, today, 10, 0.9, policy="thompson").set_index("arm")
@@ -174,6 +181,7 @@ def test_thompson_plays_each_arm_with_the_chance_that_it_writes(small):
     assert shares.between(0.1, 0.9).sum() > 10
 
 
+@pytest.mark.slow
 def test_given_propensities_remove_a_bias_that_the_log_hides():
     """Calls do nothing, and go mostly to arms that staff know will do well next week."""
     rng = np.random.default_rng(0)

@@ -30,6 +30,7 @@ def test_where_calls_annoy_only_the_rested_list_is_shown_to_gain():
     assert "`rmab plan --rest 4`" in table.attrs["verdict"]
 
 
+@pytest.mark.slow
 def test_an_effect_that_comes_a_week_late_is_counted():
     table = judged("late", members=1000, plays=100)
     assert table.attrs["echo"] == 1
@@ -42,6 +43,7 @@ def test_an_effect_that_fades_gives_no_number():
         assert Programme("fading", 0).evaluate().gain.isna().all()
 
 
+@pytest.mark.slow
 def test_where_calls_harm_no_list_is_said_to_gain():
     table = judged("harm", members=1000, plays=100)
     assert table.covers["no_plays"]

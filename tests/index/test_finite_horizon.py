@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from tiers import first_quick
 
 import rmab
 from rmab.index import finite_horizon
@@ -48,7 +49,7 @@ def bisected(arm, discount, period, state):
 
 
 @pytest.mark.parametrize("discount", [0.5, 1])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", first_quick(range(8), 3))
 def test_indices_agree_with_bisection(seed, discount):
     arm = structured(seed)
     result = rmab.analyze(arm, discount, periods=PERIODS)

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from tiers import first_quick
 
 import rmab
 from rmab.policies.whittle import index_values, indices_or_gains, whittle_values
@@ -59,7 +60,7 @@ def assert_same(found, expected, unit=1):
         assert found / unit == pytest.approx(expected, abs=1e-7, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", first_quick(range(24), 8))
 def test_any_order_of_actions_gives_the_indices_of_brute_force(seed):
     moves, rewards, usage = drawn(seed)
     indices, suits_a_budget = by_brute_force(moves, rewards, usage)

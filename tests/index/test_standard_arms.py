@@ -4,6 +4,7 @@ import audit
 import numpy as np
 import pytest
 from oracles import arm_of, brute_force_indices, make_arm, reference, tied_arrays
+from tiers import first_quick
 
 import rmab
 from rmab import models
@@ -52,7 +53,7 @@ def test_each_reference_index_is_right_for_its_own_size(case):
         assert_indices(in_long_floats(arm, case["discount"]), case["indices"], 1e-13)
 
 
-@pytest.mark.parametrize("size", audit.SIZES)
+@pytest.mark.parametrize("size", first_quick(audit.SIZES, 11))
 def test_random_standard_arms_pass_the_audit(size):
     """At each size an age and three other families, which take turns."""
     first, turn = size * len(audit.FAMILIES), 3 * audit.SIZES.index(size)

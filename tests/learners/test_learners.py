@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
 from processes import ROOT
+from tiers import first_quick
 from worlds import Cohort
 
 import rmab
@@ -75,6 +76,7 @@ def test_learners_beat_random_play():
     assert (found[1:] < 0.7 * found["random"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [rmab.learners.Thompson, rmab.learners.PosteriorMean])
 def test_a_fitted_prior_helps_among_similar_arms(kind):
     arm = rmab.example("circular")
@@ -94,7 +96,7 @@ def test_an_estimate_gives_a_head_start():
     assert told.regret_high < fresh.regret_low
 
 
-@pytest.mark.parametrize("name", ["circular", "restart_5"])
+@pytest.mark.parametrize("name", first_quick(["circular", "restart_5"]))
 def test_qwi_approaches_the_exact_indices(name):
     arm, rng = rmab.example(name), np.random.default_rng(0)
     choose = rmab.controller(rmab.Bandit([arm] * 20, 4, 1), rmab.learners.Qwi(exploration=1))

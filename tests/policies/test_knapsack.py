@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, milp
+from tiers import first_quick
 
 import rmab
 from rmab.policies import knapsack
@@ -26,7 +27,7 @@ def decisions(bandit, policy, count):
     return [choose(row).tolist() for row in np.random.default_rng(0).integers(2, size=(count, 40))]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", first_quick(range(6), 2))
 @pytest.mark.parametrize(
     ("policy", "count"), [("myopic", 10), ("lagrangian", 10), (rmab.Rollout(1, 2), 2)]
 )

@@ -132,6 +132,7 @@ def test_nears_the_bound_on_circular_arms():
     assert row.ci_low >= 0.985 * row.yardstick_value
 
 
+@pytest.mark.slow
 def test_nears_the_bound_on_different_arms():
     """Each arm is `nonindexable_5` with its rewards moved a little."""
     arm, rng = rmab.example("nonindexable_5"), np.random.default_rng(0)
@@ -142,6 +143,7 @@ def test_nears_the_bound_on_different_arms():
     assert abs(row.gap_percent) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "plays", "ftva"), [("yan_cycle", 400, 121.91), ("conveyor", 500, 11.4)]
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, milp
 from scipy.sparse import csr_array
+from tiers import first_quick
 
 import rmab
 from rmab.problem.arm import checked_arm, from_costs, is_binary, is_estimated, is_sparse, renamed
@@ -113,7 +114,7 @@ def test_results_stay_with_the_bandit_and_out_of_its_pickle():
     assert fresh(pickle.loads(pickle.dumps(bandit))) is not fresh(bandit)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", first_quick(range(10), 3))
 def test_with_whole_usage_two_dozen_arms_get_the_best_choice(seed):
     rng = np.random.default_rng(seed)
     usage, budget = np.array([0, 22, 70]), rng.integers(100, 900)

@@ -108,6 +108,7 @@ def test_the_commands(cli):
     assert "action 0 is resting" in cli(*words, "--budget", 3)[2]
 
 
+@pytest.mark.slow
 def test_a_compressed_dense_arm_of_4000_states(tmp_path):
     up, down = np.zeros((2, 4000, 4000)).transpose(0, 2, 1)  # in MATLAB's order, to save quickly
     states = np.arange(4000)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from joint_chain import policy_value
+from tiers import first_quick
 
 import rmab
 from rmab.models import age, maintenance, queue
@@ -40,7 +41,9 @@ def fragile(failure):
 @pytest.mark.parametrize("at_most", [False, True], ids=["exactly", "at most"])
 @pytest.mark.parametrize(
     ("criterion", "steps"),
-    [({"discount": 0.7}, None), ({"discount": 1}, 100), ({"discount": 1, "periods": 8}, None)],
+    first_quick(
+        [({"discount": 0.7}, None), ({"discount": 1}, 100), ({"discount": 1, "periods": 8}, None)]
+    ),
     ids=["discounted", "average", "finite"],
 )
 def test_intervals_cover_the_value_of_the_joint_chain(criterion, steps, at_most, yardstick):

@@ -63,6 +63,7 @@ def test_many_runs_take_under_a_third_of_the_decisions():
     assert reached.sum() < 400 * 88 / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("yardstick", ["auto", "bound"])
 def test_intervals_of_values_and_differences_cover_and_are_not_too_wide(yardstick):
     bandit = rmab.Bandit(MIXED, 1, 0.7)

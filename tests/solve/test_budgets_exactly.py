@@ -9,6 +9,7 @@ import pytest
 from oracles import reference
 from scipy.optimize import linprog
 from scipy.sparse import block_diag
+from tiers import first_quick
 
 import rmab
 
@@ -95,7 +96,7 @@ def program_value(bandit, each_step):
 
 
 @pytest.mark.parametrize("criterion", CRITERIA, ids=str)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", first_quick(range(4), 2))
 def test_the_optimum_the_bounds_and_exact_values(seed, criterion):
     bandit = instance(seed, criterion)
     optimum = chain_value(bandit)

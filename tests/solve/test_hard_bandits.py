@@ -10,6 +10,7 @@ from hard_bandits import (
     small_bandit,
     value_pairs,
 )
+from tiers import first_quick
 
 import rmab
 
@@ -17,14 +18,14 @@ NEAR_TIES = [1355, 1370, 1644, 2032, 2057]
 """Under average reward, a huge penalty that is paid once blurs these bandits' ordinary rewards."""
 
 
-@pytest.mark.parametrize("seed", [*range(120), *NEAR_TIES])
+@pytest.mark.parametrize("seed", [*NEAR_TIES, *first_quick(range(120), 30)])
 def test_a_few_small_arms(seed):
     bandit = small_bandit(seed)
     pairs = value_pairs(bandit, policies_for(bandit, seed))
     assert not faults(bandit, pairs), pairs
 
 
-@pytest.mark.parametrize("seed", range(len(LARGE_SIZES)))
+@pytest.mark.parametrize("seed", first_quick(range(len(LARGE_SIZES)), 4))
 def test_an_arm_on_either_side_of_each_threshold(seed):
     bandit = large_bandit(seed)
     pairs = value_pairs(bandit, policies_for(bandit, seed))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from hard_bandits import small_bandit
+from tiers import first_quick
 
 import rmab
 from rmab.models import families
@@ -56,7 +57,7 @@ def test_it_serves_budgets_and_plays_by_period():
 
 
 @pytest.mark.filterwarnings("ignore::rmab.RmabWarning")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first_quick(range(12), 4))
 def test_it_lies_between_the_optimum_and_the_lp_bound(seed):
     bandit = small_bandit(seed)
     optimum, lp = rmab.optimal_value(bandit), rmab.upper_bound(bandit, "lp")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from fluid_programs import fluid_value, published_arm, stationary_value
 from oracles import make_arm, tied_arrays
+from tiers import first_quick
 
 import rmab
 from rmab import models
@@ -119,7 +120,9 @@ def test_any_prices_give_a_bound(seed):
 
 @pytest.mark.parametrize(
     "arm",
-    [models.queue(30), models.maintenance(30), models.deadline(), models.channel(0.3, 0.6)],
+    first_quick(
+        [models.queue(30), models.maintenance(30), models.deadline(), models.channel(0.3, 0.6)]
+    ),
     ids=["queue", "maintenance", "deadline", "channel"],
 )
 def test_standard_arms_over_a_long_horizon(arm):
@@ -157,6 +160,7 @@ def test_a_huge_penalty_forbids_its_action(count, periods, penalty):
     assert_tight_bound(lp_bound(bandit), value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periods", [10, None])
 def test_a_huge_penalty_that_cannot_quite_be_avoided(periods):
     """The prices are of the penalty's size, and the other rewards count for nothing."""
@@ -217,6 +221,7 @@ def test_warns_if_the_program_is_cut_short(monkeypatch):
         rmab.compare(rmab.Bandit(bandit, 4, 0.8), ["whittle"], yardstick="lp")
 
 
+@pytest.mark.slow
 def test_an_overloaded_queue_needs_hundreds_of_steps():
     """Some queues are given up, slowly. Ranking does not settle, and HiGHS takes minutes."""
     arms = [models.queue(25)] * 100

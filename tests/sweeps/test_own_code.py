@@ -62,7 +62,11 @@ def test_another_process_can_import_the_code():
         "    with multiprocessing.get_context('spawn').Pool(1) as pool:\n"
         "        return pool.apply_async(half, [3]).get(60)"
     )
-    assert find("mine.py:f").call({}) == 1.5
+    try:
+        assert find("mine.py:f").call({}) == 1.5
+    finally:  # or else, for later tests, a pool may have run any script of a study
+        for name in [name for name in sys.modules if name.startswith("multiprocessing.popen_")]:
+            del sys.modules[name]
 
 
 def test_a_sibling_wins_for_the_user_and_the_library_for_everybody_else(monkeypatch):

@@ -185,6 +185,7 @@ def test_the_shipped_sweeps_answer_every_point(cli, name, least_figures):
     assert run_shipped(cli, name, least_figures).error.isna().all()
 
 
+@pytest.mark.slow
 def test_the_screening_sweep_nears_the_bound_of_brown_and_smith(cli):
     table = run_shipped(cli, "screening", 1)
     many = table[(table.arms == 1024) & (table.policy == "lagrangian")].set_index("trials")
