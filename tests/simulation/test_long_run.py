@@ -103,6 +103,6 @@ def test_the_visits_of_each_arm_are_counted_under_more_than_256_actions():
     experiment = Experiment(
         bandit, bandit.criterion, dynamics_of(bandit), run_keys(0, 2), np.array([1]), None
     )
-    strata = [Stratum(slice(0, 2), size=2, steps=40)]
+    strata = [Stratum(slice(0, 2, 1), size=2, steps=40)]
     runs = simulate(experiment, policy, strata, lambda _: None, by_arm=True)
     assert np.argwhere(runs.visits_by_arm).tolist() == [[0, 299], [2, 256]]
