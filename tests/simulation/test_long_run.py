@@ -99,7 +99,7 @@ def test_runs_that_are_too_many_or_too_long_are_refused(call, many, discount):
 def test_the_visits_of_each_arm_are_counted_under_more_than_256_actions():
     arm = rmab.Arm.from_actions([np.eye(2)] * 300, np.zeros((2, 300)), np.arange(300))
     bandit = rmab.Bandit([arm] * 2, budget=600, discount=1)
-    policy = prepare(bandit, lambda states, rng: [299, 256])
+    policy = prepare(bandit, lambda states: [299, 256])
     experiment = Experiment(
         bandit, bandit.criterion, dynamics_of(bandit), run_keys(0, 2), np.array([1]), None
     )
