@@ -159,3 +159,19 @@ def test_verdicts_along_one_parameter_take_the_users_title(draw):
     rows = [{"model": "m", "a": a, "samples": 1, "indexable": 1} for a in (1, 2)]
     wish = {"name": "f", "x": "a", "y": "indexable", "title": "Mine"}
     assert draw(rows, ["a"], "model", [wish])["f"].texts[0].get_text() == "Mine"
+
+
+@pytest.mark.parametrize("tied", [["age"], ["age", "queue"]])
+@pytest.mark.parametrize("bound_from", [{"age": 2, "queue": 9}, {"age": 3, "queue": 3}])
+def test_a_note_says_no_more_than_is_so(draw, tied, bound_from):
+    rows = [
+        {"policy": "myopic", "model": model, "arms": arms, "value": 1, "gap": 1, "gap_percent": 50}
+        | {"yardstick": "bound" if arms >= bound_from[model] else "optimum", "yardstick_value": 2}
+        | {"ties": "myopic ties." if model in tied else ""}
+        for model, arms in itertools.product(("age", "queue"), (2, 3))
+    ]
+    figure = draw(rows, ["arms", "model"], "policy")["gap"]
+    note = " ".join(" ".join(text.get_text() for text in figure.texts).split())
+    assert "myopic ties." in note
+    assert ("In some cases, myopic ties." in note) == (tied == ["age"])
+    assert ("A line breaks" in note) == (bound_from["age"] == 3)

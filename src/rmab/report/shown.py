@@ -144,7 +144,17 @@ def reasons(table: pd.DataFrame) -> list[str]:
     chosen = _sentences(table, "auto_chose")
     where = ", depending on the case" if len(chosen) > 1 else ""
     choice = [f"The policy auto chose {' or '.join(chosen)}{where}."] if chosen else []
-    return [*missing, *choice, *_sentences(table, "caveat"), *_sentences(table, "ties")]
+    return [*missing, *choice, *_sentences(table, "caveat"), *_ties(table)]
+
+
+def _ties(table: pd.DataFrame) -> list[str]:
+    """In a sweep, a policy may tie on some of its bandits and not on others."""
+    sentences = []
+    for sentence in _sentences(table, "ties"):
+        policies = table["policy"][table["ties"] == sentence]
+        is_always = table["ties"][table["policy"].isin(policies)].fillna("").ne("").all()
+        sentences.append(sentence if is_always else f"In some cases, {sentence}")
+    return sentences
 
 
 def _sentences(table: pd.DataFrame, column: str) -> list[str]:

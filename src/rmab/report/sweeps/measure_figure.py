@@ -32,10 +32,13 @@ def save_measure(
         if layout.x and not layout.pooled:
             if (table["yardstick"] == "optimum").any():
                 note += " Hollow points are gaps to the optimum."
-            note += " A line breaks where the yardstick changes; gap_to: lp keeps one."
         else:
             panel_axes = [*panel_axes, "yardstick"]
     table = in_panels(_with_reference(table, measure, layout), panel_axes, layout.wording)
+    if measure.mixes_yardsticks:
+        yardsticks_by_line = table.groupby(["panel", "series"])["yardstick"].nunique()
+        if (yardsticks_by_line > 1).any():
+            note += " A line breaks where the yardstick changes; gap_to: lp keeps one."
     share_y = measure.is_share or not layout.x
     if table["panel"].nunique() > 1 and not share_y:
         note += " Each panel has its own scale."
