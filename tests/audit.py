@@ -31,30 +31,30 @@ DISCOUNTS = 0.5, 0.9, 0.99, 0.999, 0.999999, 1, 1
 TOLERANCE = 1e-6
 
 
-def _chance(rng, low=0.05, high=0.95):
+def random_chance(rng, low=0.05, high=0.95):
     return round(rng.uniform(low, high), 2)
 
 
 def _age(rng, size):
-    success = rng.choice([_chance(rng), 1])
+    success = rng.choice([random_chance(rng), 1])
     if rng.random() < 0.5:
         return models.age(size, success, base=rng.choice([1.1, 1.5, 2, 2.8]))
     return models.age(size, success, power=rng.choice([0.5, 1, 2, 3]))
 
 
-def _queue(rng, size):
-    arrival = _chance(rng, high=0.5)
-    return models.queue(size, arrival, _chance(rng, high=1 - arrival), rng.choice([1, 2, 4]))
+def queue(rng, size):
+    arrival = random_chance(rng, high=0.5)
+    return models.queue(size, arrival, random_chance(rng, high=1 - arrival), rng.choice([1, 2, 4]))
 
 
-def _maintenance(rng, size):
-    repair = rng.choice([_chance(rng), 1])
-    return models.maintenance(size, _chance(rng), repair, rng.choice([0, 20, 1e4]))
+def maintenance(rng, size):
+    repair = rng.choice([random_chance(rng), 1])
+    return models.maintenance(size, random_chance(rng), repair, rng.choice([0, 20, 1e4]))
 
 
 def _deadline(rng, size):
     work = int(rng.integers(1, 7))
-    return models.deadline(max(1, size // (work + 1)), work, _chance(rng), _chance(rng))
+    return models.deadline(max(1, size // (work + 1)), work, random_chance(rng), random_chance(rng))
 
 
 def _bernoulli(rng, size):
@@ -63,7 +63,7 @@ def _bernoulli(rng, size):
 
 def _channel(rng, size):
     with warnings.catch_warnings(action="ignore"):  # that its chains of beliefs are cut short
-        return models.channel(_chance(rng), _chance(rng), depth=size // 2 + 1)
+        return models.channel(random_chance(rng), random_chance(rng), depth=size // 2 + 1)
 
 
 def _belief(rng, size):
@@ -77,7 +77,7 @@ def _belief(rng, size):
 
 def _separate_chains(rng, size):
     """A channel as it is often cut short: each of its two chains of beliefs ends in a loop."""
-    depth, rise, stay = max(size // 2, 2), _chance(rng), _chance(rng)
+    depth, rise, stay = max(size // 2, 2), random_chance(rng), random_chance(rng)
     beliefs = [np.array([rise, stay])]
     while len(beliefs) < depth:
         beliefs.append(beliefs[-1] * stay + (1 - beliefs[-1]) * rise)
@@ -122,8 +122,8 @@ def _rare_events(rng, size):
 
 FAMILIES = {
     "age": _age,
-    "queue": _queue,
-    "maintenance": _maintenance,
+    "queue": queue,
+    "maintenance": maintenance,
     "deadline": _deadline,
     "bernoulli": _bernoulli,
     "channel": _channel,

@@ -1,6 +1,7 @@
 """Seeded banded arms of many kinds, for testing the walk on the tree."""
 
 import numpy as np
+from audit import maintenance, queue, random_chance
 from scipy import sparse
 
 import rmab
@@ -39,25 +40,15 @@ def tied_band(rng, size):
 
 
 def age(rng, size):
-    success = rng.choice([_chance(rng), 1])
+    success = rng.choice([random_chance(rng), 1])
     if rng.random() < 0.5 and size < 600:
         return models.age(size, success, base=rng.choice([1.1, 2, 2.8]))
     return models.age(size, success, power=rng.choice([0.5, 1, 3]))
 
 
-def queue(rng, size):
-    arrival = _chance(rng, high=0.5)
-    return models.queue(size, arrival, _chance(rng, high=1 - arrival), rng.choice([1, 2, 4]))
-
-
-def maintenance(rng, size):
-    repair = rng.choice([_chance(rng), 1])
-    return models.maintenance(size, _chance(rng), repair, rng.choice([0, 20, 1e4]))
-
-
 def one_way(rng, size):
     """Each action moves one way only, so most policies have several recurrent classes."""
-    state, up, down = np.arange(size), _chance(rng), _chance(rng)
+    state, up, down = np.arange(size), random_chance(rng), random_chance(rng)
     stay = sparse.eye_array(size, format="csr")
     rising = (1 - up) * stay + up * stay[np.minimum(state + 1, size - 1)]
     falling = (1 - down) * stay + down * stay[np.maximum(state - 1, 0)]
@@ -65,10 +56,6 @@ def one_way(rng, size):
         [0, 2]
     ) * rng.random(size)
     return rmab.Arm(rising, falling, -costs, -costs - rng.integers(3))
-
-
-def _chance(rng, low=0.05, high=0.95):
-    return round(rng.uniform(low, high), 2)
 
 
 FAMILIES = random_band, restarting_band, tied_band, age, queue, maintenance, one_way
