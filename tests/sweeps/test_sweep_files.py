@@ -112,9 +112,23 @@ def test_a_misspelt_key_of_names_is_refused(sweep, tmp_path, key, meant):
 def test_names_may_be_for_what_a_run_works_out_or_what_is_switched_off(sweep, tmp_path):
     keys = "plays", "2", "0.5", "True", "gap_percent", "optimum", "coins", "bernoulli", "periods"
     text = CASES + f"names: {dict.fromkeys(keys, 'Mine')}"
-    assert len(make_plan(sweep(text, {"cases": {"coins": None}}), tmp_path).points) == 2
+    fewer = sweep(text, {"cases": {"coins": None}})
+    assert not PointCells(fewer, fewer.points()).wording()["unmatched"]
     with pytest.raises(rmab.InputError, match=r"no column or value 0\.50"):
         make_plan(sweep(CASES + "names: {0.50: half}"), tmp_path)
+
+
+def test_names_may_be_for_a_default_or_a_numbered_case_that_is_left_out(sweep, tmp_path):
+    text = """
+ask: policies
+base: {model: circular, arms: 3, discount: 0.9}
+grid: {policy: [whittle, rollout]}
+cases: {"007": {base: {plays: 1}}, "008": {base: {plays: 2}}}
+names: {horizon: H, "008": Two}
+"""
+    assert len(make_plan(sweep(text), tmp_path).points) == 4
+    fewer = sweep(text, {"grid": {"policy": ["whittle"]}, "cases": {"008": None}})
+    assert list(PointCells(fewer, fewer.points()).wording()["unmatched"]) == ["horizon"]
 
 
 def test_names_of_states_are_checked_once_the_arms_are_built(cli):

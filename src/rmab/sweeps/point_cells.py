@@ -136,8 +136,9 @@ class PointCells:
     def wording(self) -> dict[str, Any]:
         """The sweep's `names` and `as_costs`, with the keys of `names` checked.
 
-        The labels of arms, states and actions are known only once the arms are built. So where
-        they are shown, a key that matches nothing else goes on as `unmatched`.
+        A key that matches nothing is refused, unless it may still be right, and then goes on as
+        `unmatched`: the labels of arms, states and actions are known only once the arms are built,
+        and --quick or --set may have left out what it names.
         """
         keys, faults = self._sweep.wording["names"], {}
         known = self._words() if keys else []
@@ -145,7 +146,7 @@ class PointCells:
             if key not in known and not self._may_be_shown(key):
                 hint = suggestion(key, known)
                 faults[key] = f"names: the sweep has no column or value {key}; {hint}"
-        if faults and self._sweep.ask != "indexability":
+        if faults and self._sweep.is_as_written and self._sweep.ask != "indexability":
             raise InputError("\n".join(faults.values()))
         return self._sweep.wording | {"unmatched": faults}
 
@@ -158,7 +159,8 @@ class PointCells:
     def _may_be_shown(self, key: str) -> bool:
         """Whether it is a number or a switch as tables spell it, or in a part that is left out."""
         with suppress(ValueError):
-            return key in (_text(float(key)), f"{float(key):.0f}")
+            if key in (_text(float(key)), f"{float(key):.0f}"):
+                return True
         mentioned = {"True", "False", *map(self._column, self._sweep.mentioned)}
         return set(re.split(r" \+ |, ", key)) <= mentioned  # a list's cell joins its items
 

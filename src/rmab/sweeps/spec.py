@@ -128,6 +128,8 @@ class Sweep:
     """The full name of each measure's code, by its column."""
     mentioned: frozenset[str]
     """The keys and values of the file itself, of which --quick or --set may leave some out."""
+    is_as_written: bool
+    """Whether no --quick, --set or --config has changed it."""
 
     @property
     def results(self) -> list[str]:
@@ -217,6 +219,7 @@ def load_sweep(path: Path, layers: Sequence[Mapping[str, Any]] = (), quick: bool
         wording=file.model_dump(include={"names", "as_costs"}),
         measures=_measures(file, path, keys.columns().values()),
         mentioned=mentioned,
+        is_as_written=not layers,
     )
 
 

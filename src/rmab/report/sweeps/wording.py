@@ -29,7 +29,7 @@ class Wording:
     names: Mapping[str, str] = field(default_factory=dict)
     as_costs: bool = False
     unmatched: Mapping[str, str] = field(default_factory=dict)
-    """The keys of `names` that can only be labels in indices.csv, each with a message if not."""
+    """The keys of `names` that match nothing, unless labels in indices.csv; each with a warning."""
 
     def name(self, key: object, usual: str | None = None) -> str:
         """The user's name for a column or a value. Without one, `usual`, or else the key itself."""
