@@ -10,6 +10,9 @@ install = $(PIP) $(PINNED) --editable '$(1)' 2>.venv/pinned.log || { \
 	echo "note: the pinned versions do not install here (see .venv/pinned.log); using others"; \
 	$(PIP) --prefer-binary --editable '$(1)'; }
 
+# Each worker takes whole files, so that the two seldom wait for the same kernel to compile.
+WORKERS := -n 2 --dist loadfile --no-loadscope-reorder
+
 .PHONY: reproduce quick test lint test-cluster test-wheel test-versions bench
 
 reproduce: .venv/.base
@@ -21,8 +24,7 @@ quick: .venv/.base
 # Many tests start Python anew, so its bytecode is kept even where that is switched off.
 # ALL=1 adds the tests that are marked as slow.
 test: .venv/.dev
-	PYTHONDONTWRITEBYTECODE= $(RUN) pytest -n 2 --dist loadgroup \
-		$(if $(ALL),-m "not cluster and not wheel") $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(RUN) pytest $(WORKERS) $(if $(ALL),-m "not cluster and not wheel") $(ARGS)
 
 lint: .venv/.dev
 	$(RUN) ruff check .
@@ -42,7 +44,7 @@ NEAR_LIBRARIES := tests/readers tests/_support tests/report tests/policies/test_
 	tests/solve/test_lp_bound.py::test_each_solver_over_a_finite_horizon
 test-versions: .venv/lowest/.done $(if $(NEWER_PYTHON),.venv/newest/.done)
 	for made in $^; do \
-		PYTHONDONTWRITEBYTECODE= $$(dirname $$made)/bin/python -m pytest -n 2 --dist loadgroup \
+		PYTHONDONTWRITEBYTECODE= $$(dirname $$made)/bin/python -m pytest $(WORKERS) \
 			$(if $(QUICK),$(NEAR_LIBRARIES)) $(ARGS) || exit; \
 	done
 

@@ -15,7 +15,6 @@ from processes import ROOT, run
 
 from rmab._support.result_tables import read_table
 
-pytestmark = pytest.mark.xdist_group("reproduce")
 QUICK = "comparisons={runs: 24}", "claims={random_arms: {count: 2000}}", "plots={dpi: 100}"
 
 

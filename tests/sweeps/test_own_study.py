@@ -55,7 +55,6 @@ def load(folder, text):
     return load_sweep(folder / "s.yaml")
 
 
-@pytest.mark.xdist_group("launched sweeps")
 def test_a_new_study_is_built_and_an_edit_reruns_what_it_touches(cli, tmp_path):
     assert cli("new", "study")[0] == 0
     status, _, message = cli("new", "study")

@@ -84,7 +84,6 @@ def cap_files():
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("launched sweeps")
 def test_ctrl_c_a_kill_and_a_full_disk_resume_to_the_same_bytes(sweep, tmp_path):
     sweep("--out", "whole")
     words = "sweep", "mine.yaml"
