@@ -1,5 +1,6 @@
 """Running rmab as a user does: in a process of its own."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -19,7 +20,10 @@ def run(folder, *words, status=0, **options):
 
 
 def start(folder, *words):
-    """In a process group of its own, as a shell would."""
+    """In a process group of its own, as a shell would.
+
+    It takes Ctrl-C even if the tests ignore it, as they do when started in the background.
+    """
     return subprocess.Popen(
         command(*words),
         cwd=folder,
@@ -27,6 +31,7 @@ def start(folder, *words):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 
